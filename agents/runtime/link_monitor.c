@@ -1,0 +1,153 @@
+#include "runtime/link_monitor.h"
+
+#include <linux/ethtool.h>
+#include <linux/if.h>
+#include <linux/sockios.h>
+#include <net/if_arp.h>
+#include <netlink/msg.h>
+#include <netlink/route/link.h>
+#include <sys/ioctl.h>
+
+#include "runtime/memory.h"
+
+#define NOTICE_BUFFER_SIZE (1 << 20)
+
+struct link_monitor {
+    struct nl_sock *requests;
+    struct nl_sock *notices;
+    struct event *readable;
+    link_change_fn *on_change;
+    void *context;
+};
+
+static void on_link(struct nl_object *object, void *context)
+{
+    struct link_monitor *monitor = context;
+    struct rtnl_link *link = (struct rtnl_link *)object;
+
+    monitor->on_change(monitor->context, rtnl_link_get_name(link), rtnl_link_get_ifindex(link));
+}
+
+static int on_notice(struct nl_msg *message, void *context)
+{
+    nl_msg_parse(message, on_link, context);
+    return NL_OK;
+}
+
+static void on_readable(int fd, short events, void *context)
+{
+    struct link_monitor *monitor = context;
+    int result = nl_recvmsgs_default(monitor->notices);
+
+    if (result < 0 && result != -NLE_AGAIN)
+        monitor->on_change(monitor->context, NULL, 0);
+}
+
+static int connect_sockets(struct link_monitor *monitor)
+{
+    int result = nl_connect(monitor->requests, NETLINK_ROUTE);
+
+    if (result == 0)
+        result = nl_connect(monitor->notices, NETLINK_ROUTE);
+    if (result == 0)
+        result = nl_socket_add_membership(monitor->notices, RTNLGRP_LINK);
+    if (result == 0)
+        result = nl_socket_set_buffer_size(monitor->notices, NOTICE_BUFFER_SIZE, 0);
+    return result == 0 ? nl_socket_set_nonblocking(monitor->notices) : result;
+}
+
+struct link_monitor *link_monitor_open(struct event_base *loop, link_change_fn *on_change, void *context,
+                                       struct error *error)
+{
+    struct link_monitor *monitor = memory_zeroed(sizeof *monitor);
+    int result;
+
+    monitor->on_change = on_change;
+    monitor->context = context;
+    monitor->requests = memory_checked(nl_socket_alloc());
+    monitor->notices = memory_checked(nl_socket_alloc());
+    nl_socket_disable_seq_check(monitor->notices);
+    nl_socket_modify_cb(monitor->notices, NL_CB_VALID, NL_CB_CUSTOM, on_notice, monitor);
+    result = connect_sockets(monitor);
+    if (result != 0) {
+        error_format(error, "cannot watch interfaces: %s; allow netlink sockets", nl_geterror(result));
+        link_monitor_close(monitor);
+        return NULL;
+    }
+    monitor->readable = memory_checked(
+        event_new(loop, nl_socket_get_fd(monitor->notices), EV_READ | EV_PERSIST, on_readable, monitor));
+    event_add(monitor->readable, NULL);
+    return monitor;
+}
+
+void link_monitor_close(struct link_monitor *monitor)
+{
+    if (monitor->readable)
+        event_free(monitor->readable);
+    nl_socket_free(monitor->notices);
+    nl_socket_free(monitor->requests);
+    free(monitor);
+}
+
+bool link_monitor_query(struct link_monitor *monitor, const char *name, int index, struct link_info *info)
+{
+    struct rtnl_link *link;
+    struct nl_addr *mac;
+    const char *type;
+
+    if (rtnl_link_get_kernel(monitor->requests, name ? 0 : index, name, &link) != 0)
+        return false;
+    mac = rtnl_link_get_addr(link);
+    type = rtnl_link_get_type(link);
+    *info = (struct link_info){
+        .index = rtnl_link_get_ifindex(link),
+        .mtu = rtnl_link_get_mtu(link),
+        .is_ethernet = rtnl_link_get_arptype(link) == ARPHRD_ETHER,
+        .is_veth = type && strcmp(type, "veth") == 0,
+        .is_up = rtnl_link_get_flags(link) & IFF_UP,
+        .has_carrier = rtnl_link_get_flags(link) & IFF_LOWER_UP,
+    };
+    snprintf(info->name, sizeof info->name, "%s", rtnl_link_get_name(link));
+    if (mac && nl_addr_get_len(mac) == sizeof info->mac)
+        memcpy(info->mac, nl_addr_get_binary_addr(mac), sizeof info->mac);
+    rtnl_link_put(link);
+    return true;
+}
+
+bool link_monitor_set_up(struct link_monitor *monitor, int index, bool up, struct error *error)
+{
+    struct ifinfomsg change = {.ifi_index = index, .ifi_flags = up ? IFF_UP : 0, .ifi_change = IFF_UP};
+    int result = nl_send_simple(monitor->requests, RTM_SETLINK, 0, &change, sizeof change);
+
+    if (result >= 0)
+        result = nl_wait_for_ack(monitor->requests);
+    return result >= 0 ||
+           ERROR_SET(error, "cannot set the interface %s: %s; run as root or grant CAP_NET_ADMIN",
+                     up ? "up" : "down", nl_geterror(result));
+}
+
+static bool ask_ethtool(struct link_monitor *monitor, const char *name, void *command)
+{
+    struct ifreq request = {.ifr_data = command};
+
+    snprintf(request.ifr_name, sizeof request.ifr_name, "%s", name);
+    return ioctl(nl_socket_get_fd(monitor->requests), SIOCETHTOOL, &request) == 0;
+}
+
+uint32_t link_monitor_speed_mbps(struct link_monitor *monitor, const char *name)
+{
+    struct ethtool_cmd settings = {.cmd = ETHTOOL_GSET};
+
+    if (!ask_ethtool(monitor, name, &settings) || ethtool_cmd_speed(&settings) == (uint32_t)SPEED_UNKNOWN)
+        return 0;
+    return ethtool_cmd_speed(&settings);
+}
+
+unsigned link_monitor_receive_queues(struct link_monitor *monitor, const char *name)
+{
+    struct ethtool_channels channels = {.cmd = ETHTOOL_GCHANNELS};
+
+    if (!ask_ethtool(monitor, name, &channels))
+        return 1;
+    return MAX(1, channels.rx_count + channels.combined_count);
+}

@@ -1,0 +1,38 @@
+/* Linux interfaces: their state, and notice of changes, through rtnetlink. */
+#pragma once
+
+#include <event2/event.h>
+#include <net/if.h>
+#include <stdint.h>
+
+#include "runtime/error.h"
+
+struct link_info {
+    char name[IFNAMSIZ];
+    int index;
+    uint8_t mac[6];
+    unsigned mtu;
+    bool is_ethernet;
+    bool is_veth;
+    bool is_up;
+    bool has_carrier; /* false while it is down */
+};
+
+/* Something about the interface has changed, or it has come or gone. If notices were lost, the name is
+ * NULL and any interface may have changed. */
+typedef void link_change_fn(void *context, const char *name, int index);
+
+struct link_monitor;
+
+struct link_monitor *link_monitor_open(struct event_base *loop, link_change_fn *on_change, void *context,
+                                       struct error *error);
+void link_monitor_close(struct link_monitor *monitor);
+
+/* Asks the kernel by name, or by index if the name is NULL. False if there is no such interface. */
+bool link_monitor_query(struct link_monitor *monitor, const char *name, int index, struct link_info *info);
+
+bool link_monitor_set_up(struct link_monitor *monitor, int index, bool up, struct error *error);
+
+/* What the driver tells ethtool: 0 and 1 when it tells nothing. */
+uint32_t link_monitor_speed_mbps(struct link_monitor *monitor, const char *name);
+unsigned link_monitor_receive_queues(struct link_monitor *monitor, const char *name);

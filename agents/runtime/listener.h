@@ -1,0 +1,16 @@
+/* Accepts stream connections on a target. A Unix socket is open to its owner alone, replaces one that
+ * a dead process left behind, and is removed on close. */
+#pragma once
+
+#include <event2/bufferevent.h>
+
+#include "runtime/target.h"
+
+struct listener;
+
+/* The callee owns the stream. */
+typedef void listener_accept_fn(void *context, struct bufferevent *stream, const struct target *target);
+
+struct listener *listener_open(struct event_base *loop, const struct target *target,
+                               listener_accept_fn *on_accept, void *context, struct error *error);
+void listener_close(struct listener *listener);

@@ -1,0 +1,21 @@
+/* Allocation that never returns NULL: a daemon without memory says so and stops. Release with free(). */
+#pragma once
+
+#include <stddef.h>
+
+#include <knit/util.h>
+
+#define MEMORY_RETURNED __attribute__((returns_nonnull, warn_unused_result))
+
+/* Passes on what a library's allocator returned. */
+void *memory_checked(void *allocated) MEMORY_RETURNED;
+
+void *memory_zeroed(size_t size) MEMORY_RETURNED;
+void *memory_resize(void *old, size_t size) MEMORY_RETURNED;
+char *memory_format(const char *format, ...) PRINTF_LIKE(1, 2) MEMORY_RETURNED;
+
+/* Zeroed whole cache lines, on transparent hugepages when large. */
+void *memory_aligned(size_t size) MEMORY_RETURNED;
+
+/* Zeroed address space that takes memory only where it is touched. Release with munmap(). */
+void *memory_reserve(size_t size) MEMORY_RETURNED;

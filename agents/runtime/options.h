@@ -1,0 +1,30 @@
+/* One table of options gives a program its command line, its configuration file and its help.
+ * --config, --help, --version and --log-level come with every table. */
+#pragma once
+
+#include "runtime/error.h"
+
+struct option_row {
+    const char *name;     /* --name on the command line, and the key in the file */
+    const char *argument; /* as the help shows it */
+    const char *help;
+    bool (*apply)(void *settings, const char *value, struct error *error);
+};
+
+struct option_table {
+    const char *program; /* also the file's one section, whose heading is optional */
+    const char *usage;
+    const struct option_row *rows;
+    unsigned n_rows;
+};
+
+enum options_outcome {
+    OPTIONS_PARSED,
+    OPTIONS_ANSWERED, /* the help or the version was printed */
+    OPTIONS_WRONG,
+};
+
+/* Applies the configuration file and then the command line. `rest` gets the index of the first word
+ * after "--", or argc. */
+enum options_outcome options_parse(const struct option_table *table, void *settings, int argc, char **argv,
+                                   int *rest, struct error *error);

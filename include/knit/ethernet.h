@@ -1,0 +1,77 @@
+/* Ethernet and the headers that it carries: sizes, offsets and type tests. */
+#pragma once
+
+#include <linux/if_ether.h>
+#include <stdbool.h>
+#include <stdint.h>
+
+#define ETH_TYPE_OFFSET 12
+#define ETH_TYPE_SIZE 2
+#define ETH_TYPE_NONE 0x05ff /* stands for an 802.3 length field, as in OpenFlow 1.0 and Open vSwitch */
+
+#define VLAN_TAG_SIZE 4
+#define VLAN_ID_MASK 0x0fff
+
+#define MPLS_ENTRY_SIZE 4
+#define MPLS_BOTTOM 0x100
+#define MPLS_TTL_OFFSET 3
+
+#define PBB_ITAG_SIZE 4
+#define ARP_SIZE 28
+
+#define IPV4_MIN_SIZE 20
+#define IPV4_LENGTH_OFFSET 2
+#define IPV4_ID_OFFSET 4
+#define IPV4_FRAGMENT_OFFSET 6
+#define IPV4_TTL_OFFSET 8
+#define IPV4_PROTO_OFFSET 9
+#define IPV4_CHECKSUM_OFFSET 10
+#define IPV4_ADDRESSES_OFFSET 12
+
+#define IPV6_SIZE 40
+#define IPV6_LENGTH_OFFSET 4
+#define IPV6_NEXT_OFFSET 6
+#define IPV6_HOP_LIMIT_OFFSET 7
+#define IPV6_ADDRESSES_OFFSET 8
+
+#define TCP_MIN_SIZE 20
+#define TCP_SEQUENCE_OFFSET 4
+#define TCP_FLAGS_OFFSET 13
+#define TCP_CHECKSUM_OFFSET 16
+#define UDP_SIZE 8
+#define UDP_LENGTH_OFFSET 4
+#define UDP_CHECKSUM_OFFSET 6
+#define SCTP_SIZE 12
+#define SCTP_CHECKSUM_OFFSET 8
+#define ICMP_SIZE 4
+#define ICMP_CHECKSUM_OFFSET 2
+
+static inline bool ethertype_is_vlan(uint16_t type)
+{
+    return type == ETH_P_8021Q || type == ETH_P_8021AD;
+}
+
+static inline bool ethertype_is_mpls(uint16_t type)
+{
+    return type == ETH_P_MPLS_UC || type == ETH_P_MPLS_MC;
+}
+
+static inline bool ethertype_is_ip(uint16_t type)
+{
+    return type == ETH_P_IP || type == ETH_P_IPV6;
+}
+
+static inline unsigned ip_version(const uint8_t *header)
+{
+    return header[0] >> 4;
+}
+
+static inline unsigned ipv4_header_size(const uint8_t *header)
+{
+    return 4 * (header[0] & 0xfU);
+}
+
+static inline unsigned tcp_header_size(const uint8_t *header)
+{
+    return 4 * (header[12] >> 4U);
+}

@@ -1,0 +1,155 @@
+/* Numbers of the OpenFlow 1.3.5 wire protocol, under the specification's names. */
+#pragma once
+
+#define OFP_VERSION_1_3 4
+#define OFP_HEADER_SIZE 8
+#define OFP_MAX_MESSAGE_SIZE 65535
+#define OFP_MULTIPART_HEADER_SIZE 16
+#define OFP_ALIGNMENT 8
+
+#define OFP_NO_BUFFER 0xffffffffU
+#define OFPP_RESERVED_BASE 0xffff0000U /* plus a reserved port's 16-bit number */
+#define OFPQ_ALL 0xffffffffU
+#define OFPM_ALL 0xffffffffU
+#define OFPCML_MAX 0xffe5
+#define OFPCML_NO_BUFFER 0xffff
+#define OFP_DEFAULT_MISS_SEND_LEN 128
+#define OFP_EXPERIMENTER 0xffff /* as the type of an action, an instruction or a multipart message */
+
+#define OFP_MAX_PORT_NAME_LEN 16
+#define OFP_MAX_TABLE_NAME_LEN 32
+#define OFP_DESC_STR_LEN 256
+#define OFP_SERIAL_NUM_LEN 32
+
+#define OFPHET_VERSIONBITMAP 1
+#define OFPMT_OXM 1
+#define OFPXMC_OPENFLOW_BASIC 0x8000
+#define OFPMPF_MORE 1
+#define OFPPR_MODIFY 2
+#define OFPTC_DEPRECATED_MASK 3
+
+enum ofp_type {
+    OFPT_HELLO,
+    OFPT_ERROR,
+    OFPT_ECHO_REQUEST,
+    OFPT_ECHO_REPLY,
+    OFPT_EXPERIMENTER,
+    OFPT_FEATURES_REQUEST,
+    OFPT_FEATURES_REPLY,
+    OFPT_GET_CONFIG_REQUEST,
+    OFPT_GET_CONFIG_REPLY,
+    OFPT_SET_CONFIG,
+    OFPT_PACKET_IN,
+    OFPT_FLOW_REMOVED,
+    OFPT_PORT_STATUS,
+    OFPT_PACKET_OUT,
+    OFPT_FLOW_MOD,
+    OFPT_GROUP_MOD,
+    OFPT_PORT_MOD,
+    OFPT_TABLE_MOD,
+    OFPT_MULTIPART_REQUEST,
+    OFPT_MULTIPART_REPLY,
+    OFPT_BARRIER_REQUEST,
+    OFPT_BARRIER_REPLY,
+    OFPT_QUEUE_GET_CONFIG_REQUEST,
+    OFPT_QUEUE_GET_CONFIG_REPLY,
+    OFPT_ROLE_REQUEST,
+    OFPT_ROLE_REPLY,
+    OFPT_GET_ASYNC_REQUEST,
+    OFPT_GET_ASYNC_REPLY,
+    OFPT_SET_ASYNC,
+    OFPT_METER_MOD,
+};
+
+enum ofp_multipart_type {
+    OFPMP_DESC,
+    OFPMP_FLOW,
+    OFPMP_AGGREGATE,
+    OFPMP_TABLE,
+    OFPMP_PORT_STATS,
+    OFPMP_QUEUE,
+    OFPMP_GROUP,
+    OFPMP_GROUP_DESC,
+    OFPMP_GROUP_FEATURES,
+    OFPMP_METER,
+    OFPMP_METER_CONFIG,
+    OFPMP_METER_FEATURES,
+    OFPMP_TABLE_FEATURES,
+    OFPMP_PORT_DESC,
+};
+
+enum ofp_capabilities {
+    OFPC_FLOW_STATS = 1 << 0,
+    OFPC_TABLE_STATS = 1 << 1,
+    OFPC_PORT_STATS = 1 << 2,
+    OFPC_GROUP_STATS = 1 << 3,
+};
+
+enum ofp_port_state {
+    OFPPS_LINK_DOWN = 1 << 0,
+    OFPPS_LIVE = 1 << 2,
+};
+
+enum ofp_port_features {
+    OFPPF_10MB_FD = 1 << 1,
+    OFPPF_100MB_FD = 1 << 3,
+    OFPPF_1GB_FD = 1 << 5,
+    OFPPF_10GB_FD = 1 << 6,
+    OFPPF_40GB_FD = 1 << 7,
+    OFPPF_100GB_FD = 1 << 8,
+    OFPPF_1TB_FD = 1 << 9,
+    OFPPF_OTHER = 1 << 10,
+};
+
+enum ofp_instruction_type {
+    OFPIT_GOTO_TABLE = 1,
+    OFPIT_WRITE_METADATA,
+    OFPIT_WRITE_ACTIONS,
+    OFPIT_APPLY_ACTIONS,
+    OFPIT_CLEAR_ACTIONS,
+    OFPIT_METER,
+};
+
+enum ofp_flow_mod_command {
+    OFPFC_ADD,
+    OFPFC_MODIFY,
+    OFPFC_MODIFY_STRICT,
+    OFPFC_DELETE,
+    OFPFC_DELETE_STRICT,
+};
+
+enum ofp_group_mod_command {
+    OFPGC_ADD,
+    OFPGC_MODIFY,
+    OFPGC_DELETE,
+};
+
+enum ofp_meter_mod_command {
+    OFPMC_ADD,
+    OFPMC_MODIFY,
+    OFPMC_DELETE,
+};
+
+enum ofp_group_capabilities {
+    OFPGFC_SELECT_WEIGHT = 1 << 0,
+    OFPGFC_SELECT_LIVENESS = 1 << 1,
+    OFPGFC_CHAINING = 1 << 2,
+    OFPGFC_CHAINING_CHECKS = 1 << 3,
+};
+
+enum ofp_packet_in_reason {
+    OFPR_NO_MATCH,
+    OFPR_ACTION,
+};
+
+/* Where a property has a twin for the table-miss entry, that is the next number. */
+enum ofp_table_feature_prop_type {
+    OFPTFPT_INSTRUCTIONS = 0,
+    OFPTFPT_NEXT_TABLES = 2,
+    OFPTFPT_WRITE_ACTIONS = 4,
+    OFPTFPT_APPLY_ACTIONS = 6,
+    OFPTFPT_MATCH = 8,
+    OFPTFPT_WILDCARDS = 10,
+    OFPTFPT_WRITE_SETFIELD = 12,
+    OFPTFPT_APPLY_SETFIELD = 14,
+};
