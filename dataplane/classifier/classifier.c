@@ -1,0 +1,238 @@
+#include "classifier/classifier.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "classifier/rcu.h"
+#include "runtime/memory.h"
+
+/* A plan takes time in proportion to the table, so it waits for changes in proportion too: as many as
+ * the table had rules while they keep coming, and a share of that once they pause. */
+#define MIN_CHANGES_WHILE_BUSY 16
+#define CHANGED_SHARE_AT_REST 16
+
+/* The layout as readers see it: never changed once published, and sorted by falling top rank. */
+struct classifier_view {
+    unsigned count;
+    struct layout_slot slots[];
+};
+
+static void search_other_parts(const struct classifier_view *view, const struct flow_key *const *keys,
+                               unsigned n, uint32_t *found)
+{
+    const struct flow_key *open_keys[PART_BURST];
+    uint32_t open[PART_BURST]; /* the keys that a later part could still serve better */
+    uint32_t candidates[PART_BURST];
+
+    for (unsigned i = 0; i < n; i++)
+        open[i] = i;
+    for (const struct layout_slot *slot = view->slots + 1; slot < view->slots + view->count; slot++) {
+        unsigned kept = 0;
+
+        for (unsigned j = 0; j < n; j++) {
+            uint32_t i = open[j];
+
+            open[kept] = i;
+            open_keys[kept] = keys[i];
+            kept += rule_at(found[i])->rank < slot->top_rank;
+        }
+        n = kept;
+        if (n == 0)
+            return;
+        slot->part->ops->lookup(slot->part, open_keys, n, candidates);
+        for (unsigned j = 0; j < n; j++) {
+            uint32_t best = found[open[j]];
+
+            found[open[j]] = rule_at(candidates[j])->rank > rule_at(best)->rank ? candidates[j] : best;
+        }
+    }
+}
+
+void classifier_lookup(const struct classifier *classifier, const struct flow_key *const *keys, unsigned n,
+                       uint32_t *found)
+{
+    unsigned epoch;
+
+    /* A reader could pass one place before a rule arrives there and reach another after its predecessor
+     * has left. The epoch shows that this may have happened. */
+    do {
+        const struct classifier_view *view;
+
+        epoch = OBSERVE(&classifier->epoch);
+        view = OBSERVE(&classifier->view);
+        if (!view) {
+            memset(found, 0, n * sizeof *found);
+            return;
+        }
+        view->slots[0].part->ops->lookup(view->slots[0].part, keys, n, found);
+        if (view->count > 1)
+            search_other_parts(view, keys, n, found);
+    } while (UNLIKELY(epoch != OBSERVE(&classifier->epoch)));
+}
+
+static int by_falling_top_rank(const void *a, const void *b)
+{
+    return (int)((const struct layout_slot *)b)->top_rank - (int)((const struct layout_slot *)a)->top_rank;
+}
+
+static void publish(struct classifier *classifier)
+{
+    struct layout *layout = &classifier->layout;
+    struct classifier_view *view = NULL;
+
+    if (!layout->changed)
+        return;
+    if (layout->count > 0) {
+        view = memory_aligned(sizeof *view + layout->count * sizeof view->slots[0]);
+        view->count = layout->count;
+        memcpy(view->slots, layout->slots, layout->count * sizeof view->slots[0]);
+        qsort(view->slots, view->count, sizeof view->slots[0], by_falling_top_rank);
+    } else {
+        layout_clear(layout);
+    }
+    rcu_defer(free, classifier->view);
+    PUBLISH(&classifier->view, view);
+    layout->changed = false;
+}
+
+static void plan(struct classifier *classifier)
+{
+    uint32_t *rules = memory_resize(NULL, classifier->matches.count * sizeof *rules);
+    size_t n = 0;
+
+    HASH_SET_FOREACH (link, &classifier->matches)
+        rules[n++] = CONTAINER_OF(link, struct classifier_entry, link)->rule;
+    layout_plan(&classifier->layout, rules, n);
+    free(rules);
+    classifier->planned_size = n;
+    classifier->changes_since_plan = 0;
+}
+
+static void finish_change(struct classifier *classifier)
+{
+    size_t due = MAX(MIN_CHANGES_WHILE_BUSY, classifier->planned_size);
+
+    classifier->changes_since_plan++;
+    if (classifier->layout.count > 1 && classifier->changes_since_plan >= due)
+        plan(classifier);
+    /* One part is as good as a plan could make it. */
+    if (classifier->layout.count == 1)
+        classifier->planned_size = MAX(classifier->planned_size, classifier->matches.count);
+    publish(classifier);
+}
+
+void classifier_tune(struct classifier *classifier)
+{
+    size_t size = classifier->matches.count;
+    bool has_shrunk = size < classifier->planned_size / 4;
+
+    if (classifier->changes_since_plan > size / CHANGED_SHARE_AT_REST &&
+        (classifier->layout.count > 1 || has_shrunk)) {
+        plan(classifier);
+        publish(classifier);
+    }
+}
+
+static uint64_t hash_match(const struct shape *shape, const struct flow_key *value)
+{
+    return shape_hash(shape, shape->n_words, hash_mix(hash_seed, shape->link.hash), value);
+}
+
+static struct classifier_entry *find_top(const struct classifier *classifier, const struct shape *shape,
+                                         const struct flow_key *value)
+{
+    uint64_t hash = hash_match(shape, value);
+
+    HASH_SET_FOREACH_WITH_HASH (link, &classifier->matches, hash) {
+        struct classifier_entry *entry = CONTAINER_OF(link, struct classifier_entry, link);
+
+        if (rule_at(entry->rule)->shape == shape && rule_matches(rule_at(entry->rule), value))
+            return entry;
+    }
+    return NULL;
+}
+
+static uint32_t rank_of(const struct classifier_entry *entry)
+{
+    return entry ? rule_at(entry->rule)->rank : 0;
+}
+
+struct classifier_entry *classifier_find(const struct classifier *classifier, const struct match *match,
+                                         uint16_t priority)
+{
+    const struct shape *shape = shape_find(&match->mask);
+    struct classifier_entry *entry = shape ? find_top(classifier, shape, &match->value) : NULL;
+
+    while (rank_of(entry) > priority + 1U)
+        entry = entry->lower;
+    return rank_of(entry) == priority + 1U ? entry : NULL;
+}
+
+static void before_removal(struct classifier *classifier)
+{
+    if (classifier->inserted_in_epoch)
+        PUBLISH(&classifier->epoch, classifier->epoch + 1);
+    classifier->inserted_in_epoch = false;
+}
+
+/* Makes `successor`, if there is one, the top entry of its match in place of `top`. */
+static void succeed(struct classifier *classifier, struct classifier_entry *top,
+                    struct classifier_entry *successor)
+{
+    if (successor)
+        hash_set_insert(&classifier->matches, &successor->link, top->link.hash);
+    hash_set_remove(&classifier->matches, &top->link);
+    before_removal(classifier);
+    if (layout_replace(&classifier->layout, top->rule, successor ? successor->rule : 0) || !successor)
+        return;
+    /* Its part cannot take the successor's priority: make before break. */
+    layout_place(&classifier->layout, successor->rule);
+    publish(classifier);
+    classifier->inserted_in_epoch = true;
+    before_removal(classifier);
+    layout_replace(&classifier->layout, top->rule, 0);
+}
+
+void classifier_insert(struct classifier *classifier, struct classifier_entry *entry)
+{
+    const struct rule *rule = rule_at(entry->rule);
+    struct classifier_entry *above;
+    struct flow_key value;
+
+    rule_get_value(rule, &value);
+    above = find_top(classifier, rule->shape, &value);
+    if (rank_of(above) > rule->rank) {
+        while (rank_of(above->lower) > rule->rank)
+            above = above->lower;
+        entry->lower = above->lower;
+        above->lower = entry;
+        return;
+    }
+    entry->lower = above;
+    if (above) {
+        succeed(classifier, above, entry);
+    } else {
+        hash_set_insert(&classifier->matches, &entry->link, hash_match(rule->shape, &value));
+        layout_place(&classifier->layout, entry->rule);
+    }
+    classifier->inserted_in_epoch = true;
+    finish_change(classifier);
+}
+
+void classifier_remove(struct classifier *classifier, struct classifier_entry *entry)
+{
+    const struct rule *rule = rule_at(entry->rule);
+    struct classifier_entry *above;
+    struct flow_key value;
+
+    rule_get_value(rule, &value);
+    above = find_top(classifier, rule->shape, &value);
+    if (above == entry) {
+        succeed(classifier, entry, entry->lower);
+        finish_change(classifier);
+        return;
+    }
+    while (above->lower != entry)
+        above = above->lower;
+    above->lower = entry->lower;
+}

@@ -1,0 +1,42 @@
+/* One table's rules, and the search for the best rule that matches a key.
+ *
+ * The control thread makes every change; any number of RCU readers look up meanwhile. A lookup that
+ * overlaps changes finds a rule at least as good as the worst answer of any moment in between, so
+ * adding a rule before deleting its predecessor loses no packet. All zeros is an empty classifier. */
+#pragma once
+
+#include "classifier/layout.h"
+
+/* The owner embeds one for each rule. */
+struct classifier_entry {
+    struct hash_link link;
+    struct classifier_entry *lower; /* the next with the same match, by falling priority */
+    uint32_t rule;
+};
+
+struct classifier {
+    _Alignas(CACHE_LINE) _Atomic(struct classifier_view *) view;
+    atomic_uint epoch; /* moves on before a removal that follows an insertion */
+
+    _Alignas(CACHE_LINE) struct hash_set matches; /* the top entry for each; only those are in parts */
+    struct layout layout;
+    bool inserted_in_epoch;
+    size_t planned_size;
+    size_t changes_since_plan;
+};
+
+/* Writes the best rule's number, or 0, for each of at most PART_BURST keys. */
+void classifier_lookup(const struct classifier *classifier, const struct flow_key *const *keys, unsigned n,
+                       uint32_t *found);
+
+struct classifier_entry *classifier_find(const struct classifier *classifier, const struct match *match,
+                                         uint16_t priority);
+
+/* No entry with the same match and priority may be present. */
+void classifier_insert(struct classifier *classifier, struct classifier_entry *entry);
+
+/* Readers may use the entry's rule until a grace period has passed. */
+void classifier_remove(struct classifier *classifier, struct classifier_entry *entry);
+
+/* Call when changes have paused: chooses the parts anew if enough has changed to repay the work. */
+void classifier_tune(struct classifier *classifier);

@@ -1,0 +1,64 @@
+/* What rules can match in a packet, as sixteen words. Every value is big-endian, as in the frame.
+ *
+ * Only the first word is always filled in. The others may hold leftovers from an earlier packet, which
+ * is safe because a rule that tests one also tests the EtherType and the bit in `headers` that vouch
+ * for it. */
+#pragma once
+
+#include <stdint.h>
+
+#define KEY_WORDS 16
+#define KEY_VLAN_PRESENT 0x1000 /* in vlan_tci, in place of the DEI bit */
+
+/* The headers that were found whole. */
+enum key_header {
+    KEY_HAS_NETWORK = 1 << 0, /* the one that the EtherType names */
+    KEY_HAS_TRANSPORT = 1 << 1,
+    KEY_HAS_NEIGHBOUR = 1 << 2, /* an IPv6 neighbour solicitation or advertisement */
+};
+
+struct flow_key {
+    union {
+        uint64_t words[KEY_WORDS];
+        uint8_t bytes[KEY_WORDS * 8];
+        struct {
+            uint16_t in_port;
+            uint16_t eth_type; /* the one after all VLAN tags */
+            uint16_t vlan_tci; /* of the outermost tag, or zero */
+            uint8_t headers;
+            uint8_t ip_proto;
+
+            uint8_t eth_dst[8];
+            uint8_t eth_src[8];
+            uint64_t metadata;
+
+            uint32_t ipv4_src; /* also ARP's sender and target */
+            uint32_t ipv4_dst;
+
+            uint8_t transport[4]; /* the ports, ICMP's type and code, or ARP's opcode */
+            uint8_t ip_tos;
+            uint8_t unused;
+            uint16_t ipv6_exthdr;
+
+            uint32_t tag;       /* the outermost MPLS entry, or the PBB I-TAG */
+            uint32_t ipv6_flow; /* the header's first four bytes */
+
+            uint64_t tunnel_id;
+            uint8_t ipv6_src[16];
+            uint8_t ipv6_dst[16];
+            uint8_t nd_target[16];
+            uint8_t link_src[8]; /* the MAC addresses inside ARP and neighbour discovery */
+            uint8_t link_dst[8];
+        };
+    };
+};
+
+_Static_assert(sizeof(struct flow_key) == sizeof(uint64_t[KEY_WORDS]), "the named parts must fit the words");
+
+/* How much of a frame has to be read to fill in a part of the key. */
+enum parse_depth {
+    PARSE_NOTHING,
+    PARSE_LINK,
+    PARSE_ALL,
+    PARSE_DEPTHS,
+};

@@ -1,0 +1,268 @@
+#include "classifier/layout.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "classifier/part_direct.h"
+#include "classifier/part_hash.h"
+#include "classifier/part_prefix.h"
+#include "classifier/rcu.h"
+#include "runtime/memory.h"
+
+/* Up to this many parts, merging shapes costs more in comparisons than it saves in lookups. */
+#define FEW_PARTS 4
+
+/* A shape with one in this many of the rules gets a part to itself. */
+#define COMMON_SHAPE_SHARE 8
+
+struct part *part_for_one_shape(const uint32_t *rules, size_t n)
+{
+    struct part *direct = part_direct_create(rules, n);
+
+    return direct ? direct : part_hash_create_exact(rule_at(rules[0])->shape, n);
+}
+
+static unsigned add_part(struct layout *layout, struct part *part)
+{
+    layout->slots = memory_resize(layout->slots, (layout->count + 1) * sizeof *layout->slots);
+    layout->slots[layout->count] = (struct layout_slot){.part = part};
+    layout->changed = true;
+    return layout->count++;
+}
+
+static void retire_part(struct layout *layout, unsigned at)
+{
+    struct layout_slot *slot = &layout->slots[at];
+
+    rcu_defer(slot->part->ops->destroy, slot->part);
+    layout->count--;
+    memmove(slot, slot + 1, (layout->count - at) * sizeof *slot);
+    layout->changed = true;
+}
+
+static void note_rank(struct layout *layout, unsigned at, uint32_t rule)
+{
+    if (rule_at(rule)->rank > layout->slots[at].top_rank) {
+        layout->slots[at].top_rank = rule_at(rule)->rank;
+        layout->changed = true;
+    }
+}
+
+static enum part_answer offer(struct layout *layout, unsigned at, uint32_t rule)
+{
+    struct part *part = layout->slots[at].part;
+    enum part_answer answer = part->ops->insert(part, rule);
+
+    if (answer == PART_TAKEN) {
+        layout->slots[at].n_rules++;
+        note_rank(layout, at, rule);
+    }
+    return answer;
+}
+
+/* Moves the rules that the part does not take to the front of the array, and counts them. */
+static size_t fill(struct layout *layout, unsigned at, uint32_t *rules, size_t n)
+{
+    size_t n_left = 0;
+
+    for (size_t i = 0; i < n; i++) {
+        if (offer(layout, at, rules[i]) != PART_TAKEN)
+            rules[n_left++] = rules[i];
+    }
+    return n_left;
+}
+
+static void grow(struct layout *layout, unsigned at, uint32_t newcomer)
+{
+    struct part *old = layout->slots[at].part;
+    size_t n = layout->slots[at].n_rules + 1;
+    uint32_t *rules = memory_resize(NULL, n * sizeof *rules);
+
+    old->ops->collect(old, rules);
+    rules[n - 1] = newcomer;
+    layout->slots[at] = (struct layout_slot){.part = old->ops->create_larger(old, rules, n)};
+    layout->changed = true;
+    rcu_defer(old->ops->destroy, old);
+    n = fill(layout, at, rules, n);
+    while (n > 0)
+        layout_place(layout, rules[--n]);
+    free(rules);
+}
+
+/* Drops the bytes that a mask tests only in part. */
+static void keep_whole_bytes(struct flow_key *mask)
+{
+    uint8_t headers = mask->headers;
+
+    for (size_t i = 0; i < sizeof mask->bytes; i++)
+        mask->bytes[i] = mask->bytes[i] == UINT8_MAX ? UINT8_MAX : 0;
+    mask->headers = headers & KEY_HAS_NETWORK;
+}
+
+/* Drops what filter sets vary most: the protocol, its ports, and the odd bytes of IPv4 prefixes. */
+static void keep_coarse_addresses(struct flow_key *mask)
+{
+    uint8_t *addresses = &mask->bytes[offsetof(struct flow_key, ipv4_src)];
+
+    mask->ip_proto = 0;
+    memset(mask->transport, 0, sizeof mask->transport);
+    for (size_t i = 0; i < 2 * sizeof mask->ipv4_src; i += 2)
+        addresses[i] &= addresses[i + 1];
+}
+
+static bool has_merged_part(const struct layout *layout, const struct flow_key *mask)
+{
+    const struct shape *shape = shape_find(mask);
+
+    for (unsigned at = 0; at < layout->count; at++) {
+        const struct part *part = layout->slots[at].part;
+
+        if (part->ops->kind == PART_MERGED && part->shape == shape)
+            return true;
+    }
+    return false;
+}
+
+/* The loosest that the layout lacks, since those that it has have refused the rule. */
+static struct part *create_merged_part(const struct layout *layout, const struct rule *rule)
+{
+    struct flow_key masks[3];
+    struct shape *shape;
+    struct part *part;
+    unsigned chosen = 0;
+
+    masks[2] = masks[1] = rule->shape->mask;
+    keep_whole_bytes(&masks[1]);
+    masks[0] = masks[1];
+    keep_coarse_addresses(&masks[0]);
+    while (chosen < ARRAY_SIZE(masks) - 1 && has_merged_part(layout, &masks[chosen]))
+        chosen++;
+    shape = shape_intern(&masks[chosen]);
+    part = part_hash_create_merged(shape);
+    shape_release(shape);
+    return part;
+}
+
+static bool place_in_present_part(struct layout *layout, uint32_t rule)
+{
+    for (enum part_kind kind = 0; kind < PART_KINDS; kind++) {
+        for (unsigned at = 0; at < layout->count; at++) {
+            enum part_answer answer =
+                layout->slots[at].part->ops->kind == kind ? offer(layout, at, rule) : PART_REFUSED;
+
+            if (answer == PART_OUTGROWN)
+                grow(layout, at, rule);
+            if (answer != PART_REFUSED)
+                return true;
+        }
+    }
+    return false;
+}
+
+static void place(struct layout *layout, uint32_t rule, bool merge)
+{
+    struct part *part;
+
+    if (place_in_present_part(layout, rule))
+        return;
+    part = merge ? create_merged_part(layout, rule_at(rule)) : part_for_one_shape(&rule, 1);
+    offer(layout, add_part(layout, part), rule);
+}
+
+void layout_place(struct layout *layout, uint32_t rule)
+{
+    place(layout, rule, layout->count >= FEW_PARTS);
+}
+
+bool layout_replace(struct layout *layout, uint32_t rule, uint32_t successor)
+{
+    for (unsigned at = 0; at < layout->count; at++) {
+        struct part *part = layout->slots[at].part;
+
+        if (!part->ops->replace(part, rule, successor))
+            continue;
+        if (successor)
+            note_rank(layout, at, successor);
+        else if (--layout->slots[at].n_rules == 0)
+            retire_part(layout, at);
+        return true;
+    }
+    return false;
+}
+
+static size_t plan_prefixes(struct layout *layout, uint32_t *rules, size_t n)
+{
+    struct prefix_family family;
+
+    while (layout->count < FEW_PARTS && prefix_family_find(&family, rules, n))
+        n = fill(layout, add_part(layout, part_prefix_create(&family, n)), rules, n);
+    return n;
+}
+
+static size_t tally_shapes(const uint32_t *rules, size_t n)
+{
+    size_t n_shapes = 0;
+
+    for (size_t i = 0; i < n; i++)
+        rule_at(rules[i])->shape->tally = 0;
+    for (size_t i = 0; i < n; i++)
+        n_shapes += rule_at(rules[i])->shape->tally++ == 0;
+    return n_shapes;
+}
+
+/* Moves the rules of the shape to the back of the array, and counts the others. */
+static size_t set_apart(uint32_t *rules, size_t n, const struct shape *shape)
+{
+    size_t n_others = 0;
+
+    for (size_t i = 0; i < n; i++) {
+        uint32_t rule = rules[i];
+
+        if (rule_at(rule)->shape != shape) {
+            rules[i] = rules[n_others];
+            rules[n_others++] = rule;
+        }
+    }
+    return n_others;
+}
+
+static size_t plan_common_shapes(struct layout *layout, uint32_t *rules, size_t n)
+{
+    size_t enough = tally_shapes(rules, n) <= FEW_PARTS ? 1 : MAX(2, n / COMMON_SHAPE_SHARE);
+
+    for (size_t i = 0; i < n;) {
+        const struct shape *shape = rule_at(rules[i])->shape;
+
+        if (shape->tally < enough) {
+            i++;
+            continue;
+        }
+        n = set_apart(rules, n, shape);
+        fill(layout, add_part(layout, part_for_one_shape(rules + n, shape->tally)), rules + n, shape->tally);
+    }
+    return n;
+}
+
+static int by_falling_rank(const void *a, const void *b)
+{
+    return (int)rule_at(*(const uint32_t *)b)->rank - (int)rule_at(*(const uint32_t *)a)->rank;
+}
+
+void layout_plan(struct layout *layout, uint32_t *rules, size_t n)
+{
+    layout_clear(layout);
+    n = plan_prefixes(layout, rules, n);
+    n = plan_common_shapes(layout, rules, n);
+    /* High priorities first: they then share few parts, and a lookup that finds one can stop early. */
+    qsort(rules, n, sizeof *rules, by_falling_rank);
+    for (size_t i = 0; i < n; i++)
+        place(layout, rules[i], true);
+}
+
+void layout_clear(struct layout *layout)
+{
+    while (layout->count > 0)
+        retire_part(layout, layout->count - 1);
+    free(layout->slots);
+    layout->slots = NULL;
+}

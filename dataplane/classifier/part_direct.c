@@ -1,0 +1,160 @@
+#include "classifier/part_direct.h"
+
+#include <endian.h>
+#include <stdlib.h>
+
+#include "runtime/memory.h"
+
+/* An index may have this many slots, or four for each rule if that is more. */
+#define ALWAYS_ALLOWED_BITS 12
+
+struct window {
+    unsigned word; /* among the shape's */
+    unsigned shift;
+    uint64_t mask;
+};
+
+struct direct_part {
+    struct part part;
+    struct window window;
+    _Atomic uint32_t slots[];
+};
+
+static size_t slot_of(struct window window, uint64_t word)
+{
+    return be64toh(word) >> window.shift & window.mask;
+}
+
+static ALWAYS_INLINE void lookup_words(unsigned n_words, const struct direct_part *direct,
+                                       const struct flow_key *const *keys, unsigned n,
+                                       uint32_t *restrict found)
+{
+    const struct shape *restrict shape = direct->part.shape;
+    const struct arena rules = rule_arena;
+    const struct window window = direct->window;
+    const unsigned word_at = shape->word_at[window.word];
+
+    if (window.mask == 0) {
+        uint32_t only = OBSERVE(&direct->slots[0]);
+        const struct rule *rule = arena_at(&rules, only);
+
+        for (unsigned i = 0; i < n; i++)
+            found[i] = shape_matches(shape, n_words, rule->values, keys[i]) ? only : 0;
+        return;
+    }
+    for (unsigned i = 0; i < n; i++) {
+        found[i] = OBSERVE(&direct->slots[slot_of(window, keys[i]->words[word_at])]);
+        __builtin_prefetch(arena_at(&rules, found[i]));
+    }
+    for (unsigned i = 0; i < n; i++) {
+        const struct rule *rule = arena_at(&rules, found[i]);
+
+        found[i] = shape_matches(shape, n_words, rule->values, keys[i]) ? found[i] : 0;
+    }
+}
+
+static void lookup(const struct part *part, const struct flow_key *const *keys, unsigned n, uint32_t *found)
+{
+    SHAPE_SPECIALISE(part->shape, lookup_words, (const struct direct_part *)part, keys, n, found)
+}
+
+static _Atomic uint32_t *place_of(struct part *part, const struct rule *rule)
+{
+    struct direct_part *direct = (struct direct_part *)part;
+
+    return &direct
+                ->slots[direct->window.mask ? slot_of(direct->window, rule->values[direct->window.word]) : 0];
+}
+
+static enum part_answer insert(struct part *part, uint32_t number)
+{
+    const struct rule *rule = rule_at(number);
+
+    if (rule->shape != part->shape)
+        return PART_REFUSED;
+    if (*place_of(part, rule))
+        return PART_OUTGROWN;
+    PUBLISH(place_of(part, rule), number);
+    return PART_TAKEN;
+}
+
+static bool replace(struct part *part, uint32_t number, uint32_t successor)
+{
+    const struct rule *rule = rule_at(number);
+
+    if (rule->shape != part->shape || *place_of(part, rule) != number)
+        return false;
+    PUBLISH(place_of(part, rule), successor);
+    return true;
+}
+
+static void collect(const struct part *part, uint32_t *rules)
+{
+    const struct direct_part *direct = (const struct direct_part *)part;
+
+    for (size_t i = 0; i <= direct->window.mask; i++) {
+        if (direct->slots[i])
+            *rules++ = direct->slots[i];
+    }
+}
+
+static struct part *create_larger(const struct part *part, const uint32_t *rules, size_t n)
+{
+    return part_for_one_shape(rules, n);
+}
+
+static void destroy(void *object)
+{
+    struct part *part = object;
+
+    shape_release(part->shape);
+    free(part);
+}
+
+static const struct part_ops direct_ops = {
+    .name = "direct",
+    .kind = PART_DIRECT,
+    .lookup = lookup,
+    .insert = insert,
+    .replace = replace,
+    .collect = collect,
+    .create_larger = create_larger,
+    .destroy = destroy,
+};
+
+/* The shortest run of bits outside which the rules all agree. */
+static bool find_window(const uint32_t *rules, size_t n, struct window *window)
+{
+    const struct rule *first = rule_at(rules[0]);
+
+    *window = (struct window){0};
+    for (unsigned word = 0; word < first->shape->n_words; word++) {
+        uint64_t varying = 0;
+        unsigned width;
+
+        for (size_t i = 1; i < n; i++)
+            varying |= be64toh(rule_at(rules[i])->values[word] ^ first->values[word]);
+        if (!varying)
+            continue;
+        width = 64 - __builtin_clzll(varying) - __builtin_ctzll(varying);
+        if (window->mask || (width > ALWAYS_ALLOWED_BITS && (width >= 32 || UINT64_C(1) << width > 4 * n)))
+            return false;
+        window->word = word;
+        window->shift = __builtin_ctzll(varying);
+        window->mask = ((UINT64_C(1) << width) - 1) & be64toh(first->shape->word_mask[word]) >> window->shift;
+    }
+    return true;
+}
+
+struct part *part_direct_create(const uint32_t *rules, size_t n)
+{
+    struct direct_part *direct;
+    struct window window;
+
+    if (!find_window(rules, n, &window))
+        return NULL;
+    direct = memory_aligned(sizeof *direct + (window.mask + 1) * sizeof direct->slots[0]);
+    direct->part = (struct part){&direct_ops, shape_hold(rule_at(rules[0])->shape)};
+    direct->window = window;
+    return &direct->part;
+}

@@ -1,0 +1,319 @@
+/* The root takes the first 8 to 20 bits of the address and each node four more, so a node is one cache
+ * line. An entry is a node or the longest prefix that covers it, and a lookup never turns back. */
+#include "classifier/part_prefix.h"
+
+#include <endian.h>
+#include <stdlib.h>
+
+#include "classifier/rcu.h"
+#include "runtime/memory.h"
+
+#define STRIDE 4
+#define FANOUT (1U << STRIDE)
+#define MIN_ROOT_BITS 8
+#define MAX_ROOT_BITS 20
+#define MAX_LEVELS ((PREFIX_MAX_LENGTH - MIN_ROOT_BITS) / STRIDE)
+#define IS_NODE (UINT32_C(1) << 31)
+
+typedef _Atomic uint32_t trie_entry;
+
+struct member {
+    struct hash_link link;
+    uint64_t address;
+    uint32_t length;
+    uint32_t rule;
+};
+
+struct prefix_part {
+    struct part part; /* its shape is that of the family's rest */
+    trie_entry *root;
+    unsigned root_bits;
+    uint64_t rest_values[KEY_WORDS];
+    struct prefix_family family;
+    struct hash_set members;
+};
+
+static struct arena node_arena = {.capacity = UINT32_C(1) << 24};
+
+static inline trie_entry *node_of(const struct arena *nodes, uint32_t entry)
+{
+    return arena_at(nodes, entry & ~IS_NODE);
+}
+
+/* All keys go down one level at a time, and those that have reached a rule leave the list. */
+static ALWAYS_INLINE void lookup_words(unsigned n_words, const struct prefix_part *trie,
+                                       const struct flow_key *const *keys, unsigned n,
+                                       uint32_t *restrict found)
+{
+    static const trie_entry nothing;
+    const struct shape *restrict rest = trie->part.shape;
+    const struct arena nodes = node_arena;
+    const struct arena rules = rule_arena;
+    const unsigned word = trie->family.word;
+    const unsigned shift = trie->family.shift;
+    const unsigned root_bits = trie->root_bits;
+    const trie_entry *root = trie->root;
+    const trie_entry *next[PART_BURST];
+    uint64_t addresses[PART_BURST];
+    uint32_t walking[PART_BURST];
+    unsigned n_walking = n;
+
+    for (unsigned i = 0; i < n; i++) {
+        addresses[i] = be64toh(keys[i]->words[word]) << shift;
+        next[i] = &root[addresses[i] >> (64 - root_bits)];
+        if (!shape_matches(rest, n_words, trie->rest_values, keys[i]))
+            next[i] = &nothing;
+        __builtin_prefetch(next[i]);
+        walking[i] = i;
+    }
+    for (unsigned depth = root_bits; n_walking > 0; depth += STRIDE) {
+        unsigned down = (64 - STRIDE - depth) % 64; /* no node lies below the last level */
+        unsigned kept = 0;
+
+        for (unsigned j = 0; j < n_walking; j++) {
+            uint32_t i = walking[j];
+            uint32_t entry = OBSERVE(next[i]);
+            unsigned is_node = entry / IS_NODE;
+            const uint8_t *lines = is_node ? nodes.lines : rules.lines;
+            const trie_entry *line = (const void *)(lines + (size_t)(entry & ~IS_NODE) * CACHE_LINE);
+
+            __builtin_prefetch(line);
+            next[i] = line + (addresses[i] >> down) % FANOUT;
+            found[i] = entry;
+            walking[kept] = i;
+            kept += is_node;
+        }
+        n_walking = kept;
+    }
+}
+
+static void lookup(const struct part *part, const struct flow_key *const *keys, unsigned n, uint32_t *found)
+{
+    SHAPE_SPECIALISE(part->shape, lookup_words, (const struct prefix_part *)part, keys, n, found)
+}
+
+static uint64_t hash_prefix(struct prefix prefix)
+{
+    return hash_mix(hash_mix(hash_seed, prefix.address), prefix.length);
+}
+
+static struct member *find_member(const struct prefix_part *trie, struct prefix prefix)
+{
+    uint64_t hash = hash_prefix(prefix);
+
+    HASH_SET_FOREACH_WITH_HASH (link, &trie->members, hash) {
+        struct member *member = CONTAINER_OF(link, struct member, link);
+
+        if (member->address == prefix.address && member->length == prefix.length)
+            return member;
+    }
+    return NULL;
+}
+
+/* The rule with the longest shorter prefix that covers this one, or 0. */
+static uint32_t find_cover(const struct prefix_part *trie, struct prefix prefix)
+{
+    while (--prefix.length > 0) {
+        const struct member *member;
+
+        if (!trie->family.lowest_rank[prefix.length])
+            continue;
+        prefix.address &= UINT64_MAX << (64 - prefix.length);
+        member = find_member(trie, prefix);
+        if (member)
+            return member->rule;
+    }
+    return 0;
+}
+
+/* The entries that a prefix spans, and those that lead there from the root. */
+struct path {
+    trie_entry *above[MAX_LEVELS];
+    unsigned n_above;
+    trie_entry *first;
+    size_t count;
+};
+
+static bool split_leaf(trie_entry *entry)
+{
+    uint32_t node = arena_allocate(&node_arena, 1);
+
+    if (!node)
+        return false;
+    for (unsigned i = 0; i < FANOUT; i++)
+        atomic_init(&node_of(&node_arena, node)[i], *entry);
+    PUBLISH(entry, node | IS_NODE);
+    return true;
+}
+
+/* Makes the nodes on the way. False if there is no room for one. */
+static bool descend(struct prefix_part *trie, struct prefix prefix, struct path *path)
+{
+    unsigned depth = trie->root_bits;
+
+    path->n_above = 0;
+    path->first = &trie->root[prefix.address >> (64 - depth)];
+    while (depth < prefix.length) {
+        if (!(*path->first & IS_NODE) && !split_leaf(path->first))
+            return false;
+        depth += STRIDE;
+        path->above[path->n_above++] = path->first;
+        path->first = node_of(&node_arena, *path->first) + (prefix.address >> (64 - depth)) % FANOUT;
+    }
+    path->count = (size_t)1 << (depth - prefix.length);
+    return true;
+}
+
+/* Writes `rule` over every leaf whose rule tests at most `n_bits`: within a family, more bits mean a
+ * longer prefix. */
+static void paint(trie_entry *entries, size_t count, unsigned n_bits, uint32_t rule)
+{
+    for (size_t i = 0; i < count; i++) {
+        uint32_t entry = entries[i];
+
+        if (entry & IS_NODE)
+            paint(node_of(&node_arena, entry), FANOUT, n_bits, rule);
+        else if (!entry || rule_at(entry)->shape->n_bits <= n_bits)
+            PUBLISH(&entries[i], rule);
+    }
+}
+
+static void release_node(void *node)
+{
+    arena_release(&node_arena, node, 1);
+}
+
+/* A node whose leaves are all the same holds no prefix of its own any more. */
+static void prune(struct path *path)
+{
+    while (path->n_above > 0) {
+        trie_entry *parent = path->above[--path->n_above];
+        trie_entry *node = node_of(&node_arena, *parent);
+
+        for (unsigned i = 1; i < FANOUT; i++) {
+            if (node[i] != node[0])
+                return;
+        }
+        PUBLISH(parent, node[0]);
+        rcu_defer(release_node, (void *)node);
+    }
+}
+
+/* A wider root saves a level, and is taken once it costs at most 256 bytes a rule. */
+static unsigned root_bits_for(size_t n_rules)
+{
+    unsigned bits = MIN_ROOT_BITS;
+
+    while (bits < MAX_ROOT_BITS && (size_t)1 << (bits + STRIDE) <= 64 * n_rules)
+        bits += STRIDE;
+    return bits;
+}
+
+static enum part_answer insert(struct part *part, uint32_t number)
+{
+    struct prefix_part *trie = (struct prefix_part *)part;
+    const struct rule *rule = rule_at(number);
+    struct member *member;
+    struct prefix prefix;
+    struct path path;
+
+    if (!prefix_family_prefix_of(&trie->family, rule, &prefix) ||
+        !prefix_family_admit(&trie->family, prefix.length, rule->rank))
+        return PART_REFUSED;
+    if (root_bits_for(trie->members.count + 1) > trie->root_bits)
+        return PART_OUTGROWN;
+    if (!descend(trie, prefix, &path))
+        return PART_REFUSED;
+    paint(path.first, path.count, rule->shape->n_bits, number);
+    member = memory_zeroed(sizeof *member);
+    *member = (struct member){.address = prefix.address, .length = prefix.length, .rule = number};
+    hash_set_insert(&trie->members, &member->link, hash_prefix(prefix));
+    return PART_TAKEN;
+}
+
+static bool replace(struct part *part, uint32_t number, uint32_t successor)
+{
+    struct prefix_part *trie = (struct prefix_part *)part;
+    const struct rule *rule = rule_at(number);
+    struct member *member;
+    struct prefix prefix;
+    struct path path;
+
+    if (!prefix_family_prefix_of(&trie->family, rule, &prefix))
+        return false;
+    member = find_member(trie, prefix);
+    if (!member || member->rule != number)
+        return false;
+    if (successor && !prefix_family_admit(&trie->family, prefix.length, rule_at(successor)->rank))
+        return false;
+    descend(trie, prefix, &path); /* a member's nodes exist */
+    paint(path.first, path.count, rule->shape->n_bits, successor ? successor : find_cover(trie, prefix));
+    member->rule = successor;
+    if (!successor) {
+        hash_set_remove(&trie->members, &member->link);
+        free(member);
+        prune(&path);
+    }
+    return true;
+}
+
+static void collect(const struct part *part, uint32_t *rules)
+{
+    HASH_SET_FOREACH (link, &((const struct prefix_part *)part)->members)
+        *rules++ = CONTAINER_OF(link, struct member, link)->rule;
+}
+
+static struct part *create_larger(const struct part *part, const uint32_t *rules, size_t n)
+{
+    return part_prefix_create(&((const struct prefix_part *)part)->family, n);
+}
+
+static void release_below(trie_entry *entries, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        if (entries[i] & IS_NODE) {
+            release_below(node_of(&node_arena, entries[i]), FANOUT);
+            release_node((void *)node_of(&node_arena, entries[i]));
+        }
+    }
+}
+
+static void destroy(void *object)
+{
+    struct prefix_part *trie = object;
+
+    for (struct hash_link *link = hash_set_next(&trie->members, NULL), *next; link; link = next) {
+        next = hash_set_next(&trie->members, link);
+        free(CONTAINER_OF(link, struct member, link));
+    }
+    hash_set_clear(&trie->members);
+    release_below(trie->root, (size_t)1 << trie->root_bits);
+    shape_release(trie->part.shape);
+    free((void *)trie->root);
+    free(trie);
+}
+
+static const struct part_ops prefix_ops = {
+    .name = "prefix",
+    .kind = PART_PREFIX,
+    .lookup = lookup,
+    .insert = insert,
+    .replace = replace,
+    .collect = collect,
+    .create_larger = create_larger,
+    .destroy = destroy,
+};
+
+struct part *part_prefix_create(const struct prefix_family *family, size_t expected)
+{
+    struct prefix_part *trie = memory_aligned(sizeof *trie);
+    struct shape *rest = shape_intern(&family->rest.mask);
+
+    trie->part = (struct part){&prefix_ops, rest};
+    trie->family = *family;
+    trie->root_bits = root_bits_for(expected);
+    trie->root = memory_aligned(sizeof *trie->root << trie->root_bits);
+    for (unsigned i = 0; i < rest->n_words; i++)
+        trie->rest_values[i] = family->rest.value.words[rest->word_at[i]];
+    return &trie->part;
+}

@@ -1,0 +1,46 @@
+#include "classifier/rule.h"
+
+struct arena rule_arena = {.capacity = RULE_NUMBERS};
+
+static unsigned lines_for(const struct shape *shape)
+{
+    return howmany(sizeof(struct rule) + shape->n_words * sizeof(uint64_t), CACHE_LINE);
+}
+
+uint32_t rule_create(const struct match *match, uint16_t priority)
+{
+    struct shape *shape = shape_intern(&match->mask);
+    uint32_t number = arena_allocate(&rule_arena, lines_for(shape));
+    struct rule *rule;
+
+    if (!number) {
+        shape_release(shape);
+        return 0;
+    }
+    rule = rule_at(number);
+    *rule = (struct rule){.shape = shape, .rank = priority + 1U};
+    for (unsigned i = 0; i < shape->n_words; i++)
+        rule->values[i] = match->value.words[shape->word_at[i]];
+    return number;
+}
+
+void rule_destroy(uint32_t number)
+{
+    struct shape *shape = rule_at(number)->shape;
+
+    arena_release(&rule_arena, rule_at(number), lines_for(shape));
+    shape_release(shape);
+}
+
+void rule_get_value(const struct rule *rule, struct flow_key *value)
+{
+    *value = (struct flow_key){0};
+    for (unsigned i = 0; i < rule->shape->n_words; i++)
+        value->words[rule->shape->word_at[i]] = rule->values[i];
+}
+
+void rule_get_match(const struct rule *rule, struct match *match)
+{
+    match->mask = rule->shape->mask;
+    rule_get_value(rule, &match->value);
+}

@@ -1,0 +1,43 @@
+/* What forwarding threads read of a flow entry: one cache line, unless it tests over four key words. */
+#pragma once
+
+#include "classifier/arena.h"
+#include "classifier/match.h"
+#include "classifier/shape.h"
+
+/* Rule numbers are below this. Rule 0 stands for none: it has rank 0, below every real rule. */
+#define RULE_NUMBERS (UINT32_C(1) << 23)
+
+struct rule {
+    _Atomic(void *) payload; /* the owner's; may be swapped while the rule is in force */
+    struct shape *shape;
+    _Atomic uint64_t cookie;
+    uint32_t rank;     /* the priority plus one */
+    uint64_t values[]; /* one for each of the shape's words */
+};
+
+extern struct arena rule_arena;
+
+static inline struct rule *rule_at(uint32_t number)
+{
+    return arena_at(&rule_arena, number);
+}
+
+static inline uint16_t rule_priority(const struct rule *rule)
+{
+    return (uint16_t)(rule->rank - 1);
+}
+
+static inline bool rule_matches(const struct rule *rule, const struct flow_key *key)
+{
+    return shape_matches(rule->shape, rule->shape->n_words, rule->values, key);
+}
+
+/* Returns the rule's number, or 0 if there is no room for another. */
+uint32_t rule_create(const struct match *match, uint16_t priority);
+
+/* Only once no reader can reach the rule. */
+void rule_destroy(uint32_t number);
+
+void rule_get_value(const struct rule *rule, struct flow_key *value);
+void rule_get_match(const struct rule *rule, struct match *match);

@@ -1,0 +1,176 @@
+#include "datapath.h"
+
+#include <inttypes.h>
+#include <sys/mman.h>
+
+#include "classifier/rcu.h"
+#include "ports/eal.h"
+#include "runtime/clock.h"
+#include "runtime/log.h"
+#include "runtime/memory.h"
+#include "tables/flow.h"
+
+#define UPKEEP_MS 100
+
+/* A round of the flows with time-outs goes in slices, so that channels are served in between. */
+#define EXPIRY_PAUSE_MS 250
+#define EXPIRY_SLICE 4096
+#define EXPIRY_SLICE_PAUSE_MS 1
+
+#define LOCAL_NAME_DPID_MASK ((UINT64_C(1) << 44) - 1) /* what fits in an interface's name */
+
+_Static_assert(MAX_LANES == RCU_MAX_READERS + 1, "every lane but the control thread's is a reader");
+
+static void arm(struct event *timer, unsigned ms)
+{
+    struct timeval interval = clock_interval_ms(ms);
+
+    if (!evtimer_pending(timer, NULL))
+        evtimer_add(timer, &interval);
+}
+
+/* Like expiry, this stops when it has nothing left to do, so that an idle switch never wakes. */
+static void on_upkeep(int fd, short events, void *context)
+{
+    struct datapath *datapath = context;
+    bool at_rest = !datapath->changed_since_upkeep;
+
+    datapath->changed_since_upkeep = false;
+    if (at_rest)
+        tables_tune(datapath->fabric.tables);
+    if (rcu_reclaim() || !at_rest)
+        arm(datapath->upkeep, UPKEEP_MS);
+}
+
+static void on_expiry(int fd, short events, void *context)
+{
+    struct datapath *datapath = context;
+    struct tables *tables = datapath->fabric.tables;
+    size_t n_before = tables->n_timed;
+
+    if (!flow_expire_some(tables, clock_now_ns(), EXPIRY_SLICE))
+        arm(datapath->expiry, EXPIRY_SLICE_PAUSE_MS);
+    else if (tables->n_timed > 0)
+        arm(datapath->expiry, EXPIRY_PAUSE_MS);
+    if (tables->n_timed != n_before)
+        datapath_note_changes(datapath);
+}
+
+void datapath_note_changes(struct datapath *datapath)
+{
+    rcu_reclaim();
+    datapath->changed_since_upkeep = true;
+    arm(datapath->upkeep, UPKEEP_MS);
+    if (datapath->fabric.tables->n_timed > 0)
+        arm(datapath->expiry, EXPIRY_PAUSE_MS);
+}
+
+static uint64_t choose_id(const struct datapath *datapath, const struct settings *settings)
+{
+    const struct port_list *ports = datapath_ports(datapath);
+    uint8_t mac[ETH_ALEN];
+
+    if (settings->has_dpid)
+        return settings->dpid;
+    if (ports->count > 0)
+        memcpy(mac, switch_port_of(ports->ports[0])->state.mac, sizeof mac);
+    else
+        arc4random_buf(mac, sizeof mac);
+    return load_be(mac, sizeof mac);
+}
+
+static bool open_ports(struct datapath *datapath, struct event_base *loop, const struct settings *settings,
+                       struct error *error)
+{
+    struct port_manager_settings chosen = {&settings->polling_cpus, settings->dpdk_mtu};
+
+    datapath->ports = port_manager_create(loop, &datapath->fabric, datapath->pipelines, &chosen, error);
+    for (unsigned i = 0; datapath->ports && i < settings->n_ports; i++) {
+        if (!port_manager_add(datapath->ports, &settings->ports[i], error))
+            return false;
+    }
+    return datapath->ports;
+}
+
+struct datapath *datapath_create(struct event_base *loop, const struct settings *settings,
+                                 struct error *error)
+{
+    struct eal_settings eal = {.ports = settings->ports,
+                               .n_ports = settings->n_ports,
+                               .n_threads = workers_needed(&settings->polling_cpus),
+                               .n_mbufs = settings->n_mbufs,
+                               .polling_cpus = &settings->polling_cpus,
+                               .options = &settings->eal_options};
+    struct rte_mempool *pool = eal_start(&eal, error);
+    struct datapath *datapath;
+
+    if (!pool)
+        return NULL;
+    rcu_init();
+    datapath = memory_aligned(sizeof *datapath);
+    datapath->n_lanes = eal.n_threads + 1;
+    datapath->upkeep = memory_checked(evtimer_new(loop, on_upkeep, datapath));
+    datapath->expiry = memory_checked(evtimer_new(loop, on_expiry, datapath));
+    datapath->fabric = (struct fabric){.tables = tables_create(datapath->n_lanes),
+                                       .ports = memory_reserve(sizeof(struct port_map)),
+                                       .stations = mac_table_create(),
+                                       .packet_ins = packet_in_queue_create(error),
+                                       .pool = pool};
+    for (unsigned lane = 0; lane < datapath->n_lanes; lane++)
+        datapath->pipelines[lane] = pipeline_create(&datapath->fabric, lane);
+    if (!datapath->fabric.packet_ins || !open_ports(datapath, loop, settings, error)) {
+        datapath_destroy(datapath);
+        return NULL;
+    }
+    datapath->id = choose_id(datapath, settings);
+    return datapath;
+}
+
+bool datapath_start(struct datapath *datapath, const struct settings *settings, struct error *error)
+{
+    struct port_spec local = settings->local_port;
+    char name[IFNAMSIZ];
+
+    if (!port_manager_start_forwarding(datapath->ports, error))
+        return false;
+    datapath_note_changes(datapath);
+    if (!settings->has_local_port)
+        return true;
+    if (local.name[0])
+        return port_manager_add(datapath->ports, &local, error);
+    /* Nobody asked for it by name, so the switch can do without. */
+    snprintf(name, sizeof name, "knit%" PRIx64, datapath->id & LOCAL_NAME_DPID_MASK);
+    if (!port_spec_set_interface(&local, PORT_KIND_TAP, name, error) ||
+        !port_manager_add(datapath->ports, &local, error))
+        LOG_WARNING("going on without %s", error->text);
+    return true;
+}
+
+void datapath_destroy(struct datapath *datapath)
+{
+    struct fabric *fabric = &datapath->fabric;
+
+    if (datapath->ports)
+        port_manager_destroy(datapath->ports);
+    if (fabric->packet_ins)
+        packet_in_queue_destroy(fabric->packet_ins);
+    for (unsigned lane = 0; lane < datapath->n_lanes; lane++)
+        free(datapath->pipelines[lane]);
+    tables_destroy(fabric->tables);
+    mac_table_destroy(fabric->stations);
+    munmap(fabric->ports, sizeof *fabric->ports);
+    rcu_finish();
+    eal_stop(fabric->pool);
+    event_free(datapath->upkeep);
+    event_free(datapath->expiry);
+    free(datapath);
+}
+
+uint64_t datapath_count_drops(const struct datapath *datapath, enum drop reason)
+{
+    uint64_t count = 0;
+
+    for (unsigned lane = 0; lane < datapath->n_lanes; lane++)
+        count += count_read(&datapath->pipelines[lane]->drops[reason]);
+    return count;
+}

@@ -1,0 +1,218 @@
+#include "openflow/action_codec.h"
+
+#include "openflow/match_codec.h"
+
+#define BUCKET_HEADER_SIZE 16
+
+static enum refusal read_argument(struct reader *body, struct action *action)
+{
+    enum field_id field;
+    uint16_t port;
+
+    switch (action_infos[action->type].argument) {
+    case ARGUMENT_TTL:
+        action->argument = read_u8(body);
+        break;
+    case ARGUMENT_ETHERTYPE:
+        action->argument = read_u16(body);
+        break;
+    case ARGUMENT_ID:
+        action->argument = read_u32(body);
+        break;
+    case ARGUMENT_PORT:
+        action->argument = wire_port_to_number(read_u32(body), &port) ? port : PORT_ANY;
+        action->max_length = read_u16(body);
+        break;
+    case ARGUMENT_FIELD:
+        RETURN_IF_REFUSED(match_read_assignment(body, &field, action->value));
+        action->field = field;
+        return body->left < OFP_ALIGNMENT ? ACCEPTED : REFUSED_ACTION_BAD_SET_LENGTH;
+    default:
+        break;
+    }
+    /* Only padding may be left. */
+    return body->overrun || body->left >= OFP_ALIGNMENT ? REFUSED_ACTION_BAD_LENGTH : ACCEPTED;
+}
+
+static enum refusal read_action(struct reader *reader, struct action *action)
+{
+    struct reader body;
+    uint16_t type;
+
+    if (!read_aligned_tlv(reader, &type, &body))
+        return REFUSED_ACTION_BAD_LENGTH;
+    if (type == OFP_EXPERIMENTER)
+        return REFUSED_ACTION_BAD_EXPERIMENTER;
+    if (type >= ACTION_TYPES || !action_infos[type].name)
+        return REFUSED_ACTION_BAD_TYPE;
+    memset(action, 0, sizeof *action);
+    action->type = type;
+    RETURN_IF_REFUSED(read_argument(&body, action));
+    return action_compile(action);
+}
+
+enum refusal actions_read(struct reader *reader, struct action_store *store, struct action_list *list)
+{
+    *list = (struct action_list){store->actions + store->used, 0};
+    for (; reader->left > 0; list->count++) {
+        if (list->count == MAX_ACTIONS || store->used == ARRAY_SIZE(store->actions))
+            return REFUSED_ACTION_TOO_MANY;
+        RETURN_IF_REFUSED(read_action(reader, &store->actions[store->used++]));
+    }
+    return ACCEPTED;
+}
+
+static void write_action(struct writer *writer, const struct action *action)
+{
+    size_t start = write_tlv_start(writer, action->type);
+
+    switch (action_infos[action->type].argument) {
+    case ARGUMENT_TTL:
+        write_u8(writer, action->argument);
+        break;
+    case ARGUMENT_ETHERTYPE:
+        write_u16(writer, action->argument);
+        break;
+    case ARGUMENT_ID:
+        write_u32(writer, action->argument);
+        break;
+    case ARGUMENT_PORT:
+        write_port(writer, action->argument);
+        write_u16(writer, action->max_length);
+        break;
+    case ARGUMENT_FIELD:
+        match_write_assignment(writer, action->field, action->value);
+        break;
+    default:
+        break;
+    }
+    write_padding(writer, start);
+    write_tlv_end(writer, start);
+}
+
+static void write_actions(struct writer *writer, struct action_list list)
+{
+    for (unsigned i = 0; i < list.count; i++)
+        write_action(writer, &list.items[i]);
+}
+
+static enum refusal read_instruction(uint16_t type, struct reader *body, struct action_store *store,
+                                     struct instructions *instructions)
+{
+    uint8_t first = read_u8(body); /* a table's number, or else padding like the next three */
+
+    read_bytes(body, 3);
+    switch (type) {
+    case OFPIT_GOTO_TABLE:
+        instructions->effects |= EFFECT_GOTO;
+        instructions->next_table = first;
+        break;
+    case OFPIT_WRITE_METADATA:
+        instructions->effects |= EFFECT_METADATA;
+        instructions->metadata = htobe64(read_u64(body));
+        instructions->metadata_mask = htobe64(read_u64(body));
+        break;
+    case OFPIT_WRITE_ACTIONS:
+        instructions->effects |= EFFECT_WRITE;
+        return actions_read(body, store, &instructions->write);
+    case OFPIT_APPLY_ACTIONS:
+        return actions_read(body, store, &instructions->apply);
+    case OFPIT_CLEAR_ACTIONS:
+        instructions->effects |= EFFECT_CLEAR;
+        break;
+    default:
+        return REFUSED_INSTRUCTION_UNSUPPORTED;
+    }
+    return reader_is_finished(body) ? ACCEPTED : REFUSED_INSTRUCTION_BAD_LENGTH;
+}
+
+enum refusal instructions_read(struct reader *reader, struct action_store *store,
+                               struct instructions *instructions)
+{
+    unsigned seen = 0;
+
+    *instructions = (struct instructions){0};
+    while (reader->left > 0) {
+        struct reader body;
+        uint16_t type;
+
+        if (!read_aligned_tlv(reader, &type, &body))
+            return REFUSED_INSTRUCTION_BAD_LENGTH;
+        if (type == OFP_EXPERIMENTER)
+            return REFUSED_INSTRUCTION_BAD_EXPERIMENTER;
+        if (type < OFPIT_GOTO_TABLE || type > OFPIT_METER)
+            return REFUSED_INSTRUCTION_UNKNOWN;
+        if (seen & 1U << type)
+            return REFUSED_INSTRUCTION_UNSUPPORTED; /* 1.3 has no code for a repeated one */
+        seen |= 1U << type;
+        RETURN_IF_REFUSED(read_instruction(type, &body, store, instructions));
+    }
+    return instructions->apply.count + instructions->write.count > MAX_ACTIONS ? REFUSED_ACTION_TOO_MANY
+                                                                               : ACCEPTED;
+}
+
+static void write_action_instruction(struct writer *writer, enum ofp_instruction_type type,
+                                     struct action_list list)
+{
+    size_t start = write_tlv_start(writer, type);
+
+    write_padding(writer, start);
+    write_actions(writer, list);
+    write_tlv_end(writer, start);
+}
+
+void instructions_write(struct writer *writer, const struct instructions *instructions)
+{
+    size_t start;
+
+    if (instructions->apply.count > 0)
+        write_action_instruction(writer, OFPIT_APPLY_ACTIONS, instructions->apply);
+    if (instructions->effects & EFFECT_CLEAR)
+        write_action_instruction(writer, OFPIT_CLEAR_ACTIONS, (struct action_list){0});
+    if (instructions->effects & EFFECT_WRITE)
+        write_action_instruction(writer, OFPIT_WRITE_ACTIONS, instructions->write);
+    if (instructions->effects & EFFECT_METADATA) {
+        start = write_tlv_start(writer, OFPIT_WRITE_METADATA);
+        write_padding(writer, start);
+        write_u64(writer, be64toh(instructions->metadata));
+        write_u64(writer, be64toh(instructions->metadata_mask));
+        write_tlv_end(writer, start);
+    }
+    if (instructions->effects & EFFECT_GOTO) {
+        start = write_tlv_start(writer, OFPIT_GOTO_TABLE);
+        write_u8(writer, instructions->next_table);
+        write_padding(writer, start);
+        write_tlv_end(writer, start);
+    }
+}
+
+enum refusal bucket_read(struct reader *reader, struct action_store *store, struct bucket_spec *bucket)
+{
+    uint16_t length = read_u16(reader);
+    bool port_is_valid;
+    struct reader actions;
+
+    bucket->weight = read_u16(reader);
+    port_is_valid = wire_port_to_number(read_u32(reader), &bucket->watch_port);
+    bucket->watch_group = read_u32(reader);
+    read_bytes(reader, 4);
+    if (length < BUCKET_HEADER_SIZE || length % OFP_ALIGNMENT != 0)
+        return REFUSED_GROUP_BAD_BUCKET;
+    actions = read_part(reader, length - BUCKET_HEADER_SIZE);
+    if (reader->overrun)
+        return REFUSED_GROUP_BAD_BUCKET;
+    return port_is_valid ? actions_read(&actions, store, &bucket->actions) : REFUSED_GROUP_BAD_WATCH;
+}
+
+void bucket_write(struct writer *writer, const struct bucket_spec *bucket)
+{
+    size_t start = writer->size;
+
+    write_u16(writer, 0);
+    write_u16(writer, bucket->weight);
+    write_port(writer, bucket->watch_port);
+    write_u32(writer, bucket->watch_group);
+    write_zeros(writer, 4);
+    write_actions(writer, bucket->actions);
+    store_be16(writer->bytes + start, writer->size - start);
+}

@@ -1,0 +1,22 @@
+/* Actions, instructions and buckets on the wire (OpenFlow 1.3.5, 7.2.4, 7.2.5 and 7.3.4.3). */
+#pragma once
+
+#include "openflow/wire.h"
+#include "tables/group.h"
+#include "tables/program.h"
+
+/* Holds the actions of one message while it is served. No action is under eight bytes long. */
+struct action_store {
+    unsigned used;
+    struct action actions[OFP_MAX_MESSAGE_SIZE / OFP_ALIGNMENT];
+};
+
+/* Each of these reads all that is left in the reader. */
+enum refusal actions_read(struct reader *reader, struct action_store *store, struct action_list *list);
+enum refusal instructions_read(struct reader *reader, struct action_store *store,
+                               struct instructions *instructions);
+
+enum refusal bucket_read(struct reader *reader, struct action_store *store, struct bucket_spec *bucket);
+
+void instructions_write(struct writer *writer, const struct instructions *instructions);
+void bucket_write(struct writer *writer, const struct bucket_spec *bucket);

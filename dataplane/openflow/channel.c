@@ -1,0 +1,352 @@
+#include "openflow/channel.h"
+
+#include <errno.h>
+#include <event2/buffer.h>
+#include <event2/event.h>
+#include <event2/util.h>
+#include <netinet/in.h>
+#include <netinet/tcp.h>
+#include <stdlib.h>
+
+#include "runtime/clock.h"
+#include "runtime/log.h"
+#include "runtime/memory.h"
+
+#define BACKLOG_SIZE ((size_t)1 << 20)
+#define WRITE_SIZE ((size_t)256 << 10)
+
+/* Room for a flow-removed for each of a million flows. A peer that falls further behind is dropped. */
+#define MAX_OUTPUT_SIZE ((size_t)256 << 20)
+
+#define ERROR_HEADER_SIZE 12
+#define LINGER_MS 5000 /* for the last replies to leave */
+
+enum channel_state {
+    CHANNEL_GREETING,
+    CHANNEL_READY,
+    CHANNEL_ENDING,
+};
+
+struct channel {
+    struct bufferevent *stream;
+    char *name;
+    const struct channel_events *events;
+    void *context;
+    enum channel_state state;
+    const char *end_cause;
+    struct event *timer; /* for keep-alive, and for the end */
+    struct event *resume;
+    unsigned probe_interval_ms;
+    bool has_probed;
+    struct channel_job *job;
+    struct writer writer;
+};
+
+struct error_code {
+    const char *name;
+    uint16_t type;
+    uint16_t code;
+};
+
+#define REFUSAL_ROW(name, type, code) [REFUSED_##name] = {#name, type, code},
+static const struct error_code error_codes[] = {REFUSALS(REFUSAL_ROW)};
+
+static size_t unsent_size(const struct channel *channel)
+{
+    return evbuffer_get_length(bufferevent_get_output(channel->stream));
+}
+
+static void set_timer(struct event *timer, unsigned ms)
+{
+    struct timeval interval = clock_interval_ms(ms);
+
+    evtimer_add(timer, &interval);
+}
+
+static void note_sign_of_life(struct channel *channel)
+{
+    channel->has_probed = false;
+    if (channel->probe_interval_ms && channel->state != CHANNEL_ENDING)
+        set_timer(channel->timer, channel->probe_interval_ms);
+}
+
+static void end(struct channel *channel, const char *cause, bool flush_first)
+{
+    if (channel->state != CHANNEL_ENDING)
+        channel->end_cause = cause;
+    channel->state = CHANNEL_ENDING;
+    bufferevent_disable(channel->stream, EV_READ);
+    bufferevent_setwatermark(channel->stream, EV_WRITE, 0, 0);
+    set_timer(channel->timer, flush_first && unsent_size(channel) > 0 ? LINGER_MS : 0);
+}
+
+bool channel_is_ready(const struct channel *channel)
+{
+    return channel->state == CHANNEL_READY;
+}
+
+bool channel_is_backlogged(const struct channel *channel)
+{
+    return unsent_size(channel) >= BACKLOG_SIZE;
+}
+
+void channel_send(struct channel *channel, uint8_t *message, size_t size)
+{
+    if (channel->state == CHANNEL_ENDING)
+        return;
+    store_be16(message + 2, size);
+    if (unsent_size(channel) > MAX_OUTPUT_SIZE || bufferevent_write(channel->stream, message, size) != 0)
+        end(channel, "the peer does not read its messages", false);
+}
+
+static void send_written(struct channel *channel)
+{
+    channel_send(channel, channel->writer.bytes, channel->writer.size);
+}
+
+static void send_error(struct channel *channel, uint8_t version, uint32_t xid, enum refusal refusal,
+                       const void *data, size_t size)
+{
+    struct writer *writer = &channel->writer;
+
+    LOG_LIMITED(LOG_LEVEL_WARNING, "%s: refused the request with xid %#x: %s", channel->name, xid,
+                error_codes[refusal].name);
+    write_header(writer, OFPT_ERROR, xid);
+    writer->bytes[0] = version;
+    write_u16(writer, error_codes[refusal].type);
+    write_u16(writer, error_codes[refusal].code);
+    write_bytes(writer, data, MIN(size, OFP_MAX_MESSAGE_SIZE - ERROR_HEADER_SIZE));
+    send_written(channel);
+}
+
+static void send_hello(struct channel *channel)
+{
+    struct writer *writer = &channel->writer;
+    size_t start;
+
+    write_header(writer, OFPT_HELLO, 0);
+    start = write_tlv_start(writer, OFPHET_VERSIONBITMAP);
+    write_u32(writer, 1U << OFP_VERSION_1_3);
+    write_tlv_end(writer, start);
+    send_written(channel);
+}
+
+/* OpenFlow 1.3.5, 6.3.1: by the bitmap if there is one, else by the lower of the two versions. */
+static bool offers_our_version(uint8_t version, struct reader elements)
+{
+    while (elements.left > 0) {
+        uint16_t type = read_u16(&elements);
+        uint16_t length = read_u16(&elements);
+
+        if (length < 4)
+            break;
+        if (type == OFPHET_VERSIONBITMAP && length >= 8 && elements.left >= 4)
+            return read_u32(&elements) & 1U << OFP_VERSION_1_3;
+        read_bytes(&elements, roundup(length, OFP_ALIGNMENT) - 4);
+    }
+    return version >= OFP_VERSION_1_3;
+}
+
+static void greet(struct channel *channel, uint8_t version, uint8_t type, uint32_t xid, struct reader body)
+{
+    const char *cause = type == OFPT_HELLO
+                            ? "the switch speaks only OpenFlow 1.3, which the peer does not offer"
+                            : "the peer did not start with a hello";
+
+    if (type == OFPT_HELLO && offers_our_version(version, body)) {
+        channel->state = CHANNEL_READY;
+        channel->events->on_ready(channel->context);
+        return;
+    }
+    /* In a version that the peer can read. */
+    send_error(channel, MIN(MAX(version, 1), OFP_VERSION_1_3), xid, REFUSED_HELLO_INCOMPATIBLE, cause,
+               strlen(cause));
+    end(channel, cause, true);
+}
+
+static enum refusal serve(struct channel *channel, uint8_t type, uint32_t xid, struct reader body)
+{
+    switch (type) {
+    case OFPT_ECHO_REQUEST:
+        write_header(&channel->writer, OFPT_ECHO_REPLY, xid);
+        write_bytes(&channel->writer, body.at, body.left);
+        send_written(channel);
+        return ACCEPTED;
+    case OFPT_HELLO:
+    case OFPT_ECHO_REPLY:
+        return ACCEPTED;
+    default:
+        return channel->events->on_request(channel->context, type, xid, body);
+    }
+}
+
+static void take_message(struct channel *channel, const uint8_t *message, size_t size)
+{
+    struct reader body = {message + OFP_HEADER_SIZE, size - OFP_HEADER_SIZE, false};
+    uint8_t version = message[0];
+    uint8_t type = message[1];
+    uint32_t xid = load_be32(message + 4);
+    enum refusal refusal;
+
+    if (type == OFPT_ERROR) {
+        /* Never answered, or two peers could trade errors for ever. */
+        uint32_t type_and_code = read_u32(&body);
+
+        LOG_LIMITED(LOG_LEVEL_WARNING, "%s: the peer reports error type %u, code %u", channel->name,
+                    type_and_code >> 16, type_and_code & UINT16_MAX);
+    } else if (channel->state == CHANNEL_GREETING) {
+        greet(channel, version, type, xid, body);
+    } else {
+        refusal = version == OFP_VERSION_1_3 ? serve(channel, type, xid, body) : REFUSED_REQUEST_BAD_VERSION;
+        if (refusal)
+            send_error(channel, OFP_VERSION_1_3, xid, refusal, message, size);
+    }
+}
+
+/* False if no whole message has arrived. */
+static bool take_next(struct channel *channel)
+{
+    struct evbuffer *input = bufferevent_get_input(channel->stream);
+    const uint8_t *header = evbuffer_pullup(input, OFP_HEADER_SIZE);
+    size_t size = header ? load_be16(header + 2) : 0;
+
+    if (!header || size > evbuffer_get_length(input))
+        return false;
+    if (size < OFP_HEADER_SIZE) {
+        /* There is no telling where the next message starts. */
+        send_error(channel, OFP_VERSION_1_3, load_be32(header + 4), REFUSED_REQUEST_BAD_LENGTH, header,
+                   OFP_HEADER_SIZE);
+        end(channel, "the peer sent a message shorter than its header", true);
+        return false;
+    }
+    take_message(channel, memory_checked(evbuffer_pullup(input, (ev_ssize_t)size)), size);
+    evbuffer_drain(input, size);
+    return true;
+}
+
+static void drop_job(struct channel *channel)
+{
+    if (channel->job)
+        channel->job->destroy(channel->job);
+    channel->job = NULL;
+}
+
+/* A job takes one step for each turn of the event loop, so that other channels get theirs. */
+static void proceed(struct channel *channel)
+{
+    bool has_served = false;
+
+    if (channel->job && !channel_is_backlogged(channel) && channel->job->step(channel->job))
+        drop_job(channel);
+    while (channel->state != CHANNEL_ENDING && !channel->job && !channel_is_backlogged(channel) &&
+           take_next(channel))
+        has_served = true;
+    if (has_served)
+        channel->events->on_pause(channel->context);
+    if (channel->state == CHANNEL_ENDING)
+        return;
+    if (channel->job || channel_is_backlogged(channel))
+        bufferevent_disable(channel->stream, EV_READ);
+    else if (!(bufferevent_get_enabled(channel->stream) & EV_READ))
+        bufferevent_enable(channel->stream, EV_READ);
+    if (channel->job && !channel_is_backlogged(channel))
+        set_timer(channel->resume, 0);
+}
+
+static void on_readable(struct bufferevent *stream, void *context)
+{
+    note_sign_of_life(context);
+    proceed(context);
+}
+
+static void on_resume(int fd, short events, void *context)
+{
+    on_readable(NULL, context);
+}
+
+static void on_written(struct bufferevent *stream, void *context)
+{
+    struct channel *channel = context;
+
+    if (channel->state == CHANNEL_ENDING)
+        set_timer(channel->timer, 0);
+    else if (!(bufferevent_get_enabled(stream) & EV_READ))
+        on_readable(stream, channel); /* while nothing is read, that the peer reads is the sign of life */
+}
+
+static void send_at_once(const struct channel *channel)
+{
+    int on = 1;
+
+    setsockopt(bufferevent_getfd(channel->stream), IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
+}
+
+static void on_stream_event(struct bufferevent *stream, short events, void *context)
+{
+    int name_error = bufferevent_socket_get_dns_error(stream);
+
+    if (events & BEV_EVENT_CONNECTED)
+        send_at_once(context);
+    else if (name_error)
+        end(context, evutil_gai_strerror(name_error), false);
+    else if (events & BEV_EVENT_EOF)
+        end(context, "the peer closed the connection", events & BEV_EVENT_READING);
+    else
+        end(context, strerror(errno), false);
+}
+
+static void on_timer(int fd, short events, void *context)
+{
+    struct channel *channel = context;
+
+    if (channel->state == CHANNEL_ENDING) {
+        channel->events->on_end(channel->context, channel->end_cause);
+    } else if (channel->has_probed) {
+        end(channel, "the peer does not answer", false);
+    } else {
+        channel->has_probed = true;
+        set_timer(channel->timer, channel->probe_interval_ms);
+        write_header(&channel->writer, OFPT_ECHO_REQUEST, 0);
+        if (channel->state == CHANNEL_READY)
+            send_written(channel);
+    }
+}
+
+struct channel *channel_create(struct bufferevent *stream, const char *name, unsigned probe_interval_ms,
+                               const struct channel_events *events, void *context)
+{
+    struct event_base *loop = bufferevent_get_base(stream);
+    struct channel *channel = memory_zeroed(sizeof *channel);
+
+    *channel = (struct channel){.stream = stream,
+                                .name = memory_format("%s", name),
+                                .events = events,
+                                .context = context,
+                                .timer = memory_checked(evtimer_new(loop, on_timer, channel)),
+                                .resume = memory_checked(evtimer_new(loop, on_resume, channel)),
+                                .probe_interval_ms = probe_interval_ms};
+    bufferevent_setcb(stream, on_readable, on_written, on_stream_event, channel);
+    bufferevent_setwatermark(stream, EV_WRITE, BACKLOG_SIZE / 2, 0);
+    bufferevent_set_max_single_write(stream, WRITE_SIZE);
+    bufferevent_enable(stream, EV_READ);
+    send_at_once(channel);
+    note_sign_of_life(channel);
+    send_hello(channel);
+    return channel;
+}
+
+void channel_destroy(struct channel *channel)
+{
+    drop_job(channel);
+    bufferevent_free(channel->stream);
+    event_free(channel->timer);
+    event_free(channel->resume);
+    free(channel->writer.bytes);
+    free(channel->name);
+    free(channel);
+}
+
+void channel_start_job(struct channel *channel, struct channel_job *job)
+{
+    channel->job = job;
+}

@@ -1,0 +1,33 @@
+/* Chooses a group's bucket for each packet, from the ports' liveness at that moment. */
+#pragma once
+
+#include "pipeline/port.h"
+#include "tables/group.h"
+
+bool buckets_any_live(const struct port_map *ports, const struct group *group);
+
+/* OpenFlow 1.3.5, 6.5. A bucket that watches nothing is always live. */
+static inline bool buckets_is_live(const struct port_map *ports, const struct bucket *bucket)
+{
+    const struct port *port = port_map_find(ports, bucket->watched_port);
+
+    if (LIKELY(port && OBSERVE(&port->live)))
+        return true;
+    return bucket->watched_group ? buckets_any_live(ports, bucket->watched_group)
+                                 : bucket->watched_port == PORT_ANY;
+}
+
+static inline const struct bucket *buckets_first_live(const struct port_map *ports,
+                                                      const struct group_body *group)
+{
+    for (unsigned i = 0; i < group->n_buckets; i++) {
+        if (buckets_is_live(ports, &group->buckets[i]))
+            return &group->buckets[i];
+    }
+    return NULL;
+}
+
+/* By weight and a hash of the packet's addresses and ports. When a bucket dies, only its own flows
+ * move. */
+const struct bucket *buckets_select(const struct port_map *ports, const struct group_body *group,
+                                    const struct packet *packet);

@@ -1,0 +1,32 @@
+/* Building frames as chains of mbufs. */
+#pragma once
+
+#include <rte_mbuf.h>
+#include <stdbool.h>
+
+#define FRAME_SEGMENT_SIZE RTE_MBUF_DEFAULT_DATAROOM
+
+/* Enough for the largest IP packet and its link headers. */
+#define FRAME_MAX_SEGMENTS 33
+#define FRAME_MAX_SIZE ((size_t)FRAME_MAX_SEGMENTS * FRAME_SEGMENT_SIZE)
+
+/* False if the pool runs out, with some of the bytes appended. */
+bool frame_append(struct rte_mbuf *frame, const void *bytes, size_t size);
+
+/* Both return NULL if the pool runs out. */
+struct rte_mbuf *frame_create(struct rte_mempool *pool, const void *bytes, size_t size);
+struct rte_mbuf *frame_copy(struct rte_mempool *pool, const struct rte_mbuf *frame);
+
+/* Copies `size` bytes, all of which the frame must have, from `offset` on. */
+void frame_read(const struct rte_mbuf *frame, unsigned offset, unsigned size, void *into);
+
+/* Opens a gap after the first `offset` bytes and returns it, or NULL if the headroom is used up. */
+static inline uint8_t *frame_insert(struct rte_mbuf *frame, unsigned offset, unsigned size)
+{
+    uint8_t *start = (uint8_t *)rte_pktmbuf_prepend(frame, (uint16_t)size);
+
+    if (!start)
+        return NULL;
+    memmove(start, start + size, offset);
+    return start + offset;
+}

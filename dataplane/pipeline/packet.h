@@ -1,0 +1,83 @@
+/* A frame on its way through the pipeline. Its headers count only as far as they lie in the mbuf's
+ * first segment, which the packet owns alone. */
+#pragma once
+
+#include <rte_mbuf.h>
+
+#include <knit/bytes.h>
+#include <knit/ethernet.h>
+
+#include "classifier/part.h"
+
+#define BURST PART_BURST
+
+enum packet_flag {
+    PACKET_NEEDS_PADDING = 1 << 0, /* a pop took it under Ethernet's minimum */
+    PACKET_COPY_SENT = 1 << 1,     /* so its end is not a drop */
+    PACKET_PAST_RULE = 1 << 2,     /* in a bucket or an action set, which no one cookie describes */
+};
+
+/* Known only after PARSE_ALL, and only for IP. */
+enum ip_trait {
+    IP_FRAGMENT = 1 << 0,
+    IP_ROUTED_ON = 1 << 1, /* an IPv6 routing header names the destination that checksums cover */
+};
+
+struct packet {
+    _Alignas(CACHE_LINE) struct flow_key key;
+    struct rte_mbuf *mbuf;
+    uint32_t length; /* on arrival, which is what counters count */
+    uint32_t rule;   /* the last that it matched */
+    uint8_t flags;
+    uint8_t n_written; /* programs that have written to its action set */
+    uint8_t next_table;
+    uint8_t ip_traits;
+    uint16_t network; /* the offset just past the EtherType in the key */
+
+    /* Offsets from `network`, which hold while the key says that their header is there. */
+    uint16_t transport;
+    uint16_t ip_end;
+    uint16_t ipv6_proto;   /* the next-header byte that names the transport */
+    uint16_t nd_link_addr; /* 0 without such an option */
+};
+
+static inline uint8_t *packet_data(const struct packet *packet)
+{
+    return rte_pktmbuf_mtod(packet->mbuf, uint8_t *);
+}
+
+static inline uint8_t *packet_network(const struct packet *packet)
+{
+    return packet_data(packet) + packet->network;
+}
+
+static inline uint16_t packet_in_port(const struct packet *packet)
+{
+    return be16toh(packet->key.in_port);
+}
+
+static inline uint16_t packet_eth_type(const struct packet *packet)
+{
+    return be16toh(packet->key.eth_type);
+}
+
+/* The EtherType if the header that it names is whole, else 0. */
+static inline uint16_t packet_network_type(const struct packet *packet)
+{
+    return packet->key.headers & KEY_HAS_NETWORK ? packet_eth_type(packet) : 0;
+}
+
+/* Leaves the frame unparsed. */
+static ALWAYS_INLINE void packet_init(struct packet *packet, struct rte_mbuf *mbuf, uint16_t in_port)
+{
+    packet->key.words[0] = 0;
+    packet->key.in_port = htobe16(in_port);
+    packet->key.metadata = 0;
+    packet->key.tunnel_id = 0;
+    packet->mbuf = mbuf;
+    packet->length = mbuf->pkt_len;
+    packet->flags = 0;
+    packet->n_written = 0;
+    packet->next_table = 0;
+    packet->ip_traits = 0;
+}

@@ -1,0 +1,249 @@
+#include "pipeline/pipeline.h"
+
+#include "pipeline/execute.h"
+#include "pipeline/parse.h"
+#include "runtime/memory.h"
+
+#define PREFETCH_AHEAD 8
+
+/* Packets are listed by their keys, which is the form that the classifier takes. */
+struct packet_list {
+    const struct flow_key *keys[BURST];
+    unsigned count;
+};
+
+static inline struct packet *packet_of(const struct flow_key *key)
+{
+    return CONTAINER_OF(key, struct packet, key);
+}
+
+struct pipeline *pipeline_create(struct fabric *fabric, unsigned lane)
+{
+    struct pipeline *pipeline = memory_aligned(sizeof *pipeline);
+
+    pipeline->fabric = fabric;
+    pipeline->ports = fabric->ports;
+    pipeline->counters = fabric->tables->counters[lane];
+    pipeline->lane = lane;
+    return pipeline;
+}
+
+const char *pipeline_drop_name(enum drop reason)
+{
+#define DROP_NAME(constant, name) [DROP_##constant] = (name),
+    static const char *const names[] = {DROPS(DROP_NAME)};
+
+    return names[reason];
+}
+
+static void run_action_set(struct pipeline *pipeline, struct packet *packet)
+{
+    size_t column = packet - pipeline->packets;
+    struct action_list actions = {0};
+    struct action merged[ACTION_SLOTS];
+
+    if (packet->n_written == 1) {
+        actions = pipeline->written[0][column]->set;
+    } else if (packet->n_written > 1) {
+        struct action_set set;
+
+        set.filled = 0;
+        for (unsigned i = 0; i < packet->n_written; i++)
+            action_set_write(&set, pipeline->written[i][column]->set);
+        actions = action_set_flatten(&set, merged);
+    }
+    packet->flags |= PACKET_PAST_RULE;
+    execute_to_the_end(pipeline, packet, actions);
+}
+
+/* True if the packet goes on to its `next_table`. */
+static ALWAYS_INLINE bool run_program(struct pipeline *pipeline, struct packet *packet,
+                                      const struct program *program)
+{
+    const struct instructions *instructions = &program->instructions;
+    unsigned effects = instructions->effects;
+
+    if (!execute(pipeline, packet, instructions->apply, (effects | packet->n_written) == 0))
+        return false;
+    if (effects & EFFECT_CLEAR)
+        packet->n_written = 0;
+    if (effects & EFFECT_WRITE)
+        pipeline->written[packet->n_written++][packet - pipeline->packets] = program;
+    if (effects & EFFECT_METADATA)
+        packet->key.metadata ^= (packet->key.metadata ^ instructions->metadata) & instructions->metadata_mask;
+    if (effects & EFFECT_GOTO) {
+        packet->next_table = instructions->next_table;
+        return true;
+    }
+    run_action_set(pipeline, packet);
+    return false;
+}
+
+static void forward_normally(struct pipeline *pipeline, struct packet *packet)
+{
+    parse_frame(packet, PARSE_LINK);
+    output_to_reserved(pipeline, packet, PORT_NORMAL);
+}
+
+static void miss(struct pipeline *pipeline, struct packet *packet)
+{
+    count_add(&pipeline->counters->by_table[pipeline->table].misses, 1);
+    if (pipeline->table == 0 && OBSERVE(&pipeline->fabric->mode) != FORWARD_BY_TABLES)
+        forward_normally(pipeline, packet);
+    else
+        pipeline_drop(pipeline, packet->mbuf, DROP_TABLE_MISS);
+}
+
+/* Leaves in the list the packets that go on. True if they all go to the same table. */
+static bool run_table(struct pipeline *pipeline, struct packet_list *list)
+{
+    struct counter *counters = pipeline->counters->by_rule;
+    const struct arena rules = rule_arena;
+    const unsigned n = list->count;
+    uint32_t found[BURST];
+    unsigned n_going_on = 0;
+    uint8_t bits_in_all = UINT8_MAX;
+    uint8_t bits_in_any = 0;
+
+    classifier_lookup(&pipeline->fabric->tables->flow_tables[pipeline->table].classifier, list->keys, n,
+                      found);
+    count_add(&pipeline->counters->by_table[pipeline->table].lookups, n);
+    for (unsigned i = 0; i < n; i++) {
+        struct packet *packet = packet_of(list->keys[i]);
+        const struct rule *rule = arena_at(&rules, found[i]);
+
+        if (i + PREFETCH_AHEAD < n)
+            __builtin_prefetch(&counters[found[i + PREFETCH_AHEAD]], 1);
+        if (UNLIKELY(!found[i])) {
+            miss(pipeline, packet);
+            continue;
+        }
+        counter_add(&counters[found[i]], 1, packet->length);
+        packet->rule = found[i];
+        if (run_program(pipeline, packet, OBSERVE(&rule->payload))) {
+            list->keys[n_going_on++] = &packet->key;
+            bits_in_all &= packet->next_table;
+            bits_in_any |= packet->next_table;
+        }
+    }
+    list->count = n_going_on;
+    return bits_in_all == bits_in_any;
+}
+
+/* Leaves in `ready` the packets for the lowest table, and the others in `waiting`. */
+static void pick_lowest_table(struct packet_list *ready, struct packet_list *waiting)
+{
+    unsigned n = waiting->count;
+    unsigned lowest = N_TABLES;
+
+    for (unsigned i = 0; i < ready->count; i++)
+        waiting->keys[n++] = ready->keys[i];
+    for (unsigned i = 0; i < n; i++)
+        lowest = MIN(lowest, packet_of(waiting->keys[i])->next_table);
+    ready->count = waiting->count = 0;
+    for (unsigned i = 0; i < n; i++) {
+        struct packet_list *list = packet_of(waiting->keys[i])->next_table == lowest ? ready : waiting;
+
+        list->keys[list->count++] = waiting->keys[i];
+    }
+}
+
+/* A goto only leads forward, so taking the lowest table first visits each at most once. */
+static void walk_tables(struct pipeline *pipeline, struct packet_list *ready)
+{
+    struct packet_list waiting;
+
+    waiting.count = 0;
+    while (ready->count > 0) {
+        pipeline->table = packet_of(ready->keys[0])->next_table;
+        if (!run_table(pipeline, ready) || waiting.count > 0)
+            pick_lowest_table(ready, &waiting);
+    }
+}
+
+static ALWAYS_INLINE void admit(enum parse_depth depth, struct pipeline *pipeline, struct port *port,
+                                struct rte_mbuf **frames, unsigned n, struct packet_list *list)
+{
+    struct port_lane *lane = &port->lanes[pipeline->lane];
+    struct packet *packet = pipeline->packets;
+    const uint16_t in_port = port->number;
+    unsigned n_admitted = 0;
+    uint64_t bytes = 0;
+
+    for (unsigned i = 0; depth != PARSE_NOTHING && i < n; i++)
+        __builtin_prefetch(rte_pktmbuf_mtod(frames[i], void *));
+    for (unsigned i = 0; i < n; i++) {
+        struct rte_mbuf *frame = frames[i];
+
+        bytes += frame->pkt_len;
+        if (UNLIKELY(frame->data_len < ETH_HLEN)) {
+            count_add(&lane->malformed, 1);
+            pipeline_drop(pipeline, frame, DROP_RUNT);
+            continue;
+        }
+        packet_init(packet, frame, in_port);
+        if (depth != PARSE_NOTHING && UNLIKELY(!parse_frame_quickly(packet, depth)))
+            count_add(&lane->malformed, 1);
+        list->keys[n_admitted++] = &packet++->key;
+    }
+    list->count = n_admitted;
+    counter_add(&lane->received, n, bytes);
+}
+
+static void refuse(struct pipeline *pipeline, struct port *port, struct rte_mbuf **frames, unsigned n)
+{
+    struct port_lane *lane = &port->lanes[pipeline->lane];
+
+    for (unsigned i = 0; i < n; i++) {
+        counter_add(&lane->received, 1, frames[i]->pkt_len);
+        pipeline_drop(pipeline, frames[i], DROP_NO_RECEIVE);
+    }
+    count_add(&lane->receive_drops, n);
+}
+
+void pipeline_receive(struct pipeline *pipeline, struct port *port, struct rte_mbuf **frames, unsigned n)
+{
+    const struct fabric *fabric = pipeline->fabric;
+    unsigned depth = OBSERVE(&fabric->tables->parse_need.depth);
+    struct packet_list list;
+
+    if (UNLIKELY(OBSERVE(&port->config) & (PORT_CONFIG_DOWN | PORT_CONFIG_NO_RECEIVE))) {
+        refuse(pipeline, port, frames, n);
+        return;
+    }
+    depth = MAX(depth, port->least_depth);
+    if (depth == PARSE_NOTHING)
+        admit(PARSE_NOTHING, pipeline, port, frames, n, &list);
+    else if (depth == PARSE_LINK)
+        admit(PARSE_LINK, pipeline, port, frames, n, &list);
+    else
+        admit(PARSE_ALL, pipeline, port, frames, n, &list);
+
+    if (UNLIKELY(OBSERVE(&fabric->mode) == FORWARD_ALL_NORMALLY)) {
+        for (unsigned i = 0; i < list.count; i++)
+            forward_normally(pipeline, packet_of(list.keys[i]));
+    } else {
+        walk_tables(pipeline, &list);
+    }
+    output_flush(pipeline);
+}
+
+void pipeline_packet_out(struct pipeline *pipeline, struct rte_mbuf *frame, uint16_t in_port,
+                         struct action_list actions)
+{
+    struct packet packet = {0};
+
+    packet_init(&packet, frame, in_port);
+    parse_frame(&packet, PARSE_ALL);
+    execute_to_the_end(pipeline, &packet, actions);
+    output_flush(pipeline);
+}
+
+void pipeline_submit(struct pipeline *pipeline, const struct packet *packet)
+{
+    struct packet_list list = {.keys = {&pipeline->packets[0].key}, .count = 1};
+
+    pipeline->packets[0] = *packet;
+    pipeline->packets[0].length = packet->mbuf->pkt_len;
+    walk_tables(pipeline, &list);
+}

@@ -1,0 +1,59 @@
+/* Parse, look up, act: all that happens to a frame between two ports. A burst goes through it stage by
+ * stage, so that the cache misses of its packets overlap. */
+#pragma once
+
+#include "pipeline/drop.h"
+#include "pipeline/mac_table.h"
+#include "pipeline/packet_in.h"
+#include "pipeline/port.h"
+#include "tables/tables.h"
+
+enum forwarding_mode {
+    FORWARD_BY_TABLES,
+    FORWARD_MISSES_NORMALLY, /* what table 0 does not match goes to the learning switch */
+    FORWARD_ALL_NORMALLY,
+};
+
+/* What all lanes share. */
+struct fabric {
+    struct tables *tables;
+    struct port_map *ports;
+    struct mac_table *stations;
+    struct packet_in_queue *packet_ins;
+    struct rte_mempool *pool;
+    atomic_uint mode;
+};
+
+/* One lane's working state and drop counts. */
+struct pipeline {
+    struct packet packets[BURST];
+    struct fabric *fabric;
+    const struct port_map *ports;
+    struct table_counters *counters;
+    unsigned lane;
+    unsigned table; /* the one whose instructions are running */
+    struct port *ports_with_queue;
+    _Atomic uint64_t drops[DROP_REASONS];
+    const struct program *written[N_TABLES][BURST]; /* each packet's action set, as its authors */
+};
+
+/* Release with free(). */
+struct pipeline *pipeline_create(struct fabric *fabric, unsigned lane);
+
+/* Takes over at most BURST frames that the port has received. */
+void pipeline_receive(struct pipeline *pipeline, struct port *port, struct rte_mbuf **frames, unsigned n);
+
+/* Takes over a controller's frame, which has at least an Ethernet header. */
+void pipeline_packet_out(struct pipeline *pipeline, struct rte_mbuf *frame, uint16_t in_port,
+                         struct action_list actions);
+
+/* Takes over a packet-out's packet and sends it through the tables. */
+void pipeline_submit(struct pipeline *pipeline, const struct packet *packet);
+
+static inline void pipeline_drop(struct pipeline *pipeline, struct rte_mbuf *frame, enum drop reason)
+{
+    count_add(&pipeline->drops[reason], 1);
+    rte_pktmbuf_free(frame);
+}
+
+const char *pipeline_drop_name(enum drop reason);

@@ -1,0 +1,56 @@
+/* A port as the pipeline sees it. What lies behind it is the business of dataplane/ports. */
+#pragma once
+
+#include "pipeline/packet.h"
+#include "tables/counter.h"
+#include "tables/port_number.h"
+
+/* Numbered as on the wire. */
+enum port_config {
+    PORT_CONFIG_DOWN = 1 << 0,
+    PORT_CONFIG_NO_RECEIVE = 1 << 2,
+    PORT_CONFIG_NO_FORWARD = 1 << 5,
+    PORT_CONFIG_NO_PACKET_IN = 1 << 6,
+    PORT_CONFIG_ALL =
+        PORT_CONFIG_DOWN | PORT_CONFIG_NO_RECEIVE | PORT_CONFIG_NO_FORWARD | PORT_CONFIG_NO_PACKET_IN,
+};
+
+struct pipeline;
+
+/* Written by one lane alone. */
+struct port_lane {
+    _Alignas(CACHE_LINE) unsigned n_queued;
+    struct port *next_with_queue;
+    struct counter received;
+    struct counter sent;
+    _Atomic uint64_t receive_drops;
+    _Atomic uint64_t malformed;
+    _Atomic uint64_t send_drops;
+    struct rte_mbuf *queue[BURST];
+};
+
+struct port {
+    uint16_t number;
+    enum parse_depth least_depth; /* its frames are parsed at least this deep */
+    atomic_uint config;
+    atomic_bool live; /* it has carrier and is not set down */
+    struct port_lane *lanes;
+
+    /* Takes over the frames, and counts each as sent or dropped. */
+    void (*transmit)(struct port *port, struct pipeline *pipeline, struct rte_mbuf **frames, unsigned n);
+};
+
+struct port_list {
+    unsigned count;
+    struct port *ports[];
+};
+
+struct port_map {
+    _Atomic(struct port_list *) all;
+    _Atomic(struct port *) by_number[PORT_NUMBERS];
+};
+
+static inline struct port *port_map_find(const struct port_map *map, uint16_t number)
+{
+    return OBSERVE(&map->by_number[number]);
+}

@@ -1,0 +1,157 @@
+#include "pipeline/set_field.h"
+
+#include "pipeline/checksum.h"
+#include "pipeline/parse.h"
+#include "pipeline/superframe.h"
+
+#define IPV6_CLASS_SHIFT 4
+
+/* Bits to write into some bytes. */
+struct patch {
+    uint8_t value[FIELD_MAX_SIZE];
+    uint8_t mask[FIELD_MAX_SIZE];
+    unsigned size;
+};
+
+static void apply(const struct patch *patch, uint8_t *bytes)
+{
+    for (unsigned i = 0; i < patch->size; i++)
+        bytes[i] ^= (bytes[i] ^ patch->value[i]) & patch->mask[i];
+}
+
+/* Returns how much the sum of the header's words has grown. */
+static uint16_t apply_and_sum(const struct patch *patch, uint8_t *header, unsigned offset)
+{
+    const uint8_t *first_word = header + (offset & ~1U);
+    size_t size = roundup(patch->size + offset % 2, 2);
+    uint16_t before = rte_raw_cksum(first_word, size);
+
+    apply(patch, header + offset);
+    return checksum_subtract(rte_raw_cksum(first_word, size), before);
+}
+
+/* 0 for a protocol without an Internet checksum. */
+static unsigned checksum_offset(uint8_t proto)
+{
+    switch (proto) {
+    case IPPROTO_TCP:
+        return TCP_CHECKSUM_OFFSET;
+    case IPPROTO_UDP:
+        return UDP_CHECKSUM_OFFSET;
+    case IPPROTO_ICMP:
+    case IPPROTO_ICMPV6:
+        return ICMP_CHECKSUM_OFFSET;
+    default:
+        return 0;
+    }
+}
+
+static void adjust_transport_checksum(struct packet *packet, uint16_t change, bool in_pseudo_header)
+{
+    uint8_t proto = packet->key.ip_proto;
+    uint8_t *checksum;
+
+    if (!(packet->key.headers & KEY_HAS_TRANSPORT) || !checksum_offset(proto) ||
+        (in_pseudo_header && proto == IPPROTO_ICMP))
+        return;
+    checksum = packet_network(packet) + packet->transport + checksum_offset(proto);
+    if (proto == IPPROTO_UDP && checksum_load(checksum) == 0)
+        return;
+    if (!superframe_is(packet->mbuf))
+        checksum_adjust(checksum, change);
+    else if (in_pseudo_header)
+        checksum_store(checksum, checksum_add(checksum_load(checksum), change));
+    if (proto == IPPROTO_UDP && checksum_load(checksum) == 0)
+        checksum_store(checksum, UINT16_MAX);
+}
+
+/* A CRC is linear, so the difference of the two corrects it, and a wrong one stays wrong. A fragment
+ * does not say how much the CRC covers, so there it cannot be corrected. */
+static void patch_sctp(struct packet *packet, const struct patch *patch, unsigned offset)
+{
+    uint8_t *header = packet_network(packet) + packet->transport;
+    unsigned start = packet->network + packet->transport;
+    unsigned length = packet->ip_end - packet->transport;
+    uint32_t before = checksum_crc32c(packet->mbuf, start, length);
+    uint32_t stored;
+
+    apply(patch, header + offset);
+    if (packet->ip_traits & IP_FRAGMENT)
+        return;
+    memcpy(&stored, header + SCTP_CHECKSUM_OFFSET, sizeof stored);
+    stored ^= before ^ checksum_crc32c(packet->mbuf, start, length);
+    memcpy(header + SCTP_CHECKSUM_OFFSET, &stored, sizeof stored);
+}
+
+static void patch_transport(struct packet *packet, const struct patch *patch, unsigned offset)
+{
+    if (packet->key.ip_proto == IPPROTO_SCTP)
+        patch_sctp(packet, patch, offset);
+    else
+        adjust_transport_checksum(
+            packet, apply_and_sum(patch, packet_network(packet) + packet->transport, offset), false);
+}
+
+static void patch_traffic_class(uint8_t *ipv6, const struct patch *patch)
+{
+    struct patch shifted = {.size = 2};
+
+    store_be16(shifted.value, patch->value[0] << IPV6_CLASS_SHIFT);
+    store_be16(shifted.mask, patch->mask[0] << IPV6_CLASS_SHIFT);
+    apply(&shifted, ipv6);
+}
+
+static void patch_network(struct packet *packet, enum field_id id, const struct patch *patch)
+{
+    uint16_t type = packet_eth_type(packet);
+    uint8_t *header = packet_network(packet);
+    uint16_t change;
+
+    if (type == ETH_P_IPV6 && (id == FIELD_IP_DSCP || id == FIELD_IP_ECN)) {
+        patch_traffic_class(header, patch);
+        return;
+    }
+    change = apply_and_sum(patch, header,
+                           type == ETH_P_IPV6 && id == FIELD_IP_PROTO ? packet->ipv6_proto
+                                                                      : fields[id].frame_offset);
+    if (type == ETH_P_IP)
+        checksum_adjust(header + IPV4_CHECKSUM_OFFSET, change);
+    if (fields[id].flags & FIELD_IN_PSEUDO_HEADER &&
+        !(id == FIELD_IPV6_DST && packet->ip_traits & IP_ROUTED_ON))
+        adjust_transport_checksum(packet, change, true);
+}
+
+void set_field(struct packet *packet, enum field_id id, const uint8_t *value)
+{
+    const struct field *field = &fields[id];
+    bool in_option = id == FIELD_IPV6_ND_SLL || id == FIELD_IPV6_ND_TLL;
+    struct patch patch = {.size = field->size};
+
+    if (!field_is_in_key(field, &packet->key) || (in_option && !packet->nd_link_addr))
+        return;
+    memcpy(patch.value, value, sizeof patch.value);
+    field_full_mask(field, patch.mask);
+    if (id == FIELD_VLAN_VID)
+        store_be16(patch.mask, VLAN_ID_MASK);
+    apply(&patch, packet->key.bytes + field->key_offset);
+    switch (field->layer) {
+    case LAYER_PIPELINE:
+        break;
+    case LAYER_ETHERNET:
+        apply(&patch, id == FIELD_ETH_TYPE ? packet_network(packet) - ETH_TYPE_SIZE
+                                           : packet_data(packet) + field->frame_offset);
+        break;
+    case LAYER_VLAN:
+        apply(&patch, packet_data(packet) + ETH_HLEN);
+        break;
+    case LAYER_NETWORK:
+        patch_network(packet, id, &patch);
+        break;
+    default:
+        patch_transport(packet, &patch,
+                        in_option ? packet->nd_link_addr - packet->transport : field->frame_offset);
+    }
+    /* These say what the bytes behind them mean. */
+    if (id == FIELD_ETH_TYPE || id == FIELD_IP_PROTO || id == FIELD_ICMPV6_TYPE)
+        parse_frame(packet, PARSE_ALL);
+}

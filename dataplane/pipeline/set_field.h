@@ -1,0 +1,8 @@
+/* The set-field action, for any writable field. */
+#pragma once
+
+#include "classifier/field.h"
+#include "pipeline/packet.h"
+
+/* `value` is placed as in the key. Does nothing to a packet that lacks the field. */
+void set_field(struct packet *packet, enum field_id id, const uint8_t *value);

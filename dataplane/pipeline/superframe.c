@@ -1,0 +1,185 @@
+/* The mbuf keeps the header lengths in DPDK's usual fields, and in `hash.usr` the distance from the
+ * outermost IP header to the end of the frame, which pushes and pops leave true. */
+#include "pipeline/superframe.h"
+
+#include <rte_tcp.h>
+
+#include "pipeline/checksum.h"
+#include "pipeline/frame.h"
+#include "pipeline/parse.h"
+
+#define IPV4_MAX_SIZE 60
+
+/* The IP header that ends at `transport` and accounts for the rest of the frame, or 0. */
+static unsigned find_inner_network(const struct rte_mbuf *frame, unsigned transport, unsigned earliest)
+{
+    const uint8_t *data = rte_pktmbuf_mtod(frame, const uint8_t *);
+    unsigned rest = frame->pkt_len - transport;
+
+    for (unsigned size = IPV4_MIN_SIZE; size <= IPV4_MAX_SIZE && earliest + size <= transport; size += 4) {
+        const uint8_t *ip = data + transport - size;
+
+        if (ip_version(ip) == 4 && ipv4_header_size(ip) == size &&
+            load_be16(ip + IPV4_LENGTH_OFFSET) == size + rest)
+            return transport - size;
+        if (ip_version(ip) == 6 && size == IPV6_SIZE && load_be16(ip + IPV6_LENGTH_OFFSET) == rest)
+            return transport - size;
+    }
+    return 0;
+}
+
+static bool find_headers(struct rte_mbuf *frame, struct superframe_layout *layout)
+{
+    struct packet outer;
+    bool outer_is_ip;
+
+    packet_init(&outer, frame, 0);
+    if (frame->data_len < ETH_HLEN || !parse_frame(&outer, PARSE_ALL))
+        return false;
+    outer_is_ip = ethertype_is_ip(packet_network_type(&outer));
+    if (outer_is_ip) {
+        layout->network = layout->outer_network = outer.network;
+        layout->outer_transport = outer.network + outer.transport;
+        layout->transport = layout->transport ? layout->transport : layout->outer_transport;
+    }
+    if (layout->transport + (layout->is_udp ? UDP_SIZE : TCP_MIN_SIZE) > frame->data_len)
+        return false;
+    if (outer_is_ip && layout->transport == layout->outer_transport)
+        return true;
+    layout->network =
+        find_inner_network(frame, layout->transport, MAX(layout->outer_transport, outer.network));
+    if (!outer_is_ip)
+        layout->outer_network = layout->network;
+    return layout->network != 0;
+}
+
+bool superframe_mark(struct rte_mbuf *frame, bool is_udp, unsigned transport, unsigned segment_size)
+{
+    struct superframe_layout layout = {.transport = transport, .is_udp = is_udp};
+    uint8_t *data = rte_pktmbuf_mtod(frame, uint8_t *);
+    bool tunnelled;
+
+    if (segment_size == 0 || !find_headers(frame, &layout))
+        return false;
+    tunnelled = layout.outer_network != layout.network;
+    frame->outer_l3_len = tunnelled ? layout.outer_transport - layout.outer_network : 0;
+    frame->l2_len = tunnelled ? layout.network - layout.outer_transport : 0;
+    frame->l3_len = layout.transport - layout.network;
+    frame->l4_len = is_udp ? UDP_SIZE : tcp_header_size(data + layout.transport);
+    frame->tso_segsz = segment_size;
+    frame->hash.usr = frame->pkt_len - layout.outer_network;
+    /* The lengths add up unless one overflowed its field. */
+    if (layout.outer_network + frame->outer_l3_len + frame->l2_len + frame->l3_len != layout.transport ||
+        (!is_udp && frame->l4_len < TCP_MIN_SIZE))
+        return false;
+    if (transport == 0)
+        checksum_store(data + layout.transport + (is_udp ? UDP_CHECKSUM_OFFSET : TCP_CHECKSUM_OFFSET),
+                       checksum_pseudo_header(data + layout.network, is_udp ? IPPROTO_UDP : IPPROTO_TCP,
+                                              frame->pkt_len - layout.transport));
+    frame->ol_flags |= SUPERFRAME_FLAG;
+    return superframe_get_layout(frame, &layout);
+}
+
+bool superframe_get_layout(const struct rte_mbuf *frame, struct superframe_layout *layout)
+{
+    if (frame->pkt_len < frame->hash.usr + ETH_HLEN)
+        return false;
+    layout->outer_network = frame->pkt_len - frame->hash.usr;
+    layout->outer_transport = layout->outer_network + frame->outer_l3_len;
+    layout->network = layout->outer_transport + frame->l2_len;
+    layout->transport = layout->network + frame->l3_len;
+    layout->payload = layout->transport + frame->l4_len;
+    layout->segment_size = frame->tso_segsz;
+    layout->is_udp = frame->l4_len == UDP_SIZE;
+    return layout->payload <= frame->data_len;
+}
+
+bool superframe_is_plain(const struct rte_mbuf *frame)
+{
+    const uint8_t *data = rte_pktmbuf_mtod(frame, const uint8_t *);
+    struct superframe_layout layout;
+    unsigned at = ETH_HLEN;
+
+    if (!superframe_get_layout(frame, &layout) || layout.network != layout.outer_network)
+        return false;
+    while (at < layout.network && ethertype_is_vlan(load_be16(data + at - ETH_TYPE_SIZE)))
+        at += VLAN_TAG_SIZE;
+    return at == layout.network && ethertype_is_ip(load_be16(data + at - ETH_TYPE_SIZE));
+}
+
+static void fix_network(uint8_t *ip, unsigned length, unsigned index)
+{
+    if (ip_version(ip) == 4) {
+        store_be16(ip + IPV4_LENGTH_OFFSET, length);
+        store_be16(ip + IPV4_ID_OFFSET, load_be16(ip + IPV4_ID_OFFSET) + index);
+        checksum_set_ipv4(ip);
+    } else {
+        store_be16(ip + IPV6_LENGTH_OFFSET, length - IPV6_SIZE);
+    }
+}
+
+/* `before` and `after` are the payload bytes in earlier and later segments. */
+static void fix_transport(uint8_t *header, unsigned length, bool is_udp, unsigned before, unsigned after)
+{
+    uint8_t *checksum = header + (is_udp ? UDP_CHECKSUM_OFFSET : TCP_CHECKSUM_OFFSET);
+
+    if (is_udp) {
+        store_be16(header + UDP_LENGTH_OFFSET, length);
+    } else {
+        store_be32(header + TCP_SEQUENCE_OFFSET, load_be32(header + TCP_SEQUENCE_OFFSET) + before);
+        if (before > 0)
+            header[TCP_FLAGS_OFFSET] &= ~RTE_TCP_CWR_FLAG;
+        if (after > 0)
+            header[TCP_FLAGS_OFFSET] &= ~(RTE_TCP_FIN_FLAG | RTE_TCP_PSH_FLAG);
+    }
+    checksum_store(checksum, checksum_subtract(checksum_load(checksum), htobe16(before + after)));
+    checksum_store(checksum, checksum_of_sum(rte_raw_cksum(header, length)));
+}
+
+static void fix_tunnel(uint8_t *bytes, unsigned size, const struct superframe_layout *layout, unsigned index)
+{
+    uint8_t *ip = bytes + layout->outer_network;
+    uint8_t *udp = bytes + layout->outer_transport;
+    unsigned length = size - layout->outer_transport;
+
+    fix_network(ip, size - layout->outer_network, index);
+    if (ip[ip_version(ip) == 4 ? IPV4_PROTO_OFFSET : IPV6_NEXT_OFFSET] != IPPROTO_UDP)
+        return;
+    store_be16(udp + UDP_LENGTH_OFFSET, length);
+    if (checksum_load(udp + UDP_CHECKSUM_OFFSET) == 0)
+        return;
+    checksum_store(udp + UDP_CHECKSUM_OFFSET, checksum_pseudo_header(ip, IPPROTO_UDP, length));
+    checksum_store(udp + UDP_CHECKSUM_OFFSET, checksum_of_sum(rte_raw_cksum(udp, length)));
+}
+
+bool superframe_split(const struct rte_mbuf *frame, void (*take)(void *context, struct rte_mbuf *segment),
+                      void *context)
+{
+    struct superframe_layout layout;
+    uint8_t bytes[FRAME_MAX_SIZE];
+    unsigned before = 0;
+    unsigned after;
+
+    if (!superframe_get_layout(frame, &layout) || frame->pkt_len > sizeof bytes)
+        return false;
+    after = frame->pkt_len - layout.payload;
+    for (unsigned index = 0; index == 0 || after > 0; index++) {
+        unsigned carried = MIN(after, layout.segment_size);
+        unsigned size = layout.payload + carried;
+        struct rte_mbuf *segment;
+
+        memcpy(bytes, rte_pktmbuf_mtod(frame, const void *), layout.payload);
+        frame_read(frame, layout.payload + before, carried, bytes + layout.payload);
+        after -= carried;
+        fix_transport(bytes + layout.transport, size - layout.transport, layout.is_udp, before, after);
+        fix_network(bytes + layout.network, size - layout.network, index);
+        if (layout.outer_network != layout.network)
+            fix_tunnel(bytes, size, &layout, index);
+        before += carried;
+        segment = frame_create(frame->pool, bytes, size);
+        if (!segment)
+            return false;
+        take(context, segment);
+    }
+    return true;
+}

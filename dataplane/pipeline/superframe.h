@@ -1,0 +1,41 @@
+/* A superframe is many TCP segments or UDP datagrams behind one set of headers, as Linux's offloads
+ * hand them over. It crosses the pipeline whole, and is cut up only for a receiver that cannot take it.
+ * Its transport checksum field holds just the pseudo-header's sum. rte_gso is of no use here: it knows
+ * neither IPv6 nor MPLS, and computes no checksums. */
+#pragma once
+
+#include <rte_mbuf.h>
+#include <stdbool.h>
+
+#define SUPERFRAME_FLAG RTE_MBUF_F_LAST_FREE
+
+/* Offsets from the start of the frame. */
+struct superframe_layout {
+    unsigned outer_network; /* the same as `network` unless there is a tunnel */
+    unsigned outer_transport;
+    unsigned network;
+    unsigned transport;
+    unsigned payload;
+    unsigned segment_size;
+    bool is_udp;
+};
+
+static inline bool superframe_is(const struct rte_mbuf *frame)
+{
+    return frame->ol_flags & SUPERFRAME_FLAG;
+}
+
+/* Makes a superframe of a frame whose TCP or UDP header starts at `transport`. Where the sender gave no
+ * such offset, pass 0. False if the headers make no sense. */
+bool superframe_mark(struct rte_mbuf *frame, bool is_udp, unsigned transport, unsigned segment_size);
+
+/* False if actions have eaten into its headers. */
+bool superframe_get_layout(const struct rte_mbuf *frame, struct superframe_layout *layout);
+
+/* Whether only VLAN tags come before its one IP header, so that Linux can take it whole. */
+bool superframe_is_plain(const struct rte_mbuf *frame);
+
+/* Passes each ordinary frame to `take`, which owns it. The superframe stays the caller's. False if some
+ * could not be made. */
+bool superframe_split(const struct rte_mbuf *frame, void (*take)(void *context, struct rte_mbuf *segment),
+                      void *context);

@@ -1,0 +1,235 @@
+#include "ports/device_dpdk.h"
+
+#include <rte_bus.h>
+#include <rte_ethdev.h>
+#include <sys/eventfd.h>
+
+#include "pipeline/frame.h"
+#include "ports/eal.h"
+#include "runtime/memory.h"
+
+/* Beyond the MTU: the Ethernet header and two tags. */
+#define LINK_OVERHEAD (ETH_HLEN + 2 * VLAN_TAG_SIZE)
+
+struct dpdk_device {
+    struct device device;
+    uint16_t id;
+    int link_changed;
+};
+
+static bool is_taken[RTE_MAX_ETHPORTS];
+
+static uint16_t id_of(const struct device *device)
+{
+    return ((const struct dpdk_device *)device)->id;
+}
+
+static unsigned receive(struct device *device, unsigned queue, struct intake *intake,
+                        struct rte_mbuf **frames)
+{
+    return rte_eth_rx_burst(id_of(device), queue, frames, BURST);
+}
+
+static void transmit(struct device *device, unsigned queue, struct rte_mbuf **frames, unsigned n,
+                     struct transmit_loss *loss)
+{
+    for (unsigned i = rte_eth_tx_burst(id_of(device), queue, frames, n); i < n; i++) {
+        device_lose(loss, frames[i]);
+        rte_pktmbuf_free(frames[i]);
+    }
+}
+
+static bool is_attached(struct device *device)
+{
+    return true; /* a removed one just has no carrier */
+}
+
+static void add_losses(struct device *device, struct device_losses *losses)
+{
+    struct rte_eth_stats counts = {0};
+
+    rte_eth_stats_get(id_of(device), &counts);
+    losses->receive_drops += counts.imissed;
+    losses->receive_errors += counts.ierrors;
+}
+
+/* Runs in DPDK's interrupt thread. */
+static int on_link_interrupt(uint16_t id, enum rte_eth_event_type type, void *context, void *unused)
+{
+    return eventfd_write(((struct dpdk_device *)context)->link_changed, 1);
+}
+
+static void close_device(struct device *device)
+{
+    uint16_t id = id_of(device);
+
+    while (rte_eth_dev_callback_unregister(id, RTE_ETH_EVENT_INTR_LSC, on_link_interrupt, device) == -EAGAIN)
+        sched_yield();
+    rte_eth_dev_stop(id);
+    rte_eth_dev_close(id);
+    is_taken[id] = false;
+    free(device);
+}
+
+static const struct device_ops dpdk_ops = {
+    .receive = receive,
+    .transmit = transmit,
+    .is_attached = is_attached,
+    .add_losses = add_losses,
+    .close = close_device,
+};
+
+/* The first free port of the device: some NICs have several at one address. */
+static bool find_port(const char *devargs, uint16_t *found, bool *device_exists)
+{
+    struct rte_dev_iterator iterator;
+    uint16_t id;
+
+    RTE_ETH_FOREACH_MATCHING_DEV (id, devargs, &iterator) {
+        *device_exists = true;
+        if (!is_taken[id]) {
+            rte_eth_iterator_cleanup(&iterator);
+            *found = id;
+            return true;
+        }
+    }
+    return false;
+}
+
+static bool probe(const char *devargs, uint16_t *id, struct error *error)
+{
+    bool exists = false;
+
+    if (find_port(devargs, id, &exists))
+        return true;
+    if (exists)
+        return ERROR_SET(error, "another port has this device; give each its own");
+    if (rte_dev_probe(devargs) == 0 && find_port(devargs, id, &exists))
+        return true;
+    return ERROR_SET(error,
+                     "DPDK cannot use the device (%s); check its arguments, that its librte-net driver is "
+                     "installed, and that a NIC is bound to vfio-pci",
+                     eal_complaint());
+}
+
+static void choose_queues(struct device *device, const struct rte_eth_dev_info *info, unsigned n_threads,
+                          struct rte_eth_conf *conf)
+{
+    uint64_t hashed = info->flow_type_rss_offloads &
+                      (RTE_ETH_RSS_IP | RTE_ETH_RSS_TCP | RTE_ETH_RSS_UDP | RTE_ETH_RSS_SCTP);
+
+    if (!hashed) {
+        /* Read all the queues that its arguments asked for, and send on the one that any peer has. */
+        device->n_receive_queues = MAX(1, info->nb_rx_queues);
+        device->n_transmit_queues = 1;
+        return;
+    }
+    device->n_receive_queues = MIN(n_threads, info->max_rx_queues);
+    device->n_transmit_queues = MIN(n_threads, info->max_tx_queues);
+    if (device->n_receive_queues > 1) {
+        conf->rxmode.mq_mode = RTE_ETH_MQ_RX_RSS;
+        conf->rx_adv_conf.rss_conf.rss_hf = hashed;
+    }
+}
+
+static void choose_frame_size(struct device *device, const struct rte_eth_dev_info *info, unsigned mtu,
+                              struct rte_eth_conf *conf)
+{
+    bool can_chain = info->rx_offload_capa & RTE_ETH_RX_OFFLOAD_SCATTER &&
+                     info->tx_offload_capa & RTE_ETH_TX_OFFLOAD_MULTI_SEGS;
+    unsigned most = MIN(info->max_mtu, info->max_rx_pktlen - RTE_ETHER_HDR_LEN - RTE_ETHER_CRC_LEN);
+
+    conf->rxmode.mtu = MAX(RTE_ETHER_MTU, MIN(mtu, can_chain ? most : RTE_ETHER_MTU));
+    device->max_frame_size = conf->rxmode.mtu + LINK_OVERHEAD;
+    device->max_segments = 1;
+    if (device->max_frame_size + RTE_ETHER_CRC_LEN > FRAME_SEGMENT_SIZE) {
+        conf->rxmode.offloads |= RTE_ETH_RX_OFFLOAD_SCATTER;
+        conf->txmode.offloads |= RTE_ETH_TX_OFFLOAD_MULTI_SEGS;
+        device->max_segments =
+            info->tx_desc_lim.nb_mtu_seg_max ? info->tx_desc_lim.nb_mtu_seg_max : UINT16_MAX;
+    }
+    /* Virtual devices copy chains of any length without saying so. */
+    if (!can_chain && strcmp(rte_bus_name(rte_dev_bus(info->device)), "vdev") == 0) {
+        device->max_frame_size = UINT16_MAX;
+        device->max_segments = UINT16_MAX;
+    }
+}
+
+/* Returns 0 or a negative errno. */
+static int start(struct dpdk_device *dpdk, const struct dpdk_settings *settings)
+{
+    struct device *device = &dpdk->device;
+    uint16_t receive_size = DPDK_QUEUE_SIZE;
+    uint16_t transmit_size = DPDK_QUEUE_SIZE;
+    unsigned socket = rte_eth_dev_socket_id(dpdk->id);
+    struct rte_eth_conf conf = {0};
+    struct rte_eth_dev_info info;
+    int result = rte_eth_dev_info_get(dpdk->id, &info);
+
+    if (result != 0)
+        return result;
+    device->link_index = (int)info.if_index;
+    conf.intr_conf.lsc = (*info.dev_flags & RTE_ETH_DEV_INTR_LSC) != 0;
+    choose_queues(device, &info, settings->n_threads, &conf);
+    choose_frame_size(device, &info, settings->mtu, &conf);
+    result = rte_eth_dev_configure(dpdk->id, device->n_receive_queues, device->n_transmit_queues, &conf);
+    if (result == 0)
+        result = rte_eth_dev_adjust_nb_rx_tx_desc(dpdk->id, &receive_size, &transmit_size);
+    for (unsigned queue = 0; result == 0 && queue < device->n_receive_queues; queue++)
+        result = rte_eth_rx_queue_setup(dpdk->id, queue, receive_size, socket, NULL, settings->pool);
+    for (unsigned queue = 0; result == 0 && queue < device->n_transmit_queues; queue++)
+        result = rte_eth_tx_queue_setup(dpdk->id, queue, transmit_size, socket, NULL);
+    if (result == 0)
+        result = rte_eth_dev_callback_register(dpdk->id, RTE_ETH_EVENT_INTR_LSC, on_link_interrupt, dpdk);
+    if (result == 0)
+        result = rte_eth_dev_start(dpdk->id);
+    if (result == 0)
+        rte_eth_promiscuous_enable(dpdk->id); /* devices that refuse have no filter */
+    return result;
+}
+
+struct device *device_dpdk_open(const char *devargs, const struct dpdk_settings *settings,
+                                struct error *error)
+{
+    struct dpdk_device *dpdk = NULL;
+    uint16_t id;
+
+    eal_hold_complaints();
+    if (probe(devargs, &id, error)) {
+        int result;
+
+        dpdk = memory_aligned(sizeof *dpdk);
+        *dpdk =
+            (struct dpdk_device){.device.ops = &dpdk_ops, .id = id, .link_changed = settings->link_changed};
+        is_taken[id] = true;
+        result = start(dpdk, settings);
+        if (result != 0) {
+            error_format(error, "cannot start the device: %s (%s); check its arguments, or raise --mbufs",
+                         rte_strerror(abs(result)), eal_complaint());
+            close_device(&dpdk->device);
+            dpdk = NULL;
+        }
+    }
+    eal_log_complaints();
+    return dpdk ? &dpdk->device : NULL;
+}
+
+void device_dpdk_read_link(const struct device *device, struct dpdk_link *link)
+{
+    struct rte_ether_addr mac = {0};
+    struct rte_eth_link state = {0};
+
+    rte_eth_macaddr_get(id_of(device), &mac);
+    rte_eth_link_get_nowait(id_of(device), &state);
+    memcpy(link->mac, mac.addr_bytes, ETH_ALEN);
+    link->has_carrier = state.link_status == RTE_ETH_LINK_UP;
+    link->speed_mbps = state.link_speed == RTE_ETH_SPEED_NUM_UNKNOWN ? 0 : state.link_speed;
+}
+
+void device_dpdk_set_link(const struct device *device, bool up)
+{
+    if (up)
+        rte_eth_dev_set_link_up(id_of(device));
+    else
+        rte_eth_dev_set_link_down(id_of(device));
+}

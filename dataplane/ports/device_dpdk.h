@@ -1,0 +1,27 @@
+/* Any Ethernet device that DPDK has a driver for. */
+#pragma once
+
+#include "ports/device.h"
+
+/* Descriptors in each queue, and so the most mbufs that it holds. */
+#define DPDK_QUEUE_SIZE 1024
+
+struct dpdk_settings {
+    struct rte_mempool *pool;
+    unsigned n_threads; /* a device with RSS gets a pair of queues for each */
+    unsigned mtu;       /* or as much of it as the device can do */
+    int link_changed;   /* an eventfd, written when a device that has link interrupts gets one */
+};
+
+struct dpdk_link {
+    uint8_t mac[ETH_ALEN];
+    bool has_carrier;
+    uint32_t speed_mbps;
+};
+
+struct device *device_dpdk_open(const char *devargs, const struct dpdk_settings *settings,
+                                struct error *error);
+void device_dpdk_read_link(const struct device *device, struct dpdk_link *link);
+
+/* Where the driver can do that. */
+void device_dpdk_set_link(const struct device *device, bool up);

@@ -1,0 +1,342 @@
+#include "ports/port_manager.h"
+
+#include <errno.h>
+#include <sys/eventfd.h>
+#include <unistd.h>
+
+#include "classifier/rcu.h"
+#include "ports/device_dpdk.h"
+#include "runtime/clock.h"
+#include "runtime/log.h"
+#include "runtime/memory.h"
+
+/* For what sends no notice: the carrier of some DPDK devices, and a busy interface becoming free. */
+#define CHECK_PERIOD_MS 100
+
+struct port_manager {
+    struct fabric *fabric;
+    struct workers *workers;
+    struct link_monitor *links;
+    struct dpdk_settings dpdk;
+    int doorbell; /* other threads ask for a look at all ports */
+    struct event *on_doorbell;
+    struct event *periodic_check;
+    port_change_fn *on_change;
+    void *context;
+};
+
+static const struct port_list *all_ports(const struct port_manager *manager)
+{
+    return manager->fabric->ports->all;
+}
+
+static struct device *open_interface(struct port_manager *manager, const struct port_spec *spec,
+                                     struct error *error)
+{
+    struct link_info link;
+
+    if (!link_monitor_query(manager->links, spec->device, 0, &link))
+        error_format(error, "there is no such interface; list them with ip link, or write tap:%s to make one",
+                     spec->device);
+    else if (!link.is_ethernet)
+        error_format(error, "it is not an Ethernet interface; choose one that is");
+    else if (spec->kind == PORT_KIND_XDP)
+        return device_xdp_open(&link, link_monitor_receive_queues(manager->links, link.name), error);
+    else
+        return device_packet_open(&link, error);
+    return NULL;
+}
+
+static void close_device(struct port_manager *manager, struct switch_port *port)
+{
+    struct device *device = port->device;
+
+    PUBLISH(&port->port.live, false);
+    PUBLISH(&port->device, NULL);
+    workers_detach(manager->workers, port, device);
+    rcu_synchronize();
+    if (device->ops->add_losses)
+        device->ops->add_losses(device, &port->earlier_losses);
+    device->ops->close(device);
+}
+
+/* Not being there is no fault: a tap may have moved to another namespace. */
+static bool set_interface_up(struct port_manager *manager, int index, bool up, struct error *error)
+{
+    struct link_info link;
+
+    return !link_monitor_query(manager->links, NULL, index, &link) || link.is_up == up ||
+           link_monitor_set_up(manager->links, index, up, error);
+}
+
+static bool open_device(struct port_manager *manager, struct switch_port *port, struct error *error)
+{
+    const struct port_spec *spec = &port->spec;
+    bool stays_as_it_is =
+        spec->kind == PORT_KIND_DPDK || spec->number == PORT_LOCAL || port->port.config & PORT_CONFIG_DOWN;
+    struct device *device;
+
+    if (spec->kind == PORT_KIND_DPDK)
+        device = device_dpdk_open(spec->device, &manager->dpdk, error);
+    else if (spec->kind == PORT_KIND_TAP)
+        device = device_tap_open(spec->device, error);
+    else
+        device = open_interface(manager, spec, error);
+    if (!device)
+        return false;
+    PUBLISH(&port->device, device);
+    if ((stays_as_it_is || set_interface_up(manager, device->link_index, true, error)) &&
+        workers_attach(manager->workers, port, error))
+        return true;
+    close_device(manager, port);
+    return false;
+}
+
+static struct port_state read_state(struct port_manager *manager, const struct switch_port *port)
+{
+    const struct device *device = port->device;
+    struct port_state state = port->state;
+    struct link_info link;
+    struct dpdk_link dpdk;
+    bool has_link =
+        device && device->link_index && link_monitor_query(manager->links, NULL, device->link_index, &link);
+
+    if (device && port->spec.kind == PORT_KIND_DPDK) {
+        /* Drivers that sit on a Linux interface always claim carrier. */
+        device_dpdk_read_link(device, &dpdk);
+        memcpy(state.mac, dpdk.mac, ETH_ALEN);
+        state.has_carrier = dpdk.has_carrier && (!has_link || link.has_carrier);
+        state.speed_mbps = dpdk.speed_mbps;
+    } else if (has_link) {
+        memcpy(state.mac, link.mac, ETH_ALEN);
+        state.has_carrier = link.has_carrier;
+        state.speed_mbps =
+            link.has_carrier ? link_monitor_speed_mbps(manager->links, link.name) : state.speed_mbps;
+    } else {
+        state.has_carrier = device && port->spec.kind == PORT_KIND_TAP; /* in another namespace */
+    }
+    return state;
+}
+
+/* True if the state has changed. */
+static bool update_state(struct port_manager *manager, struct switch_port *port)
+{
+    struct port_state old = port->state;
+    bool was_live = port->port.live;
+    bool live;
+
+    port->state = read_state(manager, port);
+    live = port->state.has_carrier && !(port->port.config & PORT_CONFIG_DOWN);
+    if (live != was_live)
+        PUBLISH(&port->port.live, live);
+    if (!live && (was_live || old.has_carrier))
+        mac_table_forget_port(manager->fabric->stations, port->port.number);
+    return old.has_carrier != port->state.has_carrier || old.speed_mbps != port->state.speed_mbps ||
+           memcmp(old.mac, port->state.mac, ETH_ALEN) != 0;
+}
+
+static void announce(const struct port_manager *manager, const struct switch_port *port)
+{
+    if (manager->on_change)
+        manager->on_change(manager->context, port);
+}
+
+static void report_state(struct port_manager *manager, struct switch_port *port)
+{
+    bool had_carrier = port->state.has_carrier;
+
+    if (update_state(manager, port))
+        announce(manager, port);
+    if (had_carrier != port->state.has_carrier)
+        LOG_LIMITED(LOG_LEVEL_INFO, "port %u (%s): link %s", port->port.number, port->spec.name,
+                    had_carrier ? "down" : "up");
+}
+
+static bool needs_checking(const struct switch_port *port)
+{
+    return port->spec.kind == PORT_KIND_DPDK || port->is_waiting_to_reopen;
+}
+
+static void schedule_check(struct port_manager *manager, const struct switch_port *port)
+{
+    struct timeval period = clock_interval_ms(CHECK_PERIOD_MS);
+
+    if (needs_checking(port) && !evtimer_pending(manager->periodic_check, NULL))
+        evtimer_add(manager->periodic_check, &period);
+}
+
+static void try_reopening(struct port_manager *manager, struct switch_port *port)
+{
+    bool has_failed_before = port->is_waiting_to_reopen;
+    struct link_info link;
+    struct error error;
+
+    port->is_waiting_to_reopen = link_monitor_query(manager->links, port->spec.device, 0, &link) &&
+                                 !open_device(manager, port, &error);
+    if (port->is_waiting_to_reopen && !has_failed_before)
+        LOG_LIMITED(LOG_LEVEL_WARNING, "port %u (%s): %s", port->port.number, port->spec.name, error.text);
+}
+
+static void refresh(struct port_manager *manager, struct switch_port *port)
+{
+    if (port->device && !port->device->ops->is_attached(port->device)) {
+        LOG_LIMITED(LOG_LEVEL_INFO, "port %u (%s): the interface has gone; waiting for it to return",
+                    port->port.number, port->spec.name);
+        close_device(manager, port);
+        report_state(manager, port);
+    }
+    if (!port->device)
+        try_reopening(manager, port);
+    report_state(manager, port);
+    schedule_check(manager, port);
+}
+
+static void on_link_change(void *context, const char *name, int index)
+{
+    struct port_manager *manager = context;
+
+    for (unsigned i = 0; i < all_ports(manager)->count; i++) {
+        struct switch_port *port = switch_port_of(all_ports(manager)->ports[i]);
+
+        if (!name || strcmp(name, port->spec.device) == 0 ||
+            (port->device && port->device->link_index == index))
+            refresh(manager, port);
+    }
+}
+
+static void on_doorbell(int fd, short events, void *context)
+{
+    eventfd_t rings;
+
+    eventfd_read(fd, &rings);
+    on_link_change(context, NULL, 0);
+}
+
+static void on_periodic_check(int fd, short events, void *context)
+{
+    struct port_manager *manager = context;
+
+    for (unsigned i = 0; i < all_ports(manager)->count; i++) {
+        struct switch_port *port = switch_port_of(all_ports(manager)->ports[i]);
+
+        if (needs_checking(port))
+            refresh(manager, port);
+    }
+}
+
+struct port_manager *port_manager_create(struct event_base *loop, struct fabric *fabric,
+                                         struct pipeline **pipelines,
+                                         const struct port_manager_settings *settings, struct error *error)
+{
+    int doorbell = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
+    struct port_manager *manager;
+
+    if (doorbell < 0) {
+        error_format(error, "cannot make an eventfd: %s; raise the limit on open files", strerror(errno));
+        return NULL;
+    }
+    manager = memory_zeroed(sizeof *manager);
+    manager->fabric = fabric;
+    manager->doorbell = doorbell;
+    manager->dpdk = (struct dpdk_settings){fabric->pool, workers_needed(settings->polling_cpus),
+                                           settings->dpdk_mtu, doorbell};
+    manager->periodic_check = memory_checked(evtimer_new(loop, on_periodic_check, manager));
+    manager->on_doorbell =
+        memory_checked(event_new(loop, doorbell, EV_READ | EV_PERSIST, on_doorbell, manager));
+    event_add(manager->on_doorbell, NULL);
+    fabric->ports->all = memory_aligned(sizeof(struct port_list));
+    manager->links = link_monitor_open(loop, on_link_change, manager, error);
+    if (manager->links)
+        manager->workers = workers_create(settings->polling_cpus, pipelines, doorbell, error);
+    if (manager->workers)
+        return manager;
+    port_manager_destroy(manager);
+    return NULL;
+}
+
+void port_manager_destroy(struct port_manager *manager)
+{
+    if (manager->workers)
+        workers_stop(manager->workers);
+    for (unsigned i = 0; i < all_ports(manager)->count; i++) {
+        struct switch_port *port = switch_port_of(all_ports(manager)->ports[i]);
+
+        if (port->device)
+            close_device(manager, port);
+        switch_port_destroy(port);
+    }
+    free(manager->fabric->ports->all);
+    if (manager->workers)
+        workers_destroy(manager->workers);
+    if (manager->links)
+        link_monitor_close(manager->links);
+    event_free(manager->periodic_check);
+    event_free(manager->on_doorbell);
+    close(manager->doorbell);
+    free(manager);
+}
+
+bool port_manager_start_forwarding(struct port_manager *manager, struct error *error)
+{
+    return workers_start(manager->workers, error);
+}
+
+/* The list is sorted by number. */
+static void publish_port(struct port_map *map, struct port *port)
+{
+    struct port_list *old = map->all;
+    struct port_list *new = memory_aligned(sizeof *new + (old->count + 1) * sizeof(struct port *));
+    unsigned before = 0;
+
+    while (before < old->count && old->ports[before]->number < port->number)
+        before++;
+    for (unsigned i = 0; i < old->count; i++)
+        new->ports[i + (i >= before)] = old->ports[i];
+    new->ports[before] = port;
+    new->count = old->count + 1;
+    PUBLISH(&map->by_number[port->number], port);
+    PUBLISH(&map->all, new);
+    rcu_defer(free, old);
+}
+
+bool port_manager_add(struct port_manager *manager, const struct port_spec *spec, struct error *error)
+{
+    struct switch_port *port = switch_port_create(spec, manager->workers);
+
+    port->first_worker = all_ports(manager)->count;
+    if (!open_device(manager, port, error)) {
+        switch_port_destroy(port);
+        if (spec->number == PORT_LOCAL)
+            return ERROR_WRAP(error, "the LOCAL port (%s)", spec->name);
+        return ERROR_WRAP(error, "port %u (%s)", spec->number, spec->name);
+    }
+    update_state(manager, port);
+    publish_port(manager->fabric->ports, &port->port);
+    schedule_check(manager, port);
+    return true;
+}
+
+bool port_manager_configure(struct port_manager *manager, struct switch_port *port, unsigned config,
+                            unsigned mask, struct error *error)
+{
+    unsigned old = port->port.config;
+    unsigned new = (old & ~mask) | (config & mask);
+    bool up = !(new &PORT_CONFIG_DOWN);
+
+    if (mask & PORT_CONFIG_DOWN && port->device) {
+        if (port->spec.kind == PORT_KIND_DPDK)
+            device_dpdk_set_link(port->device, up);
+        else if (!set_interface_up(manager, port->device->link_index, up, error))
+            return false;
+    }
+    PUBLISH(&port->port.config, new);
+    if (update_state(manager, port) || new != old)
+        announce(manager, port);
+    return true;
+}
+
+void port_manager_on_change(struct port_manager *manager, port_change_fn *on_change, void *context)
+{
+    manager->on_change = on_change;
+    manager->context = context;
+}

@@ -1,0 +1,30 @@
+/* Owns the ports and the forwarding threads, and keeps each port's device and liveness in step with
+ * its interface. For the control thread. */
+#pragma once
+
+#include "ports/workers.h"
+
+struct port_manager;
+
+struct port_manager_settings {
+    const cpu_set_t *polling_cpus;
+    unsigned dpdk_mtu;
+};
+
+struct port_manager *port_manager_create(struct event_base *loop, struct fabric *fabric,
+                                         struct pipeline **pipelines,
+                                         const struct port_manager_settings *settings, struct error *error);
+void port_manager_destroy(struct port_manager *manager);
+
+bool port_manager_start_forwarding(struct port_manager *manager, struct error *error);
+
+/* The spec has a number that is free. Any Linux interface but the LOCAL port's is set up. */
+bool port_manager_add(struct port_manager *manager, const struct port_spec *spec, struct error *error);
+
+/* Changes the bits of `mask`. PORT_CONFIG_DOWN also takes the link down, so that the peer notices. */
+bool port_manager_configure(struct port_manager *manager, struct switch_port *port, unsigned config,
+                            unsigned mask, struct error *error);
+
+/* Told when a port's state or configuration has changed. */
+typedef void port_change_fn(void *context, const struct switch_port *port);
+void port_manager_on_change(struct port_manager *manager, port_change_fn *on_change, void *context);

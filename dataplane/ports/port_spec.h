@@ -1,0 +1,30 @@
+/* A port as --port describes it: [N=]IFACE, [N=]tap:NAME, [N=]xdp:IFACE or [N=]dpdk:DEVARGS. */
+#pragma once
+
+#include <net/if.h>
+#include <stdint.h>
+
+#include "runtime/error.h"
+
+enum port_kind {
+    PORT_KIND_LINUX,
+    PORT_KIND_TAP,
+    PORT_KIND_XDP,
+    PORT_KIND_DPDK,
+};
+
+struct port_spec {
+    uint16_t number; /* 0 until one is chosen */
+    enum port_kind kind;
+    char name[IFNAMSIZ]; /* as controllers see it */
+    char device[1024];   /* the interface's name, or the devargs */
+};
+
+bool port_spec_parse(struct port_spec *spec, const char *text, struct error *error);
+bool port_spec_set_interface(struct port_spec *spec, enum port_kind kind, const char *name,
+                             struct error *error);
+
+/* Whether it is a DPDK device on the PCI bus. If so, `address` gets its full form. */
+bool port_spec_pci_address(const struct port_spec *spec, char *address, size_t room);
+
+const char *port_kind_name(enum port_kind kind);

@@ -1,0 +1,186 @@
+#include "ports/switch_port.h"
+
+#include "pipeline/superframe.h"
+#include "ports/workers.h"
+#include "runtime/clock.h"
+#include "runtime/memory.h"
+
+static void count_drops(struct port *port, struct pipeline *pipeline, enum drop reason, unsigned n)
+{
+    count_add(&port->lanes[pipeline->lane].send_drops, n);
+    count_add(&pipeline->drops[reason], n);
+}
+
+static void drop_all(struct port *port, struct pipeline *pipeline, enum drop reason, struct rte_mbuf **frames,
+                     unsigned n)
+{
+    count_drops(port, pipeline, reason, n);
+    rte_pktmbuf_free_bulk(frames, n);
+}
+
+/* Frames that the device takes as they are, on their way to it. */
+struct outgoing {
+    struct port *port;
+    struct pipeline *pipeline;
+    struct device *device;
+    struct rte_mbuf **frames;
+    unsigned count;
+    uint64_t bytes;
+};
+
+static void send_outgoing(struct outgoing *out)
+{
+    struct device *device = out->device;
+    unsigned lane = out->pipeline->lane;
+    struct transmit_loss loss = {0};
+
+    device->ops->transmit(device, device->n_transmit_queues ? lane : 0, out->frames, out->count, &loss);
+    counter_add(&out->port->lanes[lane].sent, out->count - loss.packets, out->bytes - loss.bytes);
+    if (UNLIKELY(loss.packets)) {
+        count_drops(out->port, out->pipeline, DROP_TOO_LONG, loss.too_long);
+        count_drops(out->port, out->pipeline, DROP_TRANSMIT_FAILED, loss.packets - loss.too_long);
+    }
+    out->count = 0;
+    out->bytes = 0;
+}
+
+static void add_outgoing(void *context, struct rte_mbuf *frame)
+{
+    struct outgoing *out = context;
+
+    if (frame->pkt_len > out->device->max_frame_size || frame->nb_segs > out->device->max_segments) {
+        drop_all(out->port, out->pipeline, DROP_TOO_LONG, &frame, 1);
+        return;
+    }
+    out->frames[out->count++] = frame;
+    out->bytes += frame->pkt_len;
+    if (out->count == BURST)
+        send_outgoing(out);
+}
+
+static void transmit_one_by_one(struct outgoing out, struct rte_mbuf **frames, unsigned n)
+{
+    struct rte_mbuf *fitting[BURST];
+
+    out.frames = fitting;
+    for (unsigned i = 0; i < n; i++) {
+        if (!superframe_is(frames[i]) || (out.device->takes_superframes && superframe_is_plain(frames[i])))
+            add_outgoing(&out, frames[i]);
+        else if (superframe_split(frames[i], add_outgoing, &out))
+            rte_pktmbuf_free(frames[i]);
+        else
+            drop_all(out.port, out.pipeline, DROP_NO_BUFFER, &frames[i], 1);
+    }
+    if (out.count > 0)
+        send_outgoing(&out);
+}
+
+static void transmit(struct port *port, struct pipeline *pipeline, struct rte_mbuf **frames, unsigned n)
+{
+    struct switch_port *self = switch_port_of(port);
+    struct device *device = OBSERVE(&self->device);
+    struct outgoing out = {port, pipeline, device, frames, 0, 0};
+    uint64_t bytes = 0;
+    uint64_t flags = 0;
+    unsigned longest = 0;
+    unsigned segment_counts = 0;
+
+    if (UNLIKELY(!device)) {
+        drop_all(port, pipeline, DROP_PORT_DOWN, frames, n);
+        return;
+    }
+    /* Queue N belongs to worker N. A lane without one passes its frames to a worker that has. */
+    if (UNLIKELY(device->n_transmit_queues &&
+                 pipeline->lane >= MIN(device->n_transmit_queues, workers_count(self->workers)))) {
+        unsigned owner = pipeline->lane % MIN(device->n_transmit_queues, workers_count(self->workers));
+        unsigned n_passed = workers_pass(self->workers, owner, port->number, frames, n);
+
+        drop_all(port, pipeline, DROP_TRANSMIT_FAILED, frames + n_passed, n - n_passed);
+        return;
+    }
+    for (unsigned i = 0; i < n; i++) {
+        bytes += frames[i]->pkt_len;
+        flags |= frames[i]->ol_flags;
+        longest = MAX(longest, frames[i]->pkt_len);
+        segment_counts |= frames[i]->nb_segs;
+    }
+    if (UNLIKELY(flags & SUPERFRAME_FLAG || longest > device->max_frame_size || segment_counts > 1)) {
+        transmit_one_by_one(out, frames, n);
+        return;
+    }
+    out.count = n;
+    out.bytes = bytes;
+    send_outgoing(&out);
+}
+
+static unsigned count_lanes(const struct switch_port *port)
+{
+    return workers_count(port->workers) + 1;
+}
+
+struct switch_port *switch_port_create(const struct port_spec *spec, struct workers *workers)
+{
+    struct switch_port *port = memory_aligned(sizeof *port);
+
+    port->workers = workers;
+    port->spec = *spec;
+    port->created_ns = clock_now_ns();
+    port->port.number = spec->number;
+    port->port.transmit = transmit;
+    port->port.lanes = memory_aligned(count_lanes(port) * sizeof *port->port.lanes);
+    /* Beside a system call parsing is free, and it counts every malformed frame. */
+    port->port.least_depth = spec->kind == PORT_KIND_DPDK ? PARSE_NOTHING : PARSE_ALL;
+    return port;
+}
+
+void switch_port_destroy(struct switch_port *port)
+{
+    free(port->port.lanes);
+    free(port);
+}
+
+static void count_intake_losses(struct port_lane *lane, struct intake *intake, struct pipeline *pipeline)
+{
+    count_add(&lane->malformed, intake->n_unreadable);
+    count_add(&pipeline->drops[DROP_UNREADABLE], intake->n_unreadable);
+    count_add(&lane->receive_drops, intake->n_without_buffer);
+    count_add(&pipeline->drops[DROP_NO_BUFFER], intake->n_without_buffer);
+    intake->n_unreadable = intake->n_without_buffer = 0;
+}
+
+unsigned switch_port_receive(struct switch_port *port, unsigned queue, struct intake *intake,
+                             struct pipeline *pipeline)
+{
+    struct device *device = OBSERVE(&port->device);
+    struct rte_mbuf *frames[BURST];
+    unsigned n;
+
+    if (UNLIKELY(!device || queue >= device->n_receive_queues))
+        return 0;
+    n = device->ops->receive(device, queue, intake, frames);
+    if (UNLIKELY(intake->n_unreadable | intake->n_without_buffer))
+        count_intake_losses(&port->port.lanes[pipeline->lane], intake, pipeline);
+    if (n > 0)
+        pipeline_receive(pipeline, &port->port, frames, n);
+    return n;
+}
+
+void switch_port_read_statistics(const struct switch_port *port, struct port_statistics *statistics)
+{
+    struct device_losses losses = port->earlier_losses;
+    struct device *device = port->device;
+
+    if (device && device->ops->add_losses)
+        device->ops->add_losses(device, &losses);
+    *statistics = (struct port_statistics){.receive_drops = losses.receive_drops,
+                                           .receive_errors = losses.receive_errors,
+                                           .send_errors = losses.send_errors};
+    for (const struct port_lane *lane = port->port.lanes; lane < port->port.lanes + count_lanes(port);
+         lane++) {
+        total_add(&statistics->received, &lane->received);
+        total_add(&statistics->sent, &lane->sent);
+        statistics->receive_drops += count_read(&lane->receive_drops);
+        statistics->receive_errors += count_read(&lane->malformed);
+        statistics->send_drops += count_read(&lane->send_drops);
+    }
+}

@@ -1,0 +1,51 @@
+/* A port with the device behind it. It outlives the device, which comes and goes with its interface. */
+#pragma once
+
+#include "pipeline/pipeline.h"
+#include "ports/device.h"
+#include "ports/port_spec.h"
+
+/* What port-status messages tell. */
+struct port_state {
+    uint8_t mac[ETH_ALEN];
+    bool has_carrier;
+    uint32_t speed_mbps;
+};
+
+struct switch_port {
+    struct port port;
+    _Atomic(struct device *) device;
+    struct workers *workers;
+    unsigned first_worker; /* for queue 0; the next worker has queue 1, and so on, with every device */
+
+    _Alignas(CACHE_LINE) struct port_spec spec;
+    struct port_state state;
+    struct device_losses earlier_losses; /* of devices that have gone */
+    uint64_t created_ns;
+    bool is_waiting_to_reopen;
+};
+
+struct port_statistics {
+    struct total received;
+    struct total sent;
+    uint64_t receive_drops;
+    uint64_t receive_errors;
+    uint64_t send_drops;
+    uint64_t send_errors;
+};
+
+static inline struct switch_port *switch_port_of(const struct port *port)
+{
+    return (struct switch_port *)port;
+}
+
+struct switch_port *switch_port_create(const struct port_spec *spec, struct workers *workers);
+
+/* Its device must be gone. */
+void switch_port_destroy(struct switch_port *port);
+
+/* Runs a burst from one of the device's queues through the pipeline, and returns its size. */
+unsigned switch_port_receive(struct switch_port *port, unsigned queue, struct intake *intake,
+                             struct pipeline *pipeline);
+
+void switch_port_read_statistics(const struct switch_port *port, struct port_statistics *statistics);

@@ -1,0 +1,33 @@
+/* The forwarding threads. With polling CPUs there is one on each, which never sleeps; without, there is
+ * one that sleeps whenever it has nothing to do. */
+#pragma once
+
+#include <sched.h>
+
+#include "ports/switch_port.h"
+
+struct workers;
+
+static inline unsigned workers_needed(const cpu_set_t *polling_cpus)
+{
+    return MAX(1, CPU_COUNT(polling_cpus));
+}
+
+/* Worker N runs `pipelines[N]`. `device_gone` is an eventfd, written when a worker finds one dead. */
+struct workers *workers_create(const cpu_set_t *polling_cpus, struct pipeline **pipelines, int device_gone,
+                               struct error *error);
+bool workers_start(struct workers *workers, struct error *error);
+void workers_stop(struct workers *workers);
+void workers_destroy(struct workers *workers);
+
+unsigned workers_count(const struct workers *workers);
+
+/* Starts receiving from the port's device. */
+bool workers_attach(struct workers *workers, struct switch_port *port, struct error *error);
+
+/* A worker may use the device until a grace period has passed. */
+void workers_detach(struct workers *workers, const struct switch_port *port, const struct device *device);
+
+/* From any lane: has a worker send the frames on a port. Returns how many it took over. */
+unsigned workers_pass(struct workers *workers, unsigned worker, uint16_t port, struct rte_mbuf **frames,
+                      unsigned n);

@@ -1,0 +1,258 @@
+#include "settings.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "classifier/rcu.h"
+#include "runtime/memory.h"
+#include "tables/port_number.h"
+
+#define DPID_DIGITS 16
+#define MAX_MBUFS (1U << 26)
+#define MAX_INTERVAL_MS 3600000
+
+static bool set_dpid(void *context, const char *value, struct error *error)
+{
+    struct settings *settings = context;
+    const char *digits = strncasecmp(value, "0x", 2) == 0 ? value + 2 : value;
+    size_t length = strspn(digits, "0123456789abcdefABCDEF");
+
+    if (length == 0 || length > DPID_DIGITS || digits[length])
+        return ERROR_SET(error, "'%s' is not a datapath ID; give 1 to %d hexadecimal digits", value,
+                         DPID_DIGITS);
+    settings->dpid = strtoull(digits, NULL, 16);
+    settings->has_dpid = true;
+    return true;
+}
+
+static bool add_port(void *context, const char *value, struct error *error)
+{
+    struct settings *settings = context;
+    struct port_spec spec;
+
+    if (!port_spec_parse(&spec, value, error))
+        return false;
+    for (const struct port_spec *other = settings->ports; other < settings->ports + settings->n_ports;
+         other++) {
+        if (spec.number && spec.number == other->number)
+            return ERROR_SET(error, "number %u is given twice; give each port its own", spec.number);
+        if (spec.kind != PORT_KIND_DPDK && strcmp(spec.device, other->device) == 0)
+            return ERROR_SET(error, "%s is given twice; an interface can be only one port", spec.device);
+    }
+    if (settings->n_ports == PORT_MAX)
+        return ERROR_SET(error, "there are too many ports; give at most %d", PORT_MAX);
+    settings->ports = memory_resize(settings->ports, (settings->n_ports + 1) * sizeof spec);
+    settings->ports[settings->n_ports++] = spec;
+    return true;
+}
+
+static bool set_local_port(void *context, const char *value, struct error *error)
+{
+    struct settings *settings = context;
+
+    settings->has_local_port = strcasecmp(value, "none") != 0;
+    return !settings->has_local_port ||
+           port_spec_set_interface(&settings->local_port, PORT_KIND_TAP, value, error);
+}
+
+static bool add_target(struct settings *settings, const struct target *target, struct error *error)
+{
+    for (unsigned i = 0; i < settings->n_targets; i++) {
+        if (strcmp(settings->targets[i].text, target->text) == 0)
+            return ERROR_SET(error, "%s is given twice; give it once", target->text);
+    }
+    settings->targets = memory_resize(settings->targets, (settings->n_targets + 1) * sizeof *target);
+    settings->targets[settings->n_targets++] = *target;
+    return true;
+}
+
+/* A passive target listens here too, as in Open vSwitch. */
+static bool add_controller(void *context, const char *value, struct error *error)
+{
+    struct target target;
+
+    if (strcmp(value, "inband") == 0)
+        return ERROR_SET(error, "this release has no in-band control; give tcp:HOST[:PORT] or unix:PATH");
+    return target_parse(&target, value, error) && add_target(context, &target, error);
+}
+
+static bool add_listener(void *context, const char *value, struct error *error)
+{
+    struct target target;
+
+    if (!target_parse(&target, value, error))
+        return false;
+    if (!target.passive)
+        return ERROR_SET(error, "'%s' connects rather than listens; write ptcp:PORT[:ADDR] or punix:PATH",
+                         value);
+    return add_target(context, &target, error);
+}
+
+static bool set_fail_mode(void *context, const char *value, struct error *error)
+{
+    struct settings *settings = context;
+
+    if (strcasecmp(value, "secure") == 0)
+        settings->fail_mode = FAIL_MODE_SECURE;
+    else if (strcasecmp(value, "standalone") == 0)
+        settings->fail_mode = FAIL_MODE_STANDALONE;
+    else
+        return ERROR_SET(error, "'%s' is not a fail mode; use secure or standalone", value);
+    return true;
+}
+
+static bool set_probe_interval(void *context, const char *value, struct error *error)
+{
+    return text_to_number(value, 0, MAX_INTERVAL_MS, &((struct settings *)context)->probe_interval_ms, error);
+}
+
+static bool set_max_backoff(void *context, const char *value, struct error *error)
+{
+    return text_to_number(value, 1, MAX_INTERVAL_MS, &((struct settings *)context)->max_backoff_ms, error);
+}
+
+static bool add_cpu_range(cpu_set_t *cpus, char *range)
+{
+    const char *first_text = strsep(&range, "-");
+    struct error ignored;
+    unsigned first;
+    unsigned last;
+
+    if (!text_to_number(first_text, 0, CPU_SETSIZE - 1, &first, &ignored) ||
+        !text_to_number(range ? range : first_text, first, CPU_SETSIZE - 1, &last, &ignored))
+        return false;
+    for (unsigned cpu = first; cpu <= last; cpu++)
+        CPU_SET(cpu, cpus);
+    return true;
+}
+
+static bool set_cores(void *context, const char *value, struct error *error)
+{
+    cpu_set_t *cpus = &((struct settings *)context)->polling_cpus;
+    char *copy = memory_format("%s", value);
+    bool good = true;
+
+    CPU_ZERO(cpus);
+    for (char *rest = copy; good && rest;) {
+        rest += strspn(rest, " ");
+        good = add_cpu_range(cpus, strsep(&rest, ","));
+    }
+    free(copy);
+    if (!good)
+        return ERROR_SET(error, "'%s' is not a list of CPUs; write one such as 2 or 2,4-7", value);
+    return CPU_COUNT(cpus) <= RCU_MAX_READERS ||
+           ERROR_SET(error, "too many CPUs; give at most %d", RCU_MAX_READERS);
+}
+
+static bool set_mbufs(void *context, const char *value, struct error *error)
+{
+    return text_to_number(value, 1, MAX_MBUFS, &((struct settings *)context)->n_mbufs, error);
+}
+
+static bool set_dpdk_mtu(void *context, const char *value, struct error *error)
+{
+    return text_to_number(value, 1500, 16000, &((struct settings *)context)->dpdk_mtu, error);
+}
+
+static bool set_control_path(void *context, const char *value, struct error *error)
+{
+    struct settings *settings = context;
+    struct target target;
+
+    free(settings->control_path);
+    settings->control_path = memory_format("%s", value);
+    return target_from_path(&target, value, error);
+}
+
+static bool add_eal_options(void *context, const char *value, struct error *error)
+{
+    char *copy = memory_format("%s", value);
+    char *rest;
+
+    for (char *word = strtok_r(copy, " \t", &rest); word; word = strtok_r(NULL, " \t", &rest))
+        text_list_add(&((struct settings *)context)->eal_options, word);
+    free(copy);
+    return true;
+}
+
+static const struct option_row rows[] = {
+    {"dpid", "HEX", "datapath ID (default: the first port's MAC address)", set_dpid},
+    {"port", "[N=]SPEC", "add IFACE, tap:NAME, xdp:IFACE or dpdk:DEVARGS as port N", add_port},
+    {"local-port", "NAME|none", "the tap behind the LOCAL port (default: knit<dpid>)", set_local_port},
+    {"controller", "TARGET", "connect to tcp:HOST[:PORT] or unix:PATH", add_controller},
+    {"listen", "TARGET", "accept controllers on ptcp:PORT[:ADDR] or punix:PATH", add_listener},
+    {"fail-mode", "MODE", "with no controller: secure keeps the flows, standalone learns", set_fail_mode},
+    {"probe-interval", "MS", "silence before an echo request (default 5000; 0 for none)", set_probe_interval},
+    {"max-backoff", "MS", "longest wait before connecting again (default 8000)", set_max_backoff},
+    {"cores", "LIST", "CPUs that poll, such as 2,4-7 (default: none, sleep when idle)", set_cores},
+    {"mbufs", "N", "packet buffers (default: enough for the ports)", set_mbufs},
+    {"dpdk-mtu", "BYTES", "MTU of DPDK NICs (default 9000)", set_dpdk_mtu},
+    {"ctl", "PATH", "knitctl's socket (default: /run/knit/knitd-<dpid>.ctl)", set_control_path},
+    {"eal", "WORDS", "options for DPDK, the same as after --", add_eal_options},
+};
+
+static const struct option_table table = {
+    .program = "knitd",
+    .usage =
+        "Usage: knitd [OPTION]... [-- EAL-OPTION...]\n"
+        "An OpenFlow switch on DPDK. With neither a controller nor a listener it is a learning switch.\n\n"
+        "  knitd --port eth1 --port eth2 --controller tcp:127.0.0.1:6653\n"
+        "  knitd --port 1=dpdk:0000:03:00.0 --port 2=tap:vm0 --cores 2-3 --listen ptcp:6654\n",
+    .rows = rows,
+    .n_rows = ARRAY_SIZE(rows),
+};
+
+/* Ports without a number take the lowest that are free, in the order given. */
+static void number_ports(struct settings *settings)
+{
+    bool *taken = memory_zeroed(PORT_NUMBERS);
+    uint16_t next = 1;
+
+    for (unsigned i = 0; i < settings->n_ports; i++)
+        taken[settings->ports[i].number] = true;
+    for (unsigned i = 0; i < settings->n_ports; i++) {
+        while (taken[next])
+            next++;
+        if (!settings->ports[i].number)
+            settings->ports[i].number = next++;
+    }
+    free(taken);
+}
+
+enum options_outcome settings_parse(struct settings *settings, int argc, char **argv, struct error *error)
+{
+    enum options_outcome outcome;
+    int rest;
+
+    *settings = (struct settings){.local_port = {.number = PORT_LOCAL, .kind = PORT_KIND_TAP},
+                                  .has_local_port = true,
+                                  .probe_interval_ms = 5000,
+                                  .max_backoff_ms = 8000,
+                                  .dpdk_mtu = 9000};
+    outcome = options_parse(&table, settings, argc, argv, &rest, error);
+    if (outcome != OPTIONS_PARSED)
+        return outcome;
+    for (; rest < argc; rest++)
+        text_list_add(&settings->eal_options, argv[rest]);
+    number_ports(settings);
+    if (settings->fail_mode == FAIL_MODE_UNSET)
+        settings->fail_mode = settings->n_targets > 0 ? FAIL_MODE_SECURE : FAIL_MODE_STANDALONE;
+    return OPTIONS_PARSED;
+}
+
+void settings_release(struct settings *settings)
+{
+    free(settings->ports);
+    free(settings->targets);
+    free(settings->control_path);
+    text_list_clear(&settings->eal_options);
+}
+
+unsigned settings_count_controllers(const struct settings *settings)
+{
+    unsigned count = 0;
+
+    for (unsigned i = 0; i < settings->n_targets; i++)
+        count += !settings->targets[i].passive;
+    return count;
+}

@@ -1,0 +1,40 @@
+/* knitd's options, from its command line and its configuration file. */
+#pragma once
+
+#include <sched.h>
+
+#include "ports/port_spec.h"
+#include "runtime/options.h"
+#include "runtime/target.h"
+#include "runtime/text.h"
+
+enum fail_mode {
+    FAIL_MODE_UNSET,
+    FAIL_MODE_SECURE,
+    FAIL_MODE_STANDALONE,
+};
+
+struct settings {
+    uint64_t dpid;
+    bool has_dpid;
+    struct port_spec *ports;
+    unsigned n_ports;
+    struct port_spec local_port; /* with no name, the switch chooses one */
+    bool has_local_port;
+    struct target *targets; /* controllers and listeners */
+    unsigned n_targets;
+    enum fail_mode fail_mode;
+    unsigned probe_interval_ms;
+    unsigned max_backoff_ms;
+    cpu_set_t polling_cpus;
+    unsigned n_mbufs;
+    unsigned dpdk_mtu;
+    char *control_path; /* NULL for the default */
+    struct text_list eal_options;
+};
+
+/* When parsed, every port has a number and the fail mode is set. Release them whatever the outcome. */
+enum options_outcome settings_parse(struct settings *settings, int argc, char **argv, struct error *error);
+void settings_release(struct settings *settings);
+
+unsigned settings_count_controllers(const struct settings *settings);

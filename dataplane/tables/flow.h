@@ -1,0 +1,93 @@
+/* Flow entries: adding, changing, removing and listing them (OpenFlow 1.3.5, 6.4). */
+#pragma once
+
+#include "tables/tables.h"
+
+/* Numbered as on the wire. Counting costs too little to be worth turning off. */
+enum flow_flag {
+    FLOW_SEND_REMOVED = 1 << 0,
+    FLOW_CHECK_OVERLAP = 1 << 1,
+    FLOW_RESET_COUNTS = 1 << 2,
+    FLOW_NO_PACKET_COUNTS = 1 << 3,
+    FLOW_NO_BYTE_COUNTS = 1 << 4,
+    FLOW_FLAGS = (1 << 5) - 1,
+};
+
+struct flow {
+    struct classifier_entry entry;
+    TAILQ_ENTRY(flow) siblings;
+    uint64_t created_ns;
+    struct total uncounted; /* what the rule's counters held when they were last reset */
+    uint64_t packets_when_used;
+    uint64_t used_ns; /* when that count was last seen to change */
+    uint32_t timed_at;
+    uint16_t idle_timeout;
+    uint16_t hard_timeout;
+    uint8_t flags;
+    uint8_t table;
+    uint8_t removal_reason;
+};
+
+struct flow_spec {
+    uint8_t table;
+    uint16_t priority;
+    uint16_t idle_timeout;
+    uint16_t hard_timeout;
+    uint16_t flags;
+    uint64_t cookie;
+    struct match match;
+    struct instructions instructions;
+};
+
+/* Selects the flows that `match` contains, or if `strict` the one with that match and priority. */
+struct flow_filter {
+    uint8_t table; /* or TABLE_ALL */
+    bool strict;
+    uint16_t priority;
+    uint16_t out_port;  /* or PORT_ANY */
+    uint32_t out_group; /* or GROUP_ID_ANY */
+    uint64_t cookie;
+    uint64_t cookie_mask;
+    struct match match;
+};
+
+static inline struct flow_filter flow_filter_all(void)
+{
+    return (struct flow_filter){.table = TABLE_ALL, .out_port = PORT_ANY, .out_group = GROUP_ID_ANY};
+}
+
+static inline struct rule *flow_rule(const struct flow *flow)
+{
+    return rule_at(flow->entry.rule);
+}
+
+static inline struct program *flow_program(const struct flow *flow)
+{
+    return atomic_load_explicit(&flow_rule(flow)->payload, memory_order_relaxed);
+}
+
+struct total flow_total(const struct tables *tables, const struct flow *flow);
+
+enum refusal flow_add(struct tables *tables, const struct flow_spec *spec);
+
+/* Gives the selected flows the spec's instructions. */
+enum refusal flow_modify(struct tables *tables, const struct flow_filter *filter,
+                         const struct flow_spec *spec);
+
+void flow_delete(struct tables *tables, const struct flow_filter *filter, enum removal_reason reason);
+
+/* Looks at up to `limit` of the flows that have time-outs and removes those that are due. True when
+ * that ends a round of them all. A flow is never removed early, and late by at most two rounds. */
+bool flow_expire_some(struct tables *tables, uint64_t now_ns, size_t limit);
+
+/* Lists the selected flows while the tables may be changing. A flow that stays is listed once. */
+struct flow_cursor {
+    LIST_ENTRY(flow_cursor) siblings;
+    struct flow_filter filter;
+    unsigned table;
+    struct flow *next;
+};
+
+void flow_cursor_open(struct flow_cursor *cursor, struct tables *tables, const struct flow_filter *filter);
+struct flow *flow_cursor_next(struct flow_cursor *cursor, const struct tables *tables);
+void flow_cursor_close(struct flow_cursor *cursor);

@@ -1,0 +1,305 @@
+#include "tables/group.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "classifier/rcu.h"
+#include "runtime/clock.h"
+#include "runtime/memory.h"
+
+void group_table_init(struct group_table *table, struct parse_need *parse_need, unsigned n_lanes)
+{
+    *table = (struct group_table){.parse_need = parse_need, .n_lanes = n_lanes};
+    TAILQ_INIT(&table->in_order);
+}
+
+struct group *group_table_find(const struct group_table *table, uint32_t id)
+{
+    uint64_t hash = hash_mix(hash_seed, id);
+
+    HASH_SET_FOREACH_WITH_HASH (link, &table->by_id, hash) {
+        struct group *group = CONTAINER_OF(link, struct group, link);
+
+        if (group->id == id)
+            return group;
+    }
+    return NULL;
+}
+
+enum refusal group_table_resolve(const struct group_table *table, struct action_list list)
+{
+    for (struct action *action = list.items; action < list.items + list.count; action++) {
+        if (action->type != ACTION_GROUP)
+            continue;
+        action->group = group_table_find(table, action->argument);
+        if (!action->group)
+            return REFUSED_ACTION_BAD_GROUP;
+    }
+    return ACCEPTED;
+}
+
+/* A group action comes last in a set. */
+static struct group *next_group(const struct bucket *bucket)
+{
+    const struct action *last = bucket->set.count ? &bucket->set.items[bucket->set.count - 1] : NULL;
+
+    return last && last->type == ACTION_GROUP ? last->group : NULL;
+}
+
+static void free_body(void *object)
+{
+    struct group_body *body = object;
+
+    for (unsigned i = 0; i < body->n_buckets; i++)
+        free(body->buckets[i].set.items);
+    free(body->counters);
+    free(body);
+}
+
+/* Select groups may watch too. Controllers' examples write zero there for "nothing", so they are let off. */
+static enum refusal set_watches(const struct group_table *table, enum group_type type, struct bucket *bucket)
+{
+    const struct bucket_spec *spec = &bucket->spec;
+    bool strict = type == GROUP_FAST_FAILOVER;
+
+    bucket->watched_port = PORT_ANY;
+    if (!strict && (type != GROUP_SELECT || spec->watch_port == 0))
+        return ACCEPTED;
+    if (spec->watch_port != PORT_ANY && !port_number_is_physical(spec->watch_port))
+        return REFUSED_GROUP_BAD_WATCH;
+    bucket->watched_port = spec->watch_port;
+    bucket->watched_group = group_table_find(table, spec->watch_group);
+    if (bucket->watched_group || spec->watch_group == GROUP_ID_ANY)
+        return ACCEPTED;
+    return spec->watch_group == 0 && spec->watch_port != PORT_ANY ? ACCEPTED : REFUSED_GROUP_BAD_WATCH;
+}
+
+static enum refusal fill_bucket(const struct group_table *table, enum group_type type,
+                                const struct bucket_spec *spec, struct bucket *bucket)
+{
+    unsigned n = spec->actions.count;
+    struct action *room = memory_aligned(2 * n * sizeof *room); /* the set, then the list as written */
+
+    bucket->set.items = room;
+    bucket->spec = *spec;
+    bucket->spec.actions.items = room + n;
+    bucket->weight = spec->weight;
+    for (unsigned i = 0; i < n; i++)
+        room[n + i] = spec->actions.items[i];
+    if (action_list_outputs_to(spec->actions, PORT_TABLE))
+        return REFUSED_ACTION_BAD_PORT;
+    RETURN_IF_REFUSED(group_table_resolve(table, bucket->spec.actions));
+    bucket->set = action_list_as_set(bucket->spec.actions, room);
+    return set_watches(table, type, bucket);
+}
+
+static void add_up_weights(struct group_body *body)
+{
+    for (unsigned i = 0; i < body->n_buckets; i++)
+        body->total_weight += body->buckets[i].weight;
+    if (body->total_weight > 0)
+        return;
+    /* No weights at all mean equal shares. */
+    for (unsigned i = 0; i < body->n_buckets; i++)
+        body->buckets[i].weight = 1;
+    body->total_weight = body->n_buckets;
+}
+
+static enum refusal build_body(const struct group_table *table, const struct group_spec *spec,
+                               struct group_body **built)
+{
+    struct group_body *body;
+
+    if (spec->id > GROUP_ID_MAX || (spec->type == GROUP_INDIRECT && spec->n_buckets != 1))
+        return REFUSED_GROUP_INVALID;
+    if (spec->n_buckets > MAX_BUCKETS)
+        return REFUSED_GROUP_OUT_OF_BUCKETS;
+    body = memory_aligned(sizeof *body + spec->n_buckets * sizeof body->buckets[0]);
+    body->type = spec->type;
+    body->n_buckets = spec->n_buckets;
+    body->seed = hash_mix(hash_seed, spec->id);
+    body->depth = spec->type == GROUP_SELECT ? PARSE_ALL : PARSE_NOTHING;
+    body->counters_per_lane = roundup(1 + spec->n_buckets, CACHE_LINE / sizeof(struct counter));
+    body->counters = memory_aligned(table->n_lanes * body->counters_per_lane * sizeof(struct counter));
+    for (unsigned i = 0; i < spec->n_buckets; i++) {
+        enum refusal refusal = fill_bucket(table, spec->type, &spec->buckets[i], &body->buckets[i]);
+
+        if (refusal) {
+            free_body(body);
+            return refusal;
+        }
+        body->depth = MAX(body->depth, action_list_depth(body->buckets[i].set));
+    }
+    add_up_weights(body);
+    *built = body;
+    return ACCEPTED;
+}
+
+/* The table as it would be if `group` had `body`. */
+struct proposal {
+    uint64_t round;
+    const struct group *group;
+    const struct group_body *body;
+};
+
+static enum refusal measure_chain(const struct proposal *proposal, struct group *group, unsigned level)
+{
+    const struct group_body *body = group == proposal->group ? proposal->body : group->body;
+    struct chain_size *size = &group->chain;
+    uint64_t heaviest_bucket = 0;
+
+    if (size->measured_in == proposal->round)
+        return size->in_progress ? REFUSED_GROUP_LOOP : ACCEPTED;
+    /* Chains were within the limit before, so only a loop could go on much longer. */
+    if (level > 2 * MAX_CHAIN_DEPTH)
+        return REFUSED_GROUP_CHAIN_TOO_LARGE;
+    *size = (struct chain_size){proposal->round, .in_progress = true, .depth = 1, .work = body->n_buckets};
+    for (unsigned i = 0; i < body->n_buckets; i++) {
+        struct group *watched = body->buckets[i].watched_group;
+        struct group *next = next_group(&body->buckets[i]);
+
+        if (watched) {
+            RETURN_IF_REFUSED(measure_chain(proposal, watched, level + 1));
+            size->depth = MAX(size->depth, 1 + watched->chain.depth);
+            size->work += watched->chain.work;
+        }
+        if (next) {
+            RETURN_IF_REFUSED(measure_chain(proposal, next, level + 1));
+            size->depth = MAX(size->depth, 1 + next->chain.depth);
+            heaviest_bucket = body->type == GROUP_ALL ? heaviest_bucket + next->chain.work
+                                                      : MAX(heaviest_bucket, next->chain.work);
+        }
+    }
+    size->work += heaviest_bucket;
+    size->in_progress = false;
+    return size->depth > MAX_CHAIN_DEPTH || size->work > MAX_CHAIN_WORK ? REFUSED_GROUP_CHAIN_TOO_LARGE
+                                                                        : ACCEPTED;
+}
+
+static enum refusal check_chains(struct group_table *table, struct group *group,
+                                 const struct group_body *body)
+{
+    struct proposal proposal = {++table->round, group, group->body};
+    struct chain_size before = {0};
+    struct group *other;
+
+    if (group->n_senders + group->n_watchers > 0) {
+        measure_chain(&proposal, group, 0);
+        before = group->chain;
+    }
+    proposal = (struct proposal){++table->round, group, body};
+    RETURN_IF_REFUSED(measure_chain(&proposal, group, 0));
+    if (before.depth == 0 || (group->chain.depth <= before.depth && group->chain.work <= before.work))
+        return ACCEPTED;
+    TAILQ_FOREACH (other, &table->in_order, siblings)
+        RETURN_IF_REFUSED(measure_chain(&proposal, other, 0));
+    return ACCEPTED;
+}
+
+static void count_references(const struct group_body *body, int change)
+{
+    for (unsigned i = 0; i < body->n_buckets; i++) {
+        struct action_list actions = body->buckets[i].spec.actions;
+
+        if (body->buckets[i].watched_group)
+            body->buckets[i].watched_group->n_watchers += change;
+        for (unsigned j = 0; j < actions.count; j++) {
+            if (actions.items[j].type == ACTION_GROUP)
+                actions.items[j].group->n_senders += change;
+        }
+    }
+}
+
+static enum refusal give_body(struct group_table *table, struct group *group, const struct group_spec *spec)
+{
+    struct group_body *body;
+    enum refusal refusal;
+
+    RETURN_IF_REFUSED(build_body(table, spec, &body));
+    refusal = check_chains(table, group, body);
+    if (refusal) {
+        free_body(body);
+        return refusal;
+    }
+    count_references(body, 1);
+    parse_need_add(table->parse_need, body->depth);
+    PUBLISH(&group->body, body);
+    return ACCEPTED;
+}
+
+static void retire_body(struct group_table *table, struct group_body *body)
+{
+    count_references(body, -1);
+    parse_need_remove(table->parse_need, body->depth);
+    rcu_defer(free_body, body);
+}
+
+static struct total body_total(const struct group_table *table, const struct group_body *body,
+                               unsigned counter, struct total total)
+{
+    for (unsigned lane = 0; lane < table->n_lanes; lane++)
+        total_add(&total, &group_body_counters(body, lane)[counter]);
+    return total;
+}
+
+enum refusal group_table_add(struct group_table *table, const struct group_spec *spec)
+{
+    struct group *group;
+    enum refusal refusal;
+
+    if (group_table_find(table, spec->id))
+        return REFUSED_GROUP_EXISTS;
+    if (table->by_id.count >= MAX_GROUPS)
+        return REFUSED_GROUP_OUT_OF_GROUPS;
+    group = memory_aligned(sizeof *group);
+    group->id = spec->id;
+    group->created_ns = clock_now_ns();
+    refusal = give_body(table, group, spec);
+    if (refusal) {
+        free(group);
+        return refusal;
+    }
+    hash_set_insert(&table->by_id, &group->link, hash_mix(hash_seed, group->id));
+    TAILQ_INSERT_TAIL(&table->in_order, group, siblings);
+    return ACCEPTED;
+}
+
+enum refusal group_table_modify(struct group_table *table, const struct group_spec *spec)
+{
+    struct group *group = group_table_find(table, spec->id);
+    struct group_body *old;
+
+    if (!group)
+        return spec->id > GROUP_ID_MAX ? REFUSED_GROUP_INVALID : REFUSED_GROUP_UNKNOWN;
+    old = group->body;
+    RETURN_IF_REFUSED(give_body(table, group, spec));
+    rcu_synchronize(); /* so that the old body's count is final */
+    group->earlier = body_total(table, old, 0, group->earlier);
+    retire_body(table, old);
+    return ACCEPTED;
+}
+
+void group_table_remove(struct group_table *table, struct group *group)
+{
+    hash_set_remove(&table->by_id, &group->link);
+    TAILQ_REMOVE(&table->in_order, group, siblings);
+    retire_body(table, group->body);
+    rcu_defer(free, group);
+}
+
+void group_table_clear(struct group_table *table)
+{
+    /* Any order will do, since none is freed before a grace period has passed. */
+    while (!TAILQ_EMPTY(&table->in_order))
+        group_table_remove(table, TAILQ_FIRST(&table->in_order));
+}
+
+struct total group_total(const struct group_table *table, const struct group *group)
+{
+    return body_total(table, group->body, 0, group->earlier);
+}
+
+struct total group_bucket_total(const struct group_table *table, const struct group *group, unsigned bucket)
+{
+    return body_total(table, group->body, 1 + bucket, (struct total){0});
+}

@@ -1,0 +1,112 @@
+/* The group table. Groups may name one another, but never in a loop, and never so deep or so widely
+ * that one packet could hold up a forwarding thread: the pipeline relies on that and checks nothing. */
+#pragma once
+
+#include <sys/queue.h>
+
+#include "runtime/hash_set.h"
+#include "tables/action.h"
+#include "tables/counter.h"
+#include "tables/parse_need.h"
+
+#define GROUP_ID_MAX UINT32_C(0xffffff00)
+#define GROUP_ID_ALL UINT32_C(0xfffffffc)
+#define GROUP_ID_ANY UINT32_C(0xffffffff)
+
+#define MAX_GROUPS (1 << 20)
+#define MAX_BUCKETS 4000 /* so that a group's statistics fit in one reply */
+#define MAX_CHAIN_DEPTH 32
+#define MAX_CHAIN_WORK (1 << 20) /* buckets that one packet may touch */
+
+enum group_type {
+    GROUP_ALL,
+    GROUP_SELECT,
+    GROUP_INDIRECT,
+    GROUP_FAST_FAILOVER,
+    GROUP_TYPES,
+};
+
+/* A bucket as the controller wrote it. */
+struct bucket_spec {
+    uint16_t weight;
+    uint16_t watch_port;
+    uint32_t watch_group;
+    struct action_list actions;
+};
+
+struct group_spec {
+    uint32_t id;
+    enum group_type type;
+    unsigned n_buckets;
+    struct bucket_spec *buckets;
+};
+
+struct bucket {
+    struct action_list set;
+    uint16_t watched_port; /* PORT_ANY if none */
+    uint16_t weight;
+    struct group *watched_group;
+    struct bucket_spec spec;
+};
+
+/* Never changed once published: a modification replaces it whole. */
+struct group_body {
+    enum group_type type;
+    unsigned n_buckets;
+    uint32_t total_weight;
+    uint64_t seed; /* differs between groups and switches, or two selects in a row would choose alike */
+    enum parse_depth depth;
+    size_t counters_per_lane;
+    struct counter *counters; /* in each lane, the group's and then each bucket's */
+    struct bucket buckets[];
+};
+
+struct group {
+    _Atomic(struct group_body *) body;
+    uint32_t id;
+
+    _Alignas(CACHE_LINE) struct hash_link link;
+    TAILQ_ENTRY(group) siblings;
+    uint64_t created_ns;
+    struct total earlier; /* counted by bodies that have been replaced */
+    size_t n_flows;       /* that send packets here */
+    size_t n_senders;     /* buckets that do */
+    size_t n_watchers;
+    struct chain_size {
+        uint64_t measured_in; /* the round of the table's that these hold for */
+        bool in_progress;
+        unsigned depth;
+        uint64_t work;
+    } chain;
+};
+
+struct group_table {
+    struct hash_set by_id;
+    TAILQ_HEAD(, group) in_order;
+    struct parse_need *parse_need;
+    unsigned n_lanes;
+    uint64_t round;
+};
+
+static inline struct counter *group_body_counters(const struct group_body *body, unsigned lane)
+{
+    return &body->counters[lane * body->counters_per_lane];
+}
+
+void group_table_init(struct group_table *table, struct parse_need *parse_need, unsigned n_lanes);
+struct group *group_table_find(const struct group_table *table, uint32_t id);
+
+/* Points the list's group actions at their groups. */
+enum refusal group_table_resolve(const struct group_table *table, struct action_list list);
+
+enum refusal group_table_add(struct group_table *table, const struct group_spec *spec);
+enum refusal group_table_modify(struct group_table *table, const struct group_spec *spec);
+
+/* No flow and no other group may name it. */
+void group_table_remove(struct group_table *table, struct group *group);
+
+/* No flow may name any group. */
+void group_table_clear(struct group_table *table);
+
+struct total group_total(const struct group_table *table, const struct group *group);
+struct total group_bucket_total(const struct group_table *table, const struct group *group, unsigned bucket);

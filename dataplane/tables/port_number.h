@@ -1,0 +1,24 @@
+/* Port numbers are 16 bits wide inside the switch, as in OpenFlow 1.0. */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+enum {
+    PORT_MAX = 0xfeff,
+    PORT_IN_PORT = 0xfff8,
+    PORT_TABLE,
+    PORT_NORMAL,
+    PORT_FLOOD,
+    PORT_ALL,
+    PORT_CONTROLLER,
+    PORT_LOCAL,
+    PORT_ANY,
+    PORT_NUMBERS,
+};
+
+/* Whether a device could have this number. */
+static inline bool port_number_is_physical(uint16_t number)
+{
+    return (number >= 1 && number <= PORT_MAX) || number == PORT_LOCAL;
+}

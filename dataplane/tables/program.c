@@ -1,0 +1,115 @@
+#include "tables/program.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "classifier/rcu.h"
+#include "runtime/memory.h"
+#include "tables/group.h"
+
+static uint64_t hash_list(uint64_t hash, struct action_list list)
+{
+    return hash_bytes(hash_mix(hash, list.count), list.items, list.count * sizeof *list.items);
+}
+
+static uint64_t hash_instructions(const struct instructions *instructions)
+{
+    uint64_t hash = hash_mix(hash_seed, instructions->effects << 8 | instructions->next_table);
+
+    hash = hash_mix(hash_mix(hash, instructions->metadata), instructions->metadata_mask);
+    return hash_list(hash_list(hash, instructions->apply), instructions->write);
+}
+
+static bool same_list(struct action_list a, struct action_list b)
+{
+    return a.count == b.count && (a.count == 0 || memcmp(a.items, b.items, a.count * sizeof *a.items) == 0);
+}
+
+static bool same_instructions(const struct instructions *a, const struct instructions *b)
+{
+    return a->effects == b->effects && a->next_table == b->next_table && a->metadata == b->metadata &&
+           a->metadata_mask == b->metadata_mask && same_list(a->apply, b->apply) &&
+           same_list(a->write, b->write);
+}
+
+static struct action_list copy_list(struct action_list list, struct action *room)
+{
+    for (unsigned i = 0; i < list.count; i++)
+        room[i] = list.items[i];
+    return (struct action_list){room, list.count};
+}
+
+/* The apply-actions and the write-actions lie together at the start of `actions`. */
+static struct action_list written_actions(const struct program *program)
+{
+    const struct instructions *instructions = &program->instructions;
+
+    return (struct action_list){instructions->apply.items,
+                                instructions->apply.count + instructions->write.count};
+}
+
+static struct program *compile(const struct instructions *source)
+{
+    unsigned n_written = source->apply.count + source->write.count;
+    struct program *program =
+        memory_aligned(sizeof *program + (n_written + source->write.count) * sizeof(struct action));
+
+    program->instructions = *source;
+    program->instructions.apply = copy_list(source->apply, program->actions);
+    program->instructions.write = copy_list(source->write, program->actions + source->apply.count);
+    program->set = action_list_as_set(source->write, program->actions + n_written);
+    program->depth = action_list_depth(written_actions(program));
+    return program;
+}
+
+struct program *program_intern(struct hash_set *programs, const struct instructions *instructions)
+{
+    uint64_t hash = hash_instructions(instructions);
+    struct program *program;
+
+    HASH_SET_FOREACH_WITH_HASH (link, programs, hash) {
+        program = CONTAINER_OF(link, struct program, link);
+        if (same_instructions(&program->instructions, instructions)) {
+            program->references++;
+            return program;
+        }
+    }
+    program = compile(instructions);
+    program->references = 1;
+    hash_set_insert(programs, &program->link, hash);
+    return program;
+}
+
+void program_release(struct hash_set *programs, struct program *program)
+{
+    if (--program->references > 0)
+        return;
+    hash_set_remove(programs, &program->link);
+    rcu_defer(free, program);
+}
+
+bool program_outputs_to(const struct program *program, uint16_t port)
+{
+    return action_list_outputs_to(written_actions(program), port);
+}
+
+bool program_uses_group(const struct program *program, uint32_t id)
+{
+    struct action_list list = written_actions(program);
+
+    for (unsigned i = 0; i < list.count; i++) {
+        if (list.items[i].type == ACTION_GROUP && (list.items[i].argument == id || id == GROUP_ID_ALL))
+            return true;
+    }
+    return false;
+}
+
+void program_count_in_groups(const struct program *program, int change)
+{
+    struct action_list list = written_actions(program);
+
+    for (unsigned i = 0; i < list.count; i++) {
+        if (list.items[i].type == ACTION_GROUP)
+            list.items[i].group->n_flows += change;
+    }
+}

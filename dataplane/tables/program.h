@@ -1,0 +1,48 @@
+/* A flow entry's instructions, compiled. Entries with the same instructions share one program, which
+ * keeps the few that a large table uses in the cache. */
+#pragma once
+
+#include "runtime/hash_set.h"
+#include "tables/action.h"
+
+/* What a program does after its apply-actions. */
+enum program_effect {
+    EFFECT_CLEAR = 1 << 0,
+    EFFECT_WRITE = 1 << 1,
+    EFFECT_METADATA = 1 << 2,
+    EFFECT_GOTO = 1 << 3,
+};
+
+/* As the controller wrote them. What `effects` does not name is zero. */
+struct instructions {
+    struct action_list apply;
+    uint8_t effects;
+    uint8_t next_table;
+    uint64_t metadata; /* this and its mask are big-endian, as in the key */
+    uint64_t metadata_mask;
+    struct action_list write;
+};
+
+/* Never changed while it is in use, apart from the last two members. */
+struct program {
+    struct instructions instructions;
+    struct action_list set; /* the write-actions, as a set */
+    enum parse_depth depth;
+    size_t references;
+    struct hash_link link;
+    struct action actions[];
+};
+
+/* Group actions must have been resolved. Returns a new reference. */
+struct program *program_intern(struct hash_set *programs, const struct instructions *instructions);
+
+/* Readers may go on using the program for a grace period. */
+void program_release(struct hash_set *programs, struct program *program);
+
+bool program_outputs_to(const struct program *program, uint16_t port);
+
+/* GROUP_ID_ALL stands for any group. */
+bool program_uses_group(const struct program *program, uint32_t id);
+
+/* Adds to the flow count of each group that the program names. */
+void program_count_in_groups(const struct program *program, int change);

@@ -1,0 +1,91 @@
+/* Why a controller's request was refused. Functions that serve requests return one of these, and have
+ * changed nothing unless it is ACCEPTED. Each row has the OpenFlow 1.3 error type and code. */
+#pragma once
+
+/* clang-format off */
+#define REFUSALS(ROW) \
+    ROW(HELLO_INCOMPATIBLE,          0,  0) \
+    ROW(REQUEST_BAD_VERSION,         1,  0) \
+    ROW(REQUEST_BAD_TYPE,            1,  1) \
+    ROW(REQUEST_BAD_MULTIPART,       1,  2) \
+    ROW(REQUEST_BAD_EXPERIMENTER,    1,  3) \
+    ROW(REQUEST_BAD_LENGTH,          1,  6) \
+    ROW(REQUEST_BUFFER_UNKNOWN,      1,  8) \
+    ROW(REQUEST_BAD_TABLE,           1,  9) \
+    ROW(REQUEST_BAD_PORT,            1, 11) \
+    ROW(REQUEST_BAD_PACKET,          1, 12) \
+    ROW(REQUEST_MULTIPART_OVERFLOW,  1, 13) \
+    ROW(ACTION_BAD_TYPE,             2,  0) \
+    ROW(ACTION_BAD_LENGTH,           2,  1) \
+    ROW(ACTION_BAD_EXPERIMENTER,     2,  2) \
+    ROW(ACTION_BAD_PORT,             2,  4) \
+    ROW(ACTION_BAD_ARGUMENT,         2,  5) \
+    ROW(ACTION_TOO_MANY,             2,  7) \
+    ROW(ACTION_BAD_QUEUE,            2,  8) \
+    ROW(ACTION_BAD_GROUP,            2,  9) \
+    ROW(ACTION_MATCH_INCONSISTENT,   2, 10) \
+    ROW(ACTION_BAD_SET_TYPE,         2, 13) \
+    ROW(ACTION_BAD_SET_LENGTH,       2, 14) \
+    ROW(ACTION_BAD_SET_ARGUMENT,     2, 15) \
+    ROW(INSTRUCTION_UNKNOWN,         3,  0) \
+    ROW(INSTRUCTION_UNSUPPORTED,     3,  1) \
+    ROW(INSTRUCTION_BAD_TABLE,       3,  2) \
+    ROW(INSTRUCTION_BAD_EXPERIMENTER, 3, 5) \
+    ROW(INSTRUCTION_BAD_LENGTH,      3,  7) \
+    ROW(MATCH_BAD_TYPE,              4,  0) \
+    ROW(MATCH_BAD_LENGTH,            4,  1) \
+    ROW(MATCH_BAD_WILDCARDS,         4,  5) \
+    ROW(MATCH_BAD_FIELD,             4,  6) \
+    ROW(MATCH_BAD_VALUE,             4,  7) \
+    ROW(MATCH_BAD_MASK,              4,  8) \
+    ROW(MATCH_BAD_PREREQUISITE,      4,  9) \
+    ROW(MATCH_DUPLICATE_FIELD,       4, 10) \
+    ROW(FLOW_TABLE_FULL,             5,  1) \
+    ROW(FLOW_BAD_TABLE,              5,  2) \
+    ROW(FLOW_OVERLAP,                5,  3) \
+    ROW(FLOW_BAD_COMMAND,            5,  6) \
+    ROW(FLOW_BAD_FLAGS,              5,  7) \
+    ROW(GROUP_EXISTS,                6,  0) \
+    ROW(GROUP_INVALID,               6,  1) \
+    ROW(GROUP_OUT_OF_GROUPS,         6,  3) \
+    ROW(GROUP_OUT_OF_BUCKETS,        6,  4) \
+    ROW(GROUP_CHAIN_TOO_LARGE,       6,  5) \
+    ROW(GROUP_LOOP,                  6,  7) \
+    ROW(GROUP_UNKNOWN,               6,  8) \
+    ROW(GROUP_IN_USE_BY_GROUP,       6,  9) \
+    ROW(GROUP_BAD_TYPE,              6, 10) \
+    ROW(GROUP_BAD_COMMAND,           6, 11) \
+    ROW(GROUP_BAD_BUCKET,            6, 12) \
+    ROW(GROUP_BAD_WATCH,             6, 13) \
+    ROW(PORT_BAD_PORT,               7,  0) \
+    ROW(PORT_BAD_ADDRESS,            7,  1) \
+    ROW(PORT_BAD_CONFIG,             7,  2) \
+    ROW(PORT_BAD_ADVERTISE,          7,  3) \
+    ROW(PORT_NOT_PERMITTED,          7,  4) \
+    ROW(TABLE_BAD_TABLE,             8,  0) \
+    ROW(TABLE_BAD_CONFIG,            8,  1) \
+    ROW(QUEUE_BAD_PORT,              9,  0) \
+    ROW(QUEUE_BAD_QUEUE,             9,  1) \
+    ROW(CONFIG_BAD_FLAGS,           10,  0) \
+    ROW(CONFIG_BAD_LENGTH,          10,  1) \
+    ROW(ROLE_UNSUPPORTED,           11,  1) \
+    ROW(METER_OUT_OF_METERS,        12, 10) \
+    ROW(METER_UNKNOWN,              12,  3) \
+    ROW(METER_BAD_COMMAND,          12,  4) \
+    ROW(TABLE_FEATURES_FIXED,       13,  5)
+/* clang-format on */
+
+#define REFUSAL_CONSTANT(name, type, code) REFUSED_##name,
+
+enum refusal {
+    ACCEPTED,
+    REFUSALS(REFUSAL_CONSTANT)
+};
+
+/* Passes a refusal on to the caller. */
+#define RETURN_IF_REFUSED(call)         \
+    do {                                \
+        enum refusal refusal_ = (call); \
+        if (refusal_)                   \
+            return refusal_;            \
+    } while (0)

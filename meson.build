@@ -1,0 +1,30 @@
+project(
+  'knit',
+  'c',
+  version: '0.1.0',
+  license: 'BSD-3-Clause',
+  meson_version: '>= 1.0',
+  default_options: ['c_std=gnu11', 'optimization=3', 'debug=true', 'warning_level=2', 'b_pie=true', 'b_staticpic=false'],
+)
+
+add_project_arguments(
+  '-D_GNU_SOURCE',
+  '-DKNIT_VERSION="@0@"'.format(meson.project_version()),
+  '-Wmissing-prototypes',
+  '-Wshadow',
+  '-Wstrict-prototypes',
+  '-Wno-missing-field-initializers',
+  '-Wno-unused-parameter', # callbacks have fixed signatures
+  language: 'c',
+)
+
+subdir('agents')
+subdir('dataplane')
+
+executable('knitd', knitd_main, dependencies: dataplane, install: true, install_dir: get_option('sbindir'))
+executable('knitctl', knitctl_sources, dependencies: runtime, install: true)
+
+cmocka = dependency('cmocka', required: false)
+if cmocka.found()
+  subdir('tests/unit')
+endif
