@@ -116,6 +116,9 @@ static void patch_network(struct packet *packet, enum field_id id, const struct 
                                                                       : fields[id].frame_offset);
     if (type == ETH_P_IP)
         checksum_adjust(header + IPV4_CHECKSUM_OFFSET, change);
+    /* The pseudo-header has the protocol in the low half of a word, where IPv6 does not. */
+    if (id == FIELD_IP_PROTO)
+        change = checksum_subtract(htobe16(patch->value[0]), htobe16(packet->key.ip_proto));
     if (fields[id].flags & FIELD_IN_PSEUDO_HEADER &&
         !(id == FIELD_IPV6_DST && packet->ip_traits & IP_ROUTED_ON))
         adjust_transport_checksum(packet, change, true);
@@ -133,7 +136,6 @@ void set_field(struct packet *packet, enum field_id id, const uint8_t *value)
     field_full_mask(field, patch.mask);
     if (id == FIELD_VLAN_VID)
         store_be16(patch.mask, VLAN_ID_MASK);
-    apply(&patch, packet->key.bytes + field->key_offset);
     switch (field->layer) {
     case LAYER_PIPELINE:
         break;
@@ -151,6 +153,7 @@ void set_field(struct packet *packet, enum field_id id, const uint8_t *value)
         patch_transport(packet, &patch,
                         in_option ? packet->nd_link_addr - packet->transport : field->frame_offset);
     }
+    apply(&patch, packet->key.bytes + field->key_offset);
     /* These say what the bytes behind them mean. */
     if (id == FIELD_ETH_TYPE || id == FIELD_IP_PROTO || id == FIELD_ICMPV6_TYPE)
         parse_frame(packet, PARSE_ALL);

@@ -11,10 +11,13 @@
 /* Beyond the MTU: the Ethernet header and two tags. */
 #define LINK_OVERHEAD (ETH_HLEN + 2 * VLAN_TAG_SIZE)
 
+#define MEMIF_DEFAULT_BUFFER_SIZE 2048
+
 struct dpdk_device {
     struct device device;
     uint16_t id;
     int link_changed;
+    struct rte_mempool *large_buffers; /* for a driver that must not be given chains */
 };
 
 static bool is_taken[RTE_MAX_ETHPORTS];
@@ -30,9 +33,32 @@ static unsigned receive(struct device *device, unsigned queue, struct intake *in
     return rte_eth_rx_burst(id_of(device), queue, frames, BURST);
 }
 
+/* Returns how many frames are left. */
+static unsigned join_chains(struct rte_mempool *large_buffers, struct rte_mbuf **frames, unsigned n,
+                            struct transmit_loss *loss)
+{
+    unsigned kept = 0;
+
+    for (unsigned i = 0; i < n; i++) {
+        struct rte_mbuf *frame = frames[i];
+
+        frames[kept] = frame->nb_segs > 1 ? frame_copy(large_buffers, frame) : frame;
+        if (!frames[kept])
+            device_lose(loss, frame);
+        if (frames[kept] != frame)
+            rte_pktmbuf_free(frame);
+        kept += frames[kept] != NULL;
+    }
+    return kept;
+}
+
 static void transmit(struct device *device, unsigned queue, struct rte_mbuf **frames, unsigned n,
                      struct transmit_loss *loss)
 {
+    struct rte_mempool *large_buffers = ((struct dpdk_device *)device)->large_buffers;
+
+    if (large_buffers && (n = join_chains(large_buffers, frames, n, loss)) == 0)
+        return;
     for (unsigned i = rte_eth_tx_burst(id_of(device), queue, frames, n); i < n; i++) {
         device_lose(loss, frames[i]);
         rte_pktmbuf_free(frames[i]);
@@ -67,6 +93,7 @@ static void close_device(struct device *device)
         sched_yield();
     rte_eth_dev_stop(id);
     rte_eth_dev_close(id);
+    rte_mempool_free(((struct dpdk_device *)device)->large_buffers);
     is_taken[id] = false;
     free(device);
 }
@@ -155,8 +182,28 @@ static void choose_frame_size(struct device *device, const struct rte_eth_dev_in
     }
 }
 
+/* DPDK 22.11's memif never clears a descriptor's "continues" flag, so one frame of several buffers
+ * corrupts later ones for good. Each frame must therefore fit one buffer, whose size `bsize` sets. */
+static int keep_memif_frames_whole(struct dpdk_device *dpdk, const char *devargs)
+{
+    const char *option = strstr(devargs, ",bsize=");
+    unsigned size = option ? strtoul(strchr(option, '=') + 1, NULL, 10) : MEMIF_DEFAULT_BUFFER_SIZE;
+    char name[RTE_MEMPOOL_NAMESIZE];
+
+    size = MIN(size, UINT16_MAX - RTE_PKTMBUF_HEADROOM);
+    dpdk->device.max_frame_size = size;
+    if (size <= FRAME_SEGMENT_SIZE) {
+        dpdk->device.max_segments = 1;
+        return 0;
+    }
+    snprintf(name, sizeof name, "large %u", dpdk->id);
+    dpdk->large_buffers =
+        rte_pktmbuf_pool_create(name, BURST, 0, 0, RTE_PKTMBUF_HEADROOM + size, SOCKET_ID_ANY);
+    return dpdk->large_buffers ? 0 : -rte_errno;
+}
+
 /* Returns 0 or a negative errno. */
-static int start(struct dpdk_device *dpdk, const struct dpdk_settings *settings)
+static int start(struct dpdk_device *dpdk, const char *devargs, const struct dpdk_settings *settings)
 {
     struct device *device = &dpdk->device;
     uint16_t receive_size = DPDK_QUEUE_SIZE;
@@ -172,7 +219,10 @@ static int start(struct dpdk_device *dpdk, const struct dpdk_settings *settings)
     conf.intr_conf.lsc = (*info.dev_flags & RTE_ETH_DEV_INTR_LSC) != 0;
     choose_queues(device, &info, settings->n_threads, &conf);
     choose_frame_size(device, &info, settings->mtu, &conf);
-    result = rte_eth_dev_configure(dpdk->id, device->n_receive_queues, device->n_transmit_queues, &conf);
+    if (strcmp(info.driver_name, "net_memif") == 0)
+        result = keep_memif_frames_whole(dpdk, devargs);
+    if (result == 0)
+        result = rte_eth_dev_configure(dpdk->id, device->n_receive_queues, device->n_transmit_queues, &conf);
     if (result == 0)
         result = rte_eth_dev_adjust_nb_rx_tx_desc(dpdk->id, &receive_size, &transmit_size);
     for (unsigned queue = 0; result == 0 && queue < device->n_receive_queues; queue++)
@@ -202,7 +252,7 @@ struct device *device_dpdk_open(const char *devargs, const struct dpdk_settings 
         *dpdk =
             (struct dpdk_device){.device.ops = &dpdk_ops, .id = id, .link_changed = settings->link_changed};
         is_taken[id] = true;
-        result = start(dpdk, settings);
+        result = start(dpdk, devargs, settings);
         if (result != 0) {
             error_format(error, "cannot start the device: %s (%s); check its arguments, or raise --mbufs",
                          rte_strerror(abs(result)), eal_complaint());
