@@ -64,7 +64,8 @@ int start_dpdk(void **state)
     struct error error;
 
     text_list_add(&options, "--no-huge");
-    pool = eal_start(&(struct eal_settings){.n_threads = 1, .polling_cpus = &none, .options = &options}, &error);
+    pool =
+        eal_start(&(struct eal_settings){.n_threads = 1, .polling_cpus = &none, .options = &options}, &error);
     text_list_clear(&options);
     if (!pool)
         print_error("%s\n", error.text);

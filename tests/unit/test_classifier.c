@@ -27,7 +27,8 @@ static struct known_rule *add(const struct match *match, uint16_t priority)
 {
     struct known_rule *rule = memory_zeroed(sizeof *rule);
 
-    *rule = (struct known_rule){.entry.rule = rule_create(match, priority), .match = *match, .priority = priority};
+    *rule = (struct known_rule){
+        .entry.rule = rule_create(match, priority), .match = *match, .priority = priority};
     classifier_insert(&classifier, &rule->entry);
     return known[n_known++] = rule;
 }

@@ -149,14 +149,16 @@ static void the_quick_parser_agrees_with_the_plain_one(void **state)
 
 static bool random_rewrite(struct action *action)
 {
-    static const uint16_t arguments[] = {ETH_P_8021Q, ETH_P_8021AD, ETH_P_MPLS_UC, ETH_P_8021AH, ETH_P_IP, ETH_P_IPV6};
+    static const uint16_t arguments[] = {ETH_P_8021Q,  ETH_P_8021AD, ETH_P_MPLS_UC,
+                                         ETH_P_8021AH, ETH_P_IP,     ETH_P_IPV6};
     uint64_t plain[2] = {random_bits(), random_bits()};
 
     *action = (struct action){.type = random_below(2) ? ACTION_SET_FIELD : random_below(ACTION_TYPES),
                               .field = random_below(FIELD_COUNT),
                               .argument = arguments[random_below(ARRAY_SIZE(arguments))]};
     field_place(&fields[action->field], (const uint8_t *)plain, action->value);
-    return action_infos[action->type].name && action_compile(action) == ACCEPTED && action->step < STEP_OUTPUT_PORT;
+    return action_infos[action->type].name && action_compile(action) == ACCEPTED &&
+           action->step < STEP_OUTPUT_PORT;
 }
 
 /* What a later table sees must be what it would see of the rewritten frame on arrival. */
@@ -176,7 +178,8 @@ static void rewrites_keep_the_key_true(void **state)
                 continue;
             if (action.step == STEP_POP_VLAN)
                 tags_pop_vlan(&packet);
-            else if (action.step == STEP_DEC_NW_TTL ? rewrite_decrement_ttl(&packet) : rewrite(&packet, &action))
+            else if (action.step == STEP_DEC_NW_TTL ? rewrite_decrement_ttl(&packet)
+                                                    : rewrite(&packet, &action))
                 break;
             fresh = packet;
             parse_frame(&fresh, PARSE_ALL);

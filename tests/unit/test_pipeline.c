@@ -68,7 +68,9 @@ static void send_flows(unsigned n, unsigned burst)
 
     memset(digests, 0, n * sizeof *digests);
     memset(last_ports, 0, n);
-    bytes_from_hex("020000000002 020000000001 0800 4500 001c 0001 0000 0311 0000 00000000 0a000002 1111 2222 0008", bytes);
+    bytes_from_hex(
+        "020000000002 020000000001 0800 4500 001c 0001 0000 0311 0000 00000000 0a000002 1111 2222 0008",
+        bytes);
     for (unsigned serial = 0; serial < n; serial++) {
         store_be32(bytes + SERIAL_OFFSET, serial);
         frames[n_frames] = frame_create(pool, bytes, sizeof bytes);
@@ -90,7 +92,8 @@ static struct action compiled(enum action_type type, uint32_t argument)
 
 static void apply_to_everything(struct action action)
 {
-    assert_int_equal(flow_add(fabric.tables, &(struct flow_spec){.instructions.apply = {&action, 1}}), ACCEPTED);
+    assert_int_equal(flow_add(fabric.tables, &(struct flow_spec){.instructions.apply = {&action, 1}}),
+                     ACCEPTED);
 }
 
 /* Its three buckets watch and output to ports 2, 3 and 4. */
@@ -103,7 +106,8 @@ static void add_group(uint32_t id, enum group_type type, const uint16_t *weights
         outputs[i] = compiled(ACTION_OUTPUT, 2 + i);
         buckets[i] = (struct bucket_spec){weights[i], 2 + i, GROUP_ID_ANY, {&outputs[i], 1}};
     }
-    assert_int_equal(group_table_add(&fabric.tables->groups, &(struct group_spec){id, type, 3, buckets}), ACCEPTED);
+    assert_int_equal(group_table_add(&fabric.tables->groups, &(struct group_spec){id, type, 3, buckets}),
+                     ACCEPTED);
 }
 
 static unsigned count_on_port(uint8_t port)
@@ -189,7 +193,8 @@ static void add_random_flow(unsigned table, uint16_t priority)
     if (priority > 0) {
         match_add(&spec.match, FIELD_ETH_TYPE, ETH_P_IP, UINT64_MAX);
         match_add(&spec.match, FIELD_IPV4_SRC, random_bits(), random_below(128) & random_below(128));
-        match_add(&spec.match, random_below(2) ? FIELD_METADATA : FIELD_ETH_DST, random_bits(), random_below(2));
+        match_add(&spec.match, random_below(2) ? FIELD_METADATA : FIELD_ETH_DST, random_bits(),
+                  random_below(2));
     }
     instructions->effects = random_below(16) | (random_below(2) ? EFFECT_GOTO : 0);
     instructions->apply = random_actions(room, random_below(4));
@@ -212,7 +217,8 @@ static uint64_t digest_counters(void)
 
     flow_cursor_open(&cursor, fabric.tables, &everything);
     for (const struct flow *flow; (flow = flow_cursor_next(&cursor, fabric.tables));)
-        digest = (digest * 31 + flow_total(fabric.tables, flow).packets) * 31 + flow_total(fabric.tables, flow).bytes;
+        digest = (digest * 31 + flow_total(fabric.tables, flow).packets) * 31 +
+                 flow_total(fabric.tables, flow).bytes;
     flow_cursor_close(&cursor);
     TAILQ_FOREACH (group, &fabric.tables->groups.in_order, siblings)
         digest = digest * 31 + group_total(&fabric.tables->groups, group).bytes;

@@ -30,11 +30,13 @@ static int destroy_tables(void **state)
 /* The cookie is also the port that it matches. */
 static struct flow *add_flow(uint16_t cookie, uint16_t idle, uint16_t hard)
 {
-    struct flow_spec spec = {.cookie = cookie, .idle_timeout = idle, .hard_timeout = hard, .flags = FLOW_SEND_REMOVED};
+    struct flow_spec spec = {
+        .cookie = cookie, .idle_timeout = idle, .hard_timeout = hard, .flags = FLOW_SEND_REMOVED};
 
     match_add(&spec.match, FIELD_IN_PORT, cookie, UINT64_MAX);
     assert_int_equal(flow_add(tables, &spec), ACCEPTED);
-    return CONTAINER_OF(classifier_find(&tables->flow_tables[0].classifier, &spec.match, 0), struct flow, entry);
+    return CONTAINER_OF(classifier_find(&tables->flow_tables[0].classifier, &spec.match, 0), struct flow,
+                        entry);
 }
 
 static void delete_flow(uint16_t cookie)

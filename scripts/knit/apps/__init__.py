@@ -1,0 +1,1 @@
+"""Controller applications for os-ken. Run one with `osken-manager knit.apps.NAME`."""

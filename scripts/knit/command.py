@@ -1,0 +1,21 @@
+"""How the package's commands end."""
+
+from __future__ import annotations
+
+import signal
+import sys
+from collections.abc import Callable
+
+from knit.lab import LabError
+
+
+def run_command(name: str, main: Callable[[], None]) -> None:
+    """Reports a failure in one line. A signal unwinds like Ctrl-C, so that the lab is cleaned up."""
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, signal.default_int_handler)
+    try:
+        main()
+    except LabError as error:
+        sys.exit(f"{name}: {error}")
+    except KeyboardInterrupt:
+        sys.exit(f"{name}: interrupted")

@@ -1,0 +1,17 @@
+"""Networks of real daemons in network namespaces, removed again when the lab closes."""
+
+from knit.lab.lab import CONTROLLER, Host, Lab
+from knit.lab.namespace import Daemon, LabError, Namespace, wait_until
+from knit.lab.switch import Switch, find_program
+
+__all__ = [
+    "CONTROLLER",
+    "Daemon",
+    "Host",
+    "Lab",
+    "LabError",
+    "Namespace",
+    "Switch",
+    "find_program",
+    "wait_until",
+]

@@ -1,0 +1,130 @@
+"""The lab: it makes namespaces, links and daemons, and remembers them in order to remove them."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import json
+import os
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from knit.lab.namespace import Daemon, LabError, Namespace, wait_until
+from knit.lab.switch import Switch, find_program
+
+PACKAGE_PARENT = Path(__file__).resolve().parents[2]
+CONTROLLER = "tcp:127.0.0.1:6653"
+
+_serials = itertools.count(1)
+
+
+@dataclass
+class Host:
+    """A namespace whose eth0 has the addresses that go with its number."""
+
+    namespace: Namespace
+    number: int
+
+    @property
+    def address(self) -> str:
+        return f"192.0.2.{self.number}"
+
+    @property
+    def mac(self) -> str:
+        return f"02:00:00:00:00:{self.number:02x}"
+
+    def configure(self) -> None:
+        self.namespace.ip(f"link set eth0 address {self.mac} up", f"address add {self.address}/24 dev eth0")
+
+    def reaches(self, other: Host, *ping_options: str) -> bool:
+        try:
+            self.namespace.run("ping", "-c1", "-W1", *ping_options, other.address)
+        except LabError:
+            return False
+        return True
+
+    def wait_to_reach(self, other: Host, *ping_options: str) -> None:
+        wait_until(lambda: self.reaches(other, *ping_options), f"h{self.number} to reach h{other.number}")
+
+
+class Lab(contextlib.ExitStack):
+    """Switches and controllers run in the namespace `core`, and each host in one of its own."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        if os.geteuid() != 0:
+            raise LabError("network namespaces need root; run this with sudo")
+        self.switches: list[Switch] = []
+        self.folder = Path(self.enter_context(tempfile.TemporaryDirectory(prefix="knit-")))
+        try:
+            self.core = self.add_namespace("core")
+        except BaseException:
+            self.close()
+            raise
+
+    def add_namespace(self, label: str) -> Namespace:
+        namespace = Namespace(f"knit-{os.getpid()}-{next(_serials)}-{label}")
+        self.callback(namespace.delete)
+        namespace.create()
+        return namespace
+
+    def add_link(
+        self, name: str, peer: str, peer_namespace: Namespace | None = None, mtu: int = 1500
+    ) -> None:
+        """A veth pair from the core, with both ends up."""
+        far = peer_namespace or self.core
+        # Linux holds back the carrier changes of a veth whose peer has the same index, for up to a second.
+        index = 1000 + 2 * next(_serials)
+        self.core.ip(
+            f"link add {name} index {index} mtu {mtu} up type veth"
+            f" peer name {peer} index {index + 1} mtu {mtu} netns {far.name}"
+        )
+        far.ip(f"link set {peer} up")
+
+    def add_host(self, number: int, interface: str, mtu: int = 1500) -> Host:
+        """Cabled to a new interface in the core."""
+        host = Host(self.add_namespace(f"h{number}"), number)
+        self.add_link(interface, "eth0", host.namespace, mtu)
+        host.configure()
+        return host
+
+    def spawn(self, argv: Sequence[str], namespace: Namespace | None = None) -> Daemon:
+        daemon = Daemon((namespace or self.core).wrap(argv), self.folder / f"{next(_serials)}.log")
+        self.callback(daemon.stop)
+        return daemon
+
+    def launch_switch(self, *options: str, listen: bool = True, wrapper: Sequence[str] = ()) -> Switch:
+        """Does not wait for it."""
+        stem = self.folder / f"switch{next(_serials)}"
+        control, openflow = stem.with_suffix(".ctl"), stem.with_suffix(".openflow")
+        listener = ["--listen", f"punix:{openflow}"] if listen else []
+        daemon = self.spawn([*wrapper, find_program("knitd"), "--ctl", str(control), *listener, *options])
+        self.switches.append(Switch(daemon, control, openflow))
+        return self.switches[-1]
+
+    def start_switch(self, *options: str, listen: bool = True, wrapper: Sequence[str] = ()) -> Switch:
+        switch = self.launch_switch(*options, listen=listen, wrapper=wrapper)
+        switch.wait_until_ready()
+        return switch
+
+    def start_controller(self, application: str, **variables: str) -> Daemon:
+        """Runs an os-ken application at CONTROLLER, with these environment variables."""
+        settings = [f"{name}={value}" for name, value in {"PYTHONPATH": PACKAGE_PARENT, **variables}.items()]
+        manager = ["/usr/bin/python3", "-B", "/usr/bin/osken-manager", "--ofp-listen-host=127.0.0.1"]
+        return self.spawn(["env", *settings, *manager, "--ofp-tcp-listen-port=6653", application])
+
+    def measure_tcp(
+        self, client: Host, server: Host, *iperf_options: str, address: str = ""
+    ) -> dict[str, float]:
+        """What iperf3's receiver counted: `bytes` and `bits_per_second` among others."""
+        daemon = self.spawn(["iperf3", "--server", "--one-off", "--forceflush"], server.namespace)
+        daemon.wait_for_log("listening")
+        argv = ["iperf3", "--json", "--connect-timeout=30000", "--client", address or server.address]
+        report = json.loads(client.namespace.run(*argv, *iperf_options))
+        daemon.stop()
+        if "error" in report:
+            raise LabError(f"iperf3: {report['error']}")
+        received: dict[str, float] = report["end"]["sum_received"]
+        return received

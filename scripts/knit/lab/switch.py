@@ -1,0 +1,61 @@
+"""A running knitd, and the tools that talk to it."""
+
+from __future__ import annotations
+
+import json
+import os
+import shutil
+from pathlib import Path
+from typing import Any
+
+from knit.lab.namespace import Daemon, LabError, run, wait_until
+
+CHECKOUT = Path(__file__).resolve().parents[3]
+
+
+def find_program(name: str) -> str:
+    """From $KNIT_BUILD if that is set, else from the checkout's build folder or PATH."""
+    chosen = os.environ.get("KNIT_BUILD")
+    places = chosen or os.pathsep.join([str(CHECKOUT / "build"), os.environ.get("PATH", "")])
+    path = shutil.which(name, path=places)
+    if not path:
+        raise LabError(f"{name} is not built; run meson setup build && ninja -C build")
+    return os.path.abspath(path)
+
+
+class Switch:
+    def __init__(self, daemon: Daemon, control_path: Path, openflow_path: Path) -> None:
+        self.daemon = daemon
+        self.control_path = control_path
+        self.openflow_path = openflow_path
+
+    def wait_until_ready(self) -> None:
+        self.daemon.wait_for_log("is ready")
+
+    def ctl(self, command: str) -> dict[str, Any]:
+        argv = [find_program("knitctl"), "--ctl", str(self.control_path), "--json", command]
+        result: dict[str, Any] = json.loads(run(argv))
+        return result
+
+    def ofctl(self, command: str, *arguments: str, stdin: str = "") -> str:
+        """`command` may start with options of ovs-ofctl."""
+        target = f"unix:{self.openflow_path}"
+        return run(["ovs-ofctl", "-O", "OpenFlow13", *command.split(), target, *arguments], stdin)
+
+    def add_flows(self, *flows: str) -> None:
+        self.ofctl("--no-names add-flows", "-", stdin="\n".join(flows))
+
+    def add_groups(self, *groups: str) -> None:
+        self.ofctl("--no-names add-groups", "-", stdin="\n".join(groups))
+
+    def port(self, number: int, command: str = "show") -> dict[str, Any]:
+        """The port's row in the result of a knitctl command."""
+        row: dict[str, Any] = next(row for row in self.ctl(command)["ports"] if row["number"] == number)
+        return row
+
+    def wait_for_port(self, number: int, live: bool = True) -> None:
+        state = "live" if live else "dead"
+        wait_until(lambda: self.port(number)["live"] == live, f"port {number} to be {state}")
+
+    def count_flows(self) -> int:
+        return sum(table["flows"] for table in self.ctl("show")["tables"])

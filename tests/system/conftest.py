@@ -1,0 +1,114 @@
+import contextlib
+
+import pytest
+from os_ken.ofproto import ofproto_v1_3 as ofp
+from os_ken.ofproto import ofproto_v1_3_parser as parser
+from peers import DATAPATH, ETHER, Channel, Wire, packet_out
+
+from knit.lab import Lab, wait_until
+
+MARKER = bytes(ETHER)[:12] + b"\x88\xb5" + b"marker".ljust(46)
+
+
+@contextlib.contextmanager
+def checked_lab():
+    """Each switch must stop cleanly, which under the sanitizers also means without a finding."""
+    with Lab() as lab:
+        yield lab
+        for switch in reversed(lab.switches):
+            if switch.daemon.process.returncode is None:
+                assert switch.daemon.stop() == 0, switch.daemon.log()
+
+
+@pytest.fixture
+def lab():
+    with checked_lab() as made:
+        yield made
+
+
+class Rig:
+    """A switch with a wire on each of ports 1 to 3, and a channel."""
+
+    def __init__(self, lab, *options, kinds=("", "", ""), mtu=1500):
+        self.lab = lab
+        self.outside = lab.add_namespace("wires")
+        for n in (1, 2, 3):
+            lab.add_link(f"p{n}", f"w{n}", self.outside, mtu)
+        ports = [f"--port={kind}p{n}" for n, kind in enumerate(kinds, 1)]
+        self.switch = lab.start_switch("--dpid=abc", *ports, *options)
+        self.wires = {n: self.open_wire(n) for n in (1, 2, 3)}
+        self.channel = lab.enter_context(contextlib.closing(Channel.to(self.switch)))
+
+    def open_wire(self, number):
+        self.switch.wait_for_port(number)
+        return self.lab.enter_context(contextlib.closing(Wire(self.outside, f"w{number}")))
+
+    def set_link(self, number, up):
+        self.outside.ip(f"link set w{number} {'up' if up else 'down'}")
+        self.switch.wait_for_port(number, up)
+        if up:
+            self.wires[number] = self.open_wire(number)
+
+    def received_on(self, number):
+        [counts] = self.channel.items(parser.OFPPortStatsRequest(DATAPATH, 0, number))
+        return counts.rx_packets
+
+    def collect(self):
+        """The frames that have left each port that sent any. A marker, sent last, shows that all are in."""
+        ports = self.channel.items(parser.OFPPortDescStatsRequest(DATAPATH))
+        working = [p.port_no for p in ports if p.state & ofp.OFPPS_LIVE and not p.config & ofp.OFPPC_NO_FWD]
+        self.channel.send(parser.OFPBarrierRequest(DATAPATH), packet_out(MARKER, *working))
+        self.channel.expect(parser.OFPBarrierReply)
+        frames = {n: list(iter(self.wires[n].receive, MARKER)) for n in working}
+        return {n: sent for n, sent in frames.items() if sent}
+
+    def after_sending(self, send, count, port=1):
+        before = self.received_on(port)
+        send(self.wires[port])
+        wait_until(lambda: self.received_on(port) >= before + count, "the switch to receive the frames")
+        return self.collect()
+
+    def forward(self, *frames, port=1):
+        return self.after_sending(lambda wire: wire.send(*frames), len(frames), port)
+
+    def drops(self, reason):
+        return self.switch.ctl("counters")["drops"][reason]
+
+    def flows(self, *selection):
+        return sorted(
+            line.strip() for line in self.switch.ofctl("--no-stats dump-flows", *selection).splitlines()
+        )
+
+
+@pytest.fixture
+def make_rig(lab):
+    return lambda *options, **settings: Rig(lab, *options, **settings)
+
+
+@pytest.fixture
+def own_rig(make_rig):
+    """For tests that change the ports."""
+    return make_rig()
+
+
+@pytest.fixture(scope="session")
+def shared_rig():
+    with checked_lab() as lab:
+        yield Rig(lab, "--probe-interval=0")
+
+
+@pytest.fixture
+def rig(shared_rig):
+    """Has no flows or groups when the test starts."""
+    shared_rig.channel.apply(
+        parser.OFPFlowMod(
+            DATAPATH,
+            table_id=ofp.OFPTT_ALL,
+            command=ofp.OFPFC_DELETE,
+            out_port=ofp.OFPP_ANY,
+            out_group=ofp.OFPG_ANY,
+        ),
+        parser.OFPGroupMod(DATAPATH, ofp.OFPGC_DELETE, group_id=ofp.OFPG_ALL),
+    )
+    shared_rig.collect()
+    return shared_rig
