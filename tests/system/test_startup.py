@@ -152,7 +152,7 @@ def test_an_idle_switch_blocks_until_something_happens(lab):
     def waits_without_a_timeout(thread):
         """epoll_wait's fourth argument is its time-out."""
         timeout = "".join((thread / "syscall").read_text().split()[4:5])
-        return timeout.endswith("ffffffff") and re.search("ep_?poll", (thread / "wchan").read_text())
+        return timeout.endswith("ffffffff") and re.search("epoll|ep_poll", (thread / "wchan").read_text())
 
     assert len(threads) >= 2
     wait_until(lambda: all(map(waits_without_a_timeout, threads)), "every thread to sleep")
