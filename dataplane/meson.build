@@ -65,6 +65,7 @@ dataplane_archive = static_library(
     'tables/group.c',
     'tables/parse_need.c',
     'tables/program.c',
+    'tables/routine.c',
     'tables/tables.c',
   ),
   dependencies: dataplane_libraries,

@@ -1,37 +1,75 @@
 #include "pipeline/execute.h"
 
-void execute_to_the_end(struct pipeline *pipeline, struct packet *packet, struct action_list actions)
+static void finish(struct pipeline *pipeline, struct packet *packet)
 {
-    if (!execute(pipeline, packet, actions, true))
-        return;
     if (packet->flags & PACKET_COPY_SENT)
         rte_pktmbuf_free(packet->mbuf);
     else
         pipeline_drop(pipeline, packet->mbuf, DROP_NO_OUTPUT);
 }
 
-void execute_on_copy(struct pipeline *pipeline, struct packet *packet, struct action_list actions)
+void execute_to_the_end(struct pipeline *pipeline, struct packet *packet, const struct routine *routine)
 {
-    struct packet copy = *packet;
+    if (execute(pipeline, packet, routine, true))
+        finish(pipeline, packet);
+}
 
+static bool copy_packet(struct pipeline *pipeline, struct packet *packet, struct packet *copy)
+{
+    *copy = *packet;
+    copy->flags &= ~PACKET_COPY_SENT;
+    copy->mbuf = output_copy_frame(pipeline, packet->mbuf);
     packet->flags |= PACKET_COPY_SENT;
-    copy.flags &= ~PACKET_COPY_SENT;
-    copy.mbuf = output_copy_frame(pipeline, packet->mbuf);
-    if (copy.mbuf)
-        execute_to_the_end(pipeline, &copy, actions);
+    return copy->mbuf;
+}
+
+/* An output or a group, which takes over the packet. */
+static void send_on(struct pipeline *pipeline, struct packet *packet, const struct action *action)
+{
+    if (action->type == ACTION_GROUP)
+        execute_to_the_end(pipeline, packet, &(struct routine){.steps = STEP_GROUP, .group = action->group});
+    else if (port_number_is_physical(action->argument))
+        output_to_port(pipeline, packet, action->argument);
+    else
+        output_to_reserved(pipeline, packet, action->argument);
+}
+
+bool execute_list(struct pipeline *pipeline, struct packet *packet, struct action_list actions, bool is_last)
+{
+    for (unsigned i = 0; i < actions.count; i++) {
+        const struct action *action = &actions.items[i];
+        struct packet copy;
+
+        if (action->type != ACTION_OUTPUT && action->type != ACTION_GROUP) {
+            enum drop drop = rewrite(packet, action);
+
+            if (drop) {
+                pipeline_drop(pipeline, packet->mbuf, drop);
+                return false;
+            }
+        } else if (is_last && i + 1 == actions.count) {
+            send_on(pipeline, packet, action);
+            return false;
+        } else if (copy_packet(pipeline, packet, &copy)) {
+            send_on(pipeline, &copy, action);
+        }
+    }
+    return true;
 }
 
 void execute_all_buckets(struct pipeline *pipeline, struct packet *packet, const struct group_body *group)
 {
-    struct counter *counters = group_body_counters(group, pipeline->lane) + 1;
-    struct action_list last = {0};
+    struct counter *counters = group_body_counters(group, pipeline->lane);
+    struct packet copy;
 
-    for (unsigned i = 0; i < group->n_buckets; i++) {
+    for (unsigned i = 0; i <= group->n_buckets; i++)
         counter_add(&counters[i], 1, packet->length);
-        if (i + 1 < group->n_buckets)
-            execute_on_copy(pipeline, packet, group->buckets[i].set);
-        else
-            last = group->buckets[i].set;
+    for (unsigned i = 0; i + 1 < group->n_buckets; i++) {
+        if (copy_packet(pipeline, packet, &copy))
+            execute_to_the_end(pipeline, &copy, &group->buckets[i].set);
     }
-    execute_to_the_end(pipeline, packet, last);
+    if (group->n_buckets > 0)
+        execute_to_the_end(pipeline, packet, &group->buckets[group->n_buckets - 1].set);
+    else
+        finish(pipeline, packet);
 }

@@ -11,22 +11,61 @@ static enum drop reason_not_to_send(const struct port *port)
     return OBSERVE(&port->config) & PORT_CONFIG_NO_FORWARD ? DROP_NO_FORWARD : DROP_NONE;
 }
 
+static void send_to_port(struct pipeline *pipeline, struct port *port, struct rte_mbuf **frames, unsigned n)
+{
+    enum drop drop = port ? reason_not_to_send(port) : DROP_NO_SUCH_PORT;
+
+    if (LIKELY(!drop)) {
+        port->transmit(port, pipeline, frames, n);
+        return;
+    }
+    if (port)
+        count_add(&port->lanes[pipeline->lane].send_drops, n);
+    count_add(&pipeline->drops[drop], n);
+    rte_pktmbuf_free_bulk(frames, n);
+}
+
+static void sort_and_send(struct pipeline *pipeline, unsigned n)
+{
+    const struct port_map *ports = pipeline->ports;
+    const unsigned lane_number = pipeline->lane;
+    struct port *used[BURST];
+    unsigned n_used = 0;
+
+    for (unsigned i = 0; i < n; i++) {
+        struct port *port = port_map_find(ports, pipeline->output_ports[i]);
+        struct port_lane *lane;
+
+        if (UNLIKELY(!port)) {
+            send_to_port(pipeline, NULL, &pipeline->output_frames[i], 1);
+            continue;
+        }
+        lane = &port->lanes[lane_number];
+        used[n_used] = port;
+        n_used += lane->n_queued == 0;
+        lane->queue[lane->n_queued++] = pipeline->output_frames[i];
+    }
+    for (unsigned i = 0; i < n_used; i++) {
+        struct port_lane *lane = &used[i]->lanes[lane_number];
+
+        send_to_port(pipeline, used[i], lane->queue, lane->n_queued);
+        lane->n_queued = 0;
+    }
+}
+
 void output_flush(struct pipeline *pipeline)
 {
-    for (struct port *port; (port = pipeline->ports_with_queue);) {
-        struct port_lane *lane = &port->lanes[pipeline->lane];
-        enum drop drop = reason_not_to_send(port);
+    const uint16_t *ports = pipeline->output_ports;
+    unsigned n = pipeline->n_outputs;
+    uint16_t difference = 0;
 
-        if (LIKELY(!drop)) {
-            port->transmit(port, pipeline, lane->queue, lane->n_queued);
-        } else {
-            count_add(&lane->send_drops, lane->n_queued);
-            count_add(&pipeline->drops[drop], lane->n_queued);
-            rte_pktmbuf_free_bulk(lane->queue, lane->n_queued);
-        }
-        lane->n_queued = 0;
-        pipeline->ports_with_queue = lane->next_with_queue;
-    }
+    pipeline->n_outputs = 0;
+    for (unsigned i = 0; i < n; i++)
+        difference |= ports[i] ^ ports[0];
+    if (difference)
+        sort_and_send(pipeline, n);
+    else if (n > 0)
+        send_to_port(pipeline, port_map_find(pipeline->ports, ports[0]), pipeline->output_frames, n);
 }
 
 struct rte_mbuf *output_copy_frame(struct pipeline *pipeline, const struct rte_mbuf *frame)
@@ -34,20 +73,12 @@ struct rte_mbuf *output_copy_frame(struct pipeline *pipeline, const struct rte_m
     struct rte_mbuf *copy = frame_copy(pipeline->fabric->pool, frame);
 
     if (UNLIKELY(!copy)) {
-        output_flush(pipeline); /* the queues may be what holds the mbufs */
+        output_flush(pipeline); /* the gathered outputs may be what holds the mbufs */
         copy = frame_copy(pipeline->fabric->pool, frame);
     }
     if (UNLIKELY(!copy))
         count_add(&pipeline->drops[DROP_NO_BUFFER], 1);
     return copy;
-}
-
-void output_pad(struct rte_mbuf *frame)
-{
-    static const uint8_t zeros[ETH_ZLEN];
-
-    if (frame->pkt_len < ETH_ZLEN)
-        frame_append(frame, zeros, ETH_ZLEN - frame->pkt_len);
 }
 
 static void flood(struct pipeline *pipeline, struct packet *packet)
@@ -63,11 +94,11 @@ static void flood(struct pipeline *pipeline, struct packet *packet)
             continue;
         copy = last ? output_copy_frame(pipeline, packet->mbuf) : NULL;
         if (copy)
-            output_enqueue(pipeline, last, copy);
+            output_enqueue(pipeline, last->number, copy);
         last = port;
     }
     if (last)
-        output_enqueue(pipeline, last, packet->mbuf);
+        output_enqueue(pipeline, last->number, packet->mbuf);
     else
         pipeline_drop(pipeline, packet->mbuf, DROP_PORT_DOWN);
 }
@@ -147,25 +178,16 @@ static void send_to_controller(struct pipeline *pipeline, struct packet *packet)
         pipeline_drop(pipeline, packet->mbuf, DROP_NO_BUFFER);
 }
 
-static void send_back(struct pipeline *pipeline, struct packet *packet)
-{
-    struct port *port = port_map_find(pipeline->ports, packet_in_port(packet));
-
-    if (port)
-        output_enqueue(pipeline, port, packet->mbuf);
-    else if (packet_in_port(packet) == PORT_CONTROLLER)
-        send_to_controller(pipeline, packet);
-    else
-        pipeline_drop(pipeline, packet->mbuf, DROP_NO_SUCH_PORT);
-}
-
 void output_to_reserved(struct pipeline *pipeline, struct packet *packet, uint16_t number)
 {
     if (packet->flags & PACKET_NEEDS_PADDING)
         output_pad(packet->mbuf);
     switch (number) {
     case PORT_IN_PORT:
-        send_back(pipeline, packet);
+        if (packet_in_port(packet) == PORT_CONTROLLER)
+            send_to_controller(pipeline, packet);
+        else
+            output_enqueue(pipeline, packet_in_port(packet), packet->mbuf);
         break;
     case PORT_TABLE:
         pipeline_submit(pipeline, packet);

@@ -1,42 +1,47 @@
-/* Outputs: to a port's queue, which is sent at the end of the burst, and to the reserved ports. Each
+/* Outputs: to ports, which are gathered and sent at the end of the burst, and to the reserved ports. Each
  * takes over the packet. */
 #pragma once
 
 #include "pipeline/pipeline.h"
 
-/* Sends what is queued for every port. */
+/* Sends what has been gathered. */
 void output_flush(struct pipeline *pipeline);
 
 /* NULL, counted as a drop, if there are no mbufs for it. */
 struct rte_mbuf *output_copy_frame(struct pipeline *pipeline, const struct rte_mbuf *frame);
 
-void output_pad(struct rte_mbuf *frame);
-
-static ALWAYS_INLINE void output_enqueue(struct pipeline *pipeline, struct port *port, struct rte_mbuf *frame)
+static ALWAYS_INLINE void output_pad(struct rte_mbuf *frame)
 {
-    struct port_lane *lane = &port->lanes[pipeline->lane];
-    unsigned n = lane->n_queued;
+    unsigned missing = ETH_ZLEN - MIN(frame->pkt_len, ETH_ZLEN);
+    uint8_t *end = rte_pktmbuf_mtod_offset(frame, uint8_t *, frame->data_len);
 
-    if (UNLIKELY(n == 0)) {
-        lane->next_with_queue = pipeline->ports_with_queue;
-        pipeline->ports_with_queue = port;
-    }
-    lane->queue[n] = frame;
-    lane->n_queued = n + 1;
+    if (UNLIKELY(frame->next || rte_pktmbuf_tailroom(frame) < ETH_ZLEN))
+        return; /* only a driver's own buffers are like that */
+    memset(end, 0, sizeof(uint64_t));
+    if (UNLIKELY(missing > sizeof(uint64_t)))
+        memset(end, 0, missing);
+    frame->data_len += missing;
+    frame->pkt_len += missing;
+}
+
+static ALWAYS_INLINE void output_enqueue(struct pipeline *pipeline, uint16_t port, struct rte_mbuf *frame)
+{
+    unsigned n = pipeline->n_outputs++;
+
+    pipeline->output_ports[n] = port;
+    pipeline->output_frames[n] = frame;
     if (UNLIKELY(n + 1 == BURST))
         output_flush(pipeline);
 }
 
 /* Never back to where it came from: that takes PORT_IN_PORT. */
-static ALWAYS_INLINE void output_to_port(struct pipeline *pipeline, struct packet *packet, uint16_t number)
+static ALWAYS_INLINE void output_to_port(struct pipeline *pipeline, struct packet *packet, uint16_t port)
 {
-    struct port *port = port_map_find(pipeline->ports, number);
-
-    if (UNLIKELY(!port || number == packet_in_port(packet))) {
-        pipeline_drop(pipeline, packet->mbuf, port ? DROP_INGRESS_PORT : DROP_NO_SUCH_PORT);
+    if (UNLIKELY(port == packet_in_port(packet))) {
+        pipeline_drop(pipeline, packet->mbuf, DROP_INGRESS_PORT);
         return;
     }
-    if (UNLIKELY(packet->flags & PACKET_NEEDS_PADDING))
+    if (packet->flags & PACKET_NEEDS_PADDING)
         output_pad(packet->mbuf);
     output_enqueue(pipeline, port, packet->mbuf);
 }

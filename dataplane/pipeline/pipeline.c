@@ -4,8 +4,6 @@
 #include "pipeline/parse.h"
 #include "runtime/memory.h"
 
-#define PREFETCH_AHEAD 8
-
 /* Packets are listed by their keys, which is the form that the classifier takes. */
 struct packet_list {
     const struct flow_key *keys[BURST];
@@ -39,21 +37,20 @@ const char *pipeline_drop_name(enum drop reason)
 static void run_action_set(struct pipeline *pipeline, struct packet *packet)
 {
     size_t column = packet - pipeline->packets;
-    struct action_list actions = {0};
     struct action merged[ACTION_SLOTS];
+    struct routine routine;
+    struct action_set set;
 
-    if (packet->n_written == 1) {
-        actions = pipeline->written[0][column]->set;
-    } else if (packet->n_written > 1) {
-        struct action_set set;
-
-        set.filled = 0;
-        for (unsigned i = 0; i < packet->n_written; i++)
-            action_set_write(&set, pipeline->written[i][column]->set);
-        actions = action_set_flatten(&set, merged);
-    }
     packet->flags |= PACKET_PAST_RULE;
-    execute_to_the_end(pipeline, packet, actions);
+    if (packet->n_written == 1) {
+        execute_to_the_end(pipeline, packet, &pipeline->written[0][column]->set);
+        return;
+    }
+    set.filled = 0;
+    for (unsigned i = 0; i < packet->n_written; i++)
+        action_set_write(&set, pipeline->written[i][column]->set.actions);
+    routine = routine_compile(action_set_flatten(&set, merged));
+    execute_to_the_end(pipeline, packet, &routine);
 }
 
 /* True if the packet goes on to its `next_table`. */
@@ -63,7 +60,7 @@ static ALWAYS_INLINE bool run_program(struct pipeline *pipeline, struct packet *
     const struct instructions *instructions = &program->instructions;
     unsigned effects = instructions->effects;
 
-    if (!execute(pipeline, packet, instructions->apply, (effects | packet->n_written) == 0))
+    if (!execute(pipeline, packet, &program->apply, (effects | packet->n_written) == 0))
         return false;
     if (effects & EFFECT_CLEAR)
         packet->n_written = 0;
@@ -94,40 +91,91 @@ static void miss(struct pipeline *pipeline, struct packet *packet)
         pipeline_drop(pipeline, packet->mbuf, DROP_TABLE_MISS);
 }
 
+static bool are_all_equal(const uint32_t *rules, unsigned n)
+{
+    uint32_t difference = 0;
+
+    for (unsigned i = 0; i < n; i++)
+        difference |= rules[i] ^ rules[0];
+    return difference == 0;
+}
+
+/* Counts the packets for their rules, and fetches each one's program. A miss goes through as rule 0,
+ * whose counter nobody reads and which has no program. */
+static void charge_rules(struct counter *counters, const struct packet_list *list, const uint32_t *found,
+                         const struct program **programs)
+{
+    const struct arena rules = rule_arena;
+    const unsigned n = list->count;
+
+    if (are_all_equal(found, n)) {
+        const struct program *program = found[0] ? OBSERVE(&rule_at(found[0])->payload) : NULL;
+        uint64_t bytes = 0;
+
+        for (unsigned i = 0; i < n; i++) {
+            bytes += packet_of(list->keys[i])->length;
+            programs[i] = program;
+        }
+        counter_add(&counters[found[0]], n, bytes);
+        return;
+    }
+    for (unsigned i = 0; i < n; i++) {
+        programs[i] = OBSERVE(&((const struct rule *)arena_at(&rules, found[i]))->payload);
+        __builtin_prefetch(programs[i]);
+        __builtin_prefetch(&counters[found[i]], 1);
+    }
+    for (unsigned i = 0; i < n; i++)
+        counter_add(&counters[found[i]], 1, packet_of(list->keys[i])->length);
+}
+
+/* The commonest outcome of a filtering table, for a whole burst at once. */
+static bool pass_all_on(const struct packet_list *list, const struct program *const *programs)
+{
+    const struct program *first = programs[0];
+    const unsigned n = list->count;
+    uintptr_t difference = 0;
+    uint8_t next_table;
+
+    if (!first || first->apply.steps || first->instructions.effects != EFFECT_GOTO)
+        return false;
+    for (unsigned i = 0; i < n; i++)
+        difference |= (uintptr_t)programs[i] ^ (uintptr_t)first;
+    if (difference)
+        return false;
+    next_table = first->instructions.next_table;
+    for (unsigned i = 0; i < n; i++)
+        packet_of(list->keys[i])->next_table = next_table;
+    return true;
+}
+
 /* Leaves in the list the packets that go on. True if they all go to the same table. */
 static bool run_table(struct pipeline *pipeline, struct packet_list *list)
 {
-    struct counter *counters = pipeline->counters->by_rule;
-    const struct arena rules = rule_arena;
     const unsigned n = list->count;
+    const struct program *programs[BURST];
     uint32_t found[BURST];
-    unsigned n_going_on = 0;
-    uint8_t bits_in_all = UINT8_MAX;
-    uint8_t bits_in_any = 0;
+    const struct flow_key **going_on = list->keys;
+    unsigned tables_next = 0; /* the bits set in any next table's number, and above them those clear in any */
 
     classifier_lookup(&pipeline->fabric->tables->flow_tables[pipeline->table].classifier, list->keys, n,
                       found);
     count_add(&pipeline->counters->by_table[pipeline->table].lookups, n);
+    charge_rules(pipeline->counters->by_rule, list, found, programs);
+    if (pass_all_on(list, programs))
+        return true;
     for (unsigned i = 0; i < n; i++) {
         struct packet *packet = packet_of(list->keys[i]);
-        const struct rule *rule = arena_at(&rules, found[i]);
 
-        if (i + PREFETCH_AHEAD < n)
-            __builtin_prefetch(&counters[found[i + PREFETCH_AHEAD]], 1);
-        if (UNLIKELY(!found[i])) {
-            miss(pipeline, packet);
-            continue;
-        }
-        counter_add(&counters[found[i]], 1, packet->length);
         packet->rule = found[i];
-        if (run_program(pipeline, packet, OBSERVE(&rule->payload))) {
-            list->keys[n_going_on++] = &packet->key;
-            bits_in_all &= packet->next_table;
-            bits_in_any |= packet->next_table;
+        if (UNLIKELY(!programs[i])) {
+            miss(pipeline, packet);
+        } else if (run_program(pipeline, packet, programs[i])) {
+            *going_on++ = &packet->key;
+            tables_next |= packet->next_table | (packet->next_table ^ UINT8_MAX) << 8;
         }
     }
-    list->count = n_going_on;
-    return bits_in_all == bits_in_any;
+    list->count = going_on - list->keys;
+    return (tables_next & tables_next >> 8) == 0;
 }
 
 /* Leaves in `ready` the packets for the lowest table, and the others in `waiting`. */
@@ -231,11 +279,12 @@ void pipeline_receive(struct pipeline *pipeline, struct port *port, struct rte_m
 void pipeline_packet_out(struct pipeline *pipeline, struct rte_mbuf *frame, uint16_t in_port,
                          struct action_list actions)
 {
+    struct routine routine = routine_compile(actions);
     struct packet packet = {0};
 
     packet_init(&packet, frame, in_port);
     parse_frame(&packet, PARSE_ALL);
-    execute_to_the_end(pipeline, &packet, actions);
+    execute_to_the_end(pipeline, &packet, &routine);
     output_flush(pipeline);
 }
 

@@ -32,7 +32,9 @@ struct pipeline {
     struct table_counters *counters;
     unsigned lane;
     unsigned table; /* the one whose instructions are running */
-    struct port *ports_with_queue;
+    unsigned n_outputs;
+    uint16_t output_ports[BURST];
+    struct rte_mbuf *output_frames[BURST];
     _Atomic uint64_t drops[DROP_REASONS];
     const struct program *written[N_TABLES][BURST]; /* each packet's action set, as its authors */
 };

@@ -20,7 +20,6 @@ struct pipeline;
 /* Written by one lane alone. */
 struct port_lane {
     _Alignas(CACHE_LINE) unsigned n_queued;
-    struct port *next_with_queue;
     struct counter received;
     struct counter sent;
     _Atomic uint64_t receive_drops;

@@ -75,6 +75,11 @@ enum drop rewrite(struct packet *packet, const struct action *action)
     case ACTION_SET_FIELD:
         set_field(packet, action->field, action->value);
         return DROP_NONE;
+    case ACTION_DEC_NW_TTL:
+        return rewrite_decrement_ttl(packet);
+    case ACTION_POP_VLAN:
+        tags_pop_vlan(packet);
+        return DROP_NONE;
     case ACTION_PUSH_VLAN:
         return tags_push_vlan(packet, action->argument);
     case ACTION_PUSH_MPLS:

@@ -7,14 +7,14 @@
 #include "pipeline/packet.h"
 #include "tables/action.h"
 
-/* For an action whose step is STEP_REWRITE. Returns why the packet must be dropped, if it must. */
+/* For any action but output and group. Returns why the packet must be dropped, if it must. */
 enum drop rewrite(struct packet *packet, const struct action *action);
 
 static ALWAYS_INLINE void rewrite_mac(struct packet *packet, uint8_t *in_key, unsigned offset,
                                       const uint8_t *mac)
 {
     memcpy(packet_data(packet) + offset, mac, ETH_ALEN);
-    memcpy(in_key, mac, sizeof packet->key.eth_dst);
+    memcpy(in_key, mac, ETH_ALEN);
 }
 
 static ALWAYS_INLINE enum drop rewrite_decrement_ttl(struct packet *packet)

@@ -17,7 +17,7 @@
 #define DOORBELL 0 /* as a port number in an event */
 
 /* Between polls of DPDK devices, idle descriptors get one system call this often. */
-#define DESCRIPTOR_GAP_US 50
+#define DESCRIPTOR_GAP_US 250
 
 /* A worker that may sleep cannot be woken by a DPDK device, so it backs off by steps. */
 #define SPIN_US 200
@@ -69,14 +69,8 @@ static unsigned drain_inbox(const struct worker *worker)
     struct rte_mbuf *frames[BURST];
     unsigned n = rte_ring_sc_dequeue_burst(worker->inbox, (void **)frames, BURST, NULL);
 
-    for (unsigned i = 0; i < n; i++) {
-        struct port *port = port_map_find(pipeline->ports, frames[i]->port);
-
-        if (port)
-            output_enqueue(pipeline, port, frames[i]);
-        else
-            pipeline_drop(pipeline, frames[i], DROP_NO_SUCH_PORT);
-    }
+    for (unsigned i = 0; i < n; i++)
+        output_enqueue(pipeline, frames[i]->port, frames[i]);
     if (n > 0)
         output_flush(pipeline);
     return n;

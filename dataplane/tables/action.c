@@ -8,45 +8,32 @@ _Static_assert(ACTION_SLOTS <= 64, "an action set has one bit for each slot");
 
 /* clang-format off */
 const struct action_info action_infos[ACTION_TYPES] = {
-    [ACTION_OUTPUT]       = {"output",       ARGUMENT_PORT,      SLOT_OUTPUT,       STEP_OUTPUT_PORT, PARSE_NOTHING},
-    [ACTION_COPY_TTL_OUT] = {"copy_ttl_out", ARGUMENT_NONE,      SLOT_COPY_TTL_OUT, STEP_REWRITE,     PARSE_ALL},
-    [ACTION_COPY_TTL_IN]  = {"copy_ttl_in",  ARGUMENT_NONE,      SLOT_COPY_TTL_IN,  STEP_REWRITE,     PARSE_ALL},
-    [ACTION_SET_MPLS_TTL] = {"set_mpls_ttl", ARGUMENT_TTL,       SLOT_SET_MPLS_TTL, STEP_REWRITE,     PARSE_ALL},
-    [ACTION_DEC_MPLS_TTL] = {"dec_mpls_ttl", ARGUMENT_NONE,      SLOT_DEC_MPLS_TTL, STEP_REWRITE,     PARSE_ALL},
-    [ACTION_PUSH_VLAN]    = {"push_vlan",    ARGUMENT_ETHERTYPE, SLOT_PUSH_VLAN,    STEP_REWRITE,     PARSE_LINK},
-    [ACTION_POP_VLAN]     = {"pop_vlan",     ARGUMENT_NONE,      SLOT_POP_VLAN,     STEP_POP_VLAN,    PARSE_LINK},
-    [ACTION_PUSH_MPLS]    = {"push_mpls",    ARGUMENT_ETHERTYPE, SLOT_PUSH_MPLS,    STEP_REWRITE,     PARSE_ALL},
-    [ACTION_POP_MPLS]     = {"pop_mpls",     ARGUMENT_ETHERTYPE, SLOT_POP_MPLS,     STEP_REWRITE,     PARSE_ALL},
-    [ACTION_SET_QUEUE]    = {"set_queue",    ARGUMENT_ID,        SLOT_SET_QUEUE,    STEP_REWRITE,     PARSE_NOTHING},
-    [ACTION_GROUP]        = {"group",        ARGUMENT_ID,        SLOT_GROUP,        STEP_GROUP,       PARSE_NOTHING},
-    [ACTION_SET_NW_TTL]   = {"mod_nw_ttl",   ARGUMENT_TTL,       SLOT_SET_NW_TTL,   STEP_REWRITE,     PARSE_ALL},
-    [ACTION_DEC_NW_TTL]   = {"dec_ttl",      ARGUMENT_NONE,      SLOT_DEC_NW_TTL,   STEP_DEC_NW_TTL,  PARSE_ALL},
-    [ACTION_SET_FIELD]    = {"set_field",    ARGUMENT_FIELD,     SLOT_SET_FIELD,    STEP_REWRITE,     PARSE_NOTHING},
-    [ACTION_PUSH_PBB]     = {"push_pbb",     ARGUMENT_ETHERTYPE, SLOT_PUSH_PBB,     STEP_REWRITE,     PARSE_ALL},
-    [ACTION_POP_PBB]      = {"pop_pbb",      ARGUMENT_NONE,      SLOT_POP_PBB,      STEP_REWRITE,     PARSE_ALL},
+    [ACTION_OUTPUT]       = {"output",       ARGUMENT_PORT,      SLOT_OUTPUT,       PARSE_NOTHING},
+    [ACTION_COPY_TTL_OUT] = {"copy_ttl_out", ARGUMENT_NONE,      SLOT_COPY_TTL_OUT, PARSE_ALL},
+    [ACTION_COPY_TTL_IN]  = {"copy_ttl_in",  ARGUMENT_NONE,      SLOT_COPY_TTL_IN,  PARSE_ALL},
+    [ACTION_SET_MPLS_TTL] = {"set_mpls_ttl", ARGUMENT_TTL,       SLOT_SET_MPLS_TTL, PARSE_ALL},
+    [ACTION_DEC_MPLS_TTL] = {"dec_mpls_ttl", ARGUMENT_NONE,      SLOT_DEC_MPLS_TTL, PARSE_ALL},
+    [ACTION_PUSH_VLAN]    = {"push_vlan",    ARGUMENT_ETHERTYPE, SLOT_PUSH_VLAN,    PARSE_LINK},
+    [ACTION_POP_VLAN]     = {"pop_vlan",     ARGUMENT_NONE,      SLOT_POP_VLAN,     PARSE_LINK},
+    [ACTION_PUSH_MPLS]    = {"push_mpls",    ARGUMENT_ETHERTYPE, SLOT_PUSH_MPLS,    PARSE_ALL},
+    [ACTION_POP_MPLS]     = {"pop_mpls",     ARGUMENT_ETHERTYPE, SLOT_POP_MPLS,     PARSE_ALL},
+    [ACTION_SET_QUEUE]    = {"set_queue",    ARGUMENT_ID,        SLOT_SET_QUEUE,    PARSE_NOTHING},
+    [ACTION_GROUP]        = {"group",        ARGUMENT_ID,        SLOT_GROUP,        PARSE_NOTHING},
+    [ACTION_SET_NW_TTL]   = {"mod_nw_ttl",   ARGUMENT_TTL,       SLOT_SET_NW_TTL,   PARSE_ALL},
+    [ACTION_DEC_NW_TTL]   = {"dec_ttl",      ARGUMENT_NONE,      SLOT_DEC_NW_TTL,   PARSE_ALL},
+    [ACTION_SET_FIELD]    = {"set_field",    ARGUMENT_FIELD,     SLOT_SET_FIELD,    PARSE_NOTHING},
+    [ACTION_PUSH_PBB]     = {"push_pbb",     ARGUMENT_ETHERTYPE, SLOT_PUSH_PBB,     PARSE_ALL},
+    [ACTION_POP_PBB]      = {"pop_pbb",      ARGUMENT_NONE,      SLOT_POP_PBB,      PARSE_ALL},
 };
 /* clang-format on */
-
-static enum refusal compile_set_field(struct action *action)
-{
-    action->slot += action->field;
-    if (action->field == FIELD_ETH_DST)
-        action->step = STEP_SET_ETH_DST;
-    if (action->field == FIELD_ETH_SRC)
-        action->step = STEP_SET_ETH_SRC;
-    return fields[action->field].flags & FIELD_WRITABLE ? ACCEPTED : REFUSED_ACTION_BAD_SET_TYPE;
-}
 
 enum refusal action_compile(struct action *action)
 {
     uint32_t argument = action->argument;
 
-    action->step = action_infos[action->type].step;
     action->slot = action_infos[action->type].slot;
     switch (action->type) {
     case ACTION_OUTPUT:
-        if (!port_number_is_physical(argument))
-            action->step = STEP_OUTPUT_RESERVED;
         return argument == 0 || argument == PORT_ANY ? REFUSED_ACTION_BAD_PORT : ACCEPTED;
     case ACTION_PUSH_VLAN:
         return ethertype_is_vlan(argument) ? ACCEPTED : REFUSED_ACTION_BAD_ARGUMENT;
@@ -57,7 +44,8 @@ enum refusal action_compile(struct action *action)
     case ACTION_SET_QUEUE:
         return argument == 0 ? ACCEPTED : REFUSED_ACTION_BAD_QUEUE;
     case ACTION_SET_FIELD:
-        return compile_set_field(action);
+        action->slot += action->field;
+        return fields[action->field].flags & FIELD_WRITABLE ? ACCEPTED : REFUSED_ACTION_BAD_SET_TYPE;
     default:
         return ACCEPTED;
     }

@@ -59,24 +59,10 @@ enum action_slot {
     ACTION_SLOTS,
 };
 
-/* What the pipeline switches on: the commonest actions have a step of their own. Those from
- * STEP_OUTPUT_PORT on send the packet somewhere. */
-enum action_step {
-    STEP_REWRITE,
-    STEP_SET_ETH_DST,
-    STEP_SET_ETH_SRC,
-    STEP_DEC_NW_TTL,
-    STEP_POP_VLAN,
-    STEP_OUTPUT_PORT,
-    STEP_OUTPUT_RESERVED,
-    STEP_GROUP,
-};
-
 struct action_info {
     const char *name; /* NULL where there is no such type */
     uint8_t argument;
     uint8_t slot;
-    uint8_t step;
     uint8_t depth;
 };
 
@@ -86,8 +72,7 @@ extern const struct action_info action_infos[ACTION_TYPES];
 struct action {
     uint8_t type;
     uint8_t field;
-    uint8_t step; /* this and the slot are filled in by action_compile() */
-    uint8_t slot;
+    uint16_t slot; /* filled in by action_compile() */
     uint32_t argument;
     union {
         uint8_t value[FIELD_MAX_SIZE]; /* placed as in the key */
@@ -101,7 +86,7 @@ struct action_list {
     unsigned count;
 };
 
-/* Checks what can be checked of an action alone, and chooses its step and slot. */
+/* Checks what can be checked of an action alone, and chooses its slot. */
 enum refusal action_compile(struct action *action);
 
 enum parse_depth action_list_depth(struct action_list list);

@@ -41,7 +41,8 @@ enum refusal group_table_resolve(const struct group_table *table, struct action_
 /* A group action comes last in a set. */
 static struct group *next_group(const struct bucket *bucket)
 {
-    const struct action *last = bucket->set.count ? &bucket->set.items[bucket->set.count - 1] : NULL;
+    struct action_list set = bucket->set.actions;
+    const struct action *last = set.count ? &set.items[set.count - 1] : NULL;
 
     return last && last->type == ACTION_GROUP ? last->group : NULL;
 }
@@ -51,7 +52,7 @@ static void free_body(void *object)
     struct group_body *body = object;
 
     for (unsigned i = 0; i < body->n_buckets; i++)
-        free(body->buckets[i].set.items);
+        free(body->buckets[i].set.actions.items);
     free(body->counters);
     free(body);
 }
@@ -80,7 +81,7 @@ static enum refusal fill_bucket(const struct group_table *table, enum group_type
     unsigned n = spec->actions.count;
     struct action *room = memory_aligned(2 * n * sizeof *room); /* the set, then the list as written */
 
-    bucket->set.items = room;
+    bucket->set.actions.items = room;
     bucket->spec = *spec;
     bucket->spec.actions.items = room + n;
     bucket->weight = spec->weight;
@@ -89,7 +90,7 @@ static enum refusal fill_bucket(const struct group_table *table, enum group_type
     if (action_list_outputs_to(spec->actions, PORT_TABLE))
         return REFUSED_ACTION_BAD_PORT;
     RETURN_IF_REFUSED(group_table_resolve(table, bucket->spec.actions));
-    bucket->set = action_list_as_set(bucket->spec.actions, room);
+    bucket->set = routine_compile(action_list_as_set(bucket->spec.actions, room));
     return set_watches(table, type, bucket);
 }
 
@@ -128,7 +129,8 @@ static enum refusal build_body(const struct group_table *table, const struct gro
             free_body(body);
             return refusal;
         }
-        body->depth = MAX(body->depth, action_list_depth(body->buckets[i].set));
+        body->buckets[i].counter = 1 + i;
+        body->depth = MAX(body->depth, action_list_depth(body->buckets[i].set.actions));
     }
     add_up_weights(body);
     *built = body;
@@ -234,12 +236,18 @@ static void retire_body(struct group_table *table, struct group_body *body)
     rcu_defer(free_body, body);
 }
 
-static struct total body_total(const struct group_table *table, const struct group_body *body,
-                               unsigned counter, struct total total)
+static void add_counter(struct total *total, const struct group_table *table, const struct group_body *body,
+                        unsigned counter)
 {
     for (unsigned lane = 0; lane < table->n_lanes; lane++)
-        total_add(&total, &group_body_counters(body, lane)[counter]);
-    return total;
+        total_add(total, &group_body_counters(body, lane)[counter]);
+}
+
+static void add_body(struct total *total, const struct group_table *table, const struct group_body *body)
+{
+    add_counter(total, table, body, 0);
+    for (unsigned i = 0; body->type != GROUP_ALL && i < body->n_buckets; i++)
+        add_counter(total, table, body, body->buckets[i].counter);
 }
 
 enum refusal group_table_add(struct group_table *table, const struct group_spec *spec)
@@ -274,7 +282,7 @@ enum refusal group_table_modify(struct group_table *table, const struct group_sp
     old = group->body;
     RETURN_IF_REFUSED(give_body(table, group, spec));
     rcu_synchronize(); /* so that the old body's count is final */
-    group->earlier = body_total(table, old, 0, group->earlier);
+    add_body(&group->earlier, table, old);
     retire_body(table, old);
     return ACCEPTED;
 }
@@ -296,10 +304,16 @@ void group_table_clear(struct group_table *table)
 
 struct total group_total(const struct group_table *table, const struct group *group)
 {
-    return body_total(table, group->body, 0, group->earlier);
+    struct total total = group->earlier;
+
+    add_body(&total, table, group->body);
+    return total;
 }
 
 struct total group_bucket_total(const struct group_table *table, const struct group *group, unsigned bucket)
 {
-    return body_total(table, group->body, 1 + bucket, (struct total){0});
+    struct total total = {0};
+
+    add_counter(&total, table, group->body, group->body->buckets[bucket].counter);
+    return total;
 }

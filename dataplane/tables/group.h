@@ -5,9 +5,9 @@
 #include <sys/queue.h>
 
 #include "runtime/hash_set.h"
-#include "tables/action.h"
 #include "tables/counter.h"
 #include "tables/parse_need.h"
+#include "tables/routine.h"
 
 #define GROUP_ID_MAX UINT32_C(0xffffff00)
 #define GROUP_ID_ALL UINT32_C(0xfffffffc)
@@ -42,9 +42,10 @@ struct group_spec {
 };
 
 struct bucket {
-    struct action_list set;
     uint16_t watched_port; /* PORT_ANY if none */
     uint16_t weight;
+    uint32_t counter; /* its place among the group's */
+    struct routine set;
     struct group *watched_group;
     struct bucket_spec spec;
 };
@@ -57,7 +58,8 @@ struct group_body {
     uint64_t seed; /* differs between groups and switches, or two selects in a row would choose alike */
     enum parse_depth depth;
     size_t counters_per_lane;
-    struct counter *counters; /* in each lane, the group's and then each bucket's */
+    /* In each lane: the packets that no one bucket took, and then each bucket's. */
+    struct counter *counters;
     struct bucket buckets[];
 };
 

@@ -57,7 +57,8 @@ static struct program *compile(const struct instructions *source)
     program->instructions = *source;
     program->instructions.apply = copy_list(source->apply, program->actions);
     program->instructions.write = copy_list(source->write, program->actions + source->apply.count);
-    program->set = action_list_as_set(source->write, program->actions + n_written);
+    program->apply = routine_compile(program->instructions.apply);
+    program->set = routine_compile(action_list_as_set(source->write, program->actions + n_written));
     program->depth = action_list_depth(written_actions(program));
     return program;
 }

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "runtime/hash_set.h"
-#include "tables/action.h"
+#include "tables/routine.h"
 
 /* What a program does after its apply-actions. */
 enum program_effect {
@@ -15,18 +15,19 @@ enum program_effect {
 
 /* As the controller wrote them. What `effects` does not name is zero. */
 struct instructions {
-    struct action_list apply;
     uint8_t effects;
     uint8_t next_table;
     uint64_t metadata; /* this and its mask are big-endian, as in the key */
     uint64_t metadata_mask;
+    struct action_list apply;
     struct action_list write;
 };
 
 /* Never changed while it is in use, apart from the last two members. */
 struct program {
+    struct routine apply;
     struct instructions instructions;
-    struct action_list set; /* the write-actions, as a set */
+    struct routine set; /* the write-actions, as a set */
     enum parse_depth depth;
     size_t references;
     struct hash_link link;

@@ -158,7 +158,7 @@ static bool random_rewrite(struct action *action)
                               .argument = arguments[random_below(ARRAY_SIZE(arguments))]};
     field_place(&fields[action->field], (const uint8_t *)plain, action->value);
     return action_infos[action->type].name && action_compile(action) == ACCEPTED &&
-           action->step < STEP_OUTPUT_PORT;
+           action->type != ACTION_OUTPUT && action->type != ACTION_GROUP;
 }
 
 /* What a later table sees must be what it would see of the rewritten frame on arrival. */
@@ -176,10 +176,7 @@ static void rewrites_keep_the_key_true(void **state)
 
             if (!random_rewrite(&action))
                 continue;
-            if (action.step == STEP_POP_VLAN)
-                tags_pop_vlan(&packet);
-            else if (action.step == STEP_DEC_NW_TTL ? rewrite_decrement_ttl(&packet)
-                                                    : rewrite(&packet, &action))
+            if (rewrite(&packet, &action))
                 break;
             fresh = packet;
             parse_frame(&fresh, PARSE_ALL);

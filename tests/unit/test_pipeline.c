@@ -196,7 +196,7 @@ static void add_random_flow(unsigned table, uint16_t priority)
         match_add(&spec.match, random_below(2) ? FIELD_METADATA : FIELD_ETH_DST, random_bits(),
                   random_below(2));
     }
-    instructions->effects = random_below(16) | (random_below(2) ? EFFECT_GOTO : 0);
+    instructions->effects = random_below(2) ? EFFECT_GOTO : random_below(16);
     instructions->apply = random_actions(room, random_below(4));
     if (instructions->effects & EFFECT_WRITE)
         instructions->write = random_actions(room + 3, 3);
@@ -227,13 +227,28 @@ static uint64_t digest_counters(void)
     return digest;
 }
 
-static void a_burst_fares_as_its_packets_would_alone(void **state)
+/* The flows' actions stay the same, but are no longer run as compiled. */
+static void switch_to_the_interpreter(void)
 {
-    uint64_t alone[2 * BURST];
+    struct group *group;
+
+    HASH_SET_FOREACH (link, &fabric.tables->programs) {
+        CONTAINER_OF(link, struct program, link)->apply.steps = STEP_INTERPRET;
+        CONTAINER_OF(link, struct program, link)->set.steps = STEP_INTERPRET;
+    }
+    TAILQ_FOREACH (group, &fabric.tables->groups.in_order, siblings) {
+        for (unsigned i = 0; i < group->body->n_buckets; i++)
+            group->body->buckets[i].set.steps = STEP_INTERPRET;
+    }
+}
+
+static void compiled_bursts_fare_as_single_interpreted_packets(void **state)
+{
+    uint64_t in_bursts[2 * BURST];
     unsigned n_delivered = 0;
 
-    for (unsigned seed = 0; seed < 500; seed++) {
-        uint64_t counted_alone;
+    for (unsigned seed = 0; seed < 2000; seed++) {
+        uint64_t counted_in_bursts;
 
         random_start(seed);
         create_switch(state);
@@ -245,16 +260,17 @@ static void a_burst_fares_as_its_packets_would_alone(void **state)
             for (unsigned priority = 0, n = 1 + random_below(2) * random_below(8); priority < n; priority++)
                 add_random_flow(table, priority + (random_below(8) == 0 ? 100 : 0));
         }
-        send_flows(ARRAY_SIZE(alone), 1);
-        memcpy(alone, digests, sizeof alone);
-        counted_alone = digest_counters();
-        send_flows(ARRAY_SIZE(alone), BURST);
-        assert_memory_equal(alone, digests, sizeof alone);
-        assert_int_equal(digest_counters(), 2 * counted_alone);
-        n_delivered += alone[0] != 0;
+        send_flows(ARRAY_SIZE(in_bursts), BURST);
+        memcpy(in_bursts, digests, sizeof in_bursts);
+        counted_in_bursts = digest_counters();
+        switch_to_the_interpreter();
+        send_flows(ARRAY_SIZE(in_bursts), 1);
+        assert_memory_equal(in_bursts, digests, sizeof in_bursts);
+        assert_int_equal(digest_counters(), 2 * counted_in_bursts);
+        n_delivered += in_bursts[0] != 0;
         destroy_switch(state);
     }
-    assert_true(n_delivered > 200);
+    assert_true(n_delivered > 800);
 }
 
 #define WITH_SWITCH(test) cmocka_unit_test_setup_teardown(test, create_switch, destroy_switch)
@@ -265,7 +281,7 @@ int main(void)
         WITH_SWITCH(select_follows_weights_and_moves_only_a_dead_buckets_flows),
         WITH_SWITCH(the_packet_in_queue_is_bounded),
         WITH_SWITCH(a_flood_goes_on_when_its_own_copies_fill_the_pool),
-        cmocka_unit_test(a_burst_fares_as_its_packets_would_alone),
+        cmocka_unit_test(compiled_bursts_fare_as_single_interpreted_packets),
     };
 
     return cmocka_run_group_tests(tests, start_dpdk, stop_dpdk);
