@@ -42,8 +42,8 @@ struct hash_link *hash_set_next_with_hash(const struct hash_set *set, const stru
                                           uint64_t hash);
 
 #define HASH_SET_FOREACH(link, set) \
-    for (struct hash_link *link = hash_set_next(set, NULL); (link); (link) = hash_set_next(set, link))
+    for (struct hash_link * (link) = hash_set_next(set, NULL); (link); (link) = hash_set_next(set, link))
 
-#define HASH_SET_FOREACH_WITH_HASH(link, set, hash)                                 \
-    for (struct hash_link *link = hash_set_next_with_hash(set, NULL, hash); (link); \
+#define HASH_SET_FOREACH_WITH_HASH(link, set, hash)                                    \
+    for (struct hash_link * (link) = hash_set_next_with_hash(set, NULL, hash); (link); \
          (link) = hash_set_next_with_hash(set, link, hash))

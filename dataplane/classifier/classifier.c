@@ -21,7 +21,7 @@ static void search_other_parts(const struct classifier_view *view, const struct 
                                unsigned n, uint32_t *found)
 {
     const struct flow_key *open_keys[PART_BURST];
-    uint32_t open[PART_BURST]; /* the keys that a later part could still serve better */
+    uint8_t open[PART_BURST] = {0}; /* the keys that a later part could still serve better */
     uint32_t candidates[PART_BURST];
 
     for (unsigned i = 0; i < n; i++)

@@ -55,7 +55,7 @@ static ALWAYS_INLINE void lookup_words(unsigned n_words, const struct prefix_par
     const trie_entry *root = trie->root;
     const trie_entry *next[PART_BURST];
     uint64_t addresses[PART_BURST];
-    uint32_t walking[PART_BURST];
+    uint8_t walking[PART_BURST] = {0};
     unsigned n_walking = n;
 
     for (unsigned i = 0; i < n; i++) {
@@ -246,7 +246,8 @@ static bool replace(struct part *part, uint32_t number, uint32_t successor)
         return false;
     if (successor && !prefix_family_admit(&trie->family, prefix.length, rule_at(successor)->rank))
         return false;
-    descend(trie, prefix, &path); /* a member's nodes exist */
+    if (!descend(trie, prefix, &path))
+        abort(); /* a member's nodes exist, so none has to be made */
     paint(path.first, path.count, rule->shape->n_bits, successor ? successor : find_cover(trie, prefix));
     member->rule = successor;
     if (!successor) {

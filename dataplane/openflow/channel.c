@@ -12,8 +12,11 @@
 #include "runtime/log.h"
 #include "runtime/memory.h"
 
-#define BACKLOG_SIZE ((size_t)1 << 20)
-#define WRITE_SIZE ((size_t)256 << 10)
+/* As unsent bytes pile up, first a job waits, then packet-ins are dropped, and last requests wait. In
+ * that order a dump costs no packet-in, and a storm cannot deadlock a controller that is busy sending. */
+#define JOB_BACKLOG ((size_t)256 << 10)
+#define PACKET_IN_BACKLOG ((size_t)1 << 20)
+#define REQUEST_BACKLOG ((size_t)4 << 20)
 
 /* Room for a flow-removed for each of a million flows. A peer that falls further behind is dropped. */
 #define MAX_OUTPUT_SIZE ((size_t)256 << 20)
@@ -87,7 +90,17 @@ bool channel_is_ready(const struct channel *channel)
 
 bool channel_is_backlogged(const struct channel *channel)
 {
-    return unsent_size(channel) >= BACKLOG_SIZE;
+    return unsent_size(channel) >= PACKET_IN_BACKLOG;
+}
+
+bool channel_job_must_wait(const struct channel *channel)
+{
+    return unsent_size(channel) >= JOB_BACKLOG;
+}
+
+static bool requests_must_wait(const struct channel *channel)
+{
+    return channel->job || unsent_size(channel) >= REQUEST_BACKLOG;
 }
 
 void channel_send(struct channel *channel, uint8_t *message, size_t size)
@@ -236,20 +249,19 @@ static void proceed(struct channel *channel)
 {
     bool has_served = false;
 
-    if (channel->job && !channel_is_backlogged(channel) && channel->job->step(channel->job))
+    if (channel->job && channel->job->step(channel->job))
         drop_job(channel);
-    while (channel->state != CHANNEL_ENDING && !channel->job && !channel_is_backlogged(channel) &&
-           take_next(channel))
+    while (channel->state != CHANNEL_ENDING && !requests_must_wait(channel) && take_next(channel))
         has_served = true;
     if (has_served)
         channel->events->on_pause(channel->context);
     if (channel->state == CHANNEL_ENDING)
         return;
-    if (channel->job || channel_is_backlogged(channel))
+    if (requests_must_wait(channel))
         bufferevent_disable(channel->stream, EV_READ);
     else if (!(bufferevent_get_enabled(channel->stream) & EV_READ))
         bufferevent_enable(channel->stream, EV_READ);
-    if (channel->job && !channel_is_backlogged(channel))
+    if (channel->job && !channel_job_must_wait(channel))
         set_timer(channel->resume, 0);
 }
 
@@ -326,8 +338,8 @@ struct channel *channel_create(struct bufferevent *stream, const char *name, uns
                                 .resume = memory_checked(evtimer_new(loop, on_resume, channel)),
                                 .probe_interval_ms = probe_interval_ms};
     bufferevent_setcb(stream, on_readable, on_written, on_stream_event, channel);
-    bufferevent_setwatermark(stream, EV_WRITE, BACKLOG_SIZE / 2, 0);
-    bufferevent_set_max_single_write(stream, WRITE_SIZE);
+    bufferevent_setwatermark(stream, EV_WRITE, JOB_BACKLOG / 2, 0);
+    bufferevent_set_max_single_write(stream, JOB_BACKLOG);
     bufferevent_enable(stream, EV_READ);
     send_at_once(channel);
     note_sign_of_life(channel);

@@ -45,3 +45,6 @@ bool channel_is_backlogged(const struct channel *channel);
 void channel_send(struct channel *channel, uint8_t *message, size_t size);
 
 void channel_start_job(struct channel *channel, struct channel_job *job);
+
+/* A job's step ends once this is true. */
+bool channel_job_must_wait(const struct channel *channel);

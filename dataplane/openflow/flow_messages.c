@@ -142,7 +142,7 @@ static bool step_dump(struct channel_job *job)
 {
     struct dump *dump = (struct dump *)job;
 
-    for (unsigned i = 0; i < FLOWS_PER_STEP && !channel_is_backlogged(dump->reply.channel); i++) {
+    for (unsigned i = 0; i < FLOWS_PER_STEP && !channel_job_must_wait(dump->reply.channel); i++) {
         const struct flow *flow = flow_cursor_next(&dump->cursor, dump->tables);
 
         if (!flow) {

@@ -102,11 +102,10 @@ static bool are_all_equal(const uint32_t *rules, unsigned n)
 
 /* Counts the packets for their rules, and fetches each one's program. A miss goes through as rule 0,
  * whose counter nobody reads and which has no program. */
-static void charge_rules(struct counter *counters, const struct packet_list *list, const uint32_t *found,
-                         const struct program **programs)
+static void charge_rules(struct counter *counters, const struct packet_list *list, unsigned n,
+                         const uint32_t *found, const struct program **programs)
 {
     const struct arena rules = rule_arena;
-    const unsigned n = list->count;
 
     if (are_all_equal(found, n)) {
         const struct program *program = found[0] ? OBSERVE(&rule_at(found[0])->payload) : NULL;
@@ -129,10 +128,9 @@ static void charge_rules(struct counter *counters, const struct packet_list *lis
 }
 
 /* The commonest outcome of a filtering table, for a whole burst at once. */
-static bool pass_all_on(const struct packet_list *list, const struct program *const *programs)
+static bool pass_all_on(const struct packet_list *list, unsigned n, const struct program *const *programs)
 {
     const struct program *first = programs[0];
-    const unsigned n = list->count;
     uintptr_t difference = 0;
     uint8_t next_table;
 
@@ -160,8 +158,8 @@ static bool run_table(struct pipeline *pipeline, struct packet_list *list)
     classifier_lookup(&pipeline->fabric->tables->flow_tables[pipeline->table].classifier, list->keys, n,
                       found);
     count_add(&pipeline->counters->by_table[pipeline->table].lookups, n);
-    charge_rules(pipeline->counters->by_rule, list, found, programs);
-    if (pass_all_on(list, programs))
+    charge_rules(pipeline->counters->by_rule, list, n, found, programs);
+    if (pass_all_on(list, n, programs))
         return true;
     for (unsigned i = 0; i < n; i++) {
         struct packet *packet = packet_of(list->keys[i]);

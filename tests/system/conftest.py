@@ -1,4 +1,5 @@
 import contextlib
+import os
 
 import pytest
 from os_ken.ofproto import ofproto_v1_3 as ofp
@@ -35,13 +36,15 @@ class Rig:
         for n in (1, 2, 3):
             lab.add_link(f"p{n}", f"w{n}", self.outside, mtu)
         ports = [f"--port={kind}p{n}" for n, kind in enumerate(kinds, 1)]
-        self.switch = lab.start_switch("--dpid=abc", *ports, *options)
+        # On one CPU, the kernel delivers what the switch's threads send in the order that they sent it.
+        one_cpu = ["taskset", "--cpu-list", str(min(os.sched_getaffinity(0)))]
+        self.switch = lab.start_switch("--dpid=abc", *ports, *options, wrapper=one_cpu)
         self.wires = {n: self.open_wire(n) for n in (1, 2, 3)}
-        self.channel = lab.enter_context(contextlib.closing(Channel.to(self.switch)))
+        self.channel = lab.cleanup.enter_context(contextlib.closing(Channel.to(self.switch)))
 
     def open_wire(self, number):
         self.switch.wait_for_port(number)
-        return self.lab.enter_context(contextlib.closing(Wire(self.outside, f"w{number}")))
+        return self.lab.cleanup.enter_context(contextlib.closing(Wire(self.outside, f"w{number}")))
 
     def set_link(self, number, up):
         self.outside.ip(f"link set w{number} {'up' if up else 'down'}")

@@ -8,7 +8,7 @@ import struct
 import pytest
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
-from peers import DATAPATH, Channel, encode, message, udp
+from peers import DATAPATH, Channel, encode, message, packet_out, udp
 
 from knit.lab import CONTROLLER, wait_until
 from knit.lab.namespace import PATIENCE_SECONDS
@@ -16,13 +16,13 @@ from knit.lab.namespace import PATIENCE_SECONDS
 
 def listen(lab, address=("127.0.0.1", 6653), family=socket.AF_INET):
     with lab.core.entered():
-        server = lab.enter_context(socket.create_server(address, family=family))
+        server = lab.cleanup.enter_context(socket.create_server(address, family=family))
     server.settimeout(PATIENCE_SECONDS)
     return server
 
 
 def accept(lab, server):
-    return lab.enter_context(contextlib.closing(Channel(server.accept()[0])))
+    return lab.cleanup.enter_context(contextlib.closing(Channel(server.accept()[0])))
 
 
 def datapath_id(channel):
@@ -162,11 +162,19 @@ def test_standalone_with_only_a_listener_learns_what_no_flow_matches(make_rig):
     assert rig.forward(udp(1), udp(2)) == {2: [udp(2)], 3: [udp(1), udp(2)]}
 
 
-def test_packet_ins_for_a_stalled_controller_are_dropped_and_counted(make_rig):
+def test_a_controller_that_does_not_read_loses_packet_ins_but_is_still_obeyed(make_rig):
     rig = make_rig("--probe-interval=0")
-    large = udp(payload=bytes(1400))
-    rig.switch.add_flows("udp,tp_dst=1,actions=2", "udp,tp_dst=2222,actions=controller")
-    wait_until(lambda: rig.wires[1].send(*[large] * 200) or rig.drops("no_controller") > 0, "drops")
-    rig.wires[3].send(udp(1))
-    assert rig.wires[2].receive() == udp(1)
-    assert 0 < len(rig.channel.barrier()) < 3000
+    rig.switch.add_flows("actions=controller")
+    for sent in range(500, 4001, 500):
+        rig.wires[1].send(*[udp(payload=bytes(1400))] * 500)
+        wait_until(lambda: rig.switch.port(1, "counters")["rx_packets"] == sent, "the frames")
+    assert rig.drops("no_controller") > 0
+    rig.channel.send(packet_out(udp(), 2))
+    assert rig.wires[2].receive() == udp()
+    delivered = []
+
+    def all_are_accounted_for():
+        delivered.extend(reply for reply in rig.channel.barrier() if isinstance(reply, parser.OFPPacketIn))
+        return len(delivered) + rig.drops("no_controller") + rig.drops("packet_in_queue_full") == sent
+
+    wait_until(all_are_accounted_for, "each frame to be delivered or counted")

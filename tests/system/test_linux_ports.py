@@ -222,7 +222,7 @@ def test_port_mod(own_rig, port, setting, undo, outputs, reason):
     rig.channel.barrier()
     rig.switch.ofctl("mod-port", str(port), setting)
     assert rig.channel.expect(parser.OFPPortStatus).desc.config != 0
-    assert ("NO-CARRIER" in rig.outside.ip(f"link show w{port}")) == (setting == "down")
+    assert ("LOWER_UP" in rig.outside.ip(f"link show w{port}")) == (setting != "down")
     assert list(rig.forward(udp())) == outputs
     assert rig.drops(reason) == 1
     rig.switch.ofctl("mod-port", str(port), undo)

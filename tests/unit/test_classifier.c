@@ -56,7 +56,7 @@ static int remove_all(void **state)
     while (n_known > 0)
         remove_at(n_known - 1);
     assert_null(classifier.view);
-    classifier = (struct classifier){0};
+    memset(&classifier, 0, sizeof classifier);
     return 0;
 }
 

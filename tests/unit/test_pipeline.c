@@ -192,7 +192,7 @@ static void add_random_flow(unsigned table, uint16_t priority)
 
     if (priority > 0) {
         match_add(&spec.match, FIELD_ETH_TYPE, ETH_P_IP, UINT64_MAX);
-        match_add(&spec.match, FIELD_IPV4_SRC, random_bits(), random_below(128) & random_below(128));
+        match_add(&spec.match, FIELD_IPV4_SRC, random_bits(), random_bits() & random_below(128));
         match_add(&spec.match, random_below(2) ? FIELD_METADATA : FIELD_ETH_DST, random_bits(),
                   random_below(2));
     }

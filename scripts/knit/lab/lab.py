@@ -49,24 +49,30 @@ class Host:
         wait_until(lambda: self.reaches(other, *ping_options), f"h{self.number} to reach h{other.number}")
 
 
-class Lab(contextlib.ExitStack):
+class Lab:
     """Switches and controllers run in the namespace `core`, and each host in one of its own."""
 
     def __init__(self) -> None:
-        super().__init__()
         if os.geteuid() != 0:
             raise LabError("network namespaces need root; run this with sudo")
+        self.cleanup = contextlib.ExitStack()
         self.switches: list[Switch] = []
-        self.folder = Path(self.enter_context(tempfile.TemporaryDirectory(prefix="knit-")))
+        self.folder = Path(self.cleanup.enter_context(tempfile.TemporaryDirectory(prefix="knit-")))
         try:
             self.core = self.add_namespace("core")
         except BaseException:
-            self.close()
+            self.cleanup.close()
             raise
+
+    def __enter__(self) -> Lab:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.cleanup.close()
 
     def add_namespace(self, label: str) -> Namespace:
         namespace = Namespace(f"knit-{os.getpid()}-{next(_serials)}-{label}")
-        self.callback(namespace.delete)
+        self.cleanup.callback(namespace.delete)
         namespace.create()
         return namespace
 
@@ -92,7 +98,7 @@ class Lab(contextlib.ExitStack):
 
     def spawn(self, argv: Sequence[str], namespace: Namespace | None = None) -> Daemon:
         daemon = Daemon((namespace or self.core).wrap(argv), self.folder / f"{next(_serials)}.log")
-        self.callback(daemon.stop)
+        self.cleanup.callback(daemon.stop)
         return daemon
 
     def launch_switch(self, *options: str, listen: bool = True, wrapper: Sequence[str] = ()) -> Switch:
@@ -111,7 +117,9 @@ class Lab(contextlib.ExitStack):
 
     def start_controller(self, application: str, **variables: str) -> Daemon:
         """Runs an os-ken application at CONTROLLER, with these environment variables."""
-        settings = [f"{name}={value}" for name, value in {"PYTHONPATH": PACKAGE_PARENT, **variables}.items()]
+        settings = [
+            f"{name}={value}" for name, value in {"PYTHONPATH": str(PACKAGE_PARENT), **variables}.items()
+        ]
         manager = ["/usr/bin/python3", "-B", "/usr/bin/osken-manager", "--ofp-listen-host=127.0.0.1"]
         return self.spawn(["env", *settings, *manager, "--ofp-tcp-listen-port=6653", application])
 

@@ -55,7 +55,7 @@ class Switch:
 
     def wait_for_port(self, number: int, live: bool = True) -> None:
         state = "live" if live else "dead"
-        wait_until(lambda: self.port(number)["live"] == live, f"port {number} to be {state}")
+        wait_until(lambda: bool(self.port(number)["live"]) == live, f"port {number} to be {state}")
 
     def count_flows(self) -> int:
         return sum(table["flows"] for table in self.ctl("show")["tables"])
