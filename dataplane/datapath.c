@@ -33,12 +33,9 @@ static void arm(struct event *timer, unsigned ms)
 static void on_upkeep(int fd, short events, void *context)
 {
     struct datapath *datapath = context;
-    bool at_rest = !datapath->changed_since_upkeep;
+    bool is_tuning = tables_tune(datapath->fabric.tables);
 
-    datapath->changed_since_upkeep = false;
-    if (at_rest)
-        tables_tune(datapath->fabric.tables);
-    if (rcu_reclaim() || !at_rest)
+    if (rcu_reclaim() || is_tuning)
         arm(datapath->upkeep, UPKEEP_MS);
 }
 
@@ -59,7 +56,6 @@ static void on_expiry(int fd, short events, void *context)
 void datapath_note_changes(struct datapath *datapath)
 {
     rcu_reclaim();
-    datapath->changed_since_upkeep = true;
     arm(datapath->upkeep, UPKEEP_MS);
     if (datapath->fabric.tables->n_timed > 0)
         arm(datapath->expiry, EXPIRY_PAUSE_MS);

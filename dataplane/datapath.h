@@ -12,7 +12,6 @@ struct datapath {
     struct pipeline *pipelines[MAX_LANES];
     struct event *upkeep;
     struct event *expiry;
-    bool changed_since_upkeep;
 };
 
 /* Starts DPDK and opens the numbered ports. Nothing is forwarded yet. */

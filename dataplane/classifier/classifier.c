@@ -113,6 +113,7 @@ static void finish_change(struct classifier *classifier)
     size_t due = MAX(MIN_CHANGES_WHILE_BUSY, classifier->planned_size);
 
     classifier->changes_since_plan++;
+    classifier->changed_since_tuning = true;
     if (classifier->layout.count > 1 && classifier->changes_since_plan >= due)
         plan(classifier);
     /* One part is as good as a plan could make it. */
@@ -121,16 +122,21 @@ static void finish_change(struct classifier *classifier)
     publish(classifier);
 }
 
-void classifier_tune(struct classifier *classifier)
+bool classifier_tune(struct classifier *classifier)
 {
     size_t size = classifier->matches.count;
     bool has_shrunk = size < classifier->planned_size / 4;
 
+    if (classifier->changed_since_tuning) {
+        classifier->changed_since_tuning = false;
+        return true;
+    }
     if (classifier->changes_since_plan > size / CHANGED_SHARE_AT_REST &&
         (classifier->layout.count > 1 || has_shrunk)) {
         plan(classifier);
         publish(classifier);
     }
+    return false;
 }
 
 static uint64_t hash_match(const struct shape *shape, const struct flow_key *value)

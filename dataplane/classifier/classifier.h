@@ -23,6 +23,7 @@ struct classifier {
     bool inserted_in_epoch;
     size_t planned_size;
     size_t changes_since_plan;
+    bool changed_since_tuning;
 };
 
 /* Writes the best rule's number, or 0, for each of at most PART_BURST keys. */
@@ -38,5 +39,6 @@ void classifier_insert(struct classifier *classifier, struct classifier_entry *e
 /* Readers may use the entry's rule until a grace period has passed. */
 void classifier_remove(struct classifier *classifier, struct classifier_entry *entry);
 
-/* Call when changes have paused: chooses the parts anew if enough has changed to repay the work. */
-void classifier_tune(struct classifier *classifier);
+/* Call at intervals after changes, until it returns false. Once an interval has passed without any, it
+ * chooses the parts anew, if enough has changed to repay the work. */
+bool classifier_tune(struct classifier *classifier);

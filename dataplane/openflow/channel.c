@@ -12,9 +12,9 @@
 #include "runtime/log.h"
 #include "runtime/memory.h"
 
-/* As unsent bytes pile up, first a job waits, then packet-ins are dropped, and last requests wait. In
- * that order a dump costs no packet-in, and a storm cannot deadlock a controller that is busy sending. */
-#define JOB_BACKLOG ((size_t)256 << 10)
+/* As unsent bytes pile up, packet-ins are dropped well before requests wait, so that a storm cannot
+ * deadlock a controller that is busy sending. A job has at most two steps unsent, which is less still. */
+#define STEP_SIZE ((size_t)256 << 10)
 #define PACKET_IN_BACKLOG ((size_t)1 << 20)
 #define REQUEST_BACKLOG ((size_t)4 << 20)
 
@@ -41,7 +41,9 @@ struct channel {
     struct event *resume;
     unsigned probe_interval_ms;
     bool has_probed;
+    uint64_t n_queued; /* bytes, ever */
     struct channel_job *job;
+    uint64_t step_start; /* what that count was when the last step began */
     struct writer writer;
 };
 
@@ -95,7 +97,13 @@ bool channel_is_backlogged(const struct channel *channel)
 
 bool channel_job_must_wait(const struct channel *channel)
 {
-    return unsent_size(channel) >= JOB_BACKLOG;
+    return channel->n_queued - channel->step_start >= STEP_SIZE;
+}
+
+/* By what has left and not by what waits, or a storm of packet-ins would hold the job up for ever. */
+static bool job_may_step(const struct channel *channel)
+{
+    return channel->job && channel->n_queued - unsent_size(channel) >= channel->step_start;
 }
 
 static bool requests_must_wait(const struct channel *channel)
@@ -108,6 +116,7 @@ void channel_send(struct channel *channel, uint8_t *message, size_t size)
     if (channel->state == CHANNEL_ENDING)
         return;
     store_be16(message + 2, size);
+    channel->n_queued += size;
     if (unsent_size(channel) > MAX_OUTPUT_SIZE || bufferevent_write(channel->stream, message, size) != 0)
         end(channel, "the peer does not read its messages", false);
 }
@@ -249,8 +258,11 @@ static void proceed(struct channel *channel)
 {
     bool has_served = false;
 
-    if (channel->job && channel->job->step(channel->job))
-        drop_job(channel);
+    if (job_may_step(channel)) {
+        channel->step_start = channel->n_queued;
+        if (channel->job->step(channel->job))
+            drop_job(channel);
+    }
     while (channel->state != CHANNEL_ENDING && !requests_must_wait(channel) && take_next(channel))
         has_served = true;
     if (has_served)
@@ -261,7 +273,7 @@ static void proceed(struct channel *channel)
         bufferevent_disable(channel->stream, EV_READ);
     else if (!(bufferevent_get_enabled(channel->stream) & EV_READ))
         bufferevent_enable(channel->stream, EV_READ);
-    if (channel->job && !channel_job_must_wait(channel))
+    if (job_may_step(channel))
         set_timer(channel->resume, 0);
 }
 
@@ -338,8 +350,8 @@ struct channel *channel_create(struct bufferevent *stream, const char *name, uns
                                 .resume = memory_checked(evtimer_new(loop, on_resume, channel)),
                                 .probe_interval_ms = probe_interval_ms};
     bufferevent_setcb(stream, on_readable, on_written, on_stream_event, channel);
-    bufferevent_setwatermark(stream, EV_WRITE, JOB_BACKLOG / 2, 0);
-    bufferevent_set_max_single_write(stream, JOB_BACKLOG);
+    bufferevent_setwatermark(stream, EV_WRITE, REQUEST_BACKLOG, 0);
+    bufferevent_set_max_single_write(stream, PACKET_IN_BACKLOG);
     bufferevent_enable(stream, EV_READ);
     send_at_once(channel);
     note_sign_of_life(channel);

@@ -269,8 +269,9 @@ static struct rte_mempool *create_pool(unsigned n_mbufs, struct error *error)
 
     if (pool && rte_mbuf_dynflag_register_bitnum(&flag, __builtin_ctzll(SUPERFRAME_FLAG)) >= 0)
         return pool;
-    error_format(error, "cannot allocate %u mbufs: %s; lower --mbufs, or give DPDK more memory", n_mbufs,
-                 rte_strerror(rte_errno));
+    error_format(error, "cannot allocate %u mbufs: %s; lower --mbufs, or %s", n_mbufs,
+                 rte_strerror(rte_errno),
+                 rte_eal_has_hugepages() ? "add hugepages or -- --no-huge" : "raise -m");
     return NULL;
 }
 

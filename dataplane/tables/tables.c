@@ -60,10 +60,13 @@ enum refusal tables_delete_group(struct tables *tables, uint32_t id)
     return ACCEPTED;
 }
 
-void tables_tune(struct tables *tables)
+bool tables_tune(struct tables *tables)
 {
+    bool call_again = false;
+
     for (unsigned i = 0; i < N_TABLES; i++)
-        classifier_tune(&tables->flow_tables[i].classifier);
+        call_again |= classifier_tune(&tables->flow_tables[i].classifier);
+    return call_again;
 }
 
 void tables_count_lookups(const struct tables *tables, unsigned table, uint64_t *lookups, uint64_t *matches)

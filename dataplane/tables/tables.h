@@ -61,7 +61,7 @@ void tables_destroy(struct tables *tables);
 /* Deletes a group, or GROUP_ID_ALL, and the flows that use it. An unknown group is no fault. */
 enum refusal tables_delete_group(struct tables *tables, uint32_t id);
 
-/* Call when changes have paused. */
-void tables_tune(struct tables *tables);
+/* Call at intervals after changes, until it returns false. */
+bool tables_tune(struct tables *tables);
 
 void tables_count_lookups(const struct tables *tables, unsigned table, uint64_t *lookups, uint64_t *matches);

@@ -152,3 +152,17 @@ def test_a_core_without_a_queue_hands_its_frames_to_one_that_has(make_rig):
     rig.switch.add_flows("actions=1")
     rig.wires[2].send(*frames)
     assert [rig.wires[1].receive() for _ in frames] == frames
+
+
+def test_a_dump_gets_through_a_storm_of_packet_ins(lab):
+    switch = lab.start_switch("--port=dpdk:net_null0,size=1000", "--probe-interval=0")
+    channel = Channel.to(switch)
+    switch.add_flows(*(f"table=1,metadata={n},actions=1" for n in range(10_000)), "actions=controller")
+    wait_until(lambda: switch.ctl("counters")["drops"]["no_controller"], "the channel to fill")
+    channel.send(parser.OFPFlowStatsRequest(DATAPATH), parser.OFPBarrierRequest(DATAPATH))
+    kinds = []
+    while ofp.OFPT_BARRIER_REPLY not in kinds[-1:] and len(kinds) < 1_000_000:
+        kinds.append(channel.read_bytes()[1])
+    channel.close()
+    assert kinds[-1] == ofp.OFPT_BARRIER_REPLY
+    assert kinds.count(ofp.OFPT_MULTIPART_REPLY) > 10

@@ -139,7 +139,8 @@ static void exercise(rule_maker *make, unsigned size, enum part_kind expected)
         if (step < 64 || step % check_every == 0)
             check_burst();
     }
-    classifier_tune(&classifier);
+    assert_true(classifier_tune(&classifier));
+    assert_false(classifier_tune(&classifier));
     assert_true(count_parts(expected) > 0);
     for (unsigned step = 0; n_known > 0; step++) {
         if (step < size && random_below(2))
@@ -148,7 +149,7 @@ static void exercise(rule_maker *make, unsigned size, enum part_kind expected)
             remove_at(random_below(n_known));
         if (n_known < 16 || step % check_every == 0)
             check_burst();
-        if (random_below(size) < 4)
+        if (random_below(size) < 4 && classifier_tune(&classifier))
             classifier_tune(&classifier);
     }
     remove_all(NULL);
