@@ -139,6 +139,11 @@ static bool probe(const char *devargs, uint16_t *id, struct error *error)
                      eal_complaint());
 }
 
+static bool is_virtual(const struct rte_eth_dev_info *info)
+{
+    return strcmp(rte_bus_name(rte_dev_bus(info->device)), "vdev") == 0;
+}
+
 static void choose_queues(struct device *device, const struct rte_eth_dev_info *info, unsigned n_threads,
                           struct rte_eth_conf *conf)
 {
@@ -176,7 +181,7 @@ static void choose_frame_size(struct device *device, const struct rte_eth_dev_in
             info->tx_desc_lim.nb_mtu_seg_max ? info->tx_desc_lim.nb_mtu_seg_max : UINT16_MAX;
     }
     /* Virtual devices copy chains of any length without saying so. */
-    if (!can_chain && strcmp(rte_bus_name(rte_dev_bus(info->device)), "vdev") == 0) {
+    if (!can_chain && is_virtual(info)) {
         device->max_frame_size = UINT16_MAX;
         device->max_segments = UINT16_MAX;
     }
@@ -215,7 +220,7 @@ static int start(struct dpdk_device *dpdk, const char *devargs, const struct dpd
 
     if (result != 0)
         return result;
-    device->link_index = (int)info.if_index;
+    device->link_index = is_virtual(&info) ? (int)info.if_index : 0;
     conf.intr_conf.lsc = (*info.dev_flags & RTE_ETH_DEV_INTR_LSC) != 0;
     choose_queues(device, &info, settings->n_threads, &conf);
     choose_frame_size(device, &info, settings->mtu, &conf);

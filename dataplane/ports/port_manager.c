@@ -105,7 +105,7 @@ static struct port_state read_state(struct port_manager *manager, const struct s
         /* Drivers that sit on a Linux interface always claim carrier. */
         device_dpdk_read_link(device, &dpdk);
         memcpy(state.mac, dpdk.mac, ETH_ALEN);
-        state.has_carrier = dpdk.has_carrier && (!has_link || link.has_carrier);
+        state.has_carrier = dpdk.has_carrier && (!device->link_index || (has_link && link.has_carrier));
         state.speed_mbps = dpdk.speed_mbps;
     } else if (has_link) {
         memcpy(state.mac, link.mac, ETH_ALEN);

@@ -79,6 +79,10 @@ def test_a_device_on_a_linux_interface_has_that_interfaces_carrier(make_rig):
     rig.channel.apply(packet_out(udp(), 2))
     assert rig.collect() == {2: [udp()]}
     rig.set_link(2, False)
+    rig.set_link(2, True)
+    rig.lab.core.ip("link delete p2")
+    rig.switch.wait_for_port(2, live=False)
+    assert rig.forward(udp()) == {}
     assert not rig.switch.port(2)["carrier"]
 
 

@@ -1,5 +1,7 @@
 """Plain interfaces, taps and AF_XDP."""
 
+import platform
+import re
 import struct
 
 import pytest
@@ -20,9 +22,16 @@ LOCAL = 65534
 EACH_KIND = pytest.mark.parametrize("kind", ["", "xdp:"], ids=["linux", "xdp"])
 
 
+def require_linux(version, feature):
+    if tuple(map(int, re.findall(r"\d+", platform.release())[:2])) < version:
+        pytest.skip(f"{feature} needs Linux {version[0]}.{version[1]}")
+
+
 @pytest.mark.parametrize("kinds", [("", ""), ("", "xdp:"), ("xdp:", "xdp:")], ids="+".join)
 @pytest.mark.parametrize("mtu", [1500, 9000])
 def test_tcp_crosses_veth_with_the_offloads_left_on(lab, kinds, mtu):
+    if "xdp:" in kinds and mtu > 1500:
+        require_linux((6, 6), "a jumbo frame in AF_XDP")
     one, other = lab.add_host(1, "p1", mtu), lab.add_host(2, "p2", mtu)
     lab.start_switch(f"--port={kinds[0]}p1", f"--port={kinds[1]}p2", listen=False)
     assert_connected(one, other)
@@ -64,6 +73,8 @@ def test_tcp_crosses_over_ipv6_and_inside_vxlan(lab, tunnel):
 @pytest.mark.parametrize("network", [IPV4, IPv6(src="2001:db8::1", dst="2001:db8::2")], ids=["ipv4", "ipv6"])
 @pytest.mark.parametrize("transport", [TCP, UDP])
 def test_a_superframe_is_cut_up_for_mpls_and_the_controller(rig, network, transport):
+    if transport is UDP:
+        require_linux((6, 2), "UDP segmentation in a packet socket")
     data, size, is_ipv4, is_tcp = bytes(range(251)) * 10, 1000, network is IPV4, transport is TCP
 
     def segment(index, length=size, port=9):
@@ -102,8 +113,8 @@ def test_an_unfinished_sctp_checksum_is_finished(rig):
 
 
 @EACH_KIND
-def test_tags_fragments_and_jumbo_frames_pass_unchanged(make_rig, kind):
-    rig = make_rig(kinds=(kind, kind, ""), mtu=9000)
+def test_tags_and_fragments_pass_unchanged(make_rig, kind):
+    rig = make_rig(kinds=(kind, kind, ""))
     tags = [
         Dot1Q(vlan=0),
         Dot1Q(vlan=9, prio=7, id=1),
@@ -112,8 +123,18 @@ def test_tags_fragments_and_jumbo_frames_pass_unchanged(make_rig, kind):
     ]
     frames = [udp(ether=ETHER / tag) for tag in tags]
     frames += [bytes(ETHER / piece) for piece in fragment(IPV4 / UDP() / bytes(3000), 1000)]
-    frames += [udp(payload=(PAYLOAD * 220)[: size - 42]) for size in (2047, 2048, 2049, 4096, 9014)]
-    frames += [udp(ether=ETHER / Dot1Q(), payload=PAYLOAD * 200), bytes(ETHER / IPV4 / UDP(chksum=0xBAD))]
+    frames += [udp(ether=ETHER / Dot1Q(), payload=bytes(1472)), bytes(ETHER / IPV4 / UDP(chksum=0xBAD))]
+    rig.switch.add_flows("actions=2,3")
+    assert rig.forward(*frames) == {2: frames, 3: frames}
+
+
+@EACH_KIND
+def test_jumbo_frames_pass_unchanged(make_rig, kind):
+    if kind:
+        require_linux((6, 6), "a jumbo frame in AF_XDP")
+    rig = make_rig(kinds=(kind, kind, ""), mtu=9000)
+    frames = [udp(payload=(PAYLOAD * 220)[: size - 42]) for size in (2047, 2048, 2049, 4096, 9014)]
+    frames.append(udp(ether=ETHER / Dot1Q(), payload=PAYLOAD * 200))
     rig.switch.add_flows("actions=2,3")
     assert rig.forward(*frames) == {2: frames, 3: frames}
 
