@@ -102,6 +102,8 @@ struct datapath *datapath_create(struct event_base *loop, const struct settings 
 
     if (!pool)
         return NULL;
+    if (CPU_COUNT(&settings->polling_cpus) > 0)
+        memory_favour_speed();
     rcu_init();
     datapath = memory_aligned(sizeof *datapath);
     datapath->n_lanes = eal.n_threads + 1;

@@ -1,14 +1,19 @@
 #include "runtime/memory.h"
 
 #include <stdarg.h>
+#include <stdbool.h>
+#include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <unistd.h>
 
 #include "runtime/log.h"
 
 #define HUGEPAGE ((size_t)2 << 20)
+
+static bool favours_speed;
 
 void *memory_checked(void *allocated)
 {
@@ -52,16 +57,24 @@ void *memory_aligned(size_t size)
     return memset(block, 0, rounded);
 }
 
+void memory_favour_speed(void)
+{
+    favours_speed = true;
+}
+
 void *memory_reserve(size_t size)
 {
-    char *block =
-        mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
-    size_t small_part = MIN(size, HUGEPAGE / 8);
+    size_t mapped = roundup(size, HUGEPAGE) + HUGEPAGE;
+    char *start =
+        mmap(NULL, mapped, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    size_t skipped = -(uintptr_t)start % HUGEPAGE;
+    size_t kept = roundup(size, (size_t)getpagesize());
+    char *block = (char *)memory_checked(start == MAP_FAILED ? NULL : start) + skipped;
 
-    block = memory_checked(block == MAP_FAILED ? NULL : block);
-    /* The start stays on small pages, so that a lightly used reservation costs little. */
-    madvise(block, small_part, MADV_NOHUGEPAGE);
-    if (size > 2 * HUGEPAGE)
-        madvise(block + small_part, size - small_part, MADV_HUGEPAGE);
+    munmap(start, skipped);
+    munmap(block + kept, mapped - skipped - kept);
+    madvise(block, kept, MADV_HUGEPAGE);
+    if (!favours_speed)
+        madvise(block, MIN(kept, HUGEPAGE), MADV_NOHUGEPAGE);
     return block;
 }

@@ -17,5 +17,9 @@ char *memory_format(const char *format, ...) PRINTF_LIKE(1, 2) MEMORY_RETURNED;
 /* Zeroed whole cache lines, on transparent hugepages when large. */
 void *memory_aligned(size_t size) MEMORY_RETURNED;
 
-/* Zeroed address space that takes memory only where it is touched. Release with munmap(). */
+/* Zeroed address space that takes memory only where it is touched. It is on transparent hugepages
+ * but for its first 2 MiB, so that light use costs little. Release with munmap(). */
 void *memory_reserve(size_t size) MEMORY_RETURNED;
+
+/* From now on reservations are on hugepages from their start: more memory, and fewer TLB misses. */
+void memory_favour_speed(void);
