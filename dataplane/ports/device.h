@@ -5,6 +5,9 @@
 #include "pipeline/packet.h"
 #include "runtime/link_monitor.h"
 
+/* Beyond the MTU: the Ethernet header and two tags. */
+#define LINK_OVERHEAD (ETH_HLEN + 2 * VLAN_TAG_SIZE)
+
 /* A forwarding thread's means to receive, and what the last call had to report. */
 struct intake {
     struct rte_mempool *pool;
@@ -46,6 +49,9 @@ struct device_ops {
     /* False once the interface has been taken from under it, even if another has its name. */
     bool (*is_attached)(struct device *device);
 
+    /* Told of its interface's MTU now and then. May be NULL. */
+    void (*note_mtu)(struct device *device, unsigned mtu);
+
     /* Adds what it has lost since it was opened. May be NULL. */
     void (*add_losses)(struct device *device, struct device_losses *losses);
 
@@ -56,7 +62,7 @@ struct device {
     const struct device_ops *ops;
     unsigned n_receive_queues;
     unsigned n_transmit_queues; /* each for one thread; 0 if any thread may transmit */
-    unsigned max_frame_size;
+    atomic_uint max_frame_size;
     unsigned max_segments;
     bool takes_superframes; /* plain ones, of any size */
     int link_index;         /* of its Linux interface, or 0 */

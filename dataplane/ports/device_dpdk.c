@@ -8,9 +8,6 @@
 #include "ports/eal.h"
 #include "runtime/memory.h"
 
-/* Beyond the MTU: the Ethernet header and two tags. */
-#define LINK_OVERHEAD (ETH_HLEN + 2 * VLAN_TAG_SIZE)
-
 #define MEMIF_DEFAULT_BUFFER_SIZE 2048
 
 struct dpdk_device {

@@ -45,6 +45,7 @@ struct xdp_device {
     int promiscuous_socket;
     bool peer_skips_checksums; /* as a veth's does, with no sign of it in XDP */
     bool was_unbound;
+    unsigned max_chunks; /* in one frame */
     struct xdp_queue queues[];
 };
 
@@ -160,6 +161,12 @@ static bool is_attached(struct device *device)
     return !xdp->was_unbound;
 }
 
+/* Nothing between the socket and the driver checks it. */
+static void note_mtu(struct device *device, unsigned mtu)
+{
+    device->max_frame_size = MIN(mtu + LINK_OVERHEAD, ((struct xdp_device *)device)->max_chunks * CHUNK_SIZE);
+}
+
 static void add_losses(struct device *device, struct device_losses *losses)
 {
     for (unsigned queue = 0; queue < device->n_receive_queues; queue++) {
@@ -199,6 +206,7 @@ static const struct device_ops xdp_ops = {
     .transmit = transmit,
     .descriptor = descriptor,
     .is_attached = is_attached,
+    .note_mtu = note_mtu,
     .add_losses = add_losses,
     .close = close_device,
 };
@@ -248,8 +256,7 @@ static bool add_queue(struct xdp_device *xdp, const char *name, unsigned number,
             return ERROR_SET(error, "cannot bind an AF_XDP socket to queue %u: %s; leave out xdp:", number,
                              strerror(-result));
     }
-    if (!flags)
-        xdp->device.max_frame_size = CHUNK_SIZE;
+    xdp->max_chunks = flags ? MAX_CHUNKS_PER_FRAME : 1;
     return xdp_redirect_add_socket(&xdp->redirect, number, descriptor(&xdp->device, number), error);
 }
 
@@ -265,7 +272,6 @@ struct device *device_xdp_open(const struct link_info *link, unsigned n_queues, 
     xdp->device = (struct device){.ops = &xdp_ops,
                                   .n_receive_queues = n_queues,
                                   .n_transmit_queues = n_queues,
-                                  .max_frame_size = MAX_CHUNKS_PER_FRAME * CHUNK_SIZE,
                                   .max_segments = UINT16_MAX,
                                   .link_index = link->index};
     xdp->promiscuous_socket = promiscuous_socket;

@@ -94,13 +94,15 @@ static bool open_device(struct port_manager *manager, struct switch_port *port, 
 
 static struct port_state read_state(struct port_manager *manager, const struct switch_port *port)
 {
-    const struct device *device = port->device;
+    struct device *device = port->device;
     struct port_state state = port->state;
     struct link_info link;
     struct dpdk_link dpdk;
     bool has_link =
         device && device->link_index && link_monitor_query(manager->links, NULL, device->link_index, &link);
 
+    if (has_link && device->ops->note_mtu)
+        device->ops->note_mtu(device, link.mtu);
     if (device && port->spec.kind == PORT_KIND_DPDK) {
         /* Drivers that sit on a Linux interface always claim carrier. */
         device_dpdk_read_link(device, &dpdk);

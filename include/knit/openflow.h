@@ -10,7 +10,6 @@
 #define OFP_NO_BUFFER 0xffffffffU
 #define OFPP_RESERVED_BASE 0xffff0000U /* plus a reserved port's 16-bit number */
 #define OFPQ_ALL 0xffffffffU
-#define OFPM_ALL 0xffffffffU
 #define OFPCML_MAX 0xffe5
 #define OFPCML_NO_BUFFER 0xffff
 #define OFP_DEFAULT_MISS_SEND_LEN 128

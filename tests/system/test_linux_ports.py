@@ -139,11 +139,14 @@ def test_jumbo_frames_pass_unchanged(make_rig, kind):
     assert rig.forward(*frames) == {2: frames, 3: frames}
 
 
-def test_a_frame_beyond_the_mtu_is_counted_and_the_next_is_sent(rig):
-    before = rig.drops("too_long")
-    rig.channel.apply(packet_out(udp(payload=bytes(3000)), 2), packet_out(udp(), 2))
+@EACH_KIND
+def test_a_frame_beyond_the_mtu_is_counted_and_the_next_is_sent(make_rig, kind):
+    rig = make_rig(kinds=("", kind, ""))
+    rig.lab.core.ip("link set p2 mtu 1000")
+    rig.set_link(3, False)  # its notice follows that of the MTU
+    rig.channel.apply(packet_out(udp(payload=bytes(1200)), 2), packet_out(udp(), 2))
     assert rig.collect() == {2: [udp()]}
-    assert rig.drops("too_long") == before + 1
+    assert rig.drops("too_long") == 1
 
 
 def test_the_hosts_own_frames_are_not_switched(rig):
