@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "runtime/log.h"
+#include "runtime/memory.h"
 #include "runtime/text.h"
 
 #define MAX_FILE_SIZE (1 << 20)
@@ -73,8 +74,12 @@ static bool apply_key(struct parser *parser, const char *section, const char *ke
 static int on_key(void *context, const char *section, const char *key, const char *value)
 {
     struct parser *parser = context;
+    int length = (int)strlen(value);
+    int quoted = length >= 2 && strchr("\"'", value[0]) && value[length - 1] == value[0];
+    char *unquoted = memory_format("%.*s", length - 2 * quoted, value + quoted);
 
-    parser->refused_a_line = !apply_key(parser, section, key, value);
+    parser->refused_a_line = !apply_key(parser, section, key, unquoted);
+    free(unquoted);
     return !parser->refused_a_line;
 }
 

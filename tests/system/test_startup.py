@@ -19,7 +19,7 @@ port = 7=tap:first   ; numbered
 port = tap:zweiter-ü
 
     Fail-Mode = Standalone  # indented
-local-port = none
+local-port = "none"
 """
 
 
