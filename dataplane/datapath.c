@@ -8,6 +8,7 @@
 #include "runtime/clock.h"
 #include "runtime/log.h"
 #include "runtime/memory.h"
+#include "runtime/timer.h"
 #include "tables/flow.h"
 
 #define UPKEEP_MS 100
@@ -21,14 +22,6 @@
 
 _Static_assert(MAX_LANES == RCU_MAX_READERS + 1, "every lane but the control thread's is a reader");
 
-static void arm(struct event *timer, unsigned ms)
-{
-    struct timeval interval = clock_interval_ms(ms);
-
-    if (!evtimer_pending(timer, NULL))
-        evtimer_add(timer, &interval);
-}
-
 /* Like expiry, this stops when it has nothing left to do, so that an idle switch never wakes. */
 static void on_upkeep(int fd, short events, void *context)
 {
@@ -36,7 +29,7 @@ static void on_upkeep(int fd, short events, void *context)
     bool is_tuning = tables_tune(datapath->fabric.tables);
 
     if (rcu_reclaim() || is_tuning)
-        arm(datapath->upkeep, UPKEEP_MS);
+        timer_start_if_idle(datapath->upkeep, UPKEEP_MS);
 }
 
 static void on_expiry(int fd, short events, void *context)
@@ -46,9 +39,9 @@ static void on_expiry(int fd, short events, void *context)
     size_t n_before = tables->n_timed;
 
     if (!flow_expire_some(tables, clock_now_ns(), EXPIRY_SLICE))
-        arm(datapath->expiry, EXPIRY_SLICE_PAUSE_MS);
+        timer_start_if_idle(datapath->expiry, EXPIRY_SLICE_PAUSE_MS);
     else if (tables->n_timed > 0)
-        arm(datapath->expiry, EXPIRY_PAUSE_MS);
+        timer_start_if_idle(datapath->expiry, EXPIRY_PAUSE_MS);
     if (tables->n_timed != n_before)
         datapath_note_changes(datapath);
 }
@@ -56,9 +49,9 @@ static void on_expiry(int fd, short events, void *context)
 void datapath_note_changes(struct datapath *datapath)
 {
     rcu_reclaim();
-    arm(datapath->upkeep, UPKEEP_MS);
+    timer_start_if_idle(datapath->upkeep, UPKEEP_MS);
     if (datapath->fabric.tables->n_timed > 0)
-        arm(datapath->expiry, EXPIRY_PAUSE_MS);
+        timer_start_if_idle(datapath->expiry, EXPIRY_PAUSE_MS);
 }
 
 static uint64_t choose_id(const struct datapath *datapath, const struct settings *settings)

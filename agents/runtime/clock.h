@@ -2,7 +2,6 @@
 #pragma once
 
 #include <stdint.h>
-#include <sys/time.h>
 #include <time.h>
 
 #define NS_PER_MS UINT64_C(1000000)
@@ -23,9 +22,4 @@ static inline uint32_t clock_coarse_seconds(void)
 
     clock_gettime(CLOCK_MONOTONIC_COARSE, &now);
     return (uint32_t)now.tv_sec;
-}
-
-static inline struct timeval clock_interval_ms(unsigned ms)
-{
-    return (struct timeval){.tv_sec = ms / 1000, .tv_usec = (suseconds_t)(ms % 1000) * 1000};
 }

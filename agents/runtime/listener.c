@@ -8,9 +8,9 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "runtime/clock.h"
 #include "runtime/log.h"
 #include "runtime/memory.h"
+#include "runtime/timer.h"
 
 #define PAUSE_MS 250
 
@@ -37,11 +37,10 @@ static void on_connection(struct evconnlistener *socket, int fd, struct sockaddr
 static void on_failure(struct evconnlistener *socket, void *context)
 {
     struct listener *listener = context;
-    struct timeval pause = clock_interval_ms(PAUSE_MS);
 
     LOG_LIMITED(LOG_LEVEL_WARNING, "%s: cannot accept: %s", listener->target.text, strerror(errno));
     evconnlistener_disable(socket);
-    evtimer_add(listener->resume, &pause);
+    timer_restart(listener->resume, PAUSE_MS);
 }
 
 static void on_resume(int fd, short events, void *context)

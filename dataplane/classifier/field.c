@@ -144,7 +144,7 @@ bool field_get_from_match(const struct field *field, const struct match *match, 
 static bool meets(enum field_prerequisite prerequisite, const struct flow_key *key)
 {
     uint16_t type = be16toh(key->eth_type);
-    bool ip = type == ETH_P_IP || type == ETH_P_IPV6;
+    bool ip = ethertype_is_ip(type);
     bool icmpv6 = type == ETH_P_IPV6 && key->ip_proto == IPPROTO_ICMPV6;
 
     switch (prerequisite) {

@@ -8,9 +8,9 @@
 #include <netinet/tcp.h>
 #include <stdlib.h>
 
-#include "runtime/clock.h"
 #include "runtime/log.h"
 #include "runtime/memory.h"
+#include "runtime/timer.h"
 
 /* As unsent bytes pile up, packet-ins are dropped well before requests wait, so that a storm cannot
  * deadlock a controller that is busy sending. A job has at most two steps unsent, which is less still. */
@@ -61,18 +61,11 @@ static size_t unsent_size(const struct channel *channel)
     return evbuffer_get_length(bufferevent_get_output(channel->stream));
 }
 
-static void set_timer(struct event *timer, unsigned ms)
-{
-    struct timeval interval = clock_interval_ms(ms);
-
-    evtimer_add(timer, &interval);
-}
-
 static void note_sign_of_life(struct channel *channel)
 {
     channel->has_probed = false;
     if (channel->probe_interval_ms && channel->state != CHANNEL_ENDING)
-        set_timer(channel->timer, channel->probe_interval_ms);
+        timer_restart(channel->timer, channel->probe_interval_ms);
 }
 
 static void end(struct channel *channel, const char *cause, bool flush_first)
@@ -82,7 +75,7 @@ static void end(struct channel *channel, const char *cause, bool flush_first)
     channel->state = CHANNEL_ENDING;
     bufferevent_disable(channel->stream, EV_READ);
     bufferevent_setwatermark(channel->stream, EV_WRITE, 0, 0);
-    set_timer(channel->timer, flush_first && unsent_size(channel) > 0 ? LINGER_MS : 0);
+    timer_restart(channel->timer, flush_first && unsent_size(channel) > 0 ? LINGER_MS : 0);
 }
 
 bool channel_is_ready(const struct channel *channel)
@@ -274,7 +267,7 @@ static void proceed(struct channel *channel)
     else if (!(bufferevent_get_enabled(channel->stream) & EV_READ))
         bufferevent_enable(channel->stream, EV_READ);
     if (job_may_step(channel))
-        set_timer(channel->resume, 0);
+        timer_restart(channel->resume, 0);
 }
 
 static void on_readable(struct bufferevent *stream, void *context)
@@ -293,7 +286,7 @@ static void on_written(struct bufferevent *stream, void *context)
     struct channel *channel = context;
 
     if (channel->state == CHANNEL_ENDING)
-        set_timer(channel->timer, 0);
+        timer_restart(channel->timer, 0);
     else if (!(bufferevent_get_enabled(stream) & EV_READ))
         on_readable(stream, channel); /* while nothing is read, that the peer reads is the sign of life */
 }
@@ -329,7 +322,7 @@ static void on_timer(int fd, short events, void *context)
         end(channel, "the peer does not answer", false);
     } else {
         channel->has_probed = true;
-        set_timer(channel->timer, channel->probe_interval_ms);
+        timer_restart(channel->timer, channel->probe_interval_ms);
         write_header(&channel->writer, OFPT_ECHO_REQUEST, 0);
         if (channel->state == CHANNEL_READY)
             send_written(channel);

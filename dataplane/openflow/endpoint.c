@@ -7,6 +7,7 @@
 #include "runtime/listener.h"
 #include "runtime/log.h"
 #include "runtime/memory.h"
+#include "runtime/timer.h"
 
 #define FIRST_BACKOFF_MS 250
 
@@ -30,12 +31,9 @@ struct endpoint {
 
 static void schedule_retry(struct endpoint *endpoint, const char *cause)
 {
-    struct timeval wait;
-
     endpoint->backoff_ms =
         MIN(MAX(FIRST_BACKOFF_MS, 2 * endpoint->backoff_ms), endpoint->owner->settings->max_backoff_ms);
-    wait = clock_interval_ms(endpoint->backoff_ms);
-    evtimer_add(endpoint->retry, &wait);
+    timer_restart(endpoint->retry, endpoint->backoff_ms);
     if (!endpoint->has_reported_failure)
         LOG_LIMITED(LOG_LEVEL_WARNING, "%s: %s; trying again", endpoint->target->text, cause);
     LOG_DEBUG("%s: next attempt in %u ms", endpoint->target->text, endpoint->backoff_ms);

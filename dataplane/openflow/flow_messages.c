@@ -64,11 +64,9 @@ enum refusal flow_messages_serve_mod(struct request *request)
 static void write_counts_and_match(struct writer *writer, const struct tables *tables,
                                    const struct flow *flow)
 {
-    struct total total = flow_total(tables, flow);
     struct match match;
 
-    write_u64(writer, total.packets);
-    write_u64(writer, total.bytes);
+    write_total(writer, flow_total(tables, flow));
     rule_get_match(flow_rule(flow), &match);
     match_write(writer, &match);
 }
@@ -130,8 +128,7 @@ static void add_to_dump(struct dump *dump, const struct flow *flow)
 static void finish_dump(struct dump *dump)
 {
     if (dump->is_aggregate) {
-        write_u64(&dump->reply.writer, dump->total.packets);
-        write_u64(&dump->reply.writer, dump->total.bytes);
+        write_total(&dump->reply.writer, dump->total);
         write_u32(&dump->reply.writer, dump->n_flows);
         write_zeros(&dump->reply.writer, 4);
     }

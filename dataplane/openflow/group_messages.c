@@ -40,12 +40,6 @@ enum refusal group_messages_serve_mod(struct request *request)
     return refusal;
 }
 
-static void write_total(struct writer *writer, struct total total)
-{
-    write_u64(writer, total.packets);
-    write_u64(writer, total.bytes);
-}
-
 static void write_statistics(struct multipart_reply *reply, const struct group_table *groups,
                              const struct group *group)
 {

@@ -54,6 +54,12 @@ void write_duration(struct writer *writer, uint64_t since_ns)
     write_u32(writer, duration % NS_PER_SECOND);
 }
 
+void write_total(struct writer *writer, struct total total)
+{
+    write_u64(writer, total.packets);
+    write_u64(writer, total.bytes);
+}
+
 void write_port(struct writer *writer, uint16_t port)
 {
     write_u32(writer, port > PORT_MAX ? OFPP_RESERVED_BASE + port : port);

@@ -4,6 +4,8 @@
 #include <knit/openflow.h>
 #include <knit/reader.h>
 
+#include "tables/counter.h"
+
 /* All zeros is an empty one. Release with free(bytes). */
 struct writer {
     uint8_t *bytes;
@@ -25,6 +27,9 @@ void write_text(struct writer *writer, const char *text, size_t size);
 
 /* Seconds and nanoseconds since that time. */
 void write_duration(struct writer *writer, uint64_t since_ns);
+
+/* Packets, then bytes. */
+void write_total(struct writer *writer, struct total total);
 
 void write_port(struct writer *writer, uint16_t port);
 

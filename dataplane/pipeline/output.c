@@ -11,18 +11,28 @@ static enum drop reason_not_to_send(const struct port *port)
     return OBSERVE(&port->config) & PORT_CONFIG_NO_FORWARD ? DROP_NO_FORWARD : DROP_NONE;
 }
 
+void output_count_drops(struct pipeline *pipeline, struct port *port, enum drop reason, unsigned n)
+{
+    if (port)
+        count_add(&port->lanes[pipeline->lane].send_drops, n);
+    count_add(&pipeline->drops[reason], n);
+}
+
+void output_drop(struct pipeline *pipeline, struct port *port, enum drop reason, struct rte_mbuf **frames,
+                 unsigned n)
+{
+    output_count_drops(pipeline, port, reason, n);
+    rte_pktmbuf_free_bulk(frames, n);
+}
+
 static void send_to_port(struct pipeline *pipeline, struct port *port, struct rte_mbuf **frames, unsigned n)
 {
     enum drop drop = port ? reason_not_to_send(port) : DROP_NO_SUCH_PORT;
 
-    if (LIKELY(!drop)) {
+    if (LIKELY(!drop))
         port->transmit(port, pipeline, frames, n);
-        return;
-    }
-    if (port)
-        count_add(&port->lanes[pipeline->lane].send_drops, n);
-    count_add(&pipeline->drops[drop], n);
-    rte_pktmbuf_free_bulk(frames, n);
+    else
+        output_drop(pipeline, port, drop, frames, n);
 }
 
 static void sort_and_send(struct pipeline *pipeline, unsigned n)

@@ -10,6 +10,13 @@ void output_flush(struct pipeline *pipeline);
 /* NULL, counted as a drop, if there are no mbufs for it. */
 struct rte_mbuf *output_copy_frame(struct pipeline *pipeline, const struct rte_mbuf *frame);
 
+/* Counts frames as lost on their way out of a port, which is NULL if there is no such port. */
+void output_count_drops(struct pipeline *pipeline, struct port *port, enum drop reason, unsigned n);
+
+/* Counts and frees them. */
+void output_drop(struct pipeline *pipeline, struct port *port, enum drop reason, struct rte_mbuf **frames,
+                 unsigned n);
+
 static ALWAYS_INLINE void output_pad(struct rte_mbuf *frame)
 {
     unsigned missing = ETH_ZLEN - MIN(frame->pkt_len, ETH_ZLEN);

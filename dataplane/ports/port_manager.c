@@ -6,9 +6,9 @@
 
 #include "classifier/rcu.h"
 #include "ports/device_dpdk.h"
-#include "runtime/clock.h"
 #include "runtime/log.h"
 #include "runtime/memory.h"
+#include "runtime/timer.h"
 
 /* For what sends no notice: the carrier of some DPDK devices, and a busy interface becoming free. */
 #define CHECK_PERIOD_MS 100
@@ -161,10 +161,8 @@ static bool needs_checking(const struct switch_port *port)
 
 static void schedule_check(struct port_manager *manager, const struct switch_port *port)
 {
-    struct timeval period = clock_interval_ms(CHECK_PERIOD_MS);
-
-    if (needs_checking(port) && !evtimer_pending(manager->periodic_check, NULL))
-        evtimer_add(manager->periodic_check, &period);
+    if (needs_checking(port))
+        timer_start_if_idle(manager->periodic_check, CHECK_PERIOD_MS);
 }
 
 static void try_reopening(struct port_manager *manager, struct switch_port *port)
@@ -287,17 +285,17 @@ bool port_manager_start_forwarding(struct port_manager *manager, struct error *e
 static void publish_port(struct port_map *map, struct port *port)
 {
     struct port_list *old = map->all;
-    struct port_list *new = memory_aligned(sizeof *new + (old->count + 1) * sizeof(struct port *));
+    struct port_list *updated = memory_aligned(sizeof *updated + (old->count + 1) * sizeof(struct port *));
     unsigned before = 0;
 
     while (before < old->count && old->ports[before]->number < port->number)
         before++;
     for (unsigned i = 0; i < old->count; i++)
-        new->ports[i + (i >= before)] = old->ports[i];
-    new->ports[before] = port;
-    new->count = old->count + 1;
+        updated->ports[i + (i >= before)] = old->ports[i];
+    updated->ports[before] = port;
+    updated->count = old->count + 1;
     PUBLISH(&map->by_number[port->number], port);
-    PUBLISH(&map->all, new);
+    PUBLISH(&map->all, updated);
     rcu_defer(free, old);
 }
 
@@ -322,8 +320,8 @@ bool port_manager_configure(struct port_manager *manager, struct switch_port *po
                             unsigned mask, struct error *error)
 {
     unsigned old = port->port.config;
-    unsigned new = (old & ~mask) | (config & mask);
-    bool up = !(new &PORT_CONFIG_DOWN);
+    unsigned updated = (old & ~mask) | (config & mask);
+    bool up = !(updated & PORT_CONFIG_DOWN);
 
     if (mask & PORT_CONFIG_DOWN && port->device) {
         if (port->spec.kind == PORT_KIND_DPDK)
@@ -331,8 +329,8 @@ bool port_manager_configure(struct port_manager *manager, struct switch_port *po
         else if (!set_interface_up(manager, port->device->link_index, up, error))
             return false;
     }
-    PUBLISH(&port->port.config, new);
-    if (update_state(manager, port) || new != old)
+    PUBLISH(&port->port.config, updated);
+    if (update_state(manager, port) || updated != old)
         announce(manager, port);
     return true;
 }

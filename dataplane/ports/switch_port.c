@@ -1,22 +1,10 @@
 #include "ports/switch_port.h"
 
+#include "pipeline/output.h"
 #include "pipeline/superframe.h"
 #include "ports/workers.h"
 #include "runtime/clock.h"
 #include "runtime/memory.h"
-
-static void count_drops(struct port *port, struct pipeline *pipeline, enum drop reason, unsigned n)
-{
-    count_add(&port->lanes[pipeline->lane].send_drops, n);
-    count_add(&pipeline->drops[reason], n);
-}
-
-static void drop_all(struct port *port, struct pipeline *pipeline, enum drop reason, struct rte_mbuf **frames,
-                     unsigned n)
-{
-    count_drops(port, pipeline, reason, n);
-    rte_pktmbuf_free_bulk(frames, n);
-}
 
 /* Frames that the device takes as they are, on their way to it. */
 struct outgoing {
@@ -37,8 +25,8 @@ static void send_outgoing(struct outgoing *out)
     device->ops->transmit(device, device->n_transmit_queues ? lane : 0, out->frames, out->count, &loss);
     counter_add(&out->port->lanes[lane].sent, out->count - loss.packets, out->bytes - loss.bytes);
     if (UNLIKELY(loss.packets)) {
-        count_drops(out->port, out->pipeline, DROP_TOO_LONG, loss.too_long);
-        count_drops(out->port, out->pipeline, DROP_TRANSMIT_FAILED, loss.packets - loss.too_long);
+        output_count_drops(out->pipeline, out->port, DROP_TOO_LONG, loss.too_long);
+        output_count_drops(out->pipeline, out->port, DROP_TRANSMIT_FAILED, loss.packets - loss.too_long);
     }
     out->count = 0;
     out->bytes = 0;
@@ -49,7 +37,7 @@ static void add_outgoing(void *context, struct rte_mbuf *frame)
     struct outgoing *out = context;
 
     if (frame->pkt_len > out->device->max_frame_size || frame->nb_segs > out->device->max_segments) {
-        drop_all(out->port, out->pipeline, DROP_TOO_LONG, &frame, 1);
+        output_drop(out->pipeline, out->port, DROP_TOO_LONG, &frame, 1);
         return;
     }
     out->frames[out->count++] = frame;
@@ -69,7 +57,7 @@ static void transmit_one_by_one(struct outgoing out, struct rte_mbuf **frames, u
         else if (superframe_split(frames[i], add_outgoing, &out))
             rte_pktmbuf_free(frames[i]);
         else
-            drop_all(out.port, out.pipeline, DROP_NO_BUFFER, &frames[i], 1);
+            output_drop(out.pipeline, out.port, DROP_NO_BUFFER, &frames[i], 1);
     }
     if (out.count > 0)
         send_outgoing(&out);
@@ -86,7 +74,7 @@ static void transmit(struct port *port, struct pipeline *pipeline, struct rte_mb
     unsigned segment_counts = 0;
 
     if (UNLIKELY(!device)) {
-        drop_all(port, pipeline, DROP_PORT_DOWN, frames, n);
+        output_drop(pipeline, port, DROP_PORT_DOWN, frames, n);
         return;
     }
     /* Queue N belongs to worker N. A lane without one passes its frames to a worker that has. */
@@ -95,7 +83,7 @@ static void transmit(struct port *port, struct pipeline *pipeline, struct rte_mb
         unsigned owner = pipeline->lane % MIN(device->n_transmit_queues, workers_count(self->workers));
         unsigned n_passed = workers_pass(self->workers, owner, port->number, frames, n);
 
-        drop_all(port, pipeline, DROP_TRANSMIT_FAILED, frames + n_passed, n - n_passed);
+        output_drop(pipeline, port, DROP_TRANSMIT_FAILED, frames + n_passed, n - n_passed);
         return;
     }
     for (unsigned i = 0; i < n; i++) {

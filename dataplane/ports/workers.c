@@ -282,15 +282,16 @@ static void change_polled(struct worker *worker, const struct switch_port *leavi
                           const struct polled_queue *joining)
 {
     struct polled_queues *old = worker->polled;
-    struct polled_queues *new = memory_aligned(sizeof *new + (old->count + 1) * sizeof new->queues[0]);
+    struct polled_queues *updated =
+        memory_aligned(sizeof *updated + (old->count + 1) * sizeof updated->queues[0]);
 
     for (unsigned i = 0; i < old->count; i++) {
         if (old->queues[i].port != leaving)
-            new->queues[new->count++] = old->queues[i];
+            updated->queues[updated->count++] = old->queues[i];
     }
     if (joining)
-        new->queues[new->count++] = *joining;
-    PUBLISH(&worker->polled, new);
+        updated->queues[updated->count++] = *joining;
+    PUBLISH(&worker->polled, updated);
     rcu_defer(free, old);
     eventfd_write(worker->doorbell, 1);
 }
