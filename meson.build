@@ -22,7 +22,7 @@ subdir('agents')
 subdir('dataplane')
 
 executable('knitd', knitd_main, dependencies: dataplane, install: true, install_dir: get_option('sbindir'))
-executable('knitctl', knitctl_sources, dependencies: runtime, install: true)
+executable('knitctl', knitctl_sources, dependencies: [runtime, dependency('libpcap')], install: true)
 
 cmocka = dependency('cmocka', required: false)
 if cmocka.found()

@@ -4,7 +4,9 @@ runtime_libraries = [
   dependency('inih'),
   dependency('jansson'),
   dependency('libevent'),
+  dependency('libevent_openssl'),
   dependency('libnl-route-3.0', include_type: 'system'),
+  dependency('openssl', version: '>= 3.0'),
 ]
 
 runtime_archive = static_library(
@@ -20,6 +22,7 @@ runtime_archive = static_library(
     'runtime/options.c',
     'runtime/target.c',
     'runtime/text.c',
+    'runtime/tls.c',
   ),
   include_directories: runtime_includes,
   dependencies: runtime_libraries,
@@ -31,4 +34,14 @@ runtime = declare_dependency(
   dependencies: runtime_libraries,
 )
 
-knitctl_sources = files('ctl/main.c', 'ctl/print.c')
+knitctl_sources = files(
+  'ctl/capture.c',
+  'ctl/client.c',
+  'ctl/main.c',
+  'ctl/manual.c',
+  'ctl/print.c',
+  'ctl/requests.c',
+  'ctl/top.c',
+)
+
+install_data('ctl/knitctl.bash', rename: 'knitctl', install_dir: get_option('datadir') / 'bash-completion/completions')

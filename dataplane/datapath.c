@@ -5,6 +5,7 @@
 
 #include "classifier/rcu.h"
 #include "ports/eal.h"
+#include "ports/port_queues.h"
 #include "runtime/clock.h"
 #include "runtime/log.h"
 #include "runtime/memory.h"
@@ -105,11 +106,13 @@ struct datapath *datapath_create(struct event_base *loop, const struct settings 
     datapath->fabric = (struct fabric){.tables = tables_create(datapath->n_lanes),
                                        .ports = memory_reserve(sizeof(struct port_map)),
                                        .stations = mac_table_create(),
-                                       .packet_ins = packet_in_queue_create(error),
+                                       .packet_ins = handoff_create(error),
+                                       .captures = handoff_create(error),
                                        .pool = pool};
     for (unsigned lane = 0; lane < datapath->n_lanes; lane++)
         datapath->pipelines[lane] = pipeline_create(&datapath->fabric, lane);
-    if (!datapath->fabric.packet_ins || !open_ports(datapath, loop, settings, error)) {
+    if (!datapath->fabric.packet_ins || !datapath->fabric.captures ||
+        !open_ports(datapath, loop, settings, error)) {
         datapath_destroy(datapath);
         return NULL;
     }
@@ -117,16 +120,19 @@ struct datapath *datapath_create(struct event_base *loop, const struct settings 
     return datapath;
 }
 
-bool datapath_start(struct datapath *datapath, const struct settings *settings, struct error *error)
+bool datapath_set_queue(struct datapath *datapath, const struct queue_spec *spec, struct error *error)
 {
-    struct port_spec local = settings->local_port;
+    struct port *port = port_map_find(datapath->fabric.ports, spec->port);
+
+    if (!port)
+        return ERROR_SET(error, "there is no port %u; add it first", spec->port);
+    return port_queues_set(switch_port_of(port), spec, error);
+}
+
+static bool add_local_port(struct datapath *datapath, struct port_spec local, struct error *error)
+{
     char name[IFNAMSIZ];
 
-    if (!port_manager_start_forwarding(datapath->ports, error))
-        return false;
-    datapath_note_changes(datapath);
-    if (!settings->has_local_port)
-        return true;
     if (local.name[0])
         return port_manager_add(datapath->ports, &local, error);
     /* Nobody asked for it by name, so the switch can do without. */
@@ -137,6 +143,20 @@ bool datapath_start(struct datapath *datapath, const struct settings *settings, 
     return true;
 }
 
+bool datapath_start(struct datapath *datapath, const struct settings *settings, struct error *error)
+{
+    if (!port_manager_start_forwarding(datapath->ports, error))
+        return false;
+    datapath_note_changes(datapath);
+    if (settings->has_local_port && !add_local_port(datapath, settings->local_port, error))
+        return false;
+    for (unsigned i = 0; i < settings->n_queues; i++) {
+        if (!datapath_set_queue(datapath, &settings->queues[i], error))
+            return ERROR_WRAP(error, "--queue");
+    }
+    return true;
+}
+
 void datapath_destroy(struct datapath *datapath)
 {
     struct fabric *fabric = &datapath->fabric;
@@ -144,7 +164,9 @@ void datapath_destroy(struct datapath *datapath)
     if (datapath->ports)
         port_manager_destroy(datapath->ports);
     if (fabric->packet_ins)
-        packet_in_queue_destroy(fabric->packet_ins);
+        handoff_destroy(fabric->packet_ins);
+    if (fabric->captures)
+        handoff_destroy(fabric->captures);
     for (unsigned lane = 0; lane < datapath->n_lanes; lane++)
         free(datapath->pipelines[lane]);
     tables_destroy(fabric->tables);

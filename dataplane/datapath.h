@@ -18,9 +18,11 @@ struct datapath {
 struct datapath *datapath_create(struct event_base *loop, const struct settings *settings,
                                  struct error *error);
 
-/* Starts forwarding, and adds the LOCAL port. */
+/* Starts forwarding, and adds the LOCAL port and the queues. */
 bool datapath_start(struct datapath *datapath, const struct settings *settings, struct error *error);
 void datapath_destroy(struct datapath *datapath);
+
+bool datapath_set_queue(struct datapath *datapath, const struct queue_spec *spec, struct error *error);
 
 /* Call after a batch of changes to the tables. */
 void datapath_note_changes(struct datapath *datapath);

@@ -4,9 +4,9 @@
 #include <sys/resource.h>
 #include <sys/stat.h>
 
+#include "commands.h"
 #include "runtime/log.h"
 #include "runtime/memory.h"
-#include "status.h"
 
 #define EXIT_USAGE 2
 
@@ -15,7 +15,7 @@ struct daemon {
     struct datapath *datapath;
     struct server *server;
     struct control_socket *control;
-    struct status_sources status;
+    struct command_context commands;
 };
 
 static void on_stop_signal(int signal, short events, void *loop)
@@ -41,7 +41,7 @@ static void open_default_control_socket(struct daemon *daemon)
     struct error error;
 
     mkdir(CONTROL_SOCKET_DIRECTORY, 0755);
-    daemon->control = control_socket_open(daemon->loop, path, status_commands, &daemon->status, &error);
+    daemon->control = control_socket_open(daemon->loop, path, commands, &daemon->commands, &error);
     if (!daemon->control)
         LOG_WARNING("going on without a socket for knitctl: %s with --ctl", error.text);
     free(path);
@@ -55,10 +55,10 @@ static bool start(struct daemon *daemon, const struct settings *settings, struct
     daemon->server = server_create(daemon->loop, daemon->datapath, settings, error);
     if (!daemon->server)
         return false;
-    daemon->status = (struct status_sources){settings, daemon->datapath, daemon->server};
+    daemon->commands = (struct command_context){daemon->loop, settings, daemon->datapath, daemon->server};
     if (settings->control_path) {
-        daemon->control = control_socket_open(daemon->loop, settings->control_path, status_commands,
-                                              &daemon->status, error);
+        daemon->control =
+            control_socket_open(daemon->loop, settings->control_path, commands, &daemon->commands, error);
         if (!daemon->control)
             return ERROR_WRAP(error, "--ctl");
     }

@@ -4,11 +4,13 @@
 #include <string.h>
 
 #include "classifier/rcu.h"
+#include "openflow/wire.h"
 #include "runtime/memory.h"
-#include "tables/port_number.h"
+#include "tables/tables.h"
 
 #define DPID_DIGITS 16
 #define MAX_MBUFS (1U << 26)
+#define MAX_BUFFERS 65536
 #define MAX_INTERVAL_MS 3600000
 
 static bool set_dpid(void *context, const char *value, struct error *error)
@@ -44,6 +46,14 @@ static bool add_port(void *context, const char *value, struct error *error)
     settings->ports = memory_resize(settings->ports, (settings->n_ports + 1) * sizeof spec);
     settings->ports[settings->n_ports++] = spec;
     return true;
+}
+
+static bool add_queue(void *context, const char *value, struct error *error)
+{
+    struct settings *settings = context;
+
+    settings->queues = memory_resize(settings->queues, (settings->n_queues + 1) * sizeof *settings->queues);
+    return queue_spec_parse(&settings->queues[settings->n_queues++], value, error);
 }
 
 static bool set_local_port(void *context, const char *value, struct error *error)
@@ -86,6 +96,77 @@ static bool add_listener(void *context, const char *value, struct error *error)
         return ERROR_SET(error, "'%s' connects rather than listens; write ptcp:PORT[:ADDR] or punix:PATH",
                          value);
     return add_target(context, &target, error);
+}
+
+static bool set_text(char **text, const char *value, struct error *error)
+{
+    free(*text);
+    *text = memory_format("%s", value);
+    return *value || ERROR_SET(error, "the value is empty; give one, or leave the option out");
+}
+
+static bool set_private_key(void *context, const char *value, struct error *error)
+{
+    return set_text(&((struct settings *)context)->tls.private_key, value, error);
+}
+
+static bool set_certificate(void *context, const char *value, struct error *error)
+{
+    return set_text(&((struct settings *)context)->tls.certificate, value, error);
+}
+
+static bool set_ca_certificate(void *context, const char *value, struct error *error)
+{
+    return set_text(&((struct settings *)context)->tls.ca_certificate, value, error);
+}
+
+static bool set_peer_name(void *context, const char *value, struct error *error)
+{
+    return set_text(&((struct settings *)context)->tls.peer_name, value, error);
+}
+
+/* As 1.3, or as Open vSwitch's OpenFlow13. 0 if the switch has no such version. */
+static unsigned version_bit(const char *text)
+{
+    for (unsigned left = OFP_ALL_VERSIONS; left; left &= left - 1) {
+        const char *name = wire_version_name(__builtin_ctz(left));
+        char spelled_out[sizeof "OpenFlow13"];
+
+        snprintf(spelled_out, sizeof spelled_out, "OpenFlow%c%c", name[0], name[2]);
+        if (strcmp(text, name) == 0 || strcasecmp(text, spelled_out) == 0)
+            return left & -left;
+    }
+    return 0;
+}
+
+static bool set_versions(void *context, const char *value, struct error *error)
+{
+    struct settings *settings = context;
+    char *copy = memory_format("%s", value);
+    unsigned bit = 0;
+    char *rest;
+
+    settings->versions = 0;
+    for (char *word = strtok_r(copy, ", ", &rest); word && (bit = version_bit(word));
+         word = strtok_r(NULL, ", ", &rest))
+        settings->versions |= bit;
+    free(copy);
+    return bit || ERROR_SET(error, "'%s' is not a list of versions; choose from 1.0,1.3,1.4", value);
+}
+
+static bool set_buffers(void *context, const char *value, struct error *error)
+{
+    return text_to_number(value, 0, MAX_BUFFERS, &((struct settings *)context)->n_buffers, error);
+}
+
+static bool set_hold(void *context, const char *value, struct error *error)
+{
+    return text_to_number(value, 0, MAX_INTERVAL_MS, &((struct settings *)context)->hold_ms, error);
+}
+
+static bool set_max_flows(void *context, const char *value, struct error *error)
+{
+    return text_to_number(value, 1, MAX_FLOWS, &((struct settings *)context)->max_flows, error);
 }
 
 static bool set_fail_mode(void *context, const char *value, struct error *error)
@@ -178,9 +259,19 @@ static bool add_eal_options(void *context, const char *value, struct error *erro
 static const struct option_row rows[] = {
     {"dpid", "HEX", "datapath ID (default: the first port's MAC address)", set_dpid},
     {"port", "[N=]SPEC", "add IFACE, tap:NAME, xdp:IFACE or dpdk:DEVARGS as port N", add_port},
+    {"queue", "PORT[:ID],RATES", "shape a port or its queue, as in 2:1,min=1M,max=10M", add_queue},
     {"local-port", "NAME|none", "the tap behind the LOCAL port (default: knit<dpid>)", set_local_port},
-    {"controller", "TARGET", "connect to tcp:HOST[:PORT] or unix:PATH", add_controller},
-    {"listen", "TARGET", "accept controllers on ptcp:PORT[:ADDR] or punix:PATH", add_listener},
+    {"controller", "TARGET", "connect to tcp:HOST[:PORT], ssl:HOST[:PORT] or unix:PATH", add_controller},
+    {"listen", "TARGET", "accept controllers on ptcp:PORT[:ADDR], pssl:PORT[:ADDR] or punix:PATH",
+     add_listener},
+    {"private-key", "FILE", "the switch's key for TLS", set_private_key},
+    {"certificate", "FILE", "the switch's certificate for TLS", set_certificate},
+    {"ca-cert", "FILE", "the authority that must have signed the peer's certificate", set_ca_certificate},
+    {"peer-name", "NAME", "a name or address that the peer's certificate must carry", set_peer_name},
+    {"openflow", "LIST", "the versions to offer (default 1.0,1.3,1.4)", set_versions},
+    {"buffers", "N", "packets kept for controllers (default 1024; 0 sends them whole)", set_buffers},
+    {"hold-repeats", "MS", "hold a new flow's later packets this long for an answer (default 0)", set_hold},
+    {"max-flows", "N", "the most flows in each table", set_max_flows},
     {"fail-mode", "MODE", "with no controller: secure keeps the flows, standalone learns", set_fail_mode},
     {"probe-interval", "MS", "silence before an echo request (default 5000; 0 for none)", set_probe_interval},
     {"max-backoff", "MS", "longest wait before connecting again (default 8000)", set_max_backoff},
@@ -219,6 +310,14 @@ static void number_ports(struct settings *settings)
     free(taken);
 }
 
+static bool check_tls(const struct settings *settings, struct error *error)
+{
+    const struct tls_settings *tls = &settings->tls;
+
+    return !settings_use_tls(settings) || (tls->private_key && tls->certificate && tls->ca_certificate) ||
+           ERROR_SET(error, "ssl: and pssl: need keys; give --private-key, --certificate and --ca-cert");
+}
+
 enum options_outcome settings_parse(struct settings *settings, int argc, char **argv, struct error *error)
 {
     enum options_outcome outcome;
@@ -226,6 +325,9 @@ enum options_outcome settings_parse(struct settings *settings, int argc, char **
 
     *settings = (struct settings){.local_port = {.number = PORT_LOCAL, .kind = PORT_KIND_TAP},
                                   .has_local_port = true,
+                                  .versions = OFP_ALL_VERSIONS,
+                                  .n_buffers = 1024,
+                                  .max_flows = MAX_FLOWS,
                                   .probe_interval_ms = 5000,
                                   .max_backoff_ms = 8000,
                                   .dpdk_mtu = 9000};
@@ -237,13 +339,18 @@ enum options_outcome settings_parse(struct settings *settings, int argc, char **
     number_ports(settings);
     if (settings->fail_mode == FAIL_MODE_UNSET)
         settings->fail_mode = settings->n_targets > 0 ? FAIL_MODE_SECURE : FAIL_MODE_STANDALONE;
-    return OPTIONS_PARSED;
+    return check_tls(settings, error) ? OPTIONS_PARSED : OPTIONS_WRONG;
 }
 
 void settings_release(struct settings *settings)
 {
     free(settings->ports);
     free(settings->targets);
+    free(settings->queues);
+    free(settings->tls.private_key);
+    free(settings->tls.certificate);
+    free(settings->tls.ca_certificate);
+    free(settings->tls.peer_name);
     free(settings->control_path);
     text_list_clear(&settings->eal_options);
 }
@@ -255,4 +362,13 @@ unsigned settings_count_controllers(const struct settings *settings)
     for (unsigned i = 0; i < settings->n_targets; i++)
         count += !settings->targets[i].passive;
     return count;
+}
+
+bool settings_use_tls(const struct settings *settings)
+{
+    for (unsigned i = 0; i < settings->n_targets; i++) {
+        if (settings->targets[i].uses_tls)
+            return true;
+    }
+    return false;
 }

@@ -4,9 +4,11 @@
 #include <sched.h>
 
 #include "ports/port_spec.h"
+#include "ports/queue_spec.h"
 #include "runtime/options.h"
 #include "runtime/target.h"
 #include "runtime/text.h"
+#include "runtime/tls.h"
 
 enum fail_mode {
     FAIL_MODE_UNSET,
@@ -23,6 +25,13 @@ struct settings {
     bool has_local_port;
     struct target *targets; /* controllers and listeners */
     unsigned n_targets;
+    struct queue_spec *queues;
+    unsigned n_queues;
+    struct tls_settings tls;
+    unsigned versions; /* of OpenFlow, a bit for each */
+    unsigned n_buffers;
+    unsigned hold_ms; /* 0 if repeats are not held */
+    unsigned max_flows;
     enum fail_mode fail_mode;
     unsigned probe_interval_ms;
     unsigned max_backoff_ms;
@@ -38,3 +47,4 @@ enum options_outcome settings_parse(struct settings *settings, int argc, char **
 void settings_release(struct settings *settings);
 
 unsigned settings_count_controllers(const struct settings *settings);
+bool settings_use_tls(const struct settings *settings);

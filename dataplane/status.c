@@ -5,7 +5,7 @@
 #include <rte_eal.h>
 #include <rte_ether.h>
 
-static json_t *describe_port(const struct switch_port *port)
+json_t *status_describe_port(const struct switch_port *port)
 {
     const struct device *device = port->device;
     struct rte_ether_addr address;
@@ -64,7 +64,7 @@ static json_t *list_tables(const struct tables *tables)
     return list;
 }
 
-static json_t *list_controllers(const struct status_sources *sources)
+static json_t *list_controllers(const struct command_context *sources)
 {
     const struct settings *settings = sources->settings;
     json_t *list = json_array();
@@ -77,28 +77,65 @@ static json_t *list_controllers(const struct status_sources *sources)
     return list;
 }
 
-static json_t *show(void *context)
+static json_t *list_connections(const struct switch_state *state)
 {
-    const struct status_sources *sources = context;
-    const struct datapath *datapath = sources->datapath;
+    static const char *const roles[] = {
+        [OFPCR_ROLE_EQUAL] = "equal", [OFPCR_ROLE_MASTER] = "master", [OFPCR_ROLE_SLAVE] = "slave"};
+    const struct connection *connection;
+    json_t *list = json_array();
 
-    return json_pack("{so ss ss sb si so so so}", "dpid", json_sprintf("%016" PRIx64, datapath->id),
-                     "version", KNIT_VERSION, "fail_mode",
-                     sources->settings->fail_mode == FAIL_MODE_SECURE ? "secure" : "standalone", "hugepages",
-                     rte_eal_has_hugepages(), "polling_cores", CPU_COUNT(&sources->settings->polling_cpus),
-                     "ports", list_ports(datapath, describe_port), "controllers", list_controllers(sources),
-                     "tables", list_tables(datapath->fabric.tables));
+    LIST_FOREACH (connection, &state->connections, siblings) {
+        if (channel_is_ready(connection->channel))
+            json_array_insert_new(
+                list, 0,
+                json_pack("{so ss ss}", "target", control_socket_string(connection->target->text), "version",
+                          wire_version_name(connection->version), "role", roles[connection->role]));
+    }
+    return list;
 }
 
-static json_t *counters(void *context)
+json_t *status_show(void *context, struct control_call *call)
 {
-    const struct datapath *datapath = ((const struct status_sources *)context)->datapath;
+    const struct command_context *sources = context;
+    const struct datapath *datapath = sources->datapath;
+    const struct switch_state *state = server_state(sources->server);
+
+    /* The generation ID is text, since JSON's readers lose the low bits of large numbers. */
+    return json_pack(
+        "{so ss ss sb si so so so so so}", "dpid", json_sprintf("%016" PRIx64, datapath->id), "version",
+        KNIT_VERSION, "fail_mode", sources->settings->fail_mode == FAIL_MODE_SECURE ? "secure" : "standalone",
+        "hugepages", rte_eal_has_hugepages(), "polling_cores", CPU_COUNT(&sources->settings->polling_cpus),
+        "generation_id", state->has_generation ? json_sprintf("%" PRIu64, state->generation) : json_null(),
+        "ports", list_ports(datapath, status_describe_port), "controllers", list_controllers(sources),
+        "connections", list_connections(state), "tables", list_tables(datapath->fabric.tables));
+}
+
+static json_t *count_tables(const struct tables *tables)
+{
+    json_t *list = json_array();
+
+    for (unsigned number = 0; number < N_TABLES; number++) {
+        size_t n_flows = tables->flow_tables[number].n_flows;
+        uint64_t lookups;
+        uint64_t matches;
+
+        tables_count_lookups(tables, number, &lookups, &matches);
+        if (lookups > 0 || n_flows > 0)
+            json_array_append_new(list,
+                                  json_pack("{si sI sI sI}", "number", number, "flows", (json_int_t)n_flows,
+                                            "lookups", lookups, "matches", matches));
+    }
+    return list;
+}
+
+json_t *status_counters(void *context, struct control_call *call)
+{
+    const struct datapath *datapath = ((const struct command_context *)context)->datapath;
     json_t *drops = json_object();
 
     for (enum drop reason = DROP_NONE + 1; reason < DROP_REASONS; reason++)
         json_object_set_new(drops, pipeline_drop_name(reason),
                             json_integer((json_int_t)datapath_count_drops(datapath, reason)));
-    return json_pack("{so so}", "ports", list_ports(datapath, count_port), "drops", drops);
+    return json_pack("{so so so}", "ports", list_ports(datapath, count_port), "tables",
+                     count_tables(datapath->fabric.tables), "drops", drops);
 }
-
-const struct control_command status_commands[] = {{"show", show}, {"counters", counters}, {0}};

@@ -1,14 +1,9 @@
-/* What knitd tells knitctl. */
+/* knitctl show and counters. */
 #pragma once
 
-#include "openflow/server.h"
-#include "runtime/control_socket.h"
+#include "commands.h"
 
-struct status_sources {
-    const struct settings *settings;
-    const struct datapath *datapath;
-    const struct server *server;
-};
+json_t *status_show(void *context, struct control_call *call);
+json_t *status_counters(void *context, struct control_call *call);
 
-/* Their context is a struct status_sources. */
-extern const struct control_command status_commands[];
+json_t *status_describe_port(const struct switch_port *port);

@@ -1,131 +1,163 @@
 #include <errno.h>
 #include <getopt.h>
-#include <glob.h>
+#include <limits.h>
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
-#include "ctl/print.h"
+#include "ctl/manual.h"
+#include "ctl/requests.h"
 #include "runtime/control_socket.h"
 #include "runtime/log.h"
-#include "runtime/target.h"
 
 #define EXIT_USAGE 2
-#define PATIENCE_SECONDS 30
+#define MAX_INTERVAL_MS 3600000
 
-static const char usage[] =
-    "Usage: knitctl [--ctl PATH] [--json] COMMAND\n"
-    "Asks a running Knit daemon.\n\n"
-    "Commands:\n"
-    "  show        the switch, its ports, controllers and tables\n"
-    "  counters    each port's counters, and the drops by reason\n\n"
-    "Options:\n"
-    "  --ctl PATH  the daemon's socket (default: the only one in " CONTROL_SOCKET_DIRECTORY ")\n"
-    "  --json      print JSON for programs\n"
-    "  --help      show this text\n"
-    "  --version   show the version\n";
+enum general_option {
+    OPTION_CTL = 1 << 8,
+    OPTION_JSON = 1 << 9,
+    OPTION_HELP = 1 << 10,
+    OPTION_VERSION = 1 << 11,
+    GENERAL_OPTIONS = OPTION_CTL | OPTION_JSON | OPTION_HELP | OPTION_VERSION,
+};
 
-static bool find_only_socket(struct target *target, struct error *error)
+static const struct option options[] = {
+    {"ctl", required_argument, NULL, OPTION_CTL},
+    {"c", required_argument, NULL, OPTION_CTL}, /* an abbreviation that --count would make ambiguous */
+    {"json", no_argument, NULL, OPTION_JSON},
+    {"help", no_argument, NULL, OPTION_HELP},
+    {"version", no_argument, NULL, OPTION_VERSION},
+    {"strict", no_argument, NULL, OPTION_STRICT},
+    {"no-stats", no_argument, NULL, OPTION_NO_STATS},
+    {"count", required_argument, NULL, OPTION_COUNT},
+    {"interval", required_argument, NULL, OPTION_INTERVAL},
+    {"write", required_argument, NULL, OPTION_WRITE},
+    {"filter", required_argument, NULL, OPTION_FILTER},
+    {"direction", required_argument, NULL, OPTION_DIRECTION},
+    {0},
+};
+
+static bool take_option(struct invocation *invocation, int option, const char **path, struct error *error)
 {
-    glob_t found;
+    invocation->given |= option;
+    switch (option) {
+    case OPTION_CTL:
+        *path = optarg;
+        return true;
+    case OPTION_COUNT:
+        return text_to_number(optarg, 1, UINT_MAX, &invocation->count, error) || ERROR_WRAP(error, "--count");
+    case OPTION_INTERVAL:
+        return text_to_number(optarg, 1, MAX_INTERVAL_MS, &invocation->interval_ms, error) ||
+               ERROR_WRAP(error, "--interval");
+    case OPTION_WRITE:
+        invocation->output_path = optarg;
+        return true;
+    case OPTION_FILTER:
+        invocation->filter = optarg;
+        return true;
+    case OPTION_DIRECTION:
+        invocation->direction = optarg;
+        return strcmp(optarg, "in") == 0 || strcmp(optarg, "out") == 0 ||
+               ERROR_SET(error, "--direction: '%s' is not valid; give in or out", optarg);
+    default:
+        return true;
+    }
+}
+
+static bool parse_words(struct invocation *invocation, int argc, char **argv, const char **path,
+                        struct error *error)
+{
+    opterr = 0;
+    for (int option; (option = getopt_long(argc, argv, "hw:", options, NULL)) != -1;) {
+        if (option == '?')
+            return ERROR_SET(error, "option '%s' is unknown or lacks its value; see knitctl --help",
+                             argv[optind - 1]);
+        if (option == 'h' || option == 'w')
+            option = option == 'h' ? OPTION_HELP : OPTION_WRITE;
+        if (!take_option(invocation, option, path, error))
+            return false;
+    }
+    if (optind < argc && strcmp(argv[optind], "help") == 0) {
+        invocation->given |= OPTION_HELP;
+        optind++;
+    }
+    invocation->as_json = invocation->given & OPTION_JSON;
+    invocation->command = argv[optind];
+    invocation->arguments = argv + optind + (optind < argc);
+    invocation->n_arguments = argc - optind - (optind < argc);
+    return true;
+}
+
+static bool check_usage(const struct invocation *invocation, const struct manual_entry *entry,
+                        struct error *error)
+{
+    unsigned stray = invocation->given & ~(GENERAL_OPTIONS | (entry ? entry->options : 0));
+
+    if (!invocation->command)
+        return ERROR_SET(error, "give one command; see knitctl --help");
+    for (const struct option *option = options; option->name; option++) {
+        if (stray & option->val)
+            return ERROR_SET(error, "%s does not take --%s; see knitctl --help", invocation->command,
+                             option->name);
+    }
+    return !entry ||
+           (invocation->n_arguments >= entry->least_arguments &&
+            invocation->n_arguments <= entry->most_arguments) ||
+           ERROR_SET(error,
+                     "wrong number of arguments; write knitctl %s %s, with quotes around one that has spaces",
+                     entry->name, entry->arguments);
+}
+
+static json_t *make_request(const struct invocation *invocation)
+{
+    json_t *arguments = json_array();
+
+    for (unsigned i = 0; i < invocation->n_arguments; i++)
+        json_array_append_new(arguments, control_socket_string(invocation->arguments[i]));
+    return json_pack("{so so sb sb}", "command", control_socket_string(invocation->command), "arguments",
+                     arguments, "strict", invocation->given & OPTION_STRICT, "no-stats",
+                     invocation->given & OPTION_NO_STATS);
+}
+
+static bool run(struct invocation *invocation, const struct manual_entry *entry, const char *path,
+                struct error *error)
+{
     bool good;
 
-    if (glob(CONTROL_SOCKET_DIRECTORY "/*.ctl", 0, NULL, &found) != 0)
-        return ERROR_SET(error, "no daemon has a socket in " CONTROL_SOCKET_DIRECTORY
-                                "; start one, or give --ctl PATH");
-    if (found.gl_pathc == 1)
-        good = target_from_path(target, found.gl_pathv[0], error);
-    else
-        good = ERROR_SET(error,
-                         "there are %zu sockets in " CONTROL_SOCKET_DIRECTORY "; choose one, as in --ctl %s",
-                         found.gl_pathc, found.gl_pathv[0]);
-    globfree(&found);
+    invocation->request = make_request(invocation);
+    good = client_open(&invocation->client, path, error) &&
+           (entry ? entry->run : requests_show)(invocation, error);
+    client_close(&invocation->client);
+    json_decref(invocation->request);
+    if (good && (fflush(stdout) != 0 || ferror(stdout)))
+        return ERROR_SET(error, "cannot write the output: %s; check where it goes", strerror(errno));
     return good;
 }
 
-static json_t *ask(const struct target *target, const char *command, struct error *error)
+static int fail(int status, const struct error *error)
 {
-    struct timeval patience = {.tv_sec = PATIENCE_SECONDS};
-    int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
-    json_t *request = json_pack("{so}", "command", control_socket_string(command));
-    json_t *reply = NULL;
-
-    if (fd < 0 || connect(fd, &target->address.any, target->address_size) != 0) {
-        error_format(error, "cannot reach %s: %s; check that the daemon runs, and run as its user",
-                     target->text, strerror(errno));
-    } else {
-        setsockopt(fd, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience);
-        if (json_dumpfd(request, fd, JSON_COMPACT) == 0 && write(fd, "\n", 1) == 1)
-            reply = json_loadfd(fd, JSON_DISABLE_EOF_CHECK, NULL);
-        if (!reply)
-            error_format(error, "%s gave no answer; check that it is a daemon's --ctl socket", target->text);
-    }
-    if (fd >= 0)
-        close(fd);
-    json_decref(request);
-    return reply;
-}
-
-static bool run(const char *path, const char *command, bool as_json, struct error *error)
-{
-    struct target target;
-    const char *refusal;
-    json_t *result;
-    json_t *reply;
-
-    if (!(path ? target_from_path(&target, path, error) : find_only_socket(&target, error)))
-        return false;
-    reply = ask(&target, command, error);
-    if (!reply)
-        return false;
-    result = json_object_get(reply, "result");
-    refusal = json_string_value(json_object_get(reply, "error"));
-    if (!result) {
-        error_format(error, "%s",
-                     refusal ? refusal : "the answer has no result; check the path of the socket");
-    } else if (as_json) {
-        json_dumpf(result, stdout, JSON_INDENT(2));
-        putchar('\n');
-    } else {
-        print_result(result);
-    }
-    json_decref(reply);
-    return result;
+    LOG_ERROR("%s", error->text);
+    return status;
 }
 
 int main(int argc, char **argv)
 {
-    static const struct option options[] = {
-        {"ctl", required_argument, NULL, 'c'},
-        {"json", no_argument, NULL, 'j'},
-        {"help", no_argument, NULL, 'h'},
-        {"version", no_argument, NULL, 'v'},
-        {0},
-    };
+    struct invocation invocation = {.interval_ms = 1000};
+    const struct manual_entry *entry;
     const char *path = NULL;
-    bool as_json = false;
     struct error error;
 
-    opterr = 0;
-    for (int option; (option = getopt_long(argc, argv, "h", options, NULL)) != -1;) {
-        if (option == 'c') {
-            path = optarg;
-        } else if (option == 'j') {
-            as_json = true;
-        } else if (option == 'h' || option == 'v') {
-            fputs(option == 'h' ? usage : "knitctl " KNIT_VERSION "\n", stdout);
-            return EXIT_SUCCESS;
-        } else {
-            LOG_ERROR("option '%s' is unknown or lacks its value; see knitctl --help", argv[optind - 1]);
-            return EXIT_USAGE;
-        }
-    }
-    if (argc - optind != 1) {
-        LOG_ERROR("give one command; see knitctl --help");
-        return EXIT_USAGE;
-    }
-    if (run(path, argv[optind], as_json, &error))
-        return EXIT_SUCCESS;
-    LOG_ERROR("%s", error.text);
-    return EXIT_FAILURE;
+    if (!parse_words(&invocation, argc, argv, &path, &error))
+        return fail(EXIT_USAGE, &error);
+    entry = invocation.command ? manual_find(invocation.command) : NULL;
+    if (invocation.given & OPTION_VERSION)
+        puts("knitctl " KNIT_VERSION);
+    else if (invocation.given & OPTION_HELP && entry)
+        manual_print_entry(entry);
+    else if (invocation.given & OPTION_HELP)
+        manual_print_overview();
+    else if (!check_usage(&invocation, entry, &error))
+        return fail(EXIT_USAGE, &error);
+    else if (!run(&invocation, entry, path, &error))
+        return fail(EXIT_FAILURE, &error);
+    return EXIT_SUCCESS;
 }

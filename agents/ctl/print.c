@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "runtime/memory.h"
+#include "runtime/text.h"
 
 static void write_value(FILE *out, json_t *value)
 {
@@ -21,20 +22,24 @@ static void write_value(FILE *out, json_t *value)
             fputs(i > 0 ? ", " : "", out);
             write_value(out, item);
         }
+    } else if (json_is_null(value)) {
+        fputs("none", out);
     } else if (value) {
-        json_dumpf(value, out, JSON_ENCODE_ANY);
+        json_dumpf(value, out, JSON_ENCODE_ANY | PRINT_JSON_FLAGS);
     }
+}
+
+void print_value(json_t *value)
+{
+    write_value(stdout, value);
 }
 
 static char *format_value(json_t *value)
 {
-    char *text = NULL;
-    size_t size;
-    FILE *out = memory_checked(open_memstream(&text, &size));
+    struct text_builder text;
 
-    write_value(out, value);
-    fclose(out);
-    return text;
+    write_value(text_builder_start(&text), value);
+    return text_builder_finish(&text);
 }
 
 /* With a NULL row it prints the headings. */

@@ -1,21 +1,28 @@
 #include "runtime/control_socket.h"
 
 #include <event2/buffer.h>
+#include <event2/bufferevent.h>
 #include <string.h>
 #include <sys/queue.h>
 
 #include "runtime/listener.h"
 #include "runtime/memory.h"
 
-#define MAX_REQUEST_SIZE 65536
+#define MAX_REQUEST_SIZE (2 * CONTROL_SOCKET_MAX_TEXT) /* escapes make a text longer */
+#define MAX_UNSENT ((size_t)256 << 10)
 
 struct client {
     LIST_ENTRY(client) siblings;
     struct control_socket *control;
     struct bufferevent *stream;
+    struct evbuffer *unfinished; /* the start of a request */
+    struct control_stream *items;
+    json_t *reply; /* that follows the items */
+    struct event *wake;
 };
 
 struct control_socket {
+    struct event_base *loop;
     struct listener *listener;
     const struct control_command *commands;
     void *context;
@@ -39,56 +46,164 @@ json_t *control_socket_string(const char *text)
     return string;
 }
 
-static json_t *answer(const struct control_socket *control, const char *line, size_t length)
+json_t *control_socket_built_string(struct text_builder *builder)
 {
-    json_t *request = json_loadb(line, length, 0, NULL);
-    const char *name = json_string_value(json_object_get(request, "command"));
+    char *text = text_builder_finish(builder);
+    json_t *string = control_socket_string(text);
+
+    free(text);
+    return string;
+}
+
+json_t *control_socket_hex(const uint8_t *bytes, size_t size)
+{
+    static const char digits[] = "0123456789abcdef";
+    char *text = memory_zeroed(2 * size + 1);
+    json_t *string;
+
+    for (size_t i = 0; i < size; i++) {
+        text[2 * i] = digits[bytes[i] >> 4];
+        text[2 * i + 1] = digits[bytes[i] & 0xf];
+    }
+    string = json_stringn_nocheck(text, 2 * size);
+    free(text);
+    return string;
+}
+
+const char *control_call_argument(const struct control_call *call, size_t index)
+{
+    const char *text = json_string_value(json_array_get(json_object_get(call->request, "arguments"), index));
+
+    return text ? text : "";
+}
+
+/* Or a mistyped selection would count as none, and so select everything. */
+static bool arguments_are_strings(const struct control_call *call)
+{
+    json_t *arguments = json_object_get(call->request, "arguments");
+
+    for (size_t i = 0; i < json_array_size(arguments); i++) {
+        if (!json_is_string(json_array_get(arguments, i)))
+            return false;
+    }
+    return !arguments || json_is_array(arguments);
+}
+
+static json_t *run_command(const struct control_socket *control, struct control_call *call)
+{
+    const char *name = json_string_value(json_object_get(call->request, "command"));
     const struct control_command *command = control->commands;
-    json_t *reply;
+    size_t n_arguments = control_call_count_arguments(call);
 
     while (name && command->name && strcmp(command->name, name) != 0)
         command++;
-    if (!name)
-        reply = json_pack("{ss}", "error", "not a request; send one line such as {\"command\": \"show\"}");
+    if (!name || !arguments_are_strings(call))
+        error_format(&call->error, "not a request; send one line such as {\"command\": \"show\"}");
     else if (!command->name)
-        reply = json_pack("{so}", "error", json_sprintf("unknown command '%s'; see knitctl --help", name));
+        error_format(&call->error, "unknown command '%s'; see knitctl --help", name);
+    else if (n_arguments < command->least_arguments || n_arguments > command->most_arguments)
+        error_format(&call->error, "%s does not take %zu arguments; see knitctl help %s", name, n_arguments,
+                     name);
     else
-        reply = json_pack("{so}", "result", command->run(control->context));
-    json_decref(request);
-    return reply;
+        return command->run(control->context, call);
+    return NULL;
+}
+
+static void answer(struct client *client, const char *line, size_t length)
+{
+    struct control_call call = {.request = json_loadb(line, length, 0, NULL)};
+    json_t *result = run_command(client->control, &call);
+
+    client->reply = result ? json_pack("{so}", "result", result)
+                           : json_pack("{so}", "error", control_socket_string(call.error.text));
+    client->items = call.stream;
+    if (client->items)
+        client->items->wake = client->wake;
+    json_decref(call.request);
 }
 
 static void close_client(struct client *client)
 {
     LIST_REMOVE(client, siblings);
+    if (client->items)
+        client->items->destroy(client->items);
+    json_decref(client->reply);
+    event_free(client->wake);
+    evbuffer_free(client->unfinished);
     bufferevent_free(client->stream);
     free(client);
+}
+
+/* Takes over the value. */
+static void send_line(const struct client *client, json_t *value)
+{
+    char *text = memory_checked(json_dumps(value, JSON_COMPACT));
+
+    evbuffer_add_printf(bufferevent_get_output(client->stream), "%s\n", text);
+    free(text);
+    json_decref(value);
+}
+
+static void send_what_is_ready(struct client *client)
+{
+    while (client->items && evbuffer_get_length(bufferevent_get_output(client->stream)) < MAX_UNSENT) {
+        bool is_finished = false;
+        json_t *item = client->items->next(client->items, &is_finished);
+
+        if (item)
+            send_line(client, json_pack("{so}", "item", item));
+        if (is_finished) {
+            client->items->destroy(client->items);
+            client->items = NULL;
+        } else if (!item) {
+            bufferevent_enable(client->stream, EV_READ); /* or a client that left would go unnoticed */
+            return;
+        }
+    }
+    bufferevent_disable(client->stream, EV_READ);
+    if (!client->items) {
+        send_line(client, client->reply);
+        client->reply = NULL;
+    }
+}
+
+/* Moves what has arrived to `unfinished`, up to a line's end. True once that holds a whole line. Each byte
+ * is searched once, however long the request. */
+static bool gather_line(struct client *client)
+{
+    struct evbuffer *input = bufferevent_get_input(client->stream);
+    ev_ssize_t end = evbuffer_search_eol(input, NULL, NULL, EVBUFFER_EOL_LF).pos;
+
+    evbuffer_remove_buffer(input, client->unfinished, end < 0 ? evbuffer_get_length(input) : (size_t)end + 1);
+    return end >= 0;
 }
 
 /* Answers one request, and reads on once the reply has left: a client that never reads costs nothing. */
 static void serve(struct bufferevent *stream, void *context)
 {
     struct client *client = context;
-    struct evbuffer *input = bufferevent_get_input(stream);
-    size_t length;
-    char *line = evbuffer_readln(input, &length, EVBUFFER_EOL_LF);
-    json_t *reply;
-    char *text;
 
-    if (!line) {
-        if (evbuffer_get_length(input) > MAX_REQUEST_SIZE)
-            close_client(client);
-        else
-            bufferevent_enable(stream, EV_READ);
-        return;
+    if (!client->reply && gather_line(client)) {
+        size_t length = evbuffer_get_length(client->unfinished);
+
+        answer(client, memory_checked(evbuffer_pullup(client->unfinished, -1)), length);
+        evbuffer_drain(client->unfinished, length);
     }
-    reply = answer(client->control, line, length);
-    text = memory_checked(json_dumps(reply, JSON_COMPACT));
-    evbuffer_add_printf(bufferevent_get_output(stream), "%s\n", text);
-    bufferevent_disable(stream, EV_READ);
-    free(text);
-    json_decref(reply);
-    free(line);
+    if (evbuffer_get_length(client->unfinished) + evbuffer_get_length(bufferevent_get_input(stream)) >
+        MAX_REQUEST_SIZE)
+        close_client(client);
+    else if (client->reply)
+        send_what_is_ready(client);
+    else
+        bufferevent_enable(stream, EV_READ);
+}
+
+static void on_wake(int fd, short events, void *context)
+{
+    struct client *client = context;
+
+    if (client->items)
+        send_what_is_ready(client);
 }
 
 static void on_end(struct bufferevent *stream, short events, void *context)
@@ -96,15 +211,19 @@ static void on_end(struct bufferevent *stream, short events, void *context)
     close_client(context);
 }
 
-static void on_accept(void *context, struct bufferevent *stream, const struct target *target)
+static void on_accept(void *context, int fd)
 {
+    struct control_socket *control = context;
     struct client *client = memory_zeroed(sizeof *client);
 
-    client->control = context;
-    client->stream = stream;
-    LIST_INSERT_HEAD(&client->control->clients, client, siblings);
-    bufferevent_setcb(stream, serve, serve, on_end, client);
-    bufferevent_enable(stream, EV_READ);
+    client->control = control;
+    client->stream = memory_checked(bufferevent_socket_new(control->loop, fd, BEV_OPT_CLOSE_ON_FREE));
+    client->unfinished = memory_checked(evbuffer_new());
+    client->wake = memory_checked(evtimer_new(control->loop, on_wake, client));
+    LIST_INSERT_HEAD(&control->clients, client, siblings);
+    bufferevent_setcb(client->stream, serve, serve, on_end, client);
+    bufferevent_set_max_single_write(client->stream, MAX_UNSENT);
+    bufferevent_enable(client->stream, EV_READ);
 }
 
 struct control_socket *control_socket_open(struct event_base *loop, const char *path,
@@ -117,6 +236,7 @@ struct control_socket *control_socket_open(struct event_base *loop, const char *
     if (!target_from_path(&target, path, error))
         return NULL;
     control = memory_zeroed(sizeof *control);
+    control->loop = loop;
     control->commands = commands;
     control->context = context;
     control->listener = listener_open(loop, &target, on_accept, control, error);

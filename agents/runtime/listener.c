@@ -26,11 +26,8 @@ static void on_connection(struct evconnlistener *socket, int fd, struct sockaddr
                           void *context)
 {
     struct listener *listener = context;
-    struct event_base *loop = evconnlistener_get_base(socket);
 
-    listener->on_accept(listener->context,
-                        memory_checked(bufferevent_socket_new(loop, fd, BEV_OPT_CLOSE_ON_FREE)),
-                        &listener->target);
+    listener->on_accept(listener->context, fd);
 }
 
 /* Without a pause, a process that is out of descriptors would spin on the waiting connection. */

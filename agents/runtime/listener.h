@@ -2,14 +2,14 @@
  * a dead process left behind, and is removed on close. */
 #pragma once
 
-#include <event2/bufferevent.h>
+#include <event2/event.h>
 
 #include "runtime/target.h"
 
 struct listener;
 
-/* The callee owns the stream. */
-typedef void listener_accept_fn(void *context, struct bufferevent *stream, const struct target *target);
+/* The callee owns the socket, which does not block. */
+typedef void listener_accept_fn(void *context, int fd);
 
 struct listener *listener_open(struct event_base *loop, const struct target *target,
                                listener_accept_fn *on_accept, void *context, struct error *error);

@@ -91,19 +91,19 @@ static bool parse_inet(struct target *target, const char *text, bool passive, st
 bool target_parse(struct target *target, const char *text, struct error *error)
 {
     bool passive = *text == 'p';
-    const char *inet = text_after(text + passive, "tcp:");
+    const char *secure = text_after(text + passive, "ssl:");
+    const char *inet = secure ? secure : text_after(text + passive, "tcp:");
     const char *path = text_after(text + passive, "unix:");
 
-    if (text_after(text + passive, "ssl:"))
-        return ERROR_SET(error, "this release has no TLS; use %s",
-                         passive ? "ptcp: or punix:" : "tcp: or unix:");
     if (!inet && !path)
-        return ERROR_SET(
-            error, "'%s' is not a target; write tcp:HOST[:PORT], unix:PATH, ptcp:PORT[:ADDR] or punix:PATH",
-            text);
+        return ERROR_SET(error,
+                         "'%s' is not a target; write tcp:HOST[:PORT], unix:PATH, ptcp:PORT[:ADDR] or "
+                         "punix:PATH, or ssl: or pssl: for TLS",
+                         text);
     if (!(inet ? parse_inet(target, inet, passive, error) : target_from_path(target, path, error)))
         return false;
     target->passive = passive;
+    target->uses_tls = secure;
     snprintf(target->text, sizeof target->text, "%s", text);
     return true;
 }

@@ -1,5 +1,5 @@
 /* Stream addresses as Open vSwitch spells them: tcp:HOST[:PORT], unix:PATH, ptcp:[PORT][:ADDR] and
- * punix:PATH. An IPv6 address goes in square brackets. */
+ * punix:PATH, with ssl: and pssl: for TLS. An IPv6 address goes in square brackets. */
 #pragma once
 
 #include <stdint.h>
@@ -13,6 +13,7 @@
 struct target {
     char text[300]; /* as it was written */
     bool passive;
+    bool uses_tls;
     uint16_t port;
     char host[256]; /* set only for a name that still has to be resolved */
     union {

@@ -27,9 +27,35 @@ const char *text_after(const char *text, const char *prefix)
     return strncmp(text, prefix, length) == 0 ? text + length : NULL;
 }
 
+uint8_t *text_to_bytes(const char *text, size_t *size)
+{
+    uint8_t *bytes = memory_zeroed(strlen(text) / 2 + 1);
+
+    for (*size = 0; *(text += strspn(text, " :")); text += 2) {
+        if (!isxdigit((unsigned char)text[0]) || !isxdigit((unsigned char)text[1])) {
+            free(bytes);
+            return NULL;
+        }
+        bytes[(*size)++] = (uint8_t)strtoul((char[]){text[0], text[1], '\0'}, NULL, 16);
+    }
+    return bytes;
+}
+
+FILE *text_builder_start(struct text_builder *builder)
+{
+    builder->stream = memory_checked(open_memstream(&builder->text, &builder->size));
+    return builder->stream;
+}
+
+char *text_builder_finish(struct text_builder *builder)
+{
+    fclose(builder->stream);
+    return memory_checked(builder->text);
+}
+
 static char *read_bytes(const char *path, size_t max_size, size_t *size, struct error *error)
 {
-    FILE *file = fopen(path, "re");
+    FILE *file = strcmp(path, "-") == 0 ? stdin : fopen(path, "re");
     char *bytes = memory_zeroed(max_size + 2);
     bool good;
 
@@ -42,7 +68,7 @@ static char *read_bytes(const char *path, size_t max_size, size_t *size, struct 
             ERROR_SET(error, "%s is longer than %zu bytes; check that it is the right file", path, max_size);
     else
         good = true;
-    if (file)
+    if (file && file != stdin)
         fclose(file);
     if (good)
         return bytes;

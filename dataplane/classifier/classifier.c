@@ -11,6 +11,17 @@
 #define MIN_CHANGES_WHILE_BUSY 16
 #define CHANGED_SHARE_AT_REST 16
 
+/* More staged changes than this would pause readers too long, so new parts are built beside the old. */
+#define MAX_REPLAYED 512
+
+struct classifier_stage {
+    size_t count;
+    struct {
+        uint32_t rule;
+        uint32_t successor;
+    } changes[MAX_REPLAYED];
+};
+
 /* The layout as readers see it: never changed once published, and sorted by falling top rank. */
 struct classifier_view {
     unsigned count;
@@ -108,13 +119,19 @@ static void plan(struct classifier *classifier)
     classifier->changes_since_plan = 0;
 }
 
+static bool plan_is_due(const struct classifier *classifier)
+{
+    return classifier->layout.count > 1 &&
+           classifier->changes_since_plan >= MAX(MIN_CHANGES_WHILE_BUSY, classifier->planned_size);
+}
+
 static void finish_change(struct classifier *classifier)
 {
-    size_t due = MAX(MIN_CHANGES_WHILE_BUSY, classifier->planned_size);
-
+    if (classifier->stage)
+        return;
     classifier->changes_since_plan++;
     classifier->changed_since_tuning = true;
-    if (classifier->layout.count > 1 && classifier->changes_since_plan >= due)
+    if (plan_is_due(classifier))
         plan(classifier);
     /* One part is as good as a plan could make it. */
     if (classifier->layout.count == 1)
@@ -181,6 +198,36 @@ static void before_removal(struct classifier *classifier)
     classifier->inserted_in_epoch = false;
 }
 
+/* Puts `successor` in place of `rule`, which has the same match. Either may be 0. */
+static void change_layout(struct classifier *classifier, uint32_t rule, uint32_t successor)
+{
+    if (!rule) {
+        layout_place(&classifier->layout, successor);
+        return;
+    }
+    before_removal(classifier);
+    if (layout_replace(&classifier->layout, rule, successor) || !successor)
+        return;
+    /* Its part cannot take the successor's priority: make before break. */
+    layout_place(&classifier->layout, successor);
+    publish(classifier);
+    classifier->inserted_in_epoch = true;
+    before_removal(classifier);
+    layout_replace(&classifier->layout, rule, 0);
+}
+
+static void change_or_stage(struct classifier *classifier, uint32_t rule, uint32_t successor)
+{
+    struct classifier_stage *stage = classifier->stage;
+
+    if (!stage) {
+        change_layout(classifier, rule, successor);
+    } else if (stage->count++ < MAX_REPLAYED) {
+        stage->changes[stage->count - 1].rule = rule;
+        stage->changes[stage->count - 1].successor = successor;
+    }
+}
+
 /* Makes `successor`, if there is one, the top entry of its match in place of `top`. */
 static void succeed(struct classifier *classifier, struct classifier_entry *top,
                     struct classifier_entry *successor)
@@ -188,15 +235,7 @@ static void succeed(struct classifier *classifier, struct classifier_entry *top,
     if (successor)
         hash_set_insert(&classifier->matches, &successor->link, top->link.hash);
     hash_set_remove(&classifier->matches, &top->link);
-    before_removal(classifier);
-    if (layout_replace(&classifier->layout, top->rule, successor ? successor->rule : 0) || !successor)
-        return;
-    /* Its part cannot take the successor's priority: make before break. */
-    layout_place(&classifier->layout, successor->rule);
-    publish(classifier);
-    classifier->inserted_in_epoch = true;
-    before_removal(classifier);
-    layout_replace(&classifier->layout, top->rule, 0);
+    change_or_stage(classifier, top->rule, successor ? successor->rule : 0);
 }
 
 void classifier_insert(struct classifier *classifier, struct classifier_entry *entry)
@@ -219,7 +258,7 @@ void classifier_insert(struct classifier *classifier, struct classifier_entry *e
         succeed(classifier, above, entry);
     } else {
         hash_set_insert(&classifier->matches, &entry->link, hash_match(rule->shape, &value));
-        layout_place(&classifier->layout, entry->rule);
+        change_or_stage(classifier, 0, entry->rule);
     }
     classifier->inserted_in_epoch = true;
     finish_change(classifier);
@@ -241,4 +280,42 @@ void classifier_remove(struct classifier *classifier, struct classifier_entry *e
     while (above->lower != entry)
         above = above->lower;
     above->lower = entry->lower;
+}
+
+void classifier_stage(struct classifier *classifier)
+{
+    if (!classifier->stage)
+        classifier->stage = memory_zeroed(sizeof *classifier->stage);
+}
+
+void classifier_prepare_staged(struct classifier *classifier)
+{
+    struct classifier_stage *stage = classifier->stage;
+
+    if (!stage)
+        return;
+    classifier->changes_since_plan += stage->count;
+    classifier->changed_since_tuning = true;
+    if (stage->count > MAX_REPLAYED || plan_is_due(classifier)) {
+        plan(classifier);
+        stage->count = 0;
+    }
+}
+
+void classifier_publish_staged(struct classifier *classifier)
+{
+    const struct classifier_stage *stage = classifier->stage;
+
+    if (!stage)
+        return;
+    for (size_t i = 0; i < stage->count; i++)
+        change_layout(classifier, stage->changes[i].rule, stage->changes[i].successor);
+    publish(classifier);
+    classifier_forget_staged(classifier);
+}
+
+void classifier_forget_staged(struct classifier *classifier)
+{
+    free(classifier->stage);
+    classifier->stage = NULL;
 }

@@ -24,6 +24,7 @@ struct classifier {
     size_t planned_size;
     size_t changes_since_plan;
     bool changed_since_tuning;
+    struct classifier_stage *stage; /* NULL unless changes are being held back */
 };
 
 /* Writes the best rule's number, or 0, for each of at most PART_BURST keys. */
@@ -42,3 +43,14 @@ void classifier_remove(struct classifier *classifier, struct classifier_entry *e
 /* Call at intervals after changes, until it returns false. Once an interval has passed without any, it
  * chooses the parts anew, if enough has changed to repay the work. */
 bool classifier_tune(struct classifier *classifier);
+
+/* From here on readers see none of the changes, which classifier_find() does see. */
+void classifier_stage(struct classifier *classifier);
+
+/* Does the slow part of publishing them. There is no way back, and nothing may be reclaimed, until
+ * classifier_publish_staged(), which is for when readers are paused. */
+void classifier_prepare_staged(struct classifier *classifier);
+void classifier_publish_staged(struct classifier *classifier);
+
+/* For when the owner has reversed every change. */
+void classifier_forget_staged(struct classifier *classifier);

@@ -11,6 +11,8 @@
 #define M FIELD_MASKABLE
 #define W FIELD_WRITABLE
 #define PSEUDO FIELD_IN_PSEUDO_HEADER
+#define IP FIELD_IS_IPV4_ADDRESS
+#define HEX FIELD_SHOWN_IN_HEX
 
 /* clang-format off */
 const struct field fields[FIELD_COUNT] = {
@@ -18,17 +20,17 @@ const struct field fields[FIELD_COUNT] = {
     [FIELD_IN_PORT]        = {"in_port",     AT(in_port),        2,  16,  0, LAYER_PIPELINE,   0, NEEDS_NOTHING, FIELD_IS_PORT},
     /* No port is logical, so the physical port is the same one. */
     [FIELD_IN_PHY_PORT]    = {"in_phy_port", AT(in_port),        2,  16,  0, LAYER_PIPELINE,   0, NEEDS_IN_PORT, FIELD_IS_PORT},
-    [FIELD_METADATA]       = {"metadata",    AT(metadata),       8,  64,  0, LAYER_PIPELINE,   0, NEEDS_NOTHING, M | W},
+    [FIELD_METADATA]       = {"metadata",    AT(metadata),       8,  64,  0, LAYER_PIPELINE,   0, NEEDS_NOTHING, M | W | HEX},
     [FIELD_ETH_DST]        = {"eth_dst",     AT(eth_dst),        6,  48,  0, LAYER_ETHERNET,   0, NEEDS_NOTHING, M | W},
     [FIELD_ETH_SRC]        = {"eth_src",     AT(eth_src),        6,  48,  0, LAYER_ETHERNET,   6, NEEDS_NOTHING, M | W},
-    [FIELD_ETH_TYPE]       = {"eth_type",    AT(eth_type),       2,  16,  0, LAYER_ETHERNET,  12, NEEDS_NOTHING, W},
+    [FIELD_ETH_TYPE]       = {"eth_type",    AT(eth_type),       2,  16,  0, LAYER_ETHERNET,  12, NEEDS_NOTHING, W | HEX},
     [FIELD_VLAN_VID]       = {"vlan_vid",    AT(vlan_tci),       2,  13,  0, LAYER_VLAN,       0, NEEDS_NOTHING, M | W},
     [FIELD_VLAN_PCP]       = {"vlan_pcp",    AT(vlan_tci),       1,   3,  5, LAYER_VLAN,       0, NEEDS_VLAN,    W},
     [FIELD_IP_DSCP]        = {"ip_dscp",     AT(ip_tos),         1,   6,  2, LAYER_NETWORK,    1, NEEDS_IP,      W},
     [FIELD_IP_ECN]         = {"ip_ecn",      AT(ip_tos),         1,   2,  0, LAYER_NETWORK,    1, NEEDS_IP,      W},
     [FIELD_IP_PROTO]       = {"ip_proto",    AT(ip_proto),       1,   8,  0, LAYER_NETWORK,    9, NEEDS_IP,      W | PSEUDO},
-    [FIELD_IPV4_SRC]       = {"ip_src",      AT(ipv4_src),       4,  32,  0, LAYER_NETWORK,   12, NEEDS_IPV4,    M | W | PSEUDO},
-    [FIELD_IPV4_DST]       = {"ip_dst",      AT(ipv4_dst),       4,  32,  0, LAYER_NETWORK,   16, NEEDS_IPV4,    M | W | PSEUDO},
+    [FIELD_IPV4_SRC]       = {"ip_src",      AT(ipv4_src),       4,  32,  0, LAYER_NETWORK,   12, NEEDS_IPV4,    M | W | PSEUDO | IP},
+    [FIELD_IPV4_DST]       = {"ip_dst",      AT(ipv4_dst),       4,  32,  0, LAYER_NETWORK,   16, NEEDS_IPV4,    M | W | PSEUDO | IP},
     [FIELD_TCP_SRC]        = {"tcp_src",     AT(transport),      2,  16,  0, LAYER_TRANSPORT,  0, NEEDS_TCP,     M | W},
     [FIELD_TCP_DST]        = {"tcp_dst",     AT(transport) + 2,  2,  16,  0, LAYER_TRANSPORT,  2, NEEDS_TCP,     M | W},
     [FIELD_UDP_SRC]        = {"udp_src",     AT(transport),      2,  16,  0, LAYER_TRANSPORT,  0, NEEDS_UDP,     M | W},
@@ -38,13 +40,13 @@ const struct field fields[FIELD_COUNT] = {
     [FIELD_ICMPV4_TYPE]    = {"icmp_type",   AT(transport),      1,   8,  0, LAYER_TRANSPORT,  0, NEEDS_ICMPV4,  W},
     [FIELD_ICMPV4_CODE]    = {"icmp_code",   AT(transport) + 1,  1,   8,  0, LAYER_TRANSPORT,  1, NEEDS_ICMPV4,  W},
     [FIELD_ARP_OP]         = {"arp_op",      AT(transport),      2,  16,  0, LAYER_NETWORK,    6, NEEDS_ARP,     W},
-    [FIELD_ARP_SPA]        = {"arp_spa",     AT(ipv4_src),       4,  32,  0, LAYER_NETWORK,   14, NEEDS_ARP,     M | W},
-    [FIELD_ARP_TPA]        = {"arp_tpa",     AT(ipv4_dst),       4,  32,  0, LAYER_NETWORK,   24, NEEDS_ARP,     M | W},
+    [FIELD_ARP_SPA]        = {"arp_spa",     AT(ipv4_src),       4,  32,  0, LAYER_NETWORK,   14, NEEDS_ARP,     M | W | IP},
+    [FIELD_ARP_TPA]        = {"arp_tpa",     AT(ipv4_dst),       4,  32,  0, LAYER_NETWORK,   24, NEEDS_ARP,     M | W | IP},
     [FIELD_ARP_SHA]        = {"arp_sha",     AT(link_src),       6,  48,  0, LAYER_NETWORK,    8, NEEDS_ARP,     M | W},
     [FIELD_ARP_THA]        = {"arp_tha",     AT(link_dst),       6,  48,  0, LAYER_NETWORK,   18, NEEDS_ARP,     M | W},
     [FIELD_IPV6_SRC]       = {"ipv6_src",    AT(ipv6_src),      16, 128,  0, LAYER_NETWORK,    8, NEEDS_IPV6,    M | W | PSEUDO},
     [FIELD_IPV6_DST]       = {"ipv6_dst",    AT(ipv6_dst),      16, 128,  0, LAYER_NETWORK,   24, NEEDS_IPV6,    M | W | PSEUDO},
-    [FIELD_IPV6_FLABEL]    = {"ipv6_label",  AT(ipv6_flow),      4,  20,  0, LAYER_NETWORK,    0, NEEDS_IPV6,    M | W},
+    [FIELD_IPV6_FLABEL]    = {"ipv6_label",  AT(ipv6_flow),      4,  20,  0, LAYER_NETWORK,    0, NEEDS_IPV6,    M | W | HEX},
     [FIELD_ICMPV6_TYPE]    = {"icmpv6_type", AT(transport),      1,   8,  0, LAYER_TRANSPORT,  0, NEEDS_ICMPV6,  W},
     [FIELD_ICMPV6_CODE]    = {"icmpv6_code", AT(transport) + 1,  1,   8,  0, LAYER_TRANSPORT,  1, NEEDS_ICMPV6,  W},
     [FIELD_IPV6_ND_TARGET] = {"nd_target",   AT(nd_target),     16, 128,  0, LAYER_NEIGHBOUR,  8, NEEDS_ND,      M | W},
@@ -55,8 +57,9 @@ const struct field fields[FIELD_COUNT] = {
     [FIELD_MPLS_TC]        = {"mpls_tc",     AT(tag) + 2,        1,   3,  1, LAYER_NETWORK,    2, NEEDS_MPLS,    W},
     [FIELD_MPLS_BOS]       = {"mpls_bos",    AT(tag) + 2,        1,   1,  0, LAYER_NETWORK,    2, NEEDS_MPLS,    W},
     [FIELD_PBB_ISID]       = {"pbb_isid",    AT(tag) + 1,        3,  24,  0, LAYER_NETWORK,    1, NEEDS_PBB,     M | W},
-    [FIELD_TUNNEL_ID]      = {"tunnel_id",   AT(tunnel_id),      8,  64,  0, LAYER_PIPELINE,   0, NEEDS_NOTHING, M | W},
-    [FIELD_IPV6_EXTHDR]    = {"ipv6_exthdr", AT(ipv6_exthdr),    2,   9,  0, LAYER_NETWORK,    0, NEEDS_IPV6,    M},
+    [FIELD_TUNNEL_ID]      = {"tunnel_id",   AT(tunnel_id),      8,  64,  0, LAYER_PIPELINE,   0, NEEDS_NOTHING, M | W | HEX},
+    [FIELD_IPV6_EXTHDR]    = {"ipv6_exthdr", AT(ipv6_exthdr),    2,   9,  0, LAYER_NETWORK,    0, NEEDS_IPV6,    M | HEX},
+    [FIELD_PBB_UCA]        = {"pbb_uca",     AT(tag),            1,   1,  3, LAYER_NETWORK,    0, NEEDS_PBB,     W | FIELD_SINCE_1_4},
 };
 /* clang-format on */
 

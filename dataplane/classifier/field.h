@@ -48,6 +48,7 @@ enum field_id {
     FIELD_PBB_ISID,
     FIELD_TUNNEL_ID,
     FIELD_IPV6_EXTHDR,
+    FIELD_PBB_UCA, /* number 41 on the wire, which skips 40 */
     FIELD_COUNT,
 };
 
@@ -86,6 +87,9 @@ enum field_flag {
     FIELD_WRITABLE = 1 << 1,
     FIELD_IS_PORT = 1 << 2,          /* 16 bits here, and as wide on the wire as the version says */
     FIELD_IN_PSEUDO_HEADER = 1 << 3, /* the transport checksum covers it */
+    FIELD_SINCE_1_4 = 1 << 4,
+    FIELD_IS_IPV4_ADDRESS = 1 << 5, /* other addresses are known by their size */
+    FIELD_SHOWN_IN_HEX = 1 << 6,
 };
 
 struct field {
@@ -101,6 +105,12 @@ struct field {
 };
 
 extern const struct field fields[FIELD_COUNT];
+
+/* TCP's source or destination port for that of UDP or SCTP, and any other field as it is. */
+static inline enum field_id field_as_tcp(enum field_id id)
+{
+    return id >= FIELD_TCP_SRC && id <= FIELD_SCTP_DST ? FIELD_TCP_SRC + (id - FIELD_TCP_SRC) % 2 : id;
+}
 
 /* Values in the functions below are big-endian and `size` bytes long. A plain value starts at bit 0,
  * and a placed one is shifted as in the key. */

@@ -1,5 +1,6 @@
 #include "classifier/rcu.h"
 
+#include <sched.h>
 #include <stdlib.h>
 
 #include "runtime/clock.h"
@@ -18,6 +19,7 @@ struct batch {
 };
 
 struct rte_rcu_qsbr *rcu_state;
+atomic_bool rcu_is_pausing;
 
 static struct batch filling;
 static struct batch waiting;
@@ -76,4 +78,25 @@ void rcu_synchronize(void)
         if (clock_now_ns() > spin_until)
             nanosleep(&(struct timespec){.tv_nsec = SPIN_NS}, NULL);
     }
+}
+
+void rcu_reader_wait_out_pause(unsigned reader)
+{
+    do {
+        rte_rcu_qsbr_thread_offline(rcu_state, reader);
+        while (rcu_is_pausing)
+            sched_yield();
+        rte_rcu_qsbr_thread_online(rcu_state, reader);
+    } while (rcu_is_pausing);
+}
+
+void rcu_pause_readers(void)
+{
+    rcu_is_pausing = true;
+    rcu_synchronize();
+}
+
+void rcu_resume_readers(void)
+{
+    rcu_is_pausing = false;
 }

@@ -47,17 +47,17 @@ static enum refusal read_action(struct reader *reader, struct action *action)
         return REFUSED_ACTION_BAD_TYPE;
     memset(action, 0, sizeof *action);
     action->type = type;
-    RETURN_IF_REFUSED(read_argument(&body, action));
-    return action_compile(action);
+    return read_argument(&body, action);
 }
 
 enum refusal actions_read(struct reader *reader, struct action_store *store, struct action_list *list)
 {
-    *list = (struct action_list){store->actions + store->used, 0};
-    for (; reader->left > 0; list->count++) {
-        if (list->count == MAX_ACTIONS || store->used == ARRAY_SIZE(store->actions))
-            return REFUSED_ACTION_TOO_MANY;
-        RETURN_IF_REFUSED(read_action(reader, &store->actions[store->used++]));
+    *list = action_store_start_list(store);
+    while (reader->left > 0) {
+        struct action action;
+
+        RETURN_IF_REFUSED(read_action(reader, &action));
+        RETURN_IF_REFUSED(action_store_append(store, list, &action));
     }
     return ACCEPTED;
 }
@@ -92,20 +92,21 @@ static void write_action(struct writer *writer, const struct action *action)
 
 static void write_actions(struct writer *writer, struct action_list list)
 {
-    for (unsigned i = 0; i < list.count; i++)
-        write_action(writer, &list.items[i]);
+    for (const struct action *action = list.items; action < list.items + list.count; action++) {
+        if (action->type != ACTION_SET_FIELD || match_version_has(writer->version, action->field))
+            write_action(writer, action);
+    }
 }
 
 static enum refusal read_instruction(uint16_t type, struct reader *body, struct action_store *store,
                                      struct instructions *instructions)
 {
-    uint8_t first = read_u8(body); /* a table's number, or else padding like the next three */
+    uint32_t first = read_u32(body); /* a meter's ID, a table's number and padding, or just padding */
 
-    read_bytes(body, 3);
     switch (type) {
     case OFPIT_GOTO_TABLE:
         instructions->effects |= EFFECT_GOTO;
-        instructions->next_table = first;
+        instructions->next_table = first >> 24;
         break;
     case OFPIT_WRITE_METADATA:
         instructions->effects |= EFFECT_METADATA;
@@ -121,7 +122,8 @@ static enum refusal read_instruction(uint16_t type, struct reader *body, struct 
         instructions->effects |= EFFECT_CLEAR;
         break;
     default:
-        return REFUSED_INSTRUCTION_UNSUPPORTED;
+        instructions->effects |= EFFECT_METER;
+        instructions->meter_id = first;
     }
     return reader_is_finished(body) ? ACCEPTED : REFUSED_INSTRUCTION_BAD_LENGTH;
 }
@@ -143,7 +145,7 @@ enum refusal instructions_read(struct reader *reader, struct action_store *store
         if (type < OFPIT_GOTO_TABLE || type > OFPIT_METER)
             return REFUSED_INSTRUCTION_UNKNOWN;
         if (seen & 1U << type)
-            return REFUSED_INSTRUCTION_UNSUPPORTED; /* 1.3 has no code for a repeated one */
+            return REFUSED_INSTRUCTION_REPEATED;
         seen |= 1U << type;
         RETURN_IF_REFUSED(read_instruction(type, &body, store, instructions));
     }
@@ -165,6 +167,11 @@ void instructions_write(struct writer *writer, const struct instructions *instru
 {
     size_t start;
 
+    if (instructions->effects & EFFECT_METER) {
+        start = write_tlv_start(writer, OFPIT_METER);
+        write_u32(writer, instructions->meter_id);
+        write_tlv_end(writer, start);
+    }
     if (instructions->apply.count > 0)
         write_action_instruction(writer, OFPIT_APPLY_ACTIONS, instructions->apply);
     if (instructions->effects & EFFECT_CLEAR)

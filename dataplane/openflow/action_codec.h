@@ -1,15 +1,13 @@
 /* Actions, instructions and buckets on the wire (OpenFlow 1.3.5, 7.2.4, 7.2.5 and 7.3.4.3). */
 #pragma once
 
+#include "openflow/action_store.h"
 #include "openflow/wire.h"
 #include "tables/group.h"
 #include "tables/program.h"
 
-/* Holds the actions of one message while it is served. No action is under eight bytes long. */
-struct action_store {
-    unsigned used;
-    struct action actions[OFP_MAX_MESSAGE_SIZE / OFP_ALIGNMENT];
-};
+/* Of a group on the wire, so that its description fits in one reply. */
+#define MAX_BUCKETS_SIZE (OFP_MAX_MESSAGE_SIZE - OFP_MULTIPART_HEADER_SIZE - 8)
 
 /* Each of these reads all that is left in the reader. */
 enum refusal actions_read(struct reader *reader, struct action_store *store, struct action_list *list);

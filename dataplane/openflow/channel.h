@@ -5,7 +5,6 @@
 #include <event2/bufferevent.h>
 
 #include "openflow/wire.h"
-#include "tables/refusal.h"
 
 struct channel;
 
@@ -13,8 +12,12 @@ struct channel;
 struct channel_events {
     void (*on_ready)(void *context);
 
-    /* For every message but hello, echo and error. The channel reports a refusal to the peer. */
-    enum refusal (*on_request)(void *context, uint8_t type, uint32_t xid, struct reader body);
+    /* For every message of the channel's version but hello, echo and error, header and all. The channel
+     * reports a refusal to the peer. */
+    enum refusal (*on_request)(void *context, const uint8_t *message);
+
+    /* Some of what was sent has left. */
+    void (*on_written)(void *context);
 
     /* The requests that had arrived have been served. */
     void (*on_pause)(void *context);
@@ -29,14 +32,28 @@ struct channel_job {
     void (*destroy)(struct channel_job *job);
 };
 
-/* Takes over the stream, which may still be connecting. A peer that has been silent for one probe
- * interval is sent an echo request, and after another the channel ends; 0 means never. */
-struct channel *channel_create(struct bufferevent *stream, const char *name, unsigned probe_interval_ms,
+struct channel_settings {
+    unsigned versions; /* a bit for each that is offered */
+
+    /* A peer that has been silent this long is sent an echo request, and after as long again the channel
+     * ends. 0 means never. */
+    unsigned probe_interval_ms;
+};
+
+/* Takes over the stream, which may still be connecting. */
+struct channel *channel_create(struct bufferevent *stream, const char *name, struct channel_settings settings,
                                const struct channel_events *events, void *context);
 void channel_destroy(struct channel *channel);
 
 /* Whether the hellos have been exchanged, and the channel is not ending. */
 bool channel_is_ready(const struct channel *channel);
+
+/* The version that the hellos have settled on. */
+uint8_t channel_version(const struct channel *channel);
+
+/* Bytes since the channel began: all that it was given to send, and those of them that have left. */
+uint64_t channel_count_queued(const struct channel *channel);
+uint64_t channel_count_sent(const struct channel *channel);
 
 /* Whether the peer is so far behind that what can be dropped should be. */
 bool channel_is_backlogged(const struct channel *channel);
@@ -44,6 +61,11 @@ bool channel_is_backlogged(const struct channel *channel);
 /* Sends the first `size` bytes of a message, and sets its length to that. */
 void channel_send(struct channel *channel, uint8_t *message, size_t size);
 
+/* Sends the error for a request, which it quotes. */
+void channel_refuse(struct channel *channel, const uint8_t *request, enum refusal refusal);
+
+/* There is one job at a time. While a request is served there is none. */
+bool channel_has_job(const struct channel *channel);
 void channel_start_job(struct channel *channel, struct channel_job *job);
 
 /* A job's step ends once this is true. */

@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <event2/dns.h>
 
+#include "openflow/request.h"
 #include "runtime/clock.h"
 #include "runtime/listener.h"
 #include "runtime/log.h"
@@ -11,17 +12,18 @@
 
 #define FIRST_BACKOFF_MS 250
 
-struct connection {
-    LIST_ENTRY(connection) siblings;
+struct peer {
+    LIST_ENTRY(peer) siblings;
     struct endpoint *endpoint;
     struct channel *channel;
-    uint64_t ready_ns; /* 0 before the hellos */
+    struct connection *connection; /* NULL before the hellos */
+    uint64_t ready_ns;
 };
 
 struct endpoint {
     const struct target *target;
     struct endpoint_owner *owner;
-    LIST_HEAD(, connection) connections;
+    LIST_HEAD(, peer) peers;
     struct listener *listener;
     struct evdns_base *resolver;
     struct event *retry;
@@ -31,8 +33,8 @@ struct endpoint {
 
 static void schedule_retry(struct endpoint *endpoint, const char *cause)
 {
-    endpoint->backoff_ms =
-        MIN(MAX(FIRST_BACKOFF_MS, 2 * endpoint->backoff_ms), endpoint->owner->settings->max_backoff_ms);
+    endpoint->backoff_ms = MIN(MAX(FIRST_BACKOFF_MS, 2 * endpoint->backoff_ms),
+                               endpoint->owner->state->settings->max_backoff_ms);
     timer_restart(endpoint->retry, endpoint->backoff_ms);
     if (!endpoint->has_reported_failure)
         LOG_LIMITED(LOG_LEVEL_WARNING, "%s: %s; trying again", endpoint->target->text, cause);
@@ -42,44 +44,50 @@ static void schedule_retry(struct endpoint *endpoint, const char *cause)
 
 static void on_ready(void *context)
 {
-    struct connection *connection = context;
-    struct endpoint *endpoint = connection->endpoint;
+    struct peer *peer = context;
+    struct endpoint *endpoint = peer->endpoint;
 
-    connection->ready_ns = clock_now_ns();
+    peer->connection = connection_open(endpoint->owner->state, peer->channel, endpoint->target);
+    peer->ready_ns = clock_now_ns();
     endpoint->has_reported_failure = false;
     if (!endpoint->listener)
         LOG_LIMITED(LOG_LEVEL_INFO, "%s: connected", endpoint->target->text);
     endpoint->owner->on_change(endpoint->owner);
 }
 
-static enum refusal on_request(void *context, uint8_t type, uint32_t xid, struct reader body)
+static enum refusal on_request(void *context, const uint8_t *message)
 {
-    struct connection *connection = context;
+    return request_serve(((struct peer *)context)->connection, message, PHASE_ALONE);
+}
 
-    return request_serve(connection->endpoint->owner->requests, connection->channel, type, xid, body);
+static void on_written(void *context)
+{
+    connection_catch_up(((struct peer *)context)->connection);
 }
 
 static void on_pause(void *context)
 {
-    datapath_note_changes(((struct connection *)context)->endpoint->owner->requests->datapath);
+    datapath_note_changes(((struct peer *)context)->endpoint->owner->state->datapath);
 }
 
-static void remove_connection(struct connection *connection)
+static void remove_peer(struct peer *peer)
 {
-    LIST_REMOVE(connection, siblings);
-    channel_destroy(connection->channel);
-    free(connection);
+    LIST_REMOVE(peer, siblings);
+    if (peer->connection)
+        connection_close(peer->connection);
+    channel_destroy(peer->channel);
+    free(peer);
 }
 
 static void on_end(void *context, const char *cause)
 {
-    struct connection *connection = context;
-    struct endpoint *endpoint = connection->endpoint;
+    struct peer *peer = context;
+    struct endpoint *endpoint = peer->endpoint;
 
     /* A controller that greets and hangs up at once is backed off from like one that refuses. */
-    if (connection->ready_ns && clock_now_ns() - connection->ready_ns >= endpoint->backoff_ms * NS_PER_MS)
+    if (peer->ready_ns && clock_now_ns() - peer->ready_ns >= endpoint->backoff_ms * NS_PER_MS)
         endpoint->backoff_ms = 0;
-    remove_connection(connection);
+    remove_peer(peer);
     if (endpoint->listener)
         LOG_DEBUG("%s: %s", endpoint->target->text, cause);
     else
@@ -87,35 +95,46 @@ static void on_end(void *context, const char *cause)
     endpoint->owner->on_change(endpoint->owner);
 }
 
-static void add_connection(void *context, struct bufferevent *stream, const struct target *target)
+/* On an accepted socket, or with -1 for one that is still to connect. */
+static struct bufferevent *add_peer(struct endpoint *endpoint, int fd)
 {
-    static const struct channel_events events = {on_ready, on_request, on_pause, on_end};
-    struct connection *connection = memory_zeroed(sizeof *connection);
-    struct endpoint *endpoint = context;
+    static const struct channel_events events = {on_ready, on_request, on_written, on_pause, on_end};
+    const struct endpoint_owner *owner = endpoint->owner;
+    const struct settings *settings = owner->state->settings;
+    struct peer *peer = memory_zeroed(sizeof *peer);
+    struct bufferevent *stream =
+        endpoint->target->uses_tls
+            ? tls_open_stream(owner->tls, owner->loop, fd)
+            : memory_checked(bufferevent_socket_new(owner->loop, fd, BEV_OPT_CLOSE_ON_FREE));
 
-    connection->endpoint = endpoint;
-    connection->channel = channel_create(stream, target->text, endpoint->owner->settings->probe_interval_ms,
-                                         &events, connection);
-    LIST_INSERT_HEAD(&endpoint->connections, connection, siblings);
+    peer->endpoint = endpoint;
+    peer->channel = channel_create(stream, endpoint->target->text,
+                                   (struct channel_settings){settings->versions, settings->probe_interval_ms},
+                                   &events, peer);
+    LIST_INSERT_HEAD(&endpoint->peers, peer, siblings);
+    return stream;
+}
+
+static void on_accept(void *endpoint, int fd)
+{
+    add_peer(endpoint, fd);
 }
 
 static void dial(int fd, short events, void *context)
 {
     struct endpoint *endpoint = context;
     const struct target *target = endpoint->target;
-    struct bufferevent *stream =
-        memory_checked(bufferevent_socket_new(endpoint->owner->loop, -1, BEV_OPT_CLOSE_ON_FREE));
+    /* The channel first, since a failure may be reported before connecting returns. */
+    struct bufferevent *stream = add_peer(endpoint, -1);
     int result;
 
-    /* The channel first, since a failure may be reported before connecting returns. */
-    add_connection(endpoint, stream, target);
     if (target->host[0])
         result = bufferevent_socket_connect_hostname(stream, endpoint->resolver, AF_UNSPEC, target->host,
                                                      target->port);
     else
         result = bufferevent_socket_connect(stream, &target->address.any, (int)target->address_size);
     if (result != 0)
-        on_end(LIST_FIRST(&endpoint->connections), strerror(errno));
+        on_end(LIST_FIRST(&endpoint->peers), strerror(errno));
 }
 
 static void log_nothing(int is_warning, const char *text)
@@ -129,7 +148,7 @@ struct endpoint *endpoint_open(const struct target *target, struct endpoint_owne
     endpoint->target = target;
     endpoint->owner = owner;
     if (target->passive) {
-        endpoint->listener = listener_open(owner->loop, target, add_connection, endpoint, error);
+        endpoint->listener = listener_open(owner->loop, target, on_accept, endpoint, error);
         if (endpoint->listener)
             return endpoint;
         free(endpoint);
@@ -147,10 +166,9 @@ struct endpoint *endpoint_open(const struct target *target, struct endpoint_owne
 
 void endpoint_close(struct endpoint *endpoint)
 {
-    for (struct connection *connection = LIST_FIRST(&endpoint->connections), *next; connection;
-         connection = next) {
-        next = LIST_NEXT(connection, siblings);
-        remove_connection(connection);
+    for (struct peer *peer = LIST_FIRST(&endpoint->peers), *next; peer; peer = next) {
+        next = LIST_NEXT(peer, siblings);
+        remove_peer(peer);
     }
     if (endpoint->listener)
         listener_close(endpoint->listener);
@@ -163,25 +181,10 @@ void endpoint_close(struct endpoint *endpoint)
 
 unsigned endpoint_count_ready(const struct endpoint *endpoint)
 {
-    const struct connection *connection;
+    const struct peer *peer;
     unsigned count = 0;
 
-    LIST_FOREACH (connection, &endpoint->connections, siblings)
-        count += channel_is_ready(connection->channel);
-    return count;
-}
-
-unsigned endpoint_broadcast(const struct endpoint *endpoint, const struct writer *message, bool may_drop)
-{
-    const struct connection *connection;
-    unsigned count = 0;
-
-    LIST_FOREACH (connection, &endpoint->connections, siblings) {
-        if (channel_is_ready(connection->channel) &&
-            !(may_drop && channel_is_backlogged(connection->channel))) {
-            channel_send(connection->channel, message->bytes, message->size);
-            count++;
-        }
-    }
+    LIST_FOREACH (peer, &endpoint->peers, siblings)
+        count += channel_is_ready(peer->channel);
     return count;
 }

@@ -2,14 +2,15 @@
  * again, with back-off, whenever it ends. */
 #pragma once
 
-#include "openflow/request.h"
+#include "openflow/connection.h"
+#include "runtime/tls.h"
 
 struct endpoint;
 
 struct endpoint_owner {
     struct event_base *loop;
-    const struct settings *settings;
-    struct request_context *requests;
+    struct switch_state *state;
+    struct tls *tls;                                 /* NULL unless a target needs it */
     void (*on_change)(struct endpoint_owner *owner); /* a connection has become ready or has ended */
 };
 
@@ -19,7 +20,3 @@ struct endpoint *endpoint_open(const struct target *target, struct endpoint_owne
 void endpoint_close(struct endpoint *endpoint);
 
 unsigned endpoint_count_ready(const struct endpoint *endpoint);
-
-/* Sends the message on each ready connection, but one that may be dropped only to peers that keep up.
- * Returns on how many. */
-unsigned endpoint_broadcast(const struct endpoint *endpoint, const struct writer *message, bool may_drop);

@@ -1,17 +1,27 @@
 #include "openflow/flow_messages.h"
 
+#include "openflow/buffers.h"
+#include "openflow/codec_1_0.h"
+#include "openflow/flow_dump.h"
 #include "openflow/match_codec.h"
-#include "openflow/multipart.h"
+#include "openflow/packet_messages.h"
 #include "runtime/memory.h"
 
-#define FLOWS_PER_STEP 2048
+#define OFPFF10_EMERGENCY (1 << 2)
+#define BUFFER_OFFSET 24 /* in a flow-mod's body, from OpenFlow 1.3 on */
 
-/* No flow outputs to port 0, so that stands for a number that no port can have. */
-static uint16_t read_out_port(struct reader *body)
+struct flow_mod {
+    uint16_t command;
+    uint32_t buffer;
+    struct flow_filter filter;
+    struct flow_spec spec;
+};
+
+uint16_t flow_messages_read_out_port(struct reader *body, uint8_t version)
 {
     uint16_t port;
 
-    return wire_port_to_number(read_u32(body), &port) ? port : 0;
+    return read_port(body, version, &port) ? port : 0;
 }
 
 static bool names_tables(uint8_t table)
@@ -19,180 +29,274 @@ static bool names_tables(uint8_t table)
     return table < N_TABLES || table == TABLE_ALL;
 }
 
-enum refusal flow_messages_serve_mod(struct request *request)
+static enum refusal read_mod(struct request *request, struct flow_mod *mod)
 {
     struct reader *body = &request->body;
-    struct flow_filter filter;
-    struct flow_spec spec;
-    uint8_t command;
-    uint32_t buffer;
+    struct flow_spec *spec = &mod->spec;
 
-    filter.cookie = spec.cookie = read_u64(body);
-    filter.cookie_mask = read_u64(body);
-    filter.table = spec.table = read_u8(body);
-    command = read_u8(body);
-    spec.idle_timeout = read_u16(body);
-    spec.hard_timeout = read_u16(body);
-    filter.priority = spec.priority = read_u16(body);
-    buffer = read_u32(body);
-    filter.out_port = read_out_port(body);
-    filter.out_group = read_u32(body);
-    spec.flags = read_u16(body);
-    read_bytes(body, 2);
-    if (command > OFPFC_DELETE_STRICT)
+    mod->filter.cookie = spec->cookie = read_u64(body);
+    mod->filter.cookie_mask = read_u64(body);
+    mod->filter.table = spec->table = read_u8(body);
+    mod->command = read_u8(body);
+    spec->idle_timeout = read_u16(body);
+    spec->hard_timeout = read_u16(body);
+    spec->priority = read_u16(body);
+    mod->buffer = read_u32(body);
+    mod->filter.out_port = flow_messages_read_out_port(body, request->version);
+    mod->filter.out_group = read_u32(body);
+    spec->flags = read_u16(body);
+    spec->importance = read_u16(body);
+    if (request->version < OFP_VERSION_1_4)
+        spec->importance = 0; /* it is padding there */
+    if (mod->command > OFPFC_DELETE_STRICT)
         return REFUSED_FLOW_BAD_COMMAND;
-    RETURN_IF_REFUSED(match_read(body, &spec.match));
-    filter.match = spec.match;
-    filter.strict = command == OFPFC_MODIFY_STRICT || command == OFPFC_DELETE_STRICT;
-
-    if (command >= OFPFC_DELETE) {
-        if (!names_tables(filter.table))
-            return REFUSED_FLOW_BAD_TABLE;
-        flow_delete(request->tables, &filter, REMOVED_BY_REQUEST);
+    RETURN_IF_REFUSED(match_read(body, &spec->match));
+    if (mod->command >= OFPFC_DELETE)
         return ACCEPTED;
-    }
-    RETURN_IF_REFUSED(instructions_read(body, &request->shared->actions, &spec.instructions));
-    if (buffer != OFP_NO_BUFFER)
-        return REFUSED_REQUEST_BUFFER_UNKNOWN;
-    if (command == OFPFC_ADD)
-        return flow_add(request->tables, &spec);
-    filter.out_port = PORT_ANY;
-    filter.out_group = GROUP_ID_ANY;
-    return flow_modify(request->tables, &filter, &spec);
+    return instructions_read(body, &request->state->actions, &spec->instructions);
 }
 
-static void write_counts_and_match(struct writer *writer, const struct tables *tables,
-                                   const struct flow *flow)
+/* It adds to table 0 and deletes from all. */
+static enum refusal read_mod_1_0(struct request *request, struct flow_mod *mod)
+{
+    struct reader *body = &request->body;
+    struct flow_spec *spec = &mod->spec;
+    bool is_exact;
+
+    RETURN_IF_REFUSED(codec_1_0_read_match(body, &spec->match, &is_exact));
+    spec->cookie = read_u64(body);
+    spec->modifies_cookie = true;
+    mod->command = read_u16(body);
+    spec->idle_timeout = read_u16(body);
+    spec->hard_timeout = read_u16(body);
+    spec->priority = read_u16(body);
+    mod->buffer = read_u32(body);
+    mod->filter.out_port = flow_messages_read_out_port(body, request->version);
+    mod->filter.out_group = GROUP_ID_ANY;
+    spec->flags = read_u16(body);
+    if (is_exact)
+        spec->priority = UINT16_MAX; /* OpenFlow 1.0.2, 3.4 */
+    if (mod->command > OFPFC_DELETE_STRICT)
+        return REFUSED_FLOW_BAD_COMMAND;
+    if (spec->flags & OFPFF10_EMERGENCY)
+        return REFUSED_FLOW_EMERGENCY;
+    if (mod->command >= OFPFC_DELETE) {
+        mod->filter.table = TABLE_ALL;
+        return ACCEPTED;
+    }
+    if (spec->flags > OFPFF10_EMERGENCY)
+        return REFUSED_FLOW_BAD_FLAGS;
+    RETURN_IF_REFUSED(codec_1_0_read_actions(body, &request->state->actions, &spec->instructions.apply));
+    action_list_fit_ports(spec->instructions.apply, &spec->match);
+    return ACCEPTED;
+}
+
+static enum refusal add_or_modify(struct request *request, struct flow_mod *mod)
+{
+    mod->filter.out_port = PORT_ANY;
+    mod->filter.out_group = GROUP_ID_ANY;
+    /* In OpenFlow 1.0, a modification that finds nothing is an addition. */
+    if (mod->command == OFPFC_ADD ||
+        (request->version == OFP_VERSION_1_0 && !flow_any_selected(request->tables, &mod->filter)))
+        return flow_add(request->tables, &mod->spec);
+    return flow_modify(request->tables, &mod->filter, &mod->spec);
+}
+
+static enum refusal submit_buffer(struct request *request, uint32_t buffer)
+{
+    struct action to_tables = {.type = ACTION_OUTPUT, .argument = PORT_TABLE};
+    struct packet_in *packet_in;
+
+    if (buffer == OFP_NO_BUFFER || request->phase == PHASE_STAGING)
+        return ACCEPTED;
+    RETURN_IF_REFUSED(buffers_check(request->state->buffers, buffer));
+    packet_in = buffers_take(request->state->buffers, buffer);
+    /* From the table that sent it if it can, for earlier tables may have changed the frame. */
+    if (packet_in->can_resume)
+        packet_messages_resume(request->datapath, packet_in);
+    else
+        packet_messages_send(request->datapath, packet_in->frame, packet_in->size, packet_in->in_port,
+                             (struct action_list){&to_tables, 1});
+    free(packet_in);
+    return ACCEPTED;
+}
+
+enum refusal flow_messages_serve_mod(struct request *request)
+{
+    struct flow_mod mod = {0};
+
+    if (request->phase == PHASE_COMMITTED && load_be32(request->body.at + BUFFER_OFFSET) == OFP_NO_BUFFER)
+        return ACCEPTED;
+    RETURN_IF_REFUSED(request->version == OFP_VERSION_1_0 ? read_mod_1_0(request, &mod)
+                                                          : read_mod(request, &mod));
+    if (request->phase == PHASE_COMMITTED)
+        return mod.command < OFPFC_DELETE ? submit_buffer(request, mod.buffer) : ACCEPTED;
+    mod.filter.match = mod.spec.match;
+    mod.filter.priority = mod.spec.priority;
+    mod.filter.strict = mod.command == OFPFC_MODIFY_STRICT || mod.command == OFPFC_DELETE_STRICT;
+    if (mod.command >= OFPFC_DELETE) {
+        if (!names_tables(mod.filter.table))
+            return REFUSED_FLOW_BAD_TABLE;
+        flow_delete(request->tables, &mod.filter, REMOVED_BY_REQUEST);
+        return ACCEPTED;
+    }
+    /* A buffer that has been used or has expired must not cost a slow controller its flow. */
+    if (mod.buffer != OFP_NO_BUFFER &&
+        buffers_check(request->state->buffers, mod.buffer) == REFUSED_REQUEST_BUFFER_UNKNOWN)
+        return REFUSED_REQUEST_BUFFER_UNKNOWN;
+    RETURN_IF_REFUSED(add_or_modify(request, &mod));
+    return submit_buffer(request, mod.buffer);
+}
+
+void flow_messages_write_match(struct writer *writer, const struct flow *flow)
 {
     struct match match;
 
-    write_total(writer, flow_total(tables, flow));
     rule_get_match(flow_rule(flow), &match);
-    match_write(writer, &match);
+    if (writer->version == OFP_VERSION_1_0)
+        codec_1_0_write_match(writer, &match);
+    else
+        match_write(writer, &match);
 }
 
-void flow_messages_write_removed(struct writer *writer, const struct tables *tables, const struct flow *flow,
-                                 enum removal_reason reason)
+static void write_removal(struct writer *writer, const struct tables *tables, const struct flow *flow,
+                          enum removal_reason reason)
 {
-    write_header(writer, OFPT_FLOW_REMOVED, 0);
+    bool is_1_0 = writer->version == OFP_VERSION_1_0;
+    enum removal_reason last_known = is_1_0 ? REMOVED_BY_REQUEST : REMOVED_WITH_GROUP;
+
+    if (is_1_0)
+        flow_messages_write_match(writer, flow);
     write_u64(writer, flow_rule(flow)->cookie);
     write_u16(writer, rule_priority(flow_rule(flow)));
-    write_u8(writer, reason);
-    write_u8(writer, flow->table);
+    write_u8(writer, writer->version < OFP_VERSION_1_4 && reason > last_known ? REMOVED_BY_REQUEST : reason);
+    write_u8(writer, is_1_0 ? 0 : flow->table);
     write_duration(writer, flow->created_ns);
     write_u16(writer, flow->idle_timeout);
-    write_u16(writer, flow->hard_timeout);
-    write_counts_and_match(writer, tables, flow);
+    write_u16(writer, is_1_0 ? 0 : flow->hard_timeout);
+    write_total(writer, flow_total(tables, flow));
+    if (!is_1_0)
+        flow_messages_write_match(writer, flow);
 }
 
-static void write_statistics(struct writer *writer, const struct tables *tables, const struct flow *flow)
+void flow_messages_announce_removal(struct switch_state *state, const struct flow *flow,
+                                    enum removal_reason reason)
 {
+    const struct connection *connection;
+
+    LIST_FOREACH (connection, &state->connections, siblings) {
+        if (connection_wants(connection, NOTICE_FLOW_REMOVED, reason)) {
+            write_header(&state->notice, connection->version, OFPT_FLOW_REMOVED, 0);
+            write_removal(&state->notice, state->datapath->fabric.tables, flow, reason);
+            connection_send(connection, &state->notice);
+        }
+    }
+}
+
+static void add_statistics(struct flow_dump *dump, const struct flow *flow)
+{
+    const struct program *program = flow_program(flow);
+    struct writer *writer = &dump->reply.writer;
+    bool is_1_0 = writer->version == OFP_VERSION_1_0;
+
     write_u16(writer, 0);
     write_u8(writer, flow->table);
     write_zeros(writer, 1);
+    if (is_1_0)
+        flow_messages_write_match(writer, flow);
     write_duration(writer, flow->created_ns);
     write_u16(writer, rule_priority(flow_rule(flow)));
     write_u16(writer, flow->idle_timeout);
     write_u16(writer, flow->hard_timeout);
-    write_u16(writer, flow->flags);
-    write_zeros(writer, 4);
+    write_u16(writer, is_1_0 ? 0 : flow->flags);
+    write_u16(writer, writer->version >= OFP_VERSION_1_4 ? flow->importance : 0);
+    write_zeros(writer, 2);
     write_u64(writer, flow_rule(flow)->cookie);
-    write_counts_and_match(writer, tables, flow);
-    instructions_write(writer, &flow_program(flow)->instructions);
+    write_total(writer, flow_total(dump->tables, flow));
+    if (is_1_0) {
+        codec_1_0_write_actions(writer, program->instructions.apply);
+        codec_1_0_write_actions(writer, program->set.actions);
+    } else {
+        flow_messages_write_match(writer, flow);
+        instructions_write(writer, &program->instructions);
+    }
+    multipart_end_sized_item(&dump->reply);
 }
 
-struct dump {
-    struct channel_job job;
-    struct tables *tables;
-    struct flow_cursor cursor;
-    struct multipart_reply reply;
-    bool is_aggregate;
+struct aggregate {
+    struct flow_dump dump;
     struct total total;
     uint32_t n_flows;
 };
 
-static void add_to_dump(struct dump *dump, const struct flow *flow)
+static void add_to_aggregate(struct flow_dump *dump, const struct flow *flow)
 {
-    if (dump->is_aggregate) {
-        struct total total = flow_total(dump->tables, flow);
+    struct aggregate *aggregate = (struct aggregate *)dump;
+    struct total total = flow_total(dump->tables, flow);
 
-        dump->total.packets += total.packets;
-        dump->total.bytes += total.bytes;
-        dump->n_flows++;
-    } else {
-        write_statistics(&dump->reply.writer, dump->tables, flow);
-        multipart_end_sized_item(&dump->reply);
-    }
+    aggregate->total.packets += total.packets;
+    aggregate->total.bytes += total.bytes;
+    aggregate->n_flows++;
 }
 
-static void finish_dump(struct dump *dump)
+static void write_aggregate(struct flow_dump *dump)
 {
-    if (dump->is_aggregate) {
-        write_total(&dump->reply.writer, dump->total);
-        write_u32(&dump->reply.writer, dump->n_flows);
-        write_zeros(&dump->reply.writer, 4);
-    }
-    multipart_finish(&dump->reply);
+    const struct aggregate *aggregate = (struct aggregate *)dump;
+
+    write_total(&dump->reply.writer, aggregate->total);
+    write_u32(&dump->reply.writer, aggregate->n_flows);
+    write_zeros(&dump->reply.writer, 4);
 }
 
-static bool step_dump(struct channel_job *job)
-{
-    struct dump *dump = (struct dump *)job;
-
-    for (unsigned i = 0; i < FLOWS_PER_STEP && !channel_job_must_wait(dump->reply.channel); i++) {
-        const struct flow *flow = flow_cursor_next(&dump->cursor, dump->tables);
-
-        if (!flow) {
-            finish_dump(dump);
-            return true;
-        }
-        add_to_dump(dump, flow);
-    }
-    return false;
-}
-
-static void destroy_dump(struct channel_job *job)
-{
-    struct dump *dump = (struct dump *)job;
-
-    flow_cursor_close(&dump->cursor);
-    multipart_abandon(&dump->reply);
-    free(dump);
-}
-
-static enum refusal start_dump(struct request *request, enum ofp_multipart_type type)
+static enum refusal read_filter(struct request *request, struct flow_filter *filter)
 {
     struct reader *body = &request->body;
-    struct flow_filter filter = {.table = read_u8(body)};
-    struct dump *dump;
+    bool is_exact;
 
-    read_bytes(body, 3);
-    filter.out_port = read_out_port(body);
-    filter.out_group = read_u32(body);
-    read_bytes(body, 4);
-    filter.cookie = read_u64(body);
-    filter.cookie_mask = read_u64(body);
-    RETURN_IF_REFUSED(match_read(body, &filter.match));
+    *filter = flow_filter_all();
+    if (request->version == OFP_VERSION_1_0) {
+        RETURN_IF_REFUSED(codec_1_0_read_match(body, &filter->match, &is_exact));
+        filter->table = read_u8(body);
+        read_bytes(body, 1);
+        filter->out_port = flow_messages_read_out_port(body, request->version);
+    } else {
+        filter->table = read_u8(body);
+        read_bytes(body, 3);
+        filter->out_port = flow_messages_read_out_port(body, request->version);
+        filter->out_group = read_u32(body);
+        read_bytes(body, 4);
+        filter->cookie = read_u64(body);
+        filter->cookie_mask = read_u64(body);
+        RETURN_IF_REFUSED(match_read(body, &filter->match));
+    }
     if (!reader_is_finished(body))
         return REFUSED_REQUEST_BAD_LENGTH;
-    if (!names_tables(filter.table))
-        return REFUSED_REQUEST_BAD_TABLE;
-    dump = memory_zeroed(sizeof *dump);
-    dump->job = (struct channel_job){step_dump, destroy_dump};
-    dump->tables = request->tables;
-    dump->is_aggregate = type == OFPMP_AGGREGATE;
-    flow_cursor_open(&dump->cursor, request->tables, &filter);
-    multipart_start(&dump->reply, request, type);
-    channel_start_job(request->channel, &dump->job);
-    return ACCEPTED;
+    return names_tables(filter->table) ? ACCEPTED : REFUSED_REQUEST_BAD_TABLE;
 }
 
 enum refusal flow_messages_serve_statistics(struct request *request)
 {
-    return start_dump(request, OFPMP_FLOW);
+    struct flow_filter filter;
+    struct flow_dump *dump;
+
+    RETURN_IF_REFUSED(read_filter(request, &filter));
+    dump = memory_zeroed(sizeof *dump);
+    dump->add = add_statistics;
+    multipart_start(&dump->reply, request, OFPMP_FLOW);
+    flow_dump_start(dump, request->tables, &filter);
+    return ACCEPTED;
 }
 
 enum refusal flow_messages_serve_aggregate(struct request *request)
 {
-    return start_dump(request, OFPMP_AGGREGATE);
+    struct aggregate *aggregate;
+    struct flow_filter filter;
+
+    RETURN_IF_REFUSED(read_filter(request, &filter));
+    aggregate = memory_zeroed(sizeof *aggregate);
+    aggregate->dump.add = add_to_aggregate;
+    aggregate->dump.finish = write_aggregate;
+    multipart_start(&aggregate->dump.reply, request, OFPMP_AGGREGATE);
+    flow_dump_start(&aggregate->dump, request->tables, &filter);
+    return ACCEPTED;
 }

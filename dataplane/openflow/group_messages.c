@@ -1,23 +1,21 @@
 #include "openflow/group_messages.h"
 
 #include "openflow/multipart.h"
+#include "openflow/request_forward.h"
 #include "runtime/memory.h"
 
 #define MIN_BUCKET_SIZE 16
-
-/* So that the group's description fits in one reply. */
-#define MAX_BUCKETS_SIZE (OFP_MAX_MESSAGE_SIZE - OFP_MULTIPART_HEADER_SIZE - 8)
 
 static enum refusal write_group(struct request *request, struct group_spec *spec, uint16_t command)
 {
     while (request->body.left > 0)
         RETURN_IF_REFUSED(
-            bucket_read(&request->body, &request->shared->actions, &spec->buckets[spec->n_buckets++]));
+            bucket_read(&request->body, &request->state->actions, &spec->buckets[spec->n_buckets++]));
     return command == OFPGC_ADD ? group_table_add(&request->tables->groups, spec)
                                 : group_table_modify(&request->tables->groups, spec);
 }
 
-enum refusal group_messages_serve_mod(struct request *request)
+static enum refusal change_groups(struct request *request)
 {
     struct reader *body = &request->body;
     uint16_t command = read_u16(body);
@@ -38,6 +36,11 @@ enum refusal group_messages_serve_mod(struct request *request)
     refusal = write_group(request, &spec, command);
     free(spec.buckets);
     return refusal;
+}
+
+enum refusal group_messages_serve_mod(struct request *request)
+{
+    return request_forward_serve(request, change_groups, OFPRFR_GROUP_MOD);
 }
 
 static void write_statistics(struct multipart_reply *reply, const struct group_table *groups,

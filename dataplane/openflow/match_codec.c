@@ -3,6 +3,7 @@
 #include <knit/util.h>
 
 #define MATCH_HEADER_SIZE 4
+#define UNASSIGNED_NUMBER 40 /* later fields have an ID one below their number */
 
 struct oxm {
     enum field_id id;
@@ -13,6 +14,14 @@ struct oxm {
 static unsigned wire_size(const struct field *field)
 {
     return field->flags & FIELD_IS_PORT ? sizeof(uint32_t) : field->size;
+}
+
+bool match_field_of(uint16_t class, uint8_t number_and_mask, enum field_id *id)
+{
+    unsigned number = number_and_mask >> 1;
+
+    *id = number - (number > UNASSIGNED_NUMBER);
+    return class == OFPXMC_OPENFLOW_BASIC && number != UNASSIGNED_NUMBER && *id < FIELD_COUNT;
 }
 
 static enum refusal read_oxm(struct reader *reader, struct oxm *oxm)
@@ -27,8 +36,7 @@ static enum refusal read_oxm(struct reader *reader, struct oxm *oxm)
 
     if (reader->overrun)
         return REFUSED_MATCH_BAD_LENGTH;
-    oxm->id = id_and_mask >> 1;
-    if (class != OFPXMC_OPENFLOW_BASIC || oxm->id >= FIELD_COUNT)
+    if (!match_field_of(class, id_and_mask, &oxm->id))
         return REFUSED_MATCH_BAD_FIELD;
     field = &fields[oxm->id];
     if (length != wire_size(field) << has_mask)
@@ -99,7 +107,7 @@ enum refusal match_read(struct reader *reader, struct match *match)
 void match_write_field_header(struct writer *writer, enum field_id id, bool has_mask)
 {
     write_u16(writer, OFPXMC_OPENFLOW_BASIC);
-    write_u8(writer, id << 1 | has_mask);
+    write_u8(writer, (id + (id >= UNASSIGNED_NUMBER)) << 1 | has_mask);
     write_u8(writer, wire_size(&fields[id]) << has_mask);
 }
 
@@ -134,7 +142,8 @@ void match_write(struct writer *writer, const struct match *match)
     uint8_t mask[FIELD_MAX_SIZE];
 
     for (enum field_id id = 0; id < FIELD_COUNT; id++) {
-        if (id != FIELD_IN_PHY_PORT && field_get_from_match(&fields[id], match, value, mask))
+        if (id != FIELD_IN_PHY_PORT && match_version_has(writer->version, id) &&
+            field_get_from_match(&fields[id], match, value, mask))
             write_oxm(writer, (struct oxm){id, value, is_full_mask(&fields[id], mask) ? NULL : mask});
     }
     write_tlv_end(writer, start);

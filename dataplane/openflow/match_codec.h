@@ -5,7 +5,15 @@
 #include "openflow/wire.h"
 #include "tables/refusal.h"
 
-/* An ofp_match with its padding. */
+static inline bool match_version_has(uint8_t version, enum field_id id)
+{
+    return version >= OFP_VERSION_1_4 || !(fields[id].flags & FIELD_SINCE_1_4);
+}
+
+/* The field that an OXM header's class and next byte name. False if the switch has none such. */
+bool match_field_of(uint16_t class, uint8_t number_and_mask, enum field_id *id);
+
+/* An ofp_match with its padding. Writing leaves out the fields that the version lacks. */
 enum refusal match_read(struct reader *reader, struct match *match);
 void match_write(struct writer *writer, const struct match *match);
 

@@ -8,6 +8,7 @@ enum refusal multipart_serve(struct request *request);
 struct multipart_reply {
     struct channel *channel;
     struct writer writer;
+    size_t header_size;
     size_t item_start;
 };
 
@@ -18,6 +19,9 @@ struct writer *multipart_start(struct multipart_reply *reply, const struct reque
 /* Call after each item. One that starts with a 16-bit length has that filled in by the second form. */
 void multipart_end_item(struct multipart_reply *reply);
 void multipart_end_sized_item(struct multipart_reply *reply);
+
+/* Sends the items so far, if there are any, as a part. */
+void multipart_flush(struct multipart_reply *reply);
 
 /* Sends the last part and releases the reply. */
 enum refusal multipart_finish(struct multipart_reply *reply);

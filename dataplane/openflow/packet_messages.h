@@ -1,7 +1,14 @@
-/* Packet-in and packet-out. The switch buffers nothing, so both carry whole frames. */
+/* Packet-in and packet-out. */
 #pragma once
 
 #include "openflow/request.h"
 
 enum refusal packet_messages_serve_out(struct request *request);
-void packet_messages_write_in(struct writer *writer, const struct packet_in *packet_in);
+
+/* Takes over the packet. False, and counted as a drop, if no controller wants it or has room for it. */
+bool packet_messages_deliver(struct switch_state *state, struct packet_in *packet_in);
+
+/* Both run a copy of the frame through the control thread's pipeline. */
+void packet_messages_send(struct datapath *datapath, const uint8_t *frame, size_t size, uint16_t in_port,
+                          struct action_list actions);
+void packet_messages_resume(struct datapath *datapath, const struct packet_in *packet_in);

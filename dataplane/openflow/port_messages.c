@@ -4,20 +4,47 @@
 #include "runtime/log.h"
 
 #define UNAVAILABLE UINT64_MAX
+#define FASTEST_MBPS_1_0 10000
 
-/* NULL for all ports. False if the number names neither all nor one. */
-static bool read_ports(struct request *request, struct switch_port **port)
+bool port_messages_read_ports(struct request *request, struct switch_port **port)
 {
     uint16_t number;
 
-    if (!wire_port_to_number(read_u32(&request->body), &number))
+    if (!read_port(&request->body, request->version, &number))
         return false;
     *port = switch_port_of(port_map_find(request->datapath->fabric.ports, number));
-    return *port || number == PORT_ANY;
+    return *port || number == PORT_ANY || (number == PORT_ALL && request->version == OFP_VERSION_1_0);
+}
+
+static unsigned config_bits(uint8_t version)
+{
+    return version == OFP_VERSION_1_0 ? PORT_CONFIG_ALL_1_0 : PORT_CONFIG_ALL;
+}
+
+static enum refusal check_advertisement(struct request *request)
+{
+    struct reader *body = &request->body;
+
+    if (request->version < OFP_VERSION_1_4)
+        return read_u32(body) ? REFUSED_PORT_BAD_ADVERTISE : ACCEPTED;
+    while (body->left > 0) {
+        struct reader property;
+        uint16_t type;
+
+        RETURN_IF_REFUSED(read_property(body, &type, &property));
+        if (type != OFPP_PROPERTY_ETHERNET)
+            return REFUSED_PROPERTY_BAD_TYPE;
+        if (read_u32(&property))
+            return REFUSED_PORT_BAD_ADVERTISE;
+        if (!reader_is_finished(&property))
+            return REFUSED_PROPERTY_BAD_LENGTH;
+    }
+    return ACCEPTED;
 }
 
 enum refusal port_messages_serve_mod(struct request *request)
 {
+    bool is_padded = request->version != OFP_VERSION_1_0;
     struct reader *body = &request->body;
     struct switch_port *port;
     struct error error;
@@ -25,19 +52,19 @@ enum refusal port_messages_serve_mod(struct request *request)
     uint32_t config;
     uint32_t mask;
 
-    if (!read_ports(request, &port) || !port)
+    if (!port_messages_read_ports(request, &port) || !port)
         return REFUSED_PORT_BAD_PORT;
-    read_bytes(body, 4);
-    mac = read_bytes(body, ETH_ALEN + 2);
+    read_bytes(body, is_padded ? 4 : 0);
+    mac = read_bytes(body, ETH_ALEN + (is_padded ? 2 : 0));
     config = read_u32(body);
     mask = read_u32(body);
     if (!mac || memcmp(mac, port->state.mac, ETH_ALEN) != 0)
         return REFUSED_PORT_BAD_ADDRESS;
-    if (config & mask & ~PORT_CONFIG_ALL)
+    if (config & mask & ~config_bits(request->version))
         return REFUSED_PORT_BAD_CONFIG;
-    if (read_u32(body) != 0)
-        return REFUSED_PORT_BAD_ADVERTISE;
-    if (port_manager_configure(request->datapath->ports, port, config, mask, &error))
+    RETURN_IF_REFUSED(check_advertisement(request));
+    if (request->phase == PHASE_STAGING ||
+        port_manager_configure(request->datapath->ports, port, config, mask, &error))
         return ACCEPTED;
     LOG_LIMITED(LOG_LEVEL_WARNING, "port %u (%s): %s", port->port.number, port->spec.name, error.text);
     return REFUSED_PORT_NOT_PERMITTED;
@@ -66,36 +93,83 @@ static uint32_t rate_feature(uint32_t speed_mbps)
     return OFPPF_OTHER;
 }
 
-static void write_description(struct writer *writer, const struct switch_port *port)
+static void write_description_1_0(struct writer *writer, const struct switch_port *port)
 {
+    write_port(writer, port->port.number);
+    write_bytes(writer, port->state.mac, ETH_ALEN);
+    write_text(writer, port->spec.name, OFP_MAX_PORT_NAME_LEN);
+    write_u32(writer, port->port.config);
+    write_u32(writer, port->state.has_carrier ? 0 : OFPPS_LINK_DOWN);
+    write_u32(writer, rate_feature(MIN(port->state.speed_mbps, FASTEST_MBPS_1_0)) & ~OFPPF_OTHER);
+    write_zeros(writer, 12);
+}
+
+/* From OpenFlow 1.4 on, what is peculiar to Ethernet is a property. Returns where it starts. */
+static size_t start_ethernet_part(struct writer *writer)
+{
+    size_t start = writer->size;
+
+    if (writer->version >= OFP_VERSION_1_4) {
+        write_tlv_start(writer, OFPP_PROPERTY_ETHERNET);
+        write_zeros(writer, 4);
+    }
+    return start;
+}
+
+void port_messages_write_description(struct writer *writer, const struct switch_port *port)
+{
+    size_t start = writer->size;
+    size_t ethernet_start;
+
+    if (writer->version == OFP_VERSION_1_0) {
+        write_description_1_0(writer, port);
+        return;
+    }
     write_port(writer, port->port.number);
     write_zeros(writer, 4);
     write_bytes(writer, port->state.mac, ETH_ALEN);
     write_zeros(writer, 2);
     write_text(writer, port->spec.name, OFP_MAX_PORT_NAME_LEN);
-    write_u32(writer, port->port.config);
+    write_u32(writer, port->port.config & config_bits(writer->version));
     write_u32(writer, (port->state.has_carrier ? 0 : OFPPS_LINK_DOWN) | (port->port.live ? OFPPS_LIVE : 0));
+    ethernet_start = start_ethernet_part(writer);
     write_u32(writer, rate_feature(port->state.speed_mbps));
     write_zeros(writer, 12); /* what is advertised, supported and the peer's is unknown */
     write_u32(writer, MIN(port->state.speed_mbps * UINT64_C(1000), UINT32_MAX));
     write_zeros(writer, 4);
+    if (writer->version >= OFP_VERSION_1_4) {
+        write_tlv_end(writer, ethernet_start);
+        store_be16(writer->bytes + start + sizeof(uint32_t), writer->size - start);
+    }
 }
 
-void port_messages_write_status(struct writer *writer, const struct switch_port *port)
+void port_messages_announce(struct switch_state *state, const struct switch_port *port, enum port_event event)
 {
-    write_header(writer, OFPT_PORT_STATUS, 0);
-    write_u8(writer, OFPPR_MODIFY);
-    write_zeros(writer, 7);
-    write_description(writer, port);
+    const struct connection *connection;
+
+    LIST_FOREACH (connection, &state->connections, siblings) {
+        if (!connection_wants(connection, NOTICE_PORT_STATUS, event))
+            continue;
+        write_header(&state->notice, connection->version, OFPT_PORT_STATUS, 0);
+        write_u8(&state->notice, event);
+        write_zeros(&state->notice, 7);
+        port_messages_write_description(&state->notice, port);
+        connection_send(connection, &state->notice);
+    }
 }
 
 static void write_statistics(struct writer *writer, const struct switch_port *port)
 {
     struct port_statistics counts;
+    size_t start = writer->size;
+    size_t ethernet_start;
 
     switch_port_read_statistics(port, &counts);
+    write_zeros(writer, writer->version >= OFP_VERSION_1_4 ? 4 : 0);
     write_port(writer, port->port.number);
-    write_zeros(writer, 4);
+    write_padding(writer, start);
+    if (writer->version >= OFP_VERSION_1_4)
+        write_duration(writer, port->created_ns);
     write_u64(writer, counts.received.packets);
     write_u64(writer, counts.sent.packets);
     write_u64(writer, counts.received.bytes);
@@ -104,9 +178,15 @@ static void write_statistics(struct writer *writer, const struct switch_port *po
     write_u64(writer, counts.send_drops);
     write_u64(writer, counts.receive_errors);
     write_u64(writer, counts.send_errors);
+    ethernet_start = start_ethernet_part(writer);
     for (unsigned i = 0; i < 4; i++)
         write_u64(writer, UNAVAILABLE); /* framing, overrun and CRC errors, and collisions */
-    write_duration(writer, port->created_ns);
+    if (writer->version == OFP_VERSION_1_3)
+        write_duration(writer, port->created_ns);
+    if (writer->version >= OFP_VERSION_1_4) {
+        write_tlv_end(writer, ethernet_start);
+        store_be16(writer->bytes + start, writer->size - start);
+    }
 }
 
 static enum refusal list_ports(struct request *request, enum ofp_multipart_type type,
@@ -130,41 +210,14 @@ static enum refusal list_ports(struct request *request, enum ofp_multipart_type 
 
 enum refusal port_messages_serve_description(struct request *request)
 {
-    return list_ports(request, OFPMP_PORT_DESC, NULL, write_description);
+    return list_ports(request, OFPMP_PORT_DESC, NULL, port_messages_write_description);
 }
 
 enum refusal port_messages_serve_statistics(struct request *request)
 {
     struct switch_port *port;
 
-    if (!read_ports(request, &port))
+    if (!port_messages_read_ports(request, &port))
         return REFUSED_REQUEST_BAD_PORT;
     return list_ports(request, OFPMP_PORT_STATS, port, write_statistics);
-}
-
-/* No port has queues to configure. */
-enum refusal port_messages_serve_queue_config(struct request *request)
-{
-    struct switch_port *port;
-    struct writer *reply;
-
-    if (!read_ports(request, &port))
-        return REFUSED_QUEUE_BAD_PORT;
-    reply = request_start_reply(request, OFPT_QUEUE_GET_CONFIG_REPLY);
-    write_port(reply, port ? port->port.number : PORT_ANY);
-    write_zeros(reply, 4);
-    return request_send_reply(request);
-}
-
-enum refusal port_messages_serve_queue_statistics(struct request *request)
-{
-    struct multipart_reply reply;
-    struct switch_port *port;
-
-    if (!read_ports(request, &port))
-        return REFUSED_QUEUE_BAD_PORT;
-    if (read_u32(&request->body) != OFPQ_ALL)
-        return REFUSED_QUEUE_BAD_QUEUE;
-    multipart_start(&reply, request, OFPMP_QUEUE);
-    return multipart_finish(&reply);
 }

@@ -1,4 +1,4 @@
-/* Port-mod, port-status, and the descriptions, statistics and queues of ports. */
+/* Port-mod, port-status, and the descriptions and statistics of ports. */
 #pragma once
 
 #include "openflow/request.h"
@@ -6,7 +6,10 @@
 enum refusal port_messages_serve_mod(struct request *request);
 enum refusal port_messages_serve_description(struct request *request);
 enum refusal port_messages_serve_statistics(struct request *request);
-enum refusal port_messages_serve_queue_config(struct request *request);
-enum refusal port_messages_serve_queue_statistics(struct request *request);
 
-void port_messages_write_status(struct writer *writer, const struct switch_port *port);
+void port_messages_announce(struct switch_state *state, const struct switch_port *port,
+                            enum port_event event);
+void port_messages_write_description(struct writer *writer, const struct switch_port *port);
+
+/* `port` gets NULL for all ports. False if the request names neither all nor one. */
+bool port_messages_read_ports(struct request *request, struct switch_port **port);

@@ -1,136 +1,141 @@
 #include "openflow/request.h"
 
-#include "classifier/rcu.h"
+#include "openflow/async_messages.h"
+#include "openflow/bundles.h"
 #include "openflow/flow_messages.h"
 #include "openflow/group_messages.h"
+#include "openflow/meter_messages.h"
 #include "openflow/multipart.h"
 #include "openflow/packet_messages.h"
 #include "openflow/port_messages.h"
+#include "openflow/queue_messages.h"
+#include "openflow/role_messages.h"
+#include "openflow/switch_messages.h"
+#include "openflow/table_messages.h"
 
 struct writer *request_start_reply(struct request *request, enum ofp_type type)
 {
-    write_header(&request->shared->reply, type, request->xid);
-    return &request->shared->reply;
+    write_header(&request->state->reply, request->version, type, request->xid);
+    return &request->state->reply;
 }
 
 enum refusal request_send_reply(struct request *request)
 {
-    channel_send(request->channel, request->shared->reply.bytes, request->shared->reply.size);
+    connection_send(request->connection, &request->state->reply);
     return ACCEPTED;
 }
 
-static enum refusal serve_features(struct request *request)
+static enum refusal serve_experimenter(struct request *request)
 {
-    struct writer *reply = request_start_reply(request, OFPT_FEATURES_REPLY);
+    static const struct request_type onf_types[] = {
+        {bundles_serve_control, 8, MAY_BE_LONGER},
+        {bundles_serve_add, 16, MAY_BE_LONGER},
+    };
+    uint32_t experimenter = read_u32(&request->body);
+    uint32_t index = read_u32(&request->body) - ONF_ET_BUNDLE_CONTROL;
 
-    write_u64(reply, request->datapath->id);
-    write_u32(reply, 0); /* buffers */
-    write_u8(reply, N_TABLES);
-    write_zeros(reply, 3); /* a main connection */
-    write_u32(reply, OFPC_FLOW_STATS | OFPC_TABLE_STATS | OFPC_PORT_STATS | OFPC_GROUP_STATS);
-    write_zeros(reply, 4);
-    return request_send_reply(request);
+    if (experimenter != ONF_EXPERIMENTER_ID || request->version != OFP_VERSION_1_3)
+        return REFUSED_REQUEST_BAD_EXPERIMENTER;
+    if (index >= ARRAY_SIZE(onf_types))
+        return REFUSED_REQUEST_BAD_EXPERIMENTER_TYPE;
+    return request_serve_as(request, &onf_types[index]);
 }
 
-static enum refusal serve_get_config(struct request *request)
-{
-    struct writer *reply = request_start_reply(request, OFPT_GET_CONFIG_REPLY);
-
-    write_u16(reply, 0); /* fragments are handled normally */
-    write_u16(reply, request->shared->miss_send_length);
-    return request_send_reply(request);
-}
-
-static enum refusal serve_set_config(struct request *request)
-{
-    uint16_t flags = read_u16(&request->body);
-    uint16_t length = read_u16(&request->body);
-
-    if (flags)
-        return REFUSED_CONFIG_BAD_FLAGS;
-    if (length > OFPCML_MAX && length != OFPCML_NO_BUFFER)
-        return REFUSED_CONFIG_BAD_LENGTH;
-    request->shared->miss_send_length = length;
-    return ACCEPTED;
-}
-
-/* OpenFlow 1.3 leaves a table nothing to configure. */
-static enum refusal serve_table_mod(struct request *request)
-{
-    uint8_t table = read_u8(&request->body);
-
-    read_bytes(&request->body, 3);
-    if (table >= N_TABLES && table != TABLE_ALL)
-        return REFUSED_TABLE_BAD_TABLE;
-    return read_u32(&request->body) & ~OFPTC_DEPRECATED_MASK ? REFUSED_TABLE_BAD_CONFIG : ACCEPTED;
-}
-
-/* Earlier requests have been served; this waits for the packets that saw the tables before them. */
-static enum refusal serve_barrier(struct request *request)
-{
-    rcu_synchronize();
-    request_start_reply(request, OFPT_BARRIER_REPLY);
-    return request_send_reply(request);
-}
-
-/* As a switch with room for no meters. Controllers start by deleting them all. */
-static enum refusal serve_meter_mod(struct request *request)
-{
-    switch (read_u16(&request->body)) {
-    case OFPMC_ADD:
-        return REFUSED_METER_OUT_OF_METERS;
-    case OFPMC_MODIFY:
-        return REFUSED_METER_UNKNOWN;
-    case OFPMC_DELETE:
-        return ACCEPTED;
-    default:
-        return REFUSED_METER_BAD_COMMAND;
-    }
-}
-
-static enum refusal refuse_role(struct request *request)
-{
-    return REFUSED_ROLE_UNSUPPORTED;
-}
-
-static enum refusal refuse_experimenter(struct request *request)
-{
-    return REFUSED_REQUEST_BAD_EXPERIMENTER;
-}
-
-static const struct request_type types[] = {
-    [OFPT_EXPERIMENTER] = {refuse_experimenter, 8, true},
-    [OFPT_FEATURES_REQUEST] = {serve_features, 0},
-    [OFPT_GET_CONFIG_REQUEST] = {serve_get_config, 0},
-    [OFPT_SET_CONFIG] = {serve_set_config, 4},
-    [OFPT_PACKET_OUT] = {packet_messages_serve_out, 16, true},
-    [OFPT_FLOW_MOD] = {flow_messages_serve_mod, 48, true},
-    [OFPT_GROUP_MOD] = {group_messages_serve_mod, 8, true},
-    [OFPT_PORT_MOD] = {port_messages_serve_mod, 32},
-    [OFPT_TABLE_MOD] = {serve_table_mod, 8},
-    [OFPT_MULTIPART_REQUEST] = {multipart_serve, 8, true},
-    [OFPT_BARRIER_REQUEST] = {serve_barrier, 0},
-    [OFPT_QUEUE_GET_CONFIG_REQUEST] = {port_messages_serve_queue_config, 8},
-    [OFPT_ROLE_REQUEST] = {refuse_role, 16},
-    [OFPT_METER_MOD] = {serve_meter_mod, 8, true},
+/* As in OpenFlow 1.3, or in the first version that has it. */
+static const struct request_type types[OFPT_BUNDLE_ADD_MESSAGE + 1] = {
+    [OFPT_EXPERIMENTER] = {serve_experimenter, 8, MAY_BE_LONGER},
+    [OFPT_FEATURES_REQUEST] = {switch_messages_serve_features, 0},
+    [OFPT_GET_CONFIG_REQUEST] = {switch_messages_serve_get_config, 0},
+    [OFPT_SET_CONFIG] = {switch_messages_serve_set_config, 4},
+    [OFPT_PACKET_OUT] = {packet_messages_serve_out, 16, MAY_BE_LONGER | CHANGES_SWITCH},
+    [OFPT_FLOW_MOD] = {flow_messages_serve_mod, 48, MAY_BE_LONGER | CHANGES_SWITCH},
+    [OFPT_GROUP_MOD] = {group_messages_serve_mod, 8, MAY_BE_LONGER | CHANGES_SWITCH},
+    [OFPT_PORT_MOD] = {port_messages_serve_mod, 32, CHANGES_SWITCH},
+    [OFPT_TABLE_MOD] = {table_messages_serve_mod, 8, CHANGES_SWITCH},
+    [OFPT_MULTIPART_REQUEST] = {multipart_serve, 8, MAY_BE_LONGER},
+    [OFPT_BARRIER_REQUEST] = {switch_messages_serve_barrier, 0},
+    [OFPT_QUEUE_GET_CONFIG_REQUEST] = {queue_messages_serve_config, 8},
+    [OFPT_ROLE_REQUEST] = {role_messages_serve, 16},
+    [OFPT_GET_ASYNC_REQUEST] = {async_messages_serve_get, 0},
+    [OFPT_SET_ASYNC] = {async_messages_serve_set, 24},
+    [OFPT_METER_MOD] = {meter_messages_serve_mod, 8, MAY_BE_LONGER | CHANGES_SWITCH},
+    [OFPT_BUNDLE_CONTROL] = {bundles_serve_control, 8, MAY_BE_LONGER},
+    [OFPT_BUNDLE_ADD_MESSAGE] = {bundles_serve_add, 16, MAY_BE_LONGER},
 };
+
+static const struct request_type changed_in_1_0[ARRAY_SIZE(types)] = {
+    [OFPT_EXPERIMENTER] = {serve_experimenter, 4, MAY_BE_LONGER},
+    [OFPT_PACKET_OUT] = {packet_messages_serve_out, 8, MAY_BE_LONGER},
+    [OFPT_FLOW_MOD] = {flow_messages_serve_mod, 64, MAY_BE_LONGER},
+    [OFPT_PORT_MOD] = {port_messages_serve_mod, 24},
+    [OFPT_MULTIPART_REQUEST] = {multipart_serve, 4, MAY_BE_LONGER},
+    [OFPT_QUEUE_GET_CONFIG_REQUEST] = {queue_messages_serve_config, 4},
+};
+
+static const struct request_type changed_in_1_4[ARRAY_SIZE(types)] = {
+    [OFPT_PORT_MOD] = {port_messages_serve_mod, 24, MAY_BE_LONGER | CHANGES_SWITCH},
+    [OFPT_TABLE_MOD] = {table_messages_serve_mod, 8, MAY_BE_LONGER | CHANGES_SWITCH},
+    [OFPT_SET_ASYNC] = {async_messages_serve_set, 0, MAY_BE_LONGER},
+};
+
+static const struct request_type *find_type(const uint8_t *message)
+{
+    enum ofp_type type;
+
+    if (!wire_type_of(message, &type) || !types[type].serve)
+        return NULL;
+    if (message[0] == OFP_VERSION_1_0 && changed_in_1_0[type].serve)
+        return &changed_in_1_0[type];
+    if (message[0] == OFP_VERSION_1_4 && changed_in_1_4[type].serve)
+        return &changed_in_1_4[type];
+    return &types[type];
+}
+
+static bool size_suits(const struct request_type *type, size_t size)
+{
+    return size == type->body_size || (size > type->body_size && type->traits & MAY_BE_LONGER);
+}
+
+enum refusal request_check_for_bundle(const uint8_t *message)
+{
+    const struct request_type *type = find_type(message);
+
+    if (!type || !(type->traits & CHANGES_SWITCH))
+        return REFUSED_BUNDLE_UNSUPPORTED;
+    return size_suits(type, load_be16(message + 2) - OFP_HEADER_SIZE) ? ACCEPTED : REFUSED_BUNDLE_BAD_LENGTH;
+}
 
 enum refusal request_serve_as(struct request *request, const struct request_type *type)
 {
-    size_t size = request->body.left;
-
-    if (size < type->body_size || (size > type->body_size && !type->may_be_longer))
+    if (!size_suits(type, request->body.left))
         return REFUSED_REQUEST_BAD_LENGTH;
+    if (type->traits & CHANGES_SWITCH && request->connection->role == OFPCR_ROLE_SLAVE)
+        return REFUSED_REQUEST_IS_SLAVE;
     return type->serve(request);
 }
 
-enum refusal request_serve(struct request_context *shared, struct channel *channel, uint8_t type,
-                           uint32_t xid, struct reader body)
+enum refusal request_serve(struct connection *connection, const uint8_t *message, enum request_phase phase)
 {
-    struct request request = {shared, shared->datapath, shared->datapath->fabric.tables, channel, xid, body};
+    struct switch_state *state = connection->state;
+    const struct request_type *type = find_type(message);
+    const struct request *outer = state->request;
+    struct request request = {.state = state,
+                              .datapath = state->datapath,
+                              .tables = state->datapath->fabric.tables,
+                              .connection = connection,
+                              .message = message,
+                              .version = connection->version,
+                              .xid = load_be32(message + 4),
+                              .phase = phase,
+                              .body = {message + OFP_HEADER_SIZE, load_be16(message + 2) - OFP_HEADER_SIZE}};
+    enum refusal refusal;
 
-    if (type >= ARRAY_SIZE(types) || !types[type].serve)
+    if (!type)
         return REFUSED_REQUEST_BAD_TYPE;
-    shared->actions.used = 0;
-    return request_serve_as(&request, &types[type]);
+    state->actions.used = 0;
+    state->request = &request;
+    state->n_requests++;
+    refusal = request_serve_as(&request, type);
+    state->request = outer;
+    return refusal;
 }

@@ -1,38 +1,47 @@
 /* A controller's request while it is served. */
 #pragma once
 
-#include "datapath.h"
-#include "openflow/action_codec.h"
-#include "openflow/channel.h"
+#include "openflow/connection.h"
 
-/* What requests on all channels share. */
-struct request_context {
-    struct datapath *datapath;
-    uint16_t miss_send_length;
-    struct writer reply;
-    struct action_store actions;
+/* A bundle's messages are served twice. */
+enum request_phase {
+    PHASE_ALONE,
+    PHASE_STAGING,   /* in the transaction: change the tables, and only check what cannot be taken back */
+    PHASE_COMMITTED, /* do the rest */
 };
 
 struct request {
-    struct request_context *shared;
+    struct switch_state *state;
     struct datapath *datapath;
     struct tables *tables;
-    struct channel *channel;
+    struct connection *connection;
+    const uint8_t *message;
+    uint8_t version;
     uint32_t xid;
+    enum request_phase phase;
+    bool has_more; /* it is a multipart request's part, and not the last */
     struct reader body;
+};
+
+enum request_trait {
+    MAY_BE_LONGER = 1 << 0,
+    CHANGES_SWITCH = 1 << 1, /* so a slave may not send it, and a bundle may hold it */
 };
 
 /* How one type of message is served. The dispatcher has checked the size of the body. */
 struct request_type {
     enum refusal (*serve)(struct request *request);
     uint16_t body_size;
-    bool may_be_longer;
+    uint16_t traits;
 };
 
-enum refusal request_serve(struct request_context *shared, struct channel *channel, uint8_t type,
-                           uint32_t xid, struct reader body);
+/* The message is whole, and of the connection's version. */
+enum refusal request_serve(struct connection *connection, const uint8_t *message, enum request_phase phase);
 
-/* Checks the size and serves the request. */
+/* What can be told of a message before its bundle is committed. */
+enum refusal request_check_for_bundle(const uint8_t *message);
+
+/* Checks the size and the controller's role, and serves the request. */
 enum refusal request_serve_as(struct request *request, const struct request_type *type);
 
 /* The writer holds a header. Fill it in, then send it. */

@@ -1,7 +1,7 @@
-/* The switch's OpenFlow side: its endpoints, the messages that go to all of them, and the fail mode. */
+/* The switch's OpenFlow side: its endpoints, the news that goes to them, and the fail mode. */
 #pragma once
 
-#include "datapath.h"
+#include "openflow/connection.h"
 
 struct server;
 
@@ -9,6 +9,8 @@ struct server;
 struct server *server_create(struct event_base *loop, struct datapath *datapath,
                              const struct settings *settings, struct error *error);
 void server_destroy(struct server *server);
+
+struct switch_state *server_state(struct server *server);
 
 /* The ready connections of the settings' target with that index. */
 unsigned server_count_connections(const struct server *server, unsigned target);

@@ -1,98 +1,171 @@
 #include "openflow/table_features.h"
 
-#include "openflow/match_codec.h"
 #include "openflow/multipart.h"
+#include "openflow/table_properties.h"
+#include "runtime/memory.h"
+#include "tables/flow.h"
 
-/* An instruction or action is named by its bare header. */
-static void write_id(struct writer *writer, uint16_t type)
-{
-    write_u16(writer, type);
-    write_u16(writer, 4);
-}
+#define FIXED_PART_SIZE 64
+#define MAX_PROPERTIES_SIZE 8192 /* several times all that a table can do */
+#define MAX_REQUEST_SIZE ((size_t)N_TABLES * (FIXED_PART_SIZE + MAX_PROPERTIES_SIZE))
 
-static void write_instructions(struct writer *writer, unsigned table)
-{
-    bool is_last = table == N_TABLES - 1;
-
-    for (unsigned type = OFPIT_GOTO_TABLE + is_last; type <= OFPIT_CLEAR_ACTIONS; type++)
-        write_id(writer, type);
-}
-
-static void write_next_tables(struct writer *writer, unsigned table)
-{
-    while (++table < N_TABLES)
-        write_u8(writer, table);
-}
-
-static void write_actions(struct writer *writer, unsigned table)
-{
-    for (unsigned type = 0; type < ACTION_TYPES; type++) {
-        if (action_infos[type].name)
-            write_id(writer, type);
-    }
-}
-
-static void write_matchable(struct writer *writer, unsigned table)
-{
-    for (enum field_id id = 0; id < FIELD_COUNT; id++)
-        match_write_field_header(writer, id, fields[id].flags & FIELD_MASKABLE);
-}
-
-static void write_omissible(struct writer *writer, unsigned table)
-{
-    for (enum field_id id = 0; id < FIELD_COUNT; id++)
-        match_write_field_header(writer, id, false);
-}
-
-static void write_writable(struct writer *writer, unsigned table)
-{
-    for (enum field_id id = 0; id < FIELD_COUNT; id++) {
-        if (fields[id].flags & FIELD_WRITABLE)
-            match_write_field_header(writer, id, false);
-    }
-}
-
-/* The twins for the table-miss entry may be left out, but Floodlight looks for them. */
-static const struct {
-    void (*write)(struct writer *writer, unsigned table);
-    enum ofp_table_feature_prop_type type;
-    bool has_twin;
-} properties[] = {
-    {write_instructions, OFPTFPT_INSTRUCTIONS, true}, {write_next_tables, OFPTFPT_NEXT_TABLES, true},
-    {write_actions, OFPTFPT_WRITE_ACTIONS, true},     {write_actions, OFPTFPT_APPLY_ACTIONS, true},
-    {write_matchable, OFPTFPT_MATCH, false},          {write_omissible, OFPTFPT_WILDCARDS, false},
-    {write_writable, OFPTFPT_WRITE_SETFIELD, true},   {write_writable, OFPTFPT_APPLY_SETFIELD, true},
+struct table_description {
+    char name[OFP_MAX_TABLE_NAME_LEN];
+    uint64_t matched_metadata;
+    uint64_t written_metadata;
+    uint32_t max_flows; /* 0 for the switch's own limit */
+    uint32_t given;     /* a bit for each type of property */
+    size_t size;
+    uint8_t properties[];
 };
 
-static void write_table(struct writer *writer, unsigned table)
-{
-    write_u16(writer, 0);
-    write_u8(writer, table);
-    write_zeros(writer, 5 + OFP_MAX_TABLE_NAME_LEN);
-    write_u64(writer, UINT64_MAX); /* the metadata bits that it matches, and those that it writes */
-    write_u64(writer, UINT64_MAX);
-    write_u32(writer, 0);
-    write_u32(writer, RULE_NUMBERS - 1);
-    for (size_t i = 0; i < ARRAY_SIZE(properties); i++) {
-        for (unsigned twin = 0; twin <= properties[i].has_twin; twin++) {
-            size_t start = write_tlv_start(writer, properties[i].type + twin);
+static const struct table_description unwritten = {.matched_metadata = UINT64_MAX,
+                                                   .written_metadata = UINT64_MAX};
 
-            properties[i].write(writer, table);
-            write_tlv_end(writer, start);
-        }
-    }
+static const struct table_description *description_of(const struct switch_state *state, unsigned table)
+{
+    return state->table_descriptions[table] ? state->table_descriptions[table] : &unwritten;
 }
 
-enum refusal table_features_serve(struct request *request)
+const char *table_features_name(const struct switch_state *state, unsigned table)
+{
+    return description_of(state, table)->name;
+}
+
+static enum refusal send_features(struct request *request)
 {
     struct multipart_reply reply;
+    struct writer *writer = multipart_start(&reply, request, OFPMP_TABLE_FEATURES);
 
-    if (request->body.left > 0)
-        return REFUSED_TABLE_FEATURES_FIXED;
-    multipart_start(&reply, request, OFPMP_TABLE_FEATURES);
     for (unsigned table = 0; table < N_TABLES; table++) {
-        write_table(&reply.writer, table);
+        const struct table_description *description = description_of(request->state, table);
+
+        if (!tables_has(request->tables, table))
+            continue;
+        write_u16(writer, 0);
+        write_u8(writer, table);
+        write_zeros(writer, 5);
+        write_text(writer, description->name, OFP_MAX_TABLE_NAME_LEN);
+        write_u64(writer, description->matched_metadata);
+        write_u64(writer, description->written_metadata);
+        write_u32(writer, request->version >= OFP_VERSION_1_4 ? OFPTC_EVICTION | OFPTC_VACANCY_EVENTS : 0);
+        write_u32(writer, request->tables->flow_tables[table].max_flows);
+        write_bytes(writer, description->properties, description->size);
+        table_properties_write(writer, request->tables, table, description->given);
         multipart_end_sized_item(&reply);
     }
     return multipart_finish(&reply);
+}
+
+static enum refusal read_table(struct reader *reader, struct table_description **descriptions)
+{
+    uint16_t length = read_u16(reader);
+    struct reader body = read_part(reader, (size_t)length - sizeof length);
+    uint8_t table = read_u8(&body);
+    struct table_description *description;
+
+    if (length < FIXED_PART_SIZE || length > FIXED_PART_SIZE + MAX_PROPERTIES_SIZE || reader->overrun)
+        return REFUSED_PROPERTY_BAD_LENGTH;
+    if (table >= N_TABLES || descriptions[table])
+        return REFUSED_FEATURES_BAD_TABLE;
+    description = descriptions[table] = memory_zeroed(sizeof *description + length - FIXED_PART_SIZE);
+    read_bytes(&body, 5);
+    memcpy(description->name, body.at, sizeof description->name - 1);
+    read_bytes(&body, sizeof description->name);
+    description->matched_metadata = read_u64(&body);
+    description->written_metadata = read_u64(&body);
+    read_bytes(&body, 4); /* what it can be configured to do is the switch's to say */
+    description->max_flows = read_u32(&body);
+    description->size = body.left;
+    memcpy(description->properties, body.at, body.left);
+    return table_properties_check(body, table, &description->given);
+}
+
+/* Takes over the description, which is NULL for a table as the switch made it. */
+static void describe(struct switch_state *state, unsigned number, struct table_description *description)
+{
+    struct flow_table *table = &state->datapath->fabric.tables->flow_tables[number];
+
+    free(state->table_descriptions[number]);
+    state->table_descriptions[number] = description;
+    table->is_absent = false;
+    table->max_flows = state->settings->max_flows;
+    if (description && description->max_flows)
+        table->max_flows = MIN(table->max_flows, description->max_flows);
+}
+
+void table_features_reset(struct switch_state *state)
+{
+    for (unsigned table = 0; table < N_TABLES; table++)
+        describe(state, table, NULL);
+}
+
+static enum refusal write_features(struct request *request, struct reader reader)
+{
+    struct table_description *descriptions[N_TABLES] = {0};
+    struct flow_filter flows = flow_filter_all();
+    enum refusal refusal = ACCEPTED;
+
+    while (!refusal && reader.left > 0)
+        refusal = read_table(&reader, descriptions);
+    if (!refusal && !descriptions[0])
+        refusal = REFUSED_FEATURES_BAD_TABLE; /* every packet starts there */
+    for (flows.table = 0; flows.table < N_TABLES; flows.table++) {
+        if (refusal) {
+            free(descriptions[flows.table]);
+            continue;
+        }
+        describe(request->state, flows.table, descriptions[flows.table]);
+        if (!descriptions[flows.table]) {
+            request->tables->flow_tables[flows.table].is_absent = true;
+            flow_delete(request->tables, &flows, REMOVED_WITH_TABLE);
+        }
+    }
+    return refusal;
+}
+
+static enum refusal gather_part(struct request *request)
+{
+    struct writer *parts = &request->connection->table_features;
+
+    if (request->body.left == 0)
+        return ACCEPTED;
+    if (request->connection->role == OFPCR_ROLE_SLAVE)
+        return REFUSED_REQUEST_IS_SLAVE;
+    if (parts->size + request->body.left > MAX_REQUEST_SIZE)
+        return REFUSED_REQUEST_MULTIPART_OVERFLOW;
+    write_bytes(parts, request->body.at, request->body.left);
+    return ACCEPTED;
+}
+
+static void forget_parts(struct connection *connection)
+{
+    free(connection->table_features.bytes);
+    connection->table_features = (struct writer){0};
+}
+
+/* Parts share an xid. A request with another gives up one that was left unfinished. */
+enum refusal table_features_serve(struct request *request)
+{
+    struct connection *connection = request->connection;
+    const struct writer *parts = &connection->table_features;
+    enum refusal refusal;
+
+    if (request->xid != connection->table_features_xid) {
+        forget_parts(connection);
+        connection->table_features_failed = false;
+        connection->table_features_xid = request->xid;
+    }
+    if (connection->table_features_failed) {
+        connection->table_features_failed = request->has_more;
+        return ACCEPTED;
+    }
+    refusal = gather_part(request);
+    if (!refusal && request->has_more)
+        return ACCEPTED;
+    if (!refusal && parts->size > 0)
+        refusal = write_features(request, (struct reader){parts->bytes, parts->size});
+    forget_parts(connection);
+    connection->table_features_failed = request->has_more;
+    return refusal ? refusal : send_features(request);
 }

@@ -62,7 +62,18 @@ void write_total(struct writer *writer, struct total total)
 
 void write_port(struct writer *writer, uint16_t port)
 {
-    write_u32(writer, port > PORT_MAX ? OFPP_RESERVED_BASE + port : port);
+    if (writer->version == OFP_VERSION_1_0)
+        write_u16(writer, port);
+    else
+        write_u32(writer, port > PORT_MAX ? OFPP_RESERVED_BASE + port : port);
+}
+
+bool read_port(struct reader *reader, uint8_t version, uint16_t *port)
+{
+    if (version != OFP_VERSION_1_0)
+        return wire_port_to_number(read_u32(reader), port);
+    *port = read_u16(reader);
+    return *port <= PORT_MAX || *port >= PORT_IN_PORT;
 }
 
 bool wire_port_to_number(uint32_t wire, uint16_t *port)
@@ -100,11 +111,63 @@ bool read_aligned_tlv(struct reader *reader, uint16_t *type, struct reader *body
     return !reader->overrun;
 }
 
-void write_header(struct writer *writer, enum ofp_type type, uint32_t xid)
+enum refusal read_property(struct reader *reader, uint16_t *type, struct reader *body)
+{
+    uint16_t length;
+
+    *type = read_u16(reader);
+    length = read_u16(reader);
+    if (length < TLV_HEADER_SIZE)
+        return REFUSED_PROPERTY_BAD_LENGTH;
+    *body = read_part(reader, length - TLV_HEADER_SIZE);
+    read_bytes(reader, roundup(length, OFP_ALIGNMENT) - length);
+    if (reader->overrun)
+        return REFUSED_PROPERTY_BAD_LENGTH;
+    return *type >= OFP_PROPERTY_EXPERIMENTER ? REFUSED_PROPERTY_BAD_EXPERIMENTER : ACCEPTED;
+}
+
+enum refusal read_no_properties(struct reader *reader)
+{
+    struct reader body;
+    uint16_t type;
+
+    if (reader->left == 0)
+        return ACCEPTED;
+    RETURN_IF_REFUSED(read_property(reader, &type, &body));
+    return REFUSED_PROPERTY_BAD_TYPE;
+}
+
+/* OpenFlow 1.0 has no group-mod and no table-mod, and numbers the others without gaps. */
+void write_header(struct writer *writer, uint8_t version, enum ofp_type type, uint32_t xid)
 {
     writer->size = 0;
-    write_u8(writer, OFP_VERSION_1_3);
-    write_u8(writer, type);
+    writer->version = version;
+    write_u8(writer, version);
+    write_u8(writer,
+             version == OFP_VERSION_1_0 ? type - (type > OFPT_GROUP_MOD) - (type > OFPT_TABLE_MOD) : type);
     write_u16(writer, 0);
     write_u32(writer, xid);
+}
+
+bool wire_type_of(const uint8_t *message, enum ofp_type *type)
+{
+    *type = message[1];
+    switch (message[0]) {
+    case OFP_VERSION_1_0:
+        *type += *type >= OFPT_GROUP_MOD;
+        *type += *type >= OFPT_TABLE_MOD;
+        return *type <= OFPT_QUEUE_GET_CONFIG_REPLY;
+    case OFP_VERSION_1_3:
+        return *type <= OFPT_METER_MOD;
+    default:
+        return *type <= OFPT_BUNDLE_ADD_MESSAGE && *type != OFPT_QUEUE_GET_CONFIG_REQUEST;
+    }
+}
+
+const char *wire_version_name(uint8_t version)
+{
+    static const char *const names[] = {
+        [OFP_VERSION_1_0] = "1.0", [OFP_VERSION_1_3] = "1.3", [OFP_VERSION_1_4] = "1.4"};
+
+    return version < ARRAY_SIZE(names) ? names[version] : NULL;
 }

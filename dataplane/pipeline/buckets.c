@@ -18,7 +18,7 @@ static uint64_t hash_flow(const struct packet *packet, uint64_t seed)
 
     hash = hash_mix(hash, load_be64(key->eth_src) >> 16 | (uint64_t)(be16toh(key->vlan_tci) & VLAN_ID_MASK)
                                                               << 48);
-    if (type == ETH_P_IP) {
+    if (type == ETH_P_IP || type == ETH_P_ARP) {
         hash = hash_mix(hash, (uint64_t)key->ipv4_src << 32 | key->ipv4_dst);
     } else if (type == ETH_P_IPV6) {
         hash = hash_bytes(hash, key->ipv6_src, sizeof key->ipv6_src);

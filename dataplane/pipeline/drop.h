@@ -21,7 +21,11 @@
     ROW(NO_BUFFER,        "no_buffer") \
     ROW(NO_PACKET_IN,     "port_no_packet_in") \
     ROW(PACKET_IN_FULL,   "packet_in_queue_full") \
-    ROW(NO_CONTROLLER,    "no_controller")
+    ROW(NO_CONTROLLER,    "no_controller") \
+    ROW(METER,            "meter") \
+    ROW(QUEUE_FULL,       "queue_full") \
+    ROW(FRAGMENT,         "fragment") \
+    ROW(HOLD_EXPIRED,     "hold_expired")
 /* clang-format on */
 
 #define DROP_CONSTANT(constant, name) DROP_##constant,

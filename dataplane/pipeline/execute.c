@@ -8,6 +8,14 @@ static void finish(struct pipeline *pipeline, struct packet *packet)
         pipeline_drop(pipeline, packet->mbuf, DROP_NO_OUTPUT);
 }
 
+void execute_drop(struct pipeline *pipeline, struct packet *packet, enum drop reason)
+{
+    if (reason == DROP_TTL_EXPIRED && pipeline_reports(pipeline, PACKET_IN_INVALID_TTL))
+        packet_in_for_exception(pipeline, packet, PACKET_IN_INVALID_TTL);
+    else
+        pipeline_drop(pipeline, packet->mbuf, reason);
+}
+
 void execute_to_the_end(struct pipeline *pipeline, struct packet *packet, const struct routine *routine)
 {
     if (execute(pipeline, packet, routine, true))
@@ -31,7 +39,7 @@ static void send_on(struct pipeline *pipeline, struct packet *packet, const stru
     else if (port_number_is_physical(action->argument))
         output_to_port(pipeline, packet, action->argument);
     else
-        output_to_reserved(pipeline, packet, action->argument);
+        output_to_reserved(pipeline, packet, action->argument, action->max_length);
 }
 
 bool execute_list(struct pipeline *pipeline, struct packet *packet, struct action_list actions, bool is_last)
@@ -44,7 +52,7 @@ bool execute_list(struct pipeline *pipeline, struct packet *packet, struct actio
             enum drop drop = rewrite(packet, action);
 
             if (drop) {
-                pipeline_drop(pipeline, packet->mbuf, drop);
+                execute_drop(pipeline, packet, drop);
                 return false;
             }
         } else if (is_last && i + 1 == actions.count) {

@@ -11,7 +11,8 @@
 
 bool execute_list(struct pipeline *pipeline, struct packet *packet, struct action_list actions, bool is_last);
 
-/* These take over the packet. */
+/* These take over the packet. The first is for one that an action has refused. */
+void execute_drop(struct pipeline *pipeline, struct packet *packet, enum drop reason);
 void execute_to_the_end(struct pipeline *pipeline, struct packet *packet, const struct routine *routine);
 void execute_all_buckets(struct pipeline *pipeline, struct packet *packet, const struct group_body *group);
 
@@ -23,7 +24,7 @@ execute_enter_group(struct pipeline *pipeline, struct packet *packet, const stru
     struct counter *counters = group_body_counters(body, pipeline->lane);
     const struct bucket *bucket;
 
-    packet->flags |= PACKET_PAST_RULE;
+    packet->flags |= PACKET_IN_BUCKET;
     if (UNLIKELY(body->type == GROUP_ALL)) {
         execute_all_buckets(pipeline, packet, body);
         return NULL;
@@ -49,7 +50,7 @@ static ALWAYS_INLINE bool execute(struct pipeline *pipeline, struct packet *pack
         if (steps & STEP_POP_VLAN)
             tags_pop_vlan(packet);
         if (steps & STEP_DEC_NW_TTL && UNLIKELY(rewrite_decrement_ttl(packet))) {
-            pipeline_drop(pipeline, packet->mbuf, DROP_TTL_EXPIRED);
+            execute_drop(pipeline, packet, DROP_TTL_EXPIRED);
             return false;
         }
         if (steps & STEP_SET_ETH_DST)

@@ -10,6 +10,20 @@
 #define FRAME_MAX_SEGMENTS 33
 #define FRAME_MAX_SIZE ((size_t)FRAME_MAX_SEGMENTS * FRAME_SEGMENT_SIZE)
 
+/* Says that `hash.fdir.hi` holds the queue that an action has chosen. */
+#define FRAME_QUEUE_FLAG (RTE_MBUF_F_LAST_FREE >> 1)
+
+static inline void frame_set_queue(struct rte_mbuf *frame, uint32_t id)
+{
+    frame->ol_flags |= FRAME_QUEUE_FLAG;
+    frame->hash.fdir.hi = id;
+}
+
+static inline uint32_t frame_queue(const struct rte_mbuf *frame)
+{
+    return frame->ol_flags & FRAME_QUEUE_FLAG ? frame->hash.fdir.hi : 0;
+}
+
 /* False if the pool runs out, with some of the bytes appended. */
 bool frame_append(struct rte_mbuf *frame, const void *bytes, size_t size);
 

@@ -1,11 +1,12 @@
 #include "pipeline/output.h"
 
 #include "pipeline/frame.h"
-#include "pipeline/superframe.h"
 #include "runtime/clock.h"
 
-static enum drop reason_not_to_send(const struct port *port)
+enum drop output_reason_not_to_send(const struct port *port)
 {
+    if (!port)
+        return DROP_NO_SUCH_PORT;
     if (!OBSERVE(&port->live))
         return DROP_PORT_DOWN;
     return OBSERVE(&port->config) & PORT_CONFIG_NO_FORWARD ? DROP_NO_FORWARD : DROP_NONE;
@@ -27,7 +28,7 @@ void output_drop(struct pipeline *pipeline, struct port *port, enum drop reason,
 
 static void send_to_port(struct pipeline *pipeline, struct port *port, struct rte_mbuf **frames, unsigned n)
 {
-    enum drop drop = port ? reason_not_to_send(port) : DROP_NO_SUCH_PORT;
+    enum drop drop = output_reason_not_to_send(port);
 
     if (LIKELY(!drop))
         port->transmit(port, pipeline, frames, n);
@@ -91,7 +92,13 @@ struct rte_mbuf *output_copy_frame(struct pipeline *pipeline, const struct rte_m
     return copy;
 }
 
-static void flood(struct pipeline *pipeline, struct packet *packet)
+bool output_floods_to(const struct port *port, const struct packet *packet, uint16_t number)
+{
+    return port->number != packet_in_port(packet) && !output_reason_not_to_send(port) &&
+           (number == PORT_ALL || !(OBSERVE(&port->config) & PORT_CONFIG_NO_FLOOD));
+}
+
+static void flood(struct pipeline *pipeline, struct packet *packet, uint16_t number)
 {
     const struct port_list *all = OBSERVE(&pipeline->ports->all);
     struct port *last = NULL; /* gets the frame itself */
@@ -100,7 +107,7 @@ static void flood(struct pipeline *pipeline, struct packet *packet)
         struct port *port = all->ports[i];
         struct rte_mbuf *copy;
 
-        if (port->number == packet_in_port(packet) || reason_not_to_send(port))
+        if (!output_floods_to(port, packet, number))
             continue;
         copy = last ? output_copy_frame(pipeline, packet->mbuf) : NULL;
         if (copy)
@@ -113,89 +120,55 @@ static void flood(struct pipeline *pipeline, struct packet *packet)
         pipeline_drop(pipeline, packet->mbuf, DROP_PORT_DOWN);
 }
 
-/* 01:80:c2:00:00:01 to 0f, which no bridge relays (IEEE 802.1Q, 8.6.3). Spanning tree's own address
- * passes, so that the neighbours' spanning tree can see a loop through this switch. */
-static bool is_link_local(const uint8_t *mac)
+/* Every port is a trunk, and each VLAN learns by itself. */
+static uint16_t vlan_of(const struct packet *packet)
 {
-    static const uint8_t prefix[] = {0x01, 0x80, 0xc2, 0x00, 0x00};
-
-    return memcmp(mac, prefix, sizeof prefix) == 0 && mac[5] >= 0x01 && mac[5] <= 0x0f;
+    return be16toh(packet->key.vlan_tci) & VLAN_ID_MASK;
 }
 
-/* Every port is a trunk, and each VLAN learns by itself. */
-static void switch_normally(struct pipeline *pipeline, struct packet *packet)
+uint16_t output_find_station(const struct fabric *fabric, const struct packet *packet)
 {
-    struct mac_table *stations = pipeline->fabric->stations;
-    const struct flow_key *key = &packet->key;
-    uint16_t vlan = be16toh(key->vlan_tci) & VLAN_ID_MASK;
-    uint32_t now = clock_coarse_seconds();
+    const uint8_t *mac = packet->key.eth_dst;
     uint16_t port;
 
-    if (is_link_local(key->eth_dst)) {
+    /* Spanning tree's own address passes, so that the neighbours' spanning tree can see a loop through
+     * this switch. */
+    if (mac_is_reserved_for_bridges(mac) && mac[ETH_ALEN - 1] != 0)
+        return 0;
+    port = mac_table_find(fabric->stations, mac, vlan_of(packet), clock_coarse_seconds());
+    return port ? port : PORT_FLOOD;
+}
+
+static void switch_normally(struct pipeline *pipeline, struct packet *packet)
+{
+    uint16_t port = output_find_station(pipeline->fabric, packet);
+    const uint8_t *source = packet->key.eth_src;
+
+    if (!port) {
         pipeline_drop(pipeline, packet->mbuf, DROP_LINK_LOCAL);
         return;
     }
-    if (!(key->eth_src[0] & 1) && port_map_find(pipeline->ports, packet_in_port(packet)))
-        mac_table_learn(stations, key->eth_src, vlan, packet_in_port(packet), now);
-    port = mac_table_find(stations, key->eth_dst, vlan, now);
-    if (port)
+    if (!(source[0] & 1) && port_map_find(pipeline->ports, packet_in_port(packet))) {
+        mac_table_learn(pipeline->fabric->stations, source, vlan_of(packet), packet_in_port(packet),
+                        clock_coarse_seconds());
+        if (memcmp(source, packet->key.eth_dst, ETH_ALEN) == 0)
+            port = packet_in_port(packet);
+    }
+    if (port == PORT_FLOOD)
+        flood(pipeline, packet, port);
+    else
         output_to_port(pipeline, packet, port);
-    else
-        flood(pipeline, packet);
 }
 
-struct packet_in_origin {
-    struct pipeline *pipeline;
-    struct packet_in item;
-};
-
-static void queue_packet_in(void *context, struct rte_mbuf *frame)
-{
-    struct packet_in_origin *origin = context;
-
-    origin->item.frame = frame;
-    if (!packet_in_queue_add(origin->pipeline->fabric->packet_ins, &origin->item))
-        pipeline_drop(origin->pipeline, frame, DROP_PACKET_IN_FULL);
-}
-
-static void send_to_controller(struct pipeline *pipeline, struct packet *packet)
-{
-    const struct port *port = port_map_find(pipeline->ports, packet_in_port(packet));
-    struct packet_in_origin origin = {pipeline,
-                                      {.cookie = UINT64_MAX,
-                                       .metadata = packet->key.metadata,
-                                       .tunnel_id = packet->key.tunnel_id,
-                                       .in_port = packet_in_port(packet),
-                                       .table = TABLE_ALL}};
-
-    if (port && OBSERVE(&port->config) & PORT_CONFIG_NO_PACKET_IN) {
-        pipeline_drop(pipeline, packet->mbuf, DROP_NO_PACKET_IN);
-        return;
-    }
-    if (packet->rule) {
-        const struct rule *rule = rule_at(packet->rule);
-
-        origin.item.table = pipeline->table;
-        origin.item.is_table_miss = rule_priority(rule) == 0 && rule->shape->n_words == 0;
-        if (!(packet->flags & PACKET_PAST_RULE))
-            origin.item.cookie = OBSERVE(&rule->cookie);
-    }
-    if (!superframe_is(packet->mbuf))
-        queue_packet_in(&origin, packet->mbuf);
-    else if (superframe_split(packet->mbuf, queue_packet_in, &origin))
-        rte_pktmbuf_free(packet->mbuf);
-    else
-        pipeline_drop(pipeline, packet->mbuf, DROP_NO_BUFFER);
-}
-
-void output_to_reserved(struct pipeline *pipeline, struct packet *packet, uint16_t number)
+void output_to_reserved(struct pipeline *pipeline, struct packet *packet, uint16_t number,
+                        uint16_t max_length)
 {
     if (packet->flags & PACKET_NEEDS_PADDING)
         output_pad(packet->mbuf);
     switch (number) {
     case PORT_IN_PORT:
         if (packet_in_port(packet) == PORT_CONTROLLER)
-            send_to_controller(pipeline, packet);
+            packet_in_for_output(pipeline, packet, OUTPUT_WHOLE_FRAME);
         else
             output_enqueue(pipeline, packet_in_port(packet), packet->mbuf);
         break;
@@ -206,9 +179,9 @@ void output_to_reserved(struct pipeline *pipeline, struct packet *packet, uint16
         switch_normally(pipeline, packet);
         break;
     case PORT_CONTROLLER:
-        send_to_controller(pipeline, packet);
+        packet_in_for_output(pipeline, packet, max_length);
         break;
     default:
-        flood(pipeline, packet);
+        flood(pipeline, packet, number);
     }
 }

@@ -53,4 +53,15 @@ static ALWAYS_INLINE void output_to_port(struct pipeline *pipeline, struct packe
     output_enqueue(pipeline, port, packet->mbuf);
 }
 
-void output_to_reserved(struct pipeline *pipeline, struct packet *packet, uint16_t number);
+/* `max_length` is for the controller. */
+void output_to_reserved(struct pipeline *pipeline, struct packet *packet, uint16_t number,
+                        uint16_t max_length);
+
+/* Why the port sends nothing, if that is so. It is NULL if there is no such port. */
+enum drop output_reason_not_to_send(const struct port *port);
+
+/* Whether a packet sent to PORT_FLOOD or PORT_ALL, as `number` says, leaves by this port. */
+bool output_floods_to(const struct port *port, const struct packet *packet, uint16_t number);
+
+/* Where the learning switch sends the packet: a port, PORT_FLOOD, or 0 if no bridge may relay it. */
+uint16_t output_find_station(const struct fabric *fabric, const struct packet *packet);

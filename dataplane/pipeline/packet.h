@@ -14,7 +14,8 @@
 enum packet_flag {
     PACKET_NEEDS_PADDING = 1 << 0, /* a pop took it under Ethernet's minimum */
     PACKET_COPY_SENT = 1 << 1,     /* so its end is not a drop */
-    PACKET_PAST_RULE = 1 << 2,     /* in a bucket or an action set, which no one cookie describes */
+    PACKET_IN_SET = 1 << 2,        /* its action set is running */
+    PACKET_IN_BUCKET = 1 << 3,
 };
 
 /* Known only after PARSE_ALL, and only for IP. */

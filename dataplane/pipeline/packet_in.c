@@ -1,82 +1,139 @@
 #include "pipeline/packet_in.h"
 
-#include <errno.h>
-#include <rte_ring_elem.h>
-#include <sys/eventfd.h>
-#include <unistd.h>
+#include "pipeline/frame.h"
+#include "pipeline/metering.h"
+#include "pipeline/parse.h"
+#include "pipeline/superframe.h"
+#include "tables/flow.h"
 
-#include "runtime/memory.h"
+#define ETH_P_BDDP 0x8942 /* the broadcast LLDP of ONOS and Floodlight */
 
-struct packet_in_queue {
-    struct rte_ring *ring;
-    int doorbell;
-    atomic_bool rung;
-    atomic_uint n_buffers;
+/* Each port has a share of the queues for each of these, so that a storm of one starves no other. */
+enum traffic_kind {
+    KIND_DISCOVERY,
+    KIND_ADDRESS_RESOLUTION,
+    KIND_EXCEPTION,
+    KIND_OTHER,
+    KINDS,
 };
 
-struct packet_in_queue *packet_in_queue_create(struct error *error)
+static bool is_exception(enum packet_in_reason reason)
 {
-    int doorbell = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
-    struct packet_in_queue *queue;
+    return reason == PACKET_IN_TABLE_MISS || reason == PACKET_IN_UNMATCHED || reason == PACKET_IN_INVALID_TTL;
+}
 
-    if (doorbell < 0) {
-        error_format(error, "cannot make an eventfd: %s; raise the limit on open files", strerror(errno));
-        return NULL;
+static enum traffic_kind kind_of(const struct packet *packet, enum packet_in_reason reason)
+{
+    uint16_t type = packet_eth_type(packet);
+
+    if (type == ETH_P_LLDP || type == ETH_P_BDDP || mac_is_reserved_for_bridges(packet->key.eth_dst))
+        return KIND_DISCOVERY;
+    if (type == ETH_P_ARP || packet->key.headers & KEY_HAS_NEIGHBOUR)
+        return KIND_ADDRESS_RESOLUTION;
+    return is_exception(reason) ? KIND_EXCEPTION : KIND_OTHER;
+}
+
+struct origin {
+    struct pipeline *pipeline;
+    unsigned share;
+    struct packet_in context;
+};
+
+static void hand_over(void *context, struct rte_mbuf *frame)
+{
+    struct origin *origin = context;
+    struct handoff *queue = origin->pipeline->fabric->packet_ins;
+    struct packet_in *copy = handoff_reserve(queue, origin->share, sizeof *copy + frame->pkt_len);
+
+    if (!copy) {
+        pipeline_drop(origin->pipeline, frame, DROP_PACKET_IN_FULL);
+        return;
     }
-    queue = memory_aligned(sizeof *queue);
-    queue->doorbell = doorbell;
-    queue->ring = memory_aligned(rte_ring_get_memsize_elem(sizeof(struct packet_in), PACKET_IN_BUFFERS));
-    rte_ring_init(queue->ring, "packet-in", PACKET_IN_BUFFERS, RING_F_SC_DEQ);
-    return queue;
+    origin->context.item = copy->item;
+    origin->context.size = frame->pkt_len;
+    *copy = origin->context;
+    frame_read(frame, 0, frame->pkt_len, copy->frame);
+    rte_pktmbuf_free(frame);
+    handoff_send(queue, &copy->item);
 }
 
-void packet_in_queue_destroy(struct packet_in_queue *queue)
+static bool passes(struct pipeline *pipeline, struct packet *packet, const struct meter *meter)
 {
-    struct packet_in item;
-
-    while (packet_in_queue_take(queue, &item))
-        rte_pktmbuf_free(item.frame);
-    close(queue->doorbell);
-    free(queue->ring);
-    free(queue);
+    return !meter || metering_apply(pipeline, packet, meter);
 }
 
-int packet_in_queue_descriptor(const struct packet_in_queue *queue)
+static void send_in(struct pipeline *pipeline, struct packet *packet, struct packet_in context)
 {
-    return queue->doorbell;
-}
+    const struct port *port = port_map_find(pipeline->ports, packet_in_port(packet));
+    const struct meter_table *meters = &pipeline->fabric->tables->meters;
+    struct origin origin = {pipeline, 0, context};
+    enum traffic_kind kind;
 
-static void ring_doorbell(struct packet_in_queue *queue)
-{
-    if (!atomic_exchange(&queue->rung, true))
-        eventfd_write(queue->doorbell, 1);
-}
-
-bool packet_in_queue_add(struct packet_in_queue *queue, const struct packet_in *item)
-{
-    unsigned size = item->frame->nb_segs;
-
-    if (atomic_fetch_add(&queue->n_buffers, size) + size > PACKET_IN_BUFFERS ||
-        rte_ring_mp_enqueue_elem(queue->ring, (void *)item, sizeof *item) != 0) {
-        queue->n_buffers -= size;
-        return false;
+    if (port && OBSERVE(&port->config) & PORT_CONFIG_NO_PACKET_IN) {
+        pipeline_drop(pipeline, packet->mbuf, DROP_NO_PACKET_IN);
+        return;
     }
-    ring_doorbell(queue);
-    return true;
+    if ((is_exception(context.reason) && !passes(pipeline, packet, OBSERVE(&meters->slow_path))) ||
+        !passes(pipeline, packet, OBSERVE(&meters->controller)))
+        return;
+    parse_frame(packet, PARSE_ALL);
+    kind = kind_of(packet, context.reason);
+    origin.share = (packet_in_port(packet) * KINDS + kind) % HANDOFF_SHARES;
+    origin.context.metadata = packet->key.metadata;
+    origin.context.tunnel_id = packet->key.tunnel_id;
+    origin.context.in_port = packet_in_port(packet);
+    origin.context.can_resume &= kind != KIND_DISCOVERY && frame_queue(packet->mbuf) == 0;
+    if (!superframe_is(packet->mbuf))
+        hand_over(&origin, packet->mbuf);
+    else if (superframe_split(packet->mbuf, hand_over, &origin))
+        rte_pktmbuf_free(packet->mbuf);
+    else
+        pipeline_drop(pipeline, packet->mbuf, DROP_NO_BUFFER);
 }
 
-bool packet_in_queue_take(struct packet_in_queue *queue, struct packet_in *item)
+static enum packet_in_reason reason_for_output(const struct packet *packet)
 {
-    eventfd_t rings;
+    if (packet->rule && flow_rule_is_table_miss(rule_at(packet->rule)))
+        return PACKET_IN_TABLE_MISS;
+    if (packet->flags & PACKET_IN_BUCKET)
+        return PACKET_IN_GROUP;
+    if (!packet->rule)
+        return PACKET_IN_PACKET_OUT;
+    return packet->flags & PACKET_IN_SET ? PACKET_IN_ACTION_SET : PACKET_IN_APPLY_ACTION;
+}
 
-    if (rte_ring_sc_dequeue_elem(queue->ring, item, sizeof *item) == 0) {
-        queue->n_buffers -= item->frame->nb_segs;
-        return true;
+static struct packet_in describe(const struct pipeline *pipeline, const struct packet *packet,
+                                 enum packet_in_reason reason, uint16_t max_length)
+{
+    bool has_cookie = packet->rule && !(packet->flags & (PACKET_IN_BUCKET | PACKET_IN_SET));
+
+    return (struct packet_in){.cookie = has_cookie ? OBSERVE(&rule_at(packet->rule)->cookie) : UINT64_MAX,
+                              .table =
+                                  packet->rule || reason == PACKET_IN_UNMATCHED ? pipeline->table : TABLE_ALL,
+                              .reason = reason,
+                              .max_length = max_length};
+}
+
+void packet_in_for_output(struct pipeline *pipeline, struct packet *packet, uint16_t max_length)
+{
+    struct packet_in context = describe(pipeline, packet, reason_for_output(packet), max_length);
+
+    if (packet->rule && !(packet->flags & PACKET_IN_BUCKET)) {
+        const struct program *program = OBSERVE(&rule_at(packet->rule)->payload);
+
+        /* The action set must be empty, or be just this rule's. */
+        context.can_resume = program_only_asks_controller(program) &&
+                             packet->n_written == (packet->flags & PACKET_IN_SET ? 1 : 0) &&
+                             packet->n_written == program->instructions.write.count;
     }
-    eventfd_read(queue->doorbell, &rings);
-    atomic_exchange(&queue->rung, false);
-    /* What came in meanwhile found the doorbell rung already. */
-    if (!rte_ring_empty(queue->ring))
-        ring_doorbell(queue);
-    return false;
+    send_in(pipeline, packet, context);
+}
+
+void packet_in_for_exception(struct pipeline *pipeline, struct packet *packet, enum packet_in_reason reason)
+{
+    struct packet_in context =
+        describe(pipeline, packet, reason, OBSERVE(&pipeline->fabric->miss_send_length));
+
+    context.can_resume = reason == PACKET_IN_UNMATCHED && packet->n_written == 0;
+    send_in(pipeline, packet, context);
 }

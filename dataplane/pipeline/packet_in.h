@@ -1,34 +1,40 @@
-/* The bounded queue that carries frames from the pipeline to the control thread. */
+/* Packets on their way to the controllers. */
 #pragma once
 
-#include <rte_mbuf.h>
-#include <stdbool.h>
+#include <sys/queue.h>
 
-#include "runtime/error.h"
+#include "pipeline/handoff.h"
+#include "pipeline/packet.h"
 
-/* The most mbufs that wait in the queue. */
-#define PACKET_IN_BUFFERS 1024
+/* Numbered as in OpenFlow 1.4, but for the last. */
+enum packet_in_reason {
+    PACKET_IN_TABLE_MISS, /* sent by the table-miss entry */
+    PACKET_IN_APPLY_ACTION,
+    PACKET_IN_INVALID_TTL,
+    PACKET_IN_ACTION_SET,
+    PACKET_IN_GROUP,
+    PACKET_IN_PACKET_OUT,
+    PACKET_IN_UNMATCHED, /* no entry matched, which only OpenFlow 1.0 reports */
+};
 
 struct packet_in {
-    struct rte_mbuf *frame;
+    struct handoff_item item;         /* a share stands for a port and a kind of traffic */
+    STAILQ_ENTRY(packet_in) siblings; /* for the control thread */
     uint64_t cookie;
     uint64_t metadata; /* this and the tunnel ID are big-endian, as in the key */
     uint64_t tunnel_id;
+    uint32_t size;
     uint16_t in_port;
+    uint16_t max_length;
     uint8_t table;
-    bool is_table_miss;
+    uint8_t reason;
+    bool can_resume; /* nothing else became of the packet, and this is all that it had when it came to `table`
+                      */
+    uint8_t frame[];
 };
 
-struct packet_in_queue;
+struct pipeline;
 
-struct packet_in_queue *packet_in_queue_create(struct error *error);
-void packet_in_queue_destroy(struct packet_in_queue *queue);
-
-/* Readable from when something is added until packet_in_queue_take() has found the queue empty. */
-int packet_in_queue_descriptor(const struct packet_in_queue *queue);
-
-/* Any thread may add. If the queue is full, the frame stays the caller's. */
-bool packet_in_queue_add(struct packet_in_queue *queue, const struct packet_in *item);
-
-/* For the control thread, which then owns the frame. */
-bool packet_in_queue_take(struct packet_in_queue *queue, struct packet_in *item);
+/* Both take over the packet. The first is for an output action, and works out the reason. */
+void packet_in_for_output(struct pipeline *pipeline, struct packet *packet, uint16_t max_length);
+void packet_in_for_exception(struct pipeline *pipeline, struct packet *packet, enum packet_in_reason reason);

@@ -1,6 +1,9 @@
 #include "pipeline/pipeline.h"
 
+#include "pipeline/capture.h"
 #include "pipeline/execute.h"
+#include "pipeline/frame.h"
+#include "pipeline/metering.h"
 #include "pipeline/parse.h"
 #include "runtime/memory.h"
 
@@ -41,7 +44,7 @@ static void run_action_set(struct pipeline *pipeline, struct packet *packet)
     struct routine routine;
     struct action_set set;
 
-    packet->flags |= PACKET_PAST_RULE;
+    packet->flags |= PACKET_IN_SET;
     if (packet->n_written == 1) {
         execute_to_the_end(pipeline, packet, &pipeline->written[0][column]->set);
         return;
@@ -60,6 +63,11 @@ static ALWAYS_INLINE bool run_program(struct pipeline *pipeline, struct packet *
     const struct instructions *instructions = &program->instructions;
     unsigned effects = instructions->effects;
 
+    if (UNLIKELY(effects & EFFECT_METER)) {
+        if (!metering_apply(pipeline, packet, instructions->meter))
+            return false;
+        effects &= ~EFFECT_METER;
+    }
     if (!execute(pipeline, packet, &program->apply, (effects | packet->n_written) == 0))
         return false;
     if (effects & EFFECT_CLEAR)
@@ -79,7 +87,7 @@ static ALWAYS_INLINE bool run_program(struct pipeline *pipeline, struct packet *
 static void forward_normally(struct pipeline *pipeline, struct packet *packet)
 {
     parse_frame(packet, PARSE_LINK);
-    output_to_reserved(pipeline, packet, PORT_NORMAL);
+    output_to_reserved(pipeline, packet, PORT_NORMAL, 0);
 }
 
 static void miss(struct pipeline *pipeline, struct packet *packet)
@@ -87,6 +95,8 @@ static void miss(struct pipeline *pipeline, struct packet *packet)
     count_add(&pipeline->counters->by_table[pipeline->table].misses, 1);
     if (pipeline->table == 0 && OBSERVE(&pipeline->fabric->mode) != FORWARD_BY_TABLES)
         forward_normally(pipeline, packet);
+    else if (UNLIKELY(pipeline_reports(pipeline, PACKET_IN_UNMATCHED)))
+        packet_in_for_exception(pipeline, packet, PACKET_IN_UNMATCHED);
     else
         pipeline_drop(pipeline, packet->mbuf, DROP_TABLE_MISS);
 }
@@ -247,17 +257,36 @@ static void refuse(struct pipeline *pipeline, struct port *port, struct rte_mbuf
     count_add(&lane->receive_drops, n);
 }
 
+static void drop_fragments(struct pipeline *pipeline, struct packet_list *list)
+{
+    unsigned n = list->count;
+
+    list->count = 0;
+    for (unsigned i = 0; i < n; i++) {
+        struct packet *packet = packet_of(list->keys[i]);
+
+        if (packet->ip_traits & IP_FRAGMENT)
+            pipeline_drop(pipeline, packet->mbuf, DROP_FRAGMENT);
+        else
+            list->keys[list->count++] = &packet->key;
+    }
+}
+
 void pipeline_receive(struct pipeline *pipeline, struct port *port, struct rte_mbuf **frames, unsigned n)
 {
     const struct fabric *fabric = pipeline->fabric;
     unsigned depth = OBSERVE(&fabric->tables->parse_need.depth);
+    bool drops_fragments = OBSERVE(&fabric->drops_fragments);
     struct packet_list list;
 
+    pipeline->now_ns = 0;
+    if (UNLIKELY(OBSERVE(&port->is_captured)))
+        capture_frames(pipeline->fabric, port, false, frames, n);
     if (UNLIKELY(OBSERVE(&port->config) & (PORT_CONFIG_DOWN | PORT_CONFIG_NO_RECEIVE))) {
         refuse(pipeline, port, frames, n);
         return;
     }
-    depth = MAX(depth, port->least_depth);
+    depth = drops_fragments ? PARSE_ALL : MAX(depth, port->least_depth);
     if (depth == PARSE_NOTHING)
         admit(PARSE_NOTHING, pipeline, port, frames, n, &list);
     else if (depth == PARSE_LINK)
@@ -265,6 +294,8 @@ void pipeline_receive(struct pipeline *pipeline, struct port *port, struct rte_m
     else
         admit(PARSE_ALL, pipeline, port, frames, n, &list);
 
+    if (UNLIKELY(drops_fragments))
+        drop_fragments(pipeline, &list);
     if (UNLIKELY(OBSERVE(&fabric->mode) == FORWARD_ALL_NORMALLY)) {
         for (unsigned i = 0; i < list.count; i++)
             forward_normally(pipeline, packet_of(list.keys[i]));
@@ -280,6 +311,7 @@ void pipeline_packet_out(struct pipeline *pipeline, struct rte_mbuf *frame, uint
     struct routine routine = routine_compile(actions);
     struct packet packet = {0};
 
+    pipeline->now_ns = 0;
     packet_init(&packet, frame, in_port);
     parse_frame(&packet, PARSE_ALL);
     execute_to_the_end(pipeline, &packet, &routine);
@@ -293,4 +325,26 @@ void pipeline_submit(struct pipeline *pipeline, const struct packet *packet)
     pipeline->packets[0] = *packet;
     pipeline->packets[0].length = packet->mbuf->pkt_len;
     walk_tables(pipeline, &list);
+}
+
+bool pipeline_restore(struct pipeline *pipeline, const struct packet_in *packet_in, struct packet *packet)
+{
+    struct rte_mbuf *frame = frame_create(pipeline->fabric->pool, packet_in->frame, packet_in->size);
+
+    if (!frame)
+        return false;
+    memset(packet, 0, sizeof *packet);
+    packet_init(packet, frame, packet_in->in_port);
+    packet->key.metadata = packet_in->metadata;
+    packet->key.tunnel_id = packet_in->tunnel_id;
+    packet->next_table = packet_in->table;
+    parse_frame(packet, PARSE_ALL);
+    return true;
+}
+
+void pipeline_resume(struct pipeline *pipeline, const struct packet *packet)
+{
+    pipeline->now_ns = 0;
+    pipeline_submit(pipeline, packet);
+    output_flush(pipeline);
 }

@@ -19,9 +19,14 @@ struct fabric {
     struct tables *tables;
     struct port_map *ports;
     struct mac_table *stations;
-    struct packet_in_queue *packet_ins;
+    struct handoff *packet_ins;
     struct rte_mempool *pool;
     atomic_uint mode;
+    atomic_bool drops_fragments;
+    atomic_uint wanted_reasons; /* a bit for each packet-in reason that some controller listens for */
+    atomic_uint miss_send_length;
+    struct handoff *captures;
+    _Alignas(CACHE_LINE) _Atomic uint64_t n_uncaptured; /* for want of room */
 };
 
 /* One lane's working state and drop counts. */
@@ -31,7 +36,8 @@ struct pipeline {
     const struct port_map *ports;
     struct table_counters *counters;
     unsigned lane;
-    unsigned table; /* the one whose instructions are running */
+    unsigned table;  /* the one whose instructions are running */
+    uint64_t now_ns; /* 0 until the burst has needed the time */
     unsigned n_outputs;
     uint16_t output_ports[BURST];
     struct rte_mbuf *output_frames[BURST];
@@ -51,6 +57,25 @@ void pipeline_packet_out(struct pipeline *pipeline, struct rte_mbuf *frame, uint
 
 /* Takes over a packet-out's packet and sends it through the tables. */
 void pipeline_submit(struct pipeline *pipeline, const struct packet *packet);
+
+/* The packet as it was when it went to the controller, parsed, with a key that is zero beyond its headers.
+ * False if there are no mbufs for it. */
+bool pipeline_restore(struct pipeline *pipeline, const struct packet_in *packet_in, struct packet *packet);
+
+/* Takes over a restored packet, and looks it up again in the table that it had come to. */
+void pipeline_resume(struct pipeline *pipeline, const struct packet *packet);
+
+static inline uint64_t pipeline_now(struct pipeline *pipeline)
+{
+    if (!pipeline->now_ns)
+        pipeline->now_ns = clock_now_ns();
+    return pipeline->now_ns;
+}
+
+static inline bool pipeline_reports(const struct pipeline *pipeline, enum packet_in_reason reason)
+{
+    return OBSERVE(&pipeline->fabric->wanted_reasons) & 1U << reason;
+}
 
 static inline void pipeline_drop(struct pipeline *pipeline, struct rte_mbuf *frame, enum drop reason)
 {

@@ -8,11 +8,14 @@
 /* Numbered as on the wire. */
 enum port_config {
     PORT_CONFIG_DOWN = 1 << 0,
+    PORT_CONFIG_NO_STP = 1 << 1, /* there is no spanning tree to turn off */
     PORT_CONFIG_NO_RECEIVE = 1 << 2,
+    PORT_CONFIG_NO_FLOOD = 1 << 4,
     PORT_CONFIG_NO_FORWARD = 1 << 5,
     PORT_CONFIG_NO_PACKET_IN = 1 << 6,
     PORT_CONFIG_ALL =
         PORT_CONFIG_DOWN | PORT_CONFIG_NO_RECEIVE | PORT_CONFIG_NO_FORWARD | PORT_CONFIG_NO_PACKET_IN,
+    PORT_CONFIG_ALL_1_0 = PORT_CONFIG_ALL | PORT_CONFIG_NO_STP | PORT_CONFIG_NO_FLOOD,
 };
 
 struct pipeline;
@@ -33,6 +36,7 @@ struct port {
     enum parse_depth least_depth; /* its frames are parsed at least this deep */
     atomic_uint config;
     atomic_bool live; /* it has carrier and is not set down */
+    atomic_bool is_captured;
     struct port_lane *lanes;
 
     /* Takes over the frames, and counts each as sent or dropped. */

@@ -1,5 +1,6 @@
 #include "pipeline/rewrite.h"
 
+#include "pipeline/frame.h"
 #include "pipeline/set_field.h"
 #include "pipeline/tags.h"
 
@@ -69,10 +70,28 @@ static enum drop change_ttl(struct packet *packet, const struct action *action)
     return DROP_NONE;
 }
 
+static enum drop set_field_loosely(struct packet *packet, const struct action *action)
+{
+    enum field_id id = action->field;
+
+    if (fields[id].layer == LAYER_VLAN && !packet->key.vlan_tci && tags_push_vlan(packet, ETH_P_8021Q))
+        return DROP_NO_HEADROOM;
+    if (id >= FIELD_TCP_SRC && id <= FIELD_SCTP_DST) {
+        for (id = field_as_tcp(id); id < FIELD_SCTP_SRC; id += 2) {
+            if (field_is_in_key(&fields[id], &packet->key))
+                break;
+        }
+    }
+    set_field(packet, id, action->value);
+    return DROP_NONE;
+}
+
 enum drop rewrite(struct packet *packet, const struct action *action)
 {
     switch (action->type) {
     case ACTION_SET_FIELD:
+        if (action->is_loose)
+            return set_field_loosely(packet, action);
         set_field(packet, action->field, action->value);
         return DROP_NONE;
     case ACTION_DEC_NW_TTL:
@@ -92,7 +111,8 @@ enum drop rewrite(struct packet *packet, const struct action *action)
     case ACTION_POP_PBB:
         tags_pop_pbb(packet);
         return DROP_NONE;
-    case ACTION_SET_QUEUE: /* a port has just the one */
+    case ACTION_SET_QUEUE:
+        frame_set_queue(packet->mbuf, action->argument);
         return DROP_NONE;
     default:
         return change_ttl(packet, action);

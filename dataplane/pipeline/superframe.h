@@ -7,6 +7,8 @@
 #include <rte_mbuf.h>
 #include <stdbool.h>
 
+#include "tables/counter.h"
+
 #define SUPERFRAME_FLAG RTE_MBUF_F_LAST_FREE
 
 /* Offsets from the start of the frame. */
@@ -31,6 +33,18 @@ bool superframe_mark(struct rte_mbuf *frame, bool is_udp, unsigned transport, un
 
 /* False if actions have eaten into its headers. */
 bool superframe_get_layout(const struct rte_mbuf *frame, struct superframe_layout *layout);
+
+/* For any frame: the ordinary frames that it stands for. */
+static inline struct total superframe_size_on_wire(const struct rte_mbuf *frame)
+{
+    struct superframe_layout layout;
+    unsigned n;
+
+    if (LIKELY(!superframe_is(frame)) || !superframe_get_layout(frame, &layout))
+        return (struct total){1, frame->pkt_len};
+    n = MAX(1, howmany(frame->pkt_len - layout.payload, layout.segment_size));
+    return (struct total){n, frame->pkt_len + (n - 1) * layout.payload};
+}
 
 /* Whether only VLAN tags come before its one IP header, so that Linux can take it whole. */
 bool superframe_is_plain(const struct rte_mbuf *frame);

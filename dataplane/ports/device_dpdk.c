@@ -9,6 +9,8 @@
 #include "runtime/memory.h"
 
 #define MEMIF_DEFAULT_BUFFER_SIZE 2048
+#define OWN_MBUFS_PER_THREAD (3 * DPDK_QUEUE_SIZE) /* its receive queue, a transmit queue, and caches */
+#define OWN_POOL_CACHE 256
 
 struct dpdk_device {
     struct device device;
@@ -18,6 +20,10 @@ struct dpdk_device {
 };
 
 static bool is_taken[RTE_MAX_ETHPORTS];
+
+/* Of devices that came later. Their frames may outlive them in another's queue, so these are kept for the
+ * next device with that number. */
+static struct rte_mempool *own_pools[RTE_MAX_ETHPORTS];
 
 static uint16_t id_of(const struct device *device)
 {
@@ -82,14 +88,24 @@ static int on_link_interrupt(uint16_t id, enum rte_eth_event_type type, void *co
     return eventfd_write(((struct dpdk_device *)context)->link_changed, 1);
 }
 
+/* So that it can be probed again. */
+static void unplug_if_unused(struct rte_device *hardware)
+{
+    if (hardware && rte_eth_find_next_of(0, hardware) >= RTE_MAX_ETHPORTS)
+        rte_dev_remove(hardware);
+}
+
 static void close_device(struct device *device)
 {
     uint16_t id = id_of(device);
+    struct rte_eth_dev_info info = {0};
 
     while (rte_eth_dev_callback_unregister(id, RTE_ETH_EVENT_INTR_LSC, on_link_interrupt, device) == -EAGAIN)
         sched_yield();
+    rte_eth_dev_info_get(id, &info);
     rte_eth_dev_stop(id);
     rte_eth_dev_close(id);
+    unplug_if_unused(info.device);
     rte_mempool_free(((struct dpdk_device *)device)->large_buffers);
     is_taken[id] = false;
     free(device);
@@ -204,6 +220,17 @@ static int keep_memif_frames_whole(struct dpdk_device *dpdk, const char *devargs
     return dpdk->large_buffers ? 0 : -rte_errno;
 }
 
+static struct rte_mempool *own_pool(uint16_t id, unsigned n_threads)
+{
+    char name[RTE_MEMPOOL_NAMESIZE];
+
+    snprintf(name, sizeof name, "port %u", id);
+    if (!own_pools[id])
+        own_pools[id] = rte_pktmbuf_pool_create(name, n_threads * OWN_MBUFS_PER_THREAD, OWN_POOL_CACHE, 0,
+                                                RTE_MBUF_DEFAULT_BUF_SIZE, SOCKET_ID_ANY);
+    return own_pools[id];
+}
+
 /* Returns 0 or a negative errno. */
 static int start(struct dpdk_device *dpdk, const char *devargs, const struct dpdk_settings *settings)
 {
@@ -211,9 +238,10 @@ static int start(struct dpdk_device *dpdk, const char *devargs, const struct dpd
     uint16_t receive_size = DPDK_QUEUE_SIZE;
     uint16_t transmit_size = DPDK_QUEUE_SIZE;
     unsigned socket = rte_eth_dev_socket_id(dpdk->id);
+    struct rte_mempool *pool = settings->pool ? settings->pool : own_pool(dpdk->id, settings->n_threads);
     struct rte_eth_conf conf = {0};
     struct rte_eth_dev_info info;
-    int result = rte_eth_dev_info_get(dpdk->id, &info);
+    int result = pool ? rte_eth_dev_info_get(dpdk->id, &info) : -ENOMEM;
 
     if (result != 0)
         return result;
@@ -228,7 +256,7 @@ static int start(struct dpdk_device *dpdk, const char *devargs, const struct dpd
     if (result == 0)
         result = rte_eth_dev_adjust_nb_rx_tx_desc(dpdk->id, &receive_size, &transmit_size);
     for (unsigned queue = 0; result == 0 && queue < device->n_receive_queues; queue++)
-        result = rte_eth_rx_queue_setup(dpdk->id, queue, receive_size, socket, NULL, settings->pool);
+        result = rte_eth_rx_queue_setup(dpdk->id, queue, receive_size, socket, NULL, pool);
     for (unsigned queue = 0; result == 0 && queue < device->n_transmit_queues; queue++)
         result = rte_eth_tx_queue_setup(dpdk->id, queue, transmit_size, socket, NULL);
     if (result == 0)

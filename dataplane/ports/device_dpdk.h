@@ -5,12 +5,13 @@
 
 /* Descriptors in each queue, and so the most mbufs that it holds. */
 #define DPDK_QUEUE_SIZE 1024
+#define DPDK_MBUFS_PER_VIRTUAL_DEVICE 512
 
 struct dpdk_settings {
-    struct rte_mempool *pool;
-    unsigned n_threads; /* a device with RSS gets a pair of queues for each */
-    unsigned mtu;       /* or as much of it as the device can do */
-    int link_changed;   /* an eventfd, written when a device that has link interrupts gets one */
+    struct rte_mempool *pool; /* NULL if each device is to get its own */
+    unsigned n_threads;       /* a device with RSS gets a pair of queues for each */
+    unsigned mtu;             /* or as much of it as the device can do */
+    int link_changed;         /* an eventfd, written when a device that has link interrupts gets one */
 };
 
 struct dpdk_link {

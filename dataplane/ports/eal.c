@@ -9,7 +9,7 @@
 #include <rte_mbuf_pool_ops.h>
 #include <unistd.h>
 
-#include "pipeline/packet_in.h"
+#include "pipeline/frame.h"
 #include "pipeline/superframe.h"
 #include "ports/device_dpdk.h"
 #include "runtime/log.h"
@@ -18,7 +18,8 @@
 #define MIB ((size_t)1 << 20)
 #define POOL_CACHE 256
 #define MBUFS_PER_LANE 1024 /* its cache, the buffers that it posts for Linux, and a burst */
-#define MBUFS_PER_VIRTUAL_DEVICE 512
+#define SPARE_MBUFS 1024    /* for copies, and frames on their way between threads */
+#define NO_SUCH_PCI_DEVICE "ffff:ff:1f.7"
 #define BYTES_PER_MBUF (RTE_MBUF_DEFAULT_BUF_SIZE + 512) /* with its header and share of the ring */
 #define BYTES_PER_DEVICE (8 * MIB)
 
@@ -170,8 +171,9 @@ static bool add_bus_options(const struct eal_settings *settings, struct error *e
             add_formatted(memory_format("--allow=%s", spec->device));
         has_pci = true;
     }
-    if (!has_pci)
-        add_argument("--no-pci");
+    /* An allow list with nothing real on it probes no NIC now, and lets one be added later. */
+    if (!has_pci && !USER_GAVE(settings, "--no-pci"))
+        add_argument("--allow=" NO_SUCH_PCI_DEVICE);
     if (!has_pci && !USER_GAVE(settings, "--iova-mode"))
         add_argument("--iova-mode=va");
     return true;
@@ -261,13 +263,15 @@ static struct rte_mempool *create_pool_on_small_pages(unsigned n_mbufs)
 
 static struct rte_mempool *create_pool(unsigned n_mbufs, struct error *error)
 {
-    struct rte_mbuf_dynflag flag = {.name = "knit_superframe"};
+    struct rte_mbuf_dynflag superframe = {.name = "knit_superframe"};
+    struct rte_mbuf_dynflag queue = {.name = "knit_queue"};
     struct rte_mempool *pool = rte_eal_has_hugepages()
                                    ? rte_pktmbuf_pool_create("mbufs", n_mbufs, POOL_CACHE, 0,
                                                              RTE_MBUF_DEFAULT_BUF_SIZE, SOCKET_ID_ANY)
                                    : create_pool_on_small_pages(n_mbufs);
 
-    if (pool && rte_mbuf_dynflag_register_bitnum(&flag, __builtin_ctzll(SUPERFRAME_FLAG)) >= 0)
+    if (pool && rte_mbuf_dynflag_register_bitnum(&superframe, __builtin_ctzll(SUPERFRAME_FLAG)) >= 0 &&
+        rte_mbuf_dynflag_register_bitnum(&queue, __builtin_ctzll(FRAME_QUEUE_FLAG)) >= 0)
         return pool;
     error_format(error, "cannot allocate %u mbufs: %s; lower --mbufs, or %s", n_mbufs,
                  rte_strerror(rte_errno),
@@ -278,7 +282,7 @@ static struct rte_mempool *create_pool(unsigned n_mbufs, struct error *error)
 struct rte_mempool *eal_start(const struct eal_settings *settings, struct error *error)
 {
     unsigned least = (settings->n_threads + 1) * MBUFS_PER_LANE;
-    unsigned n_mbufs = least + PACKET_IN_BUFFERS;
+    unsigned n_mbufs = least + SPARE_MBUFS;
     size_t needed = BYTES_PER_DEVICE;
     struct rte_mempool *pool = NULL;
 
@@ -290,7 +294,7 @@ struct rte_mempool *eal_start(const struct eal_settings *settings, struct error 
         needed += BYTES_PER_DEVICE;
         n_mbufs += port_spec_pci_address(spec, address, sizeof address)
                        ? settings->n_threads * 2 * DPDK_QUEUE_SIZE
-                       : MBUFS_PER_VIRTUAL_DEVICE;
+                       : DPDK_MBUFS_PER_VIRTUAL_DEVICE;
     }
     n_mbufs = settings->n_mbufs ? settings->n_mbufs : n_mbufs;
     if (n_mbufs < least - 1) {

@@ -1,11 +1,11 @@
 #include "ports/port_manager.h"
 
-#include <errno.h>
-#include <sys/eventfd.h>
 #include <unistd.h>
 
 #include "classifier/rcu.h"
 #include "ports/device_dpdk.h"
+#include "ports/port_queues.h"
+#include "runtime/doorbell.h"
 #include "runtime/log.h"
 #include "runtime/memory.h"
 #include "runtime/timer.h"
@@ -16,6 +16,7 @@
 struct port_manager {
     struct fabric *fabric;
     struct workers *workers;
+    struct pipeline *control_pipeline;
     struct link_monitor *links;
     struct dpdk_settings dpdk;
     int doorbell; /* other threads ask for a look at all ports */
@@ -137,10 +138,11 @@ static bool update_state(struct port_manager *manager, struct switch_port *port)
            memcmp(old.mac, port->state.mac, ETH_ALEN) != 0;
 }
 
-static void announce(const struct port_manager *manager, const struct switch_port *port)
+static void announce(const struct port_manager *manager, const struct switch_port *port,
+                     enum port_event event)
 {
     if (manager->on_change)
-        manager->on_change(manager->context, port);
+        manager->on_change(manager->context, port, event);
 }
 
 static void report_state(struct port_manager *manager, struct switch_port *port)
@@ -148,7 +150,7 @@ static void report_state(struct port_manager *manager, struct switch_port *port)
     bool had_carrier = port->state.has_carrier;
 
     if (update_state(manager, port))
-        announce(manager, port);
+        announce(manager, port, PORT_CHANGED);
     if (had_carrier != port->state.has_carrier)
         LOG_LIMITED(LOG_LEVEL_INFO, "port %u (%s): link %s", port->port.number, port->spec.name,
                     had_carrier ? "down" : "up");
@@ -228,15 +230,14 @@ struct port_manager *port_manager_create(struct event_base *loop, struct fabric 
                                          struct pipeline **pipelines,
                                          const struct port_manager_settings *settings, struct error *error)
 {
-    int doorbell = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
+    int doorbell = doorbell_open(error);
     struct port_manager *manager;
 
-    if (doorbell < 0) {
-        error_format(error, "cannot make an eventfd: %s; raise the limit on open files", strerror(errno));
+    if (doorbell < 0)
         return NULL;
-    }
     manager = memory_zeroed(sizeof *manager);
     manager->fabric = fabric;
+    manager->control_pipeline = pipelines[workers_needed(settings->polling_cpus)];
     manager->doorbell = doorbell;
     manager->dpdk = (struct dpdk_settings){fabric->pool, workers_needed(settings->polling_cpus),
                                            settings->dpdk_mtu, doorbell};
@@ -254,17 +255,20 @@ struct port_manager *port_manager_create(struct event_base *loop, struct fabric 
     return NULL;
 }
 
+static void destroy_port(struct port_manager *manager, struct switch_port *port)
+{
+    port_queues_remove(port, QUEUE_ID_ALL, manager->control_pipeline);
+    if (port->device)
+        close_device(manager, port);
+    switch_port_destroy(port);
+}
+
 void port_manager_destroy(struct port_manager *manager)
 {
     if (manager->workers)
         workers_stop(manager->workers);
-    for (unsigned i = 0; i < all_ports(manager)->count; i++) {
-        struct switch_port *port = switch_port_of(all_ports(manager)->ports[i]);
-
-        if (port->device)
-            close_device(manager, port);
-        switch_port_destroy(port);
-    }
+    for (unsigned i = 0; i < all_ports(manager)->count; i++)
+        destroy_port(manager, switch_port_of(all_ports(manager)->ports[i]));
     free(manager->fabric->ports->all);
     if (manager->workers)
         workers_destroy(manager->workers);
@@ -278,6 +282,7 @@ void port_manager_destroy(struct port_manager *manager)
 
 bool port_manager_start_forwarding(struct port_manager *manager, struct error *error)
 {
+    manager->dpdk.pool = NULL; /* it has no mbufs to spare for later devices */
     return workers_start(manager->workers, error);
 }
 
@@ -313,7 +318,27 @@ bool port_manager_add(struct port_manager *manager, const struct port_spec *spec
     update_state(manager, port);
     publish_port(manager->fabric->ports, &port->port);
     schedule_check(manager, port);
+    announce(manager, port, PORT_ADDED);
     return true;
+}
+
+void port_manager_remove(struct port_manager *manager, struct switch_port *port)
+{
+    struct port_map *map = manager->fabric->ports;
+    struct port_list *old = map->all;
+    struct port_list *updated = memory_aligned(sizeof *updated + old->count * sizeof(struct port *));
+
+    for (unsigned i = 0; i < old->count; i++) {
+        if (old->ports[i] != &port->port)
+            updated->ports[updated->count++] = old->ports[i];
+    }
+    PUBLISH(&map->by_number[port->port.number], NULL);
+    PUBLISH(&map->all, updated);
+    rcu_synchronize();
+    free(old);
+    mac_table_forget_port(manager->fabric->stations, port->port.number);
+    announce(manager, port, PORT_REMOVED);
+    destroy_port(manager, port);
 }
 
 bool port_manager_configure(struct port_manager *manager, struct switch_port *port, unsigned config,
@@ -331,7 +356,7 @@ bool port_manager_configure(struct port_manager *manager, struct switch_port *po
     }
     PUBLISH(&port->port.config, updated);
     if (update_state(manager, port) || updated != old)
-        announce(manager, port);
+        announce(manager, port, PORT_CHANGED);
     return true;
 }
 

@@ -21,10 +21,18 @@ bool port_manager_start_forwarding(struct port_manager *manager, struct error *e
 /* The spec has a number that is free. Any Linux interface but the LOCAL port's is set up. */
 bool port_manager_add(struct port_manager *manager, const struct port_spec *spec, struct error *error);
 
+void port_manager_remove(struct port_manager *manager, struct switch_port *port);
+
 /* Changes the bits of `mask`. PORT_CONFIG_DOWN also takes the link down, so that the peer notices. */
 bool port_manager_configure(struct port_manager *manager, struct switch_port *port, unsigned config,
                             unsigned mask, struct error *error);
 
-/* Told when a port's state or configuration has changed. */
-typedef void port_change_fn(void *context, const struct switch_port *port);
+/* Numbered as on the wire. */
+enum port_event {
+    PORT_ADDED,
+    PORT_REMOVED,
+    PORT_CHANGED, /* in its state or configuration */
+};
+
+typedef void port_change_fn(void *context, const struct switch_port *port, enum port_event event);
 void port_manager_on_change(struct port_manager *manager, port_change_fn *on_change, void *context);

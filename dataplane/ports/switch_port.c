@@ -1,5 +1,7 @@
 #include "ports/switch_port.h"
 
+#include "pipeline/capture.h"
+#include "pipeline/frame.h"
 #include "pipeline/output.h"
 #include "pipeline/superframe.h"
 #include "ports/workers.h"
@@ -14,6 +16,9 @@ struct outgoing {
     struct rte_mbuf **frames;
     unsigned count;
     uint64_t bytes;
+    struct shaper *shaper; /* that each must pass first, if any */
+    uint32_t queue;
+    uint64_t now_ns;
 };
 
 static void send_outgoing(struct outgoing *out)
@@ -22,6 +27,8 @@ static void send_outgoing(struct outgoing *out)
     unsigned lane = out->pipeline->lane;
     struct transmit_loss loss = {0};
 
+    if (UNLIKELY(OBSERVE(&out->port->is_captured)))
+        capture_frames(out->pipeline->fabric, out->port, true, out->frames, out->count);
     device->ops->transmit(device, device->n_transmit_queues ? lane : 0, out->frames, out->count, &loss);
     counter_add(&out->port->lanes[lane].sent, out->count - loss.packets, out->bytes - loss.bytes);
     if (UNLIKELY(loss.packets)) {
@@ -40,6 +47,16 @@ static void add_outgoing(void *context, struct rte_mbuf *frame)
         output_drop(out->pipeline, out->port, DROP_TOO_LONG, &frame, 1);
         return;
     }
+    switch (out->shaper ? shaper_offer(out->shaper, out->queue, frame, out->now_ns) : SHAPER_SEND) {
+    case SHAPER_FULL:
+        output_drop(out->pipeline, out->port, DROP_QUEUE_FULL, &frame, 1);
+        return;
+    case SHAPER_COPIED:
+        rte_pktmbuf_free(frame);
+        return;
+    case SHAPER_SEND:
+        break;
+    }
     out->frames[out->count++] = frame;
     out->bytes += frame->pkt_len;
     if (out->count == BURST)
@@ -51,8 +68,12 @@ static void transmit_one_by_one(struct outgoing out, struct rte_mbuf **frames, u
     struct rte_mbuf *fitting[BURST];
 
     out.frames = fitting;
+    out.shaper = switch_port_of(out.port)->shaper;
+    out.now_ns = out.shaper ? clock_now_ns() : 0;
     for (unsigned i = 0; i < n; i++) {
-        if (!superframe_is(frames[i]) || (out.device->takes_superframes && superframe_is_plain(frames[i])))
+        out.queue = frame_queue(frames[i]);
+        if (!superframe_is(frames[i]) ||
+            (out.device->takes_superframes && !out.shaper && superframe_is_plain(frames[i])))
             add_outgoing(&out, frames[i]);
         else if (superframe_split(frames[i], add_outgoing, &out))
             rte_pktmbuf_free(frames[i]);
@@ -61,6 +82,19 @@ static void transmit_one_by_one(struct outgoing out, struct rte_mbuf **frames, u
     }
     if (out.count > 0)
         send_outgoing(&out);
+}
+
+/* Queue N belongs to worker N, and a shaper to worker 0. Other lanes pass their frames to such a worker. */
+static unsigned lane_that_sends(const struct switch_port *port, const struct device *device, unsigned lane)
+{
+    unsigned n_owners;
+
+    if (UNLIKELY(port->shaper))
+        return 0;
+    if (!device->n_transmit_queues)
+        return lane;
+    n_owners = MIN(device->n_transmit_queues, workers_count(port->workers));
+    return LIKELY(lane < n_owners) ? lane : lane % n_owners;
 }
 
 static void transmit(struct port *port, struct pipeline *pipeline, struct rte_mbuf **frames, unsigned n)
@@ -72,15 +106,14 @@ static void transmit(struct port *port, struct pipeline *pipeline, struct rte_mb
     uint64_t flags = 0;
     unsigned longest = 0;
     unsigned segment_counts = 0;
+    unsigned owner;
 
     if (UNLIKELY(!device)) {
         output_drop(pipeline, port, DROP_PORT_DOWN, frames, n);
         return;
     }
-    /* Queue N belongs to worker N. A lane without one passes its frames to a worker that has. */
-    if (UNLIKELY(device->n_transmit_queues &&
-                 pipeline->lane >= MIN(device->n_transmit_queues, workers_count(self->workers)))) {
-        unsigned owner = pipeline->lane % MIN(device->n_transmit_queues, workers_count(self->workers));
+    owner = lane_that_sends(self, device, pipeline->lane);
+    if (UNLIKELY(owner != pipeline->lane)) {
         unsigned n_passed = workers_pass(self->workers, owner, port->number, frames, n);
 
         output_drop(pipeline, port, DROP_TRANSMIT_FAILED, frames + n_passed, n - n_passed);
@@ -92,13 +125,36 @@ static void transmit(struct port *port, struct pipeline *pipeline, struct rte_mb
         longest = MAX(longest, frames[i]->pkt_len);
         segment_counts |= frames[i]->nb_segs;
     }
-    if (UNLIKELY(flags & SUPERFRAME_FLAG || longest > device->max_frame_size || segment_counts > 1)) {
+    if (UNLIKELY(flags & SUPERFRAME_FLAG || longest > device->max_frame_size || segment_counts > 1 ||
+                 self->shaper)) {
         transmit_one_by_one(out, frames, n);
         return;
     }
     out.count = n;
     out.bytes = bytes;
     send_outgoing(&out);
+}
+
+uint64_t switch_port_send_due(struct switch_port *port, struct pipeline *pipeline)
+{
+    struct rte_mbuf *frames[BURST];
+    struct outgoing out = {&port->port, pipeline, OBSERVE(&port->device), frames};
+    uint64_t now = clock_now_ns();
+    uint64_t wait = 0;
+
+    for (unsigned i = 0; i < BURST; i++) {
+        struct rte_mbuf *frame = shaper_next(port->shaper, pipeline->fabric->pool, now, &wait);
+
+        if (!frame)
+            break;
+        if (out.device && OBSERVE(&port->port.live))
+            add_outgoing(&out, frame);
+        else
+            output_drop(pipeline, &port->port, DROP_PORT_DOWN, &frame, 1);
+    }
+    if (out.count > 0)
+        send_outgoing(&out);
+    return wait;
 }
 
 static unsigned count_lanes(const struct switch_port *port)

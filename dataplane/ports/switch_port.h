@@ -4,6 +4,7 @@
 #include "pipeline/pipeline.h"
 #include "ports/device.h"
 #include "ports/port_spec.h"
+#include "ports/shaper.h"
 
 /* What port-status messages tell. */
 struct port_state {
@@ -17,6 +18,9 @@ struct switch_port {
     _Atomic(struct device *) device;
     struct workers *workers;
     unsigned first_worker; /* for queue 0; the next worker has queue 1, and so on, with every device */
+
+    struct shaper *shaper; /* NULL without queues; this and the list change while the workers are paused */
+    LIST_ENTRY(switch_port) shaped;
 
     _Alignas(CACHE_LINE) struct port_spec spec;
     struct port_state state;
@@ -47,5 +51,9 @@ void switch_port_destroy(struct switch_port *port);
 /* Runs a burst from one of the device's queues through the pipeline, and returns its size. */
 unsigned switch_port_receive(struct switch_port *port, unsigned queue, struct intake *intake,
                              struct pipeline *pipeline);
+
+/* For worker 0, which runs all shapers: sends a burst of the waiting frames that are due. Returns the
+ * nanoseconds until more are, or SHAPER_IDLE. */
+uint64_t switch_port_send_due(struct switch_port *port, struct pipeline *pipeline);
 
 void switch_port_read_statistics(const struct switch_port *port, struct port_statistics *statistics);

@@ -4,12 +4,13 @@
 #include <pthread.h>
 #include <rte_cycles.h>
 #include <sys/epoll.h>
-#include <sys/eventfd.h>
+
 #include <unistd.h>
 
 #include "classifier/rcu.h"
 #include "pipeline/output.h"
 #include "ports/kernel_frames.h"
+#include "runtime/doorbell.h"
 #include "runtime/memory.h"
 
 #define INBOX_SIZE 1024
@@ -39,6 +40,7 @@ struct worker {
     struct workers *all;
     struct pipeline *pipeline;
     struct rte_ring *inbox;
+    LIST_HEAD(, switch_port) shaped;
     int cpu; /* -1 if it may sleep */
     int events;
     int doorbell;
@@ -128,6 +130,24 @@ static int choose_timeout(const struct worker *worker, bool polls, uint64_t idle
     return idle_us < SHORT_NAPS_US ? SHORT_NAP_MS : LONG_NAP_MS;
 }
 
+/* Returns the time-out, shortened so that no waiting frame is late. */
+static int run_shapers(const struct worker *worker, int timeout_ms)
+{
+    uint64_t wait_ns = SHAPER_IDLE;
+    struct switch_port *port;
+    int wait_ms;
+
+    LIST_FOREACH (port, &worker->shaped, shaped) {
+        uint64_t port_wait_ns = switch_port_send_due(port, worker->pipeline);
+
+        wait_ns = MIN(wait_ns, port_wait_ns);
+    }
+    if (wait_ns == SHAPER_IDLE)
+        return timeout_ms;
+    wait_ms = (int)howmany(wait_ns, NS_PER_MS);
+    return timeout_ms == UNTIL_WOKEN ? wait_ms : MIN(timeout_ms, wait_ms);
+}
+
 static void forward(const struct worker *worker, struct intake *intake)
 {
     const uint64_t cycles_per_us = MAX(1, rte_get_tsc_hz() / US_PER_S);
@@ -141,6 +161,8 @@ static void forward(const struct worker *worker, struct intake *intake)
         uint64_t now = rte_rdtsc();
         int timeout = choose_timeout(worker, polls, busy ? 0 : 1 + (now - last_work) / cycles_per_us);
 
+        if (UNLIKELY(!LIST_EMPTY(&worker->shaped)))
+            timeout = run_shapers(worker, timeout);
         if (busy)
             last_work = now;
         if (timeout != 0 || now >= next_look) {
@@ -198,7 +220,7 @@ struct workers *workers_create(const cpu_set_t *polling_cpus, struct pipeline **
         rte_ring_init(worker->inbox, "inbox", INBOX_SIZE, RING_F_SC_DEQ);
         rcu_reader_register(worker->pipeline->lane);
         worker->events = epoll_create1(EPOLL_CLOEXEC);
-        worker->doorbell = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
+        worker->doorbell = doorbell_open(error);
         if (!watch(worker, worker->doorbell, DOORBELL, 0, error)) {
             workers_destroy(workers);
             return NULL;
@@ -321,6 +343,21 @@ void workers_detach(struct workers *workers, const struct switch_port *port, con
         else
             change_polled(worker, port, NULL);
     }
+}
+
+void workers_add_shaper(struct workers *workers, struct switch_port *port)
+{
+    LIST_INSERT_HEAD(&workers->workers[0].shaped, port, shaped);
+}
+
+void workers_remove_shaper(struct workers *workers, struct switch_port *port)
+{
+    LIST_REMOVE(port, shaped);
+}
+
+void workers_note_shaper_change(struct workers *workers)
+{
+    eventfd_write(workers->workers[0].doorbell, 1);
 }
 
 unsigned workers_pass(struct workers *workers, unsigned worker, uint16_t port, struct rte_mbuf **frames,

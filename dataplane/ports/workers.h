@@ -28,6 +28,11 @@ bool workers_attach(struct workers *workers, struct switch_port *port, struct er
 /* A worker may use the device until a grace period has passed. */
 void workers_detach(struct workers *workers, const struct switch_port *port, const struct device *device);
 
+/* While the workers are paused: the port has got a shaper, is about to lose it, or has had it changed. */
+void workers_add_shaper(struct workers *workers, struct switch_port *port);
+void workers_remove_shaper(struct workers *workers, struct switch_port *port);
+void workers_note_shaper_change(struct workers *workers);
+
 /* From any lane: has a worker send the frames on a port. Returns how many it took over. */
 unsigned workers_pass(struct workers *workers, unsigned worker, uint16_t port, struct rte_mbuf **frames,
                       unsigned n);

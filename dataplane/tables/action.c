@@ -42,12 +42,25 @@ enum refusal action_compile(struct action *action)
     case ACTION_PUSH_PBB:
         return argument == ETH_P_8021AH ? ACCEPTED : REFUSED_ACTION_BAD_ARGUMENT;
     case ACTION_SET_QUEUE:
-        return argument == 0 ? ACCEPTED : REFUSED_ACTION_BAD_QUEUE;
+        return argument == QUEUE_ID_ALL ? REFUSED_ACTION_BAD_QUEUE : ACCEPTED;
     case ACTION_SET_FIELD:
         action->slot += action->field;
         return fields[action->field].flags & FIELD_WRITABLE ? ACCEPTED : REFUSED_ACTION_BAD_SET_TYPE;
     default:
         return ACCEPTED;
+    }
+}
+
+void action_list_fit_ports(struct action_list list, const struct match *match)
+{
+    for (struct action *action = list.items; action < list.items + list.count; action++) {
+        if (!action->is_loose || (action->field != FIELD_TCP_SRC && action->field != FIELD_TCP_DST))
+            continue;
+        for (unsigned id = action->field; id <= FIELD_SCTP_DST; id += 2) {
+            if (field_is_allowed_by(&fields[id], match))
+                action->field = id;
+        }
+        action_compile(action);
     }
 }
 
@@ -85,6 +98,10 @@ static void follow(const struct action *action, struct flow_key *known)
     case ACTION_PUSH_VLAN:
         known->vlan_tci = htobe16(KEY_VLAN_PRESENT);
         break;
+    case ACTION_SET_FIELD:
+        if (action->is_loose && fields[action->field].layer == LAYER_VLAN)
+            known->vlan_tci = htobe16(KEY_VLAN_PRESENT);
+        break;
     case ACTION_PUSH_MPLS:
     case ACTION_PUSH_PBB:
     case ACTION_POP_MPLS:
@@ -103,7 +120,8 @@ enum refusal action_list_check_against(struct action_list list, struct match *ma
     for (unsigned i = 0; i < list.count; i++) {
         const struct action *action = &list.items[i];
 
-        if (action->type == ACTION_SET_FIELD && !field_is_allowed_by(&fields[action->field], match))
+        if (action->type == ACTION_SET_FIELD && !action->is_loose &&
+            !field_is_allowed_by(&fields[action->field], match))
             return REFUSED_ACTION_MATCH_INCONSISTENT;
         follow(action, &match->value);
     }

@@ -8,6 +8,9 @@
 /* In one flow entry, bucket or packet-out: few enough that any entry fits in a statistics reply. */
 #define MAX_ACTIONS 2048
 
+#define QUEUE_ID_ALL UINT32_MAX
+#define OUTPUT_WHOLE_FRAME UINT16_MAX /* as a `max_length` */
+
 /* Numbered as in OpenFlow 1.1 and later. */
 enum action_type {
     ACTION_OUTPUT = 0,
@@ -72,7 +75,10 @@ extern const struct action_info action_infos[ACTION_TYPES];
 struct action {
     uint8_t type;
     uint8_t field;
-    uint16_t slot; /* filled in by action_compile() */
+    uint8_t slot; /* filled in by action_compile() */
+    /* From OpenFlow 1.0, whose set-fields presuppose nothing: one for a VLAN field pushes a tag if there is
+     * none, and one for a TCP or UDP port serves both. Also marks the set-queue that ends an enqueue. */
+    bool is_loose;
     uint32_t argument;
     union {
         uint8_t value[FIELD_MAX_SIZE]; /* placed as in the key */
@@ -85,6 +91,10 @@ struct action_list {
     struct action *items;
     unsigned count;
 };
+
+/* Points the list's loose set-fields for TCP ports at the ports of the protocol that the match names, which
+ * is how other versions will show them. */
+void action_list_fit_ports(struct action_list list, const struct match *match);
 
 /* Checks what can be checked of an action alone, and chooses its slot. */
 enum refusal action_compile(struct action *action);

@@ -5,6 +5,7 @@
 #include "classifier/rcu.h"
 #include "runtime/clock.h"
 #include "runtime/memory.h"
+#include "tables/flow_admission.h"
 
 /* Flows that have left their tables and are still to be reported. */
 TAILQ_HEAD(removed_flows, flow);
@@ -23,71 +24,6 @@ struct total flow_total(const struct tables *tables, const struct flow *flow)
     struct total total = rule_total(tables, flow->entry.rule);
 
     return (struct total){total.packets - flow->uncounted.packets, total.bytes - flow->uncounted.bytes};
-}
-
-static bool is_selected(const struct flow_filter *filter, const struct flow *flow)
-{
-    struct match match;
-
-    if ((flow_rule(flow)->cookie ^ filter->cookie) & filter->cookie_mask)
-        return false;
-    if (filter->out_port != PORT_ANY && !program_outputs_to(flow_program(flow), filter->out_port))
-        return false;
-    if (filter->out_group != GROUP_ID_ANY && !program_uses_group(flow_program(flow), filter->out_group))
-        return false;
-    rule_get_match(flow_rule(flow), &match);
-    return match_contains(&filter->match, &match);
-}
-
-static struct flow *find_flow(const struct flow_table *table, const struct match *match, uint16_t priority)
-{
-    struct classifier_entry *entry = classifier_find(&table->classifier, match, priority);
-
-    return entry ? CONTAINER_OF(entry, struct flow, entry) : NULL;
-}
-
-static void enter_table(struct flow_cursor *cursor, const struct tables *tables, unsigned number)
-{
-    const struct flow_table *table = &tables->flow_tables[number];
-    const struct flow_filter *filter = &cursor->filter;
-
-    cursor->table = number;
-    cursor->next =
-        filter->strict ? find_flow(table, &filter->match, filter->priority) : TAILQ_FIRST(&table->flows);
-}
-
-void flow_cursor_open(struct flow_cursor *cursor, struct tables *tables, const struct flow_filter *filter)
-{
-    cursor->filter = *filter;
-    enter_table(cursor, tables, filter->table == TABLE_ALL ? 0 : filter->table);
-    LIST_INSERT_HEAD(&tables->cursors, cursor, siblings);
-}
-
-static void advance(struct flow_cursor *cursor)
-{
-    cursor->next = cursor->filter.strict ? NULL : TAILQ_NEXT(cursor->next, siblings);
-}
-
-struct flow *flow_cursor_next(struct flow_cursor *cursor, const struct tables *tables)
-{
-    for (;;) {
-        struct flow *flow = cursor->next;
-
-        if (flow) {
-            advance(cursor);
-            if (is_selected(&cursor->filter, flow))
-                return flow;
-        } else if (cursor->filter.table == TABLE_ALL && cursor->table + 1 < N_TABLES) {
-            enter_table(cursor, tables, cursor->table + 1);
-        } else {
-            return NULL;
-        }
-    }
-}
-
-void flow_cursor_close(struct flow_cursor *cursor)
-{
-    LIST_REMOVE(cursor, siblings);
 }
 
 static void set_timeouts(struct tables *tables, struct flow *flow, uint16_t idle, uint16_t hard)
@@ -118,7 +54,7 @@ static enum parse_depth depth_of(const struct flow *flow, const struct program *
 static void release_program(struct tables *tables, const struct flow *flow, struct program *program)
 {
     parse_need_remove(&tables->parse_need, depth_of(flow, program));
-    program_count_in_groups(program, -1);
+    program_count_as_user(program, -1);
     program_release(&tables->programs, program);
 }
 
@@ -128,104 +64,51 @@ static void set_instructions(struct tables *tables, struct flow *flow,
     struct program *program = program_intern(&tables->programs, instructions);
     struct program *old = flow_program(flow);
 
-    program_count_in_groups(program, 1);
+    program_count_as_user(program, 1);
     parse_need_add(&tables->parse_need, depth_of(flow, program));
     PUBLISH(&flow_rule(flow)->payload, program);
     if (old)
         release_program(tables, flow, old);
 }
 
-static enum refusal check_spec(const struct tables *tables, const struct flow_spec *spec)
+static void announce(const struct tables *tables, const struct flow *flow, enum flow_event event)
 {
-    const struct instructions *instructions = &spec->instructions;
-    struct action room[ACTION_SLOTS];
-    struct match known = spec->match;
-
-    if (spec->table >= N_TABLES)
-        return REFUSED_FLOW_BAD_TABLE;
-    if (spec->flags & ~FLOW_FLAGS)
-        return REFUSED_FLOW_BAD_FLAGS;
-    if (instructions->effects & EFFECT_GOTO &&
-        (instructions->next_table <= spec->table || instructions->next_table >= N_TABLES))
-        return REFUSED_INSTRUCTION_BAD_TABLE;
-    if (action_list_outputs_to(instructions->apply, PORT_TABLE) ||
-        action_list_outputs_to(instructions->write, PORT_TABLE))
-        return REFUSED_ACTION_BAD_PORT;
-    RETURN_IF_REFUSED(group_table_resolve(&tables->groups, instructions->apply));
-    RETURN_IF_REFUSED(group_table_resolve(&tables->groups, instructions->write));
-    RETURN_IF_REFUSED(action_list_check_against(instructions->apply, &known));
-    if (instructions->write.count == 0)
-        return ACCEPTED;
-    return action_list_check_against(action_list_as_set(instructions->write, room), &known);
+    if (tables->on_change)
+        tables->on_change(tables->observer, flow, event);
 }
 
-static bool overlaps_another(const struct flow_table *table, const struct flow_spec *spec)
+static struct classifier *classifier_to_change(struct tables *tables, const struct flow *flow)
 {
-    const struct flow *flow;
-    struct match match;
+    struct classifier *classifier = &tables->flow_tables[flow->table].classifier;
 
-    TAILQ_FOREACH (flow, &table->flows, siblings) {
-        if (rule_priority(flow_rule(flow)) != spec->priority)
-            continue;
-        rule_get_match(flow_rule(flow), &match);
-        if (match_overlaps(&match, &spec->match))
-            return true;
-    }
-    return false;
+    if (tables->journal.is_open)
+        classifier_stage(classifier);
+    return classifier;
 }
 
-enum refusal flow_add(struct tables *tables, const struct flow_spec *spec)
+static void add_to_list(struct tables *tables, struct flow *flow, struct flow *after)
 {
-    struct flow_table *table;
-    struct flow *flow;
-    bool is_new;
+    struct flow_table *table = &tables->flow_tables[flow->table];
 
-    RETURN_IF_REFUSED(check_spec(tables, spec));
-    table = &tables->flow_tables[spec->table];
-    if (spec->flags & FLOW_CHECK_OVERLAP && overlaps_another(table, spec))
-        return REFUSED_FLOW_OVERLAP;
-    flow = find_flow(table, &spec->match, spec->priority);
-    is_new = !flow;
-    if (is_new) {
-        uint32_t rule = rule_create(&spec->match, spec->priority);
-
-        if (!rule)
-            return REFUSED_FLOW_TABLE_FULL;
-        flow = memory_zeroed(sizeof *flow);
-        flow->entry.rule = rule;
-        flow->table = spec->table;
-    }
-    /* Only a lane writes its counters, so those of a reused rule number are never zeroed. */
-    if (is_new || spec->flags & FLOW_RESET_COUNTS)
-        flow->uncounted = rule_total(tables, flow->entry.rule);
-    flow->packets_when_used = rule_total(tables, flow->entry.rule).packets;
-    flow->created_ns = flow->used_ns = clock_now_ns();
-    flow->flags = spec->flags;
-    PUBLISH(&flow_rule(flow)->cookie, spec->cookie);
-    set_timeouts(tables, flow, spec->idle_timeout, spec->hard_timeout);
-    set_instructions(tables, flow, &spec->instructions);
-    if (is_new) {
-        TAILQ_INSERT_TAIL(&table->flows, flow, siblings);
-        table->n_flows++;
-        classifier_insert(&table->classifier, &flow->entry);
-    }
-    return ACCEPTED;
+    if (after)
+        TAILQ_INSERT_AFTER(&table->flows, after, flow, siblings);
+    else
+        TAILQ_INSERT_HEAD(&table->flows, flow, siblings);
+    table->n_flows++;
+    table->least_importance = MIN(table->least_importance, flow->importance);
 }
 
-enum refusal flow_modify(struct tables *tables, const struct flow_filter *filter,
-                         const struct flow_spec *spec)
+/* Returns the flow that came before it in the list. */
+static struct flow *unlink_flow(struct tables *tables, struct flow *flow)
 {
-    struct flow_cursor cursor;
+    struct flow_table *table = &tables->flow_tables[flow->table];
+    struct flow *after = TAILQ_PREV(flow, flow_list, siblings);
 
-    RETURN_IF_REFUSED(check_spec(tables, spec));
-    flow_cursor_open(&cursor, tables, filter);
-    for (struct flow *flow; (flow = flow_cursor_next(&cursor, tables));) {
-        if (spec->flags & FLOW_RESET_COUNTS)
-            flow->uncounted = rule_total(tables, flow->entry.rule);
-        set_instructions(tables, flow, &spec->instructions);
-    }
-    flow_cursor_close(&cursor);
-    return ACCEPTED;
+    flow_cursors_pass(tables, flow);
+    classifier_remove(classifier_to_change(tables, flow), &flow->entry);
+    TAILQ_REMOVE(&table->flows, flow, siblings);
+    table->n_flows--;
+    return after;
 }
 
 static void free_flow(void *object)
@@ -243,21 +126,43 @@ static void dispose(struct tables *tables, struct flow *flow)
     rcu_defer(free_flow, flow);
 }
 
+static bool is_owed_a_report(const struct tables *tables, const struct flow *flow)
+{
+    return flow->flags & FLOW_SEND_REMOVED && tables->on_removed &&
+           flow->removal_reason != REMOVED_WITH_TABLE;
+}
+
+static void finish_removal(const struct journal_entry *entry)
+{
+    struct tables *tables = entry->owner;
+    struct flow *flow = entry->object;
+
+    if (is_owed_a_report(tables, flow))
+        tables->on_removed(tables->observer, flow, flow->removal_reason);
+    announce(tables, flow, FLOW_REMOVED);
+    dispose(tables, flow);
+}
+
+static void undo_removal(const struct journal_entry *entry)
+{
+    struct flow *flow = entry->object;
+
+    add_to_list(entry->owner, flow, entry->before);
+    classifier_insert(classifier_to_change(entry->owner, flow), &flow->entry);
+}
+
+/* Outside a transaction the flow joins `removed`, so that many share one wait for their final counts. */
 static void take_out(struct tables *tables, struct flow *flow, enum removal_reason reason,
                      struct removed_flows *removed)
 {
-    struct flow_table *table = &tables->flow_tables[flow->table];
-    struct flow_cursor *cursor;
+    static const struct journal_ops ops = {NULL, finish_removal, undo_removal};
+    struct flow *after = unlink_flow(tables, flow);
 
-    LIST_FOREACH (cursor, &tables->cursors, siblings) {
-        if (cursor->next == flow)
-            advance(cursor);
-    }
-    classifier_remove(&table->classifier, &flow->entry);
-    TAILQ_REMOVE(&table->flows, flow, siblings);
-    table->n_flows--;
     flow->removal_reason = reason;
-    TAILQ_INSERT_TAIL(removed, flow, siblings);
+    if (tables->journal.is_open)
+        journal_record(&tables->journal, (struct journal_entry){&ops, tables, flow, after});
+    else
+        TAILQ_INSERT_TAIL(removed, flow, siblings);
 }
 
 static void report_and_dispose(struct tables *tables, struct removed_flows *removed)
@@ -266,14 +171,175 @@ static void report_and_dispose(struct tables *tables, struct removed_flows *remo
     struct flow *flow;
 
     TAILQ_FOREACH (flow, removed, siblings) {
-        if (flow->flags & FLOW_SEND_REMOVED && tables->on_removed) {
-            if (!counts_are_final)
-                rcu_synchronize();
+        if (!counts_are_final && is_owed_a_report(tables, flow)) {
+            rcu_synchronize();
             counts_are_final = true;
-            tables->on_removed(tables->on_removed_context, flow, flow->removal_reason);
         }
-        dispose(tables, flow);
+        finish_removal(&(struct journal_entry){.owner = tables, .object = flow});
     }
+}
+
+/* NULL if there is no room for another rule. It is in no table, and has no instructions yet. */
+static struct flow *create_flow(const struct tables *tables, unsigned table, const struct match *match,
+                                uint16_t priority)
+{
+    uint32_t rule = rule_create(match, priority);
+    struct flow *flow;
+
+    if (!rule)
+        return NULL;
+    flow = memory_zeroed(sizeof *flow);
+    flow->entry.rule = rule;
+    flow->table = table;
+    /* Only a lane writes its counters, so those of a reused rule number are never zeroed. */
+    flow->uncounted = rule_total(tables, rule);
+    flow->packets_when_used = flow->uncounted.packets;
+    return flow;
+}
+
+static void undo_addition(const struct journal_entry *entry)
+{
+    unlink_flow(entry->owner, entry->object);
+    dispose(entry->owner, entry->object);
+}
+
+static void finish_replaced(const struct journal_entry *entry)
+{
+    dispose(entry->owner, entry->object);
+}
+
+/* `before` is the flow whose counts it carries on, if any. */
+static void finish_change(const struct journal_entry *entry, enum flow_event event)
+{
+    struct flow *flow = entry->object;
+
+    if (entry->before) {
+        struct total carried = flow_total(entry->owner, entry->before);
+
+        flow->uncounted.packets -= carried.packets;
+        flow->uncounted.bytes -= carried.bytes;
+    }
+    announce(entry->owner, flow, event);
+}
+
+static void finish_addition(const struct journal_entry *entry)
+{
+    finish_change(entry, FLOW_ADDED);
+}
+
+static void finish_modification(const struct journal_entry *entry)
+{
+    finish_change(entry, FLOW_MODIFIED);
+}
+
+static const struct journal_ops addition = {NULL, finish_addition, undo_addition};
+static const struct journal_ops modification = {NULL, finish_modification, undo_addition};
+
+/* Packets must not see a transaction's changes yet, so a twin takes the flow's place and is changed. */
+static struct flow *replace_with_twin(struct tables *tables, struct flow *flow)
+{
+    static const struct journal_ops ops = {NULL, finish_replaced, undo_removal};
+    struct match match;
+    struct flow *twin;
+
+    rule_get_match(flow_rule(flow), &match);
+    twin = create_flow(tables, flow->table, &match, rule_priority(flow_rule(flow)));
+    if (!twin)
+        return NULL;
+    twin->created_ns = flow->created_ns;
+    twin->used_ns = clock_now_ns(); /* the flow may have been used since the last look */
+    twin->importance = flow->importance;
+    twin->flags = flow->flags;
+    flow_rule(twin)->cookie = flow_rule(flow)->cookie;
+    set_timeouts(tables, twin, flow->idle_timeout, flow->hard_timeout);
+    add_to_list(tables, twin, flow);
+    journal_record(&tables->journal, (struct journal_entry){&ops, tables, flow, unlink_flow(tables, flow)});
+    classifier_insert(classifier_to_change(tables, twin), &twin->entry);
+    return twin;
+}
+
+static void describe(struct tables *tables, struct flow *flow, const struct flow_spec *spec)
+{
+    struct flow_table *table = &tables->flow_tables[flow->table];
+
+    flow->packets_when_used = rule_total(tables, flow->entry.rule).packets;
+    flow->created_ns = flow->used_ns = flow->changed_ns = clock_now_ns();
+    flow->flags = spec->flags;
+    flow->importance = spec->importance;
+    table->least_importance = MIN(table->least_importance, flow->importance);
+    PUBLISH(&flow_rule(flow)->cookie, spec->cookie);
+    set_timeouts(tables, flow, spec->idle_timeout, spec->hard_timeout);
+}
+
+/* An addition replaces all that the spec says, and a modification just the instructions. */
+static enum refusal change(struct tables *tables, struct flow *old, const struct flow_spec *spec,
+                           const struct instructions *instructions, const struct journal_ops *kind)
+{
+    struct flow *flow = tables->journal.is_open ? replace_with_twin(tables, old) : old;
+    bool resets = spec->flags & FLOW_RESET_COUNTS;
+
+    if (!flow)
+        return REFUSED_FLOW_TABLE_FULL;
+    if (resets)
+        flow->uncounted = rule_total(tables, flow->entry.rule);
+    if (kind == &addition)
+        describe(tables, flow, spec);
+    else if (spec->modifies_cookie)
+        PUBLISH(&flow_rule(flow)->cookie, spec->cookie);
+    flow->changed_ns = clock_now_ns();
+    set_instructions(tables, flow, instructions);
+    journal_record(&tables->journal,
+                   (struct journal_entry){kind, tables, flow, flow == old || resets ? NULL : old});
+    return ACCEPTED;
+}
+
+enum refusal flow_add(struct tables *tables, const struct flow_spec *spec)
+{
+    struct removed_flows evicted = TAILQ_HEAD_INITIALIZER(evicted);
+    struct instructions instructions;
+    struct flow *victim = NULL;
+    struct flow_table *table;
+    struct flow *flow;
+
+    RETURN_IF_REFUSED(flow_admission_check(tables, spec, &instructions));
+    table = &tables->flow_tables[spec->table];
+    if (spec->flags & FLOW_CHECK_OVERLAP && flow_admission_overlaps(table, spec))
+        return REFUSED_FLOW_OVERLAP;
+    flow = flow_find(table, &spec->match, spec->priority);
+    if (flow)
+        return change(tables, flow, spec, &instructions, &addition);
+    if (table->n_flows >= table->max_flows &&
+        !(victim = flow_admission_choose_victim(table, spec->importance)))
+        return REFUSED_FLOW_TABLE_FULL;
+    flow = create_flow(tables, spec->table, &spec->match, spec->priority);
+    if (!flow)
+        return REFUSED_FLOW_TABLE_FULL;
+    if (victim)
+        take_out(tables, victim, REMOVED_BY_EVICTION, &evicted);
+    describe(tables, flow, spec);
+    set_instructions(tables, flow, &instructions);
+    add_to_list(tables, flow, TAILQ_LAST(&table->flows, flow_list));
+    classifier_insert(classifier_to_change(tables, flow), &flow->entry);
+    report_and_dispose(tables, &evicted);
+    journal_record(&tables->journal, (struct journal_entry){&addition, tables, flow});
+    return ACCEPTED;
+}
+
+enum refusal flow_modify(struct tables *tables, const struct flow_filter *filter,
+                         const struct flow_spec *spec)
+{
+    struct instructions instructions;
+    enum refusal refusal = flow_admission_check(tables, spec, &instructions);
+    struct flow_cursor cursor;
+
+    if (refusal)
+        return refusal;
+    flow_cursor_open(&cursor, tables, filter);
+    /* Only a transaction's twins can be refused, and then it is undone whole. */
+    for (struct flow *flow; !refusal && (flow = flow_cursor_next(&cursor, tables));)
+        refusal = change(tables, flow, spec, &instructions, &modification);
+    flow_cursor_close(&cursor);
+    return refusal;
 }
 
 void flow_delete(struct tables *tables, const struct flow_filter *filter, enum removal_reason reason)

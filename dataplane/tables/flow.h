@@ -20,7 +20,9 @@ struct flow {
     struct total uncounted; /* what the rule's counters held when they were last reset */
     uint64_t packets_when_used;
     uint64_t used_ns; /* when that count was last seen to change */
+    uint64_t changed_ns;
     uint32_t timed_at;
+    uint16_t importance;
     uint16_t idle_timeout;
     uint16_t hard_timeout;
     uint8_t flags;
@@ -33,8 +35,10 @@ struct flow_spec {
     uint16_t priority;
     uint16_t idle_timeout;
     uint16_t hard_timeout;
+    uint16_t importance;
     uint16_t flags;
     uint64_t cookie;
+    bool modifies_cookie; /* as a modification does in OpenFlow 1.0 */
     struct match match;
     struct instructions instructions;
 };
@@ -46,6 +50,7 @@ struct flow_filter {
     uint16_t priority;
     uint16_t out_port;  /* or PORT_ANY */
     uint32_t out_group; /* or GROUP_ID_ANY */
+    uint32_t meter;     /* that the flow must use, or 0 */
     uint64_t cookie;
     uint64_t cookie_mask;
     struct match match;
@@ -66,7 +71,20 @@ static inline struct program *flow_program(const struct flow *flow)
     return atomic_load_explicit(&flow_rule(flow)->payload, memory_order_relaxed);
 }
 
+static inline bool flow_rule_is_table_miss(const struct rule *rule)
+{
+    return rule_priority(rule) == 0 && rule->shape->n_words == 0;
+}
+
 struct total flow_total(const struct tables *tables, const struct flow *flow);
+
+/* NULL if there is none with just this match and priority. */
+struct flow *flow_find(const struct flow_table *table, const struct match *match, uint16_t priority);
+
+bool flow_any_selected(struct tables *tables, const struct flow_filter *filter);
+
+/* Looks at neither the table nor `strict`. */
+bool flow_filter_selects(const struct flow_filter *filter, const struct flow *flow);
 
 enum refusal flow_add(struct tables *tables, const struct flow_spec *spec);
 
@@ -86,8 +104,12 @@ struct flow_cursor {
     struct flow_filter filter;
     unsigned table;
     struct flow *next;
+    struct flow *next_before_transaction;
 };
 
 void flow_cursor_open(struct flow_cursor *cursor, struct tables *tables, const struct flow_filter *filter);
 struct flow *flow_cursor_next(struct flow_cursor *cursor, const struct tables *tables);
 void flow_cursor_close(struct flow_cursor *cursor);
+
+/* Call before the flow leaves its table's list. */
+void flow_cursors_pass(struct tables *tables, const struct flow *flow);

@@ -7,9 +7,10 @@
 #include "runtime/clock.h"
 #include "runtime/memory.h"
 
-void group_table_init(struct group_table *table, struct parse_need *parse_need, unsigned n_lanes)
+void group_table_init(struct group_table *table, struct journal *journal, struct parse_need *parse_need,
+                      unsigned n_lanes)
 {
-    *table = (struct group_table){.parse_need = parse_need, .n_lanes = n_lanes};
+    *table = (struct group_table){.journal = journal, .parse_need = parse_need, .n_lanes = n_lanes};
     TAILQ_INIT(&table->in_order);
 }
 
@@ -146,7 +147,7 @@ struct proposal {
 
 static enum refusal measure_chain(const struct proposal *proposal, struct group *group, unsigned level)
 {
-    const struct group_body *body = group == proposal->group ? proposal->body : group->body;
+    const struct group_body *body = group == proposal->group ? proposal->body : group->latest;
     struct chain_size *size = &group->chain;
     uint64_t heaviest_bucket = 0;
 
@@ -181,7 +182,7 @@ static enum refusal measure_chain(const struct proposal *proposal, struct group 
 static enum refusal check_chains(struct group_table *table, struct group *group,
                                  const struct group_body *body)
 {
-    struct proposal proposal = {++table->round, group, group->body};
+    struct proposal proposal = {++table->round, group, group->latest};
     struct chain_size before = {0};
     struct group *other;
 
@@ -225,13 +226,12 @@ static enum refusal give_body(struct group_table *table, struct group *group, co
     }
     count_references(body, 1);
     parse_need_add(table->parse_need, body->depth);
-    PUBLISH(&group->body, body);
+    group->latest = body;
     return ACCEPTED;
 }
 
 static void retire_body(struct group_table *table, struct group_body *body)
 {
-    count_references(body, -1);
     parse_need_remove(table->parse_need, body->depth);
     rcu_defer(free_body, body);
 }
@@ -250,8 +250,39 @@ static void add_body(struct total *total, const struct group_table *table, const
         add_counter(total, table, body, body->buckets[i].counter);
 }
 
+static void link_in(struct group_table *table, struct group *group, struct group *after)
+{
+    hash_set_insert(&table->by_id, &group->link, hash_mix(hash_seed, group->id));
+    if (after)
+        TAILQ_INSERT_AFTER(&table->in_order, after, group, siblings);
+    else
+        TAILQ_INSERT_HEAD(&table->in_order, group, siblings);
+}
+
+static void link_out(struct group_table *table, struct group *group)
+{
+    hash_set_remove(&table->by_id, &group->link);
+    TAILQ_REMOVE(&table->in_order, group, siblings);
+    count_references(group->latest, -1);
+}
+
+static void release_group(const struct journal_entry *entry)
+{
+    struct group *group = entry->object;
+
+    retire_body(entry->owner, group->latest);
+    rcu_defer(free, group);
+}
+
+static void undo_addition(const struct journal_entry *entry)
+{
+    link_out(entry->owner, entry->object);
+    release_group(entry);
+}
+
 enum refusal group_table_add(struct group_table *table, const struct group_spec *spec)
 {
+    static const struct journal_ops ops = {.undo = undo_addition};
     struct group *group;
     enum refusal refusal;
 
@@ -267,32 +298,68 @@ enum refusal group_table_add(struct group_table *table, const struct group_spec 
         free(group);
         return refusal;
     }
-    hash_set_insert(&table->by_id, &group->link, hash_mix(hash_seed, group->id));
-    TAILQ_INSERT_TAIL(&table->in_order, group, siblings);
+    group->body = group->latest;
+    link_in(table, group, TAILQ_LAST(&table->in_order, group_list));
+    journal_record(table->journal, (struct journal_entry){&ops, table, group});
     return ACCEPTED;
+}
+
+static void publish_body(const struct journal_entry *entry)
+{
+    struct group *group = entry->object;
+
+    PUBLISH(&group->body, group->latest);
+}
+
+static void release_old_body(const struct journal_entry *entry)
+{
+    struct group *group = entry->object;
+
+    rcu_synchronize(); /* so that its count is final */
+    add_body(&group->earlier, entry->owner, entry->before);
+    retire_body(entry->owner, entry->before);
+}
+
+static void restore_old_body(const struct journal_entry *entry)
+{
+    struct group *group = entry->object;
+
+    count_references(group->latest, -1);
+    retire_body(entry->owner, group->latest);
+    group->latest = entry->before;
+    count_references(group->latest, 1);
 }
 
 enum refusal group_table_modify(struct group_table *table, const struct group_spec *spec)
 {
+    static const struct journal_ops ops = {publish_body, release_old_body, restore_old_body};
     struct group *group = group_table_find(table, spec->id);
     struct group_body *old;
 
     if (!group)
         return spec->id > GROUP_ID_MAX ? REFUSED_GROUP_INVALID : REFUSED_GROUP_UNKNOWN;
-    old = group->body;
+    old = group->latest;
     RETURN_IF_REFUSED(give_body(table, group, spec));
-    rcu_synchronize(); /* so that the old body's count is final */
-    add_body(&group->earlier, table, old);
-    retire_body(table, old);
+    count_references(old, -1);
+    journal_record(table->journal, (struct journal_entry){&ops, table, group, old});
     return ACCEPTED;
+}
+
+static void undo_removal(const struct journal_entry *entry)
+{
+    struct group *group = entry->object;
+
+    link_in(entry->owner, group, entry->before);
+    count_references(group->latest, 1);
 }
 
 void group_table_remove(struct group_table *table, struct group *group)
 {
-    hash_set_remove(&table->by_id, &group->link);
-    TAILQ_REMOVE(&table->in_order, group, siblings);
-    retire_body(table, group->body);
-    rcu_defer(free, group);
+    static const struct journal_ops ops = {NULL, release_group, undo_removal};
+    struct group *after = TAILQ_PREV(group, group_list, siblings);
+
+    link_out(table, group);
+    journal_record(table->journal, (struct journal_entry){&ops, table, group, after});
 }
 
 void group_table_clear(struct group_table *table)
@@ -306,7 +373,7 @@ struct total group_total(const struct group_table *table, const struct group *gr
 {
     struct total total = group->earlier;
 
-    add_body(&total, table, group->body);
+    add_body(&total, table, group->latest);
     return total;
 }
 
@@ -314,6 +381,6 @@ struct total group_bucket_total(const struct group_table *table, const struct gr
 {
     struct total total = {0};
 
-    add_counter(&total, table, group->body, group->body->buckets[bucket].counter);
+    add_counter(&total, table, group->latest, group->latest->buckets[bucket].counter);
     return total;
 }

@@ -6,6 +6,7 @@
 
 #include "runtime/hash_set.h"
 #include "tables/counter.h"
+#include "tables/journal.h"
 #include "tables/parse_need.h"
 #include "tables/routine.h"
 
@@ -67,7 +68,8 @@ struct group {
     _Atomic(struct group_body *) body;
     uint32_t id;
 
-    _Alignas(CACHE_LINE) struct hash_link link;
+    _Alignas(CACHE_LINE) struct group_body *latest; /* ahead of `body` during a transaction */
+    struct hash_link link;
     TAILQ_ENTRY(group) siblings;
     uint64_t created_ns;
     struct total earlier; /* counted by bodies that have been replaced */
@@ -84,7 +86,8 @@ struct group {
 
 struct group_table {
     struct hash_set by_id;
-    TAILQ_HEAD(, group) in_order;
+    TAILQ_HEAD(group_list, group) in_order;
+    struct journal *journal;
     struct parse_need *parse_need;
     unsigned n_lanes;
     uint64_t round;
@@ -95,7 +98,8 @@ static inline struct counter *group_body_counters(const struct group_body *body,
     return &body->counters[lane * body->counters_per_lane];
 }
 
-void group_table_init(struct group_table *table, struct parse_need *parse_need, unsigned n_lanes);
+void group_table_init(struct group_table *table, struct journal *journal, struct parse_need *parse_need,
+                      unsigned n_lanes);
 struct group *group_table_find(const struct group_table *table, uint32_t id);
 
 /* Points the list's group actions at their groups. */

@@ -14,7 +14,8 @@ static uint64_t hash_list(uint64_t hash, struct action_list list)
 
 static uint64_t hash_instructions(const struct instructions *instructions)
 {
-    uint64_t hash = hash_mix(hash_seed, instructions->effects << 8 | instructions->next_table);
+    uint64_t hash = hash_mix(hash_seed, (uint64_t)instructions->meter_id << 16 | instructions->effects << 8 |
+                                            instructions->next_table);
 
     hash = hash_mix(hash_mix(hash, instructions->metadata), instructions->metadata_mask);
     return hash_list(hash_list(hash, instructions->apply), instructions->write);
@@ -28,7 +29,7 @@ static bool same_list(struct action_list a, struct action_list b)
 static bool same_instructions(const struct instructions *a, const struct instructions *b)
 {
     return a->effects == b->effects && a->next_table == b->next_table && a->metadata == b->metadata &&
-           a->metadata_mask == b->metadata_mask && same_list(a->apply, b->apply) &&
+           a->metadata_mask == b->metadata_mask && a->meter == b->meter && same_list(a->apply, b->apply) &&
            same_list(a->write, b->write);
 }
 
@@ -105,9 +106,25 @@ bool program_uses_group(const struct program *program, uint32_t id)
     return false;
 }
 
-void program_count_in_groups(const struct program *program, int change)
+bool program_uses_meter(const struct program *program, uint32_t id)
+{
+    return program->instructions.meter && (program->instructions.meter_id == id || id == METER_ID_ALL);
+}
+
+bool program_only_asks_controller(const struct program *program)
 {
     struct action_list list = written_actions(program);
+
+    return list.count == 1 && action_list_outputs_to(list, PORT_CONTROLLER) &&
+           !(program->instructions.effects & (EFFECT_METADATA | EFFECT_GOTO));
+}
+
+void program_count_as_user(const struct program *program, int change)
+{
+    struct action_list list = written_actions(program);
+
+    if (program->instructions.meter)
+        program->instructions.meter->n_flows += change;
 
     for (unsigned i = 0; i < list.count; i++) {
         if (list.items[i].type == ACTION_GROUP)

@@ -3,24 +3,28 @@
 #pragma once
 
 #include "runtime/hash_set.h"
+#include "tables/meter.h"
 #include "tables/routine.h"
 
-/* What a program does after its apply-actions. */
+/* What a program does besides its apply-actions: the meter before them, and the rest after. */
 enum program_effect {
     EFFECT_CLEAR = 1 << 0,
     EFFECT_WRITE = 1 << 1,
     EFFECT_METADATA = 1 << 2,
     EFFECT_GOTO = 1 << 3,
+    EFFECT_METER = 1 << 4,
 };
 
 /* As the controller wrote them. What `effects` does not name is zero. */
 struct instructions {
     uint8_t effects;
     uint8_t next_table;
+    uint32_t meter_id;
     uint64_t metadata; /* this and its mask are big-endian, as in the key */
     uint64_t metadata_mask;
     struct action_list apply;
     struct action_list write;
+    struct meter *meter; /* filled in when the flow is checked */
 };
 
 /* Never changed while it is in use, apart from the last two members. */
@@ -34,7 +38,7 @@ struct program {
     struct action actions[];
 };
 
-/* Group actions must have been resolved. Returns a new reference. */
+/* Group actions and the meter must have been resolved. Returns a new reference. */
 struct program *program_intern(struct hash_set *programs, const struct instructions *instructions);
 
 /* Readers may go on using the program for a grace period. */
@@ -45,5 +49,11 @@ bool program_outputs_to(const struct program *program, uint16_t port);
 /* GROUP_ID_ALL stands for any group. */
 bool program_uses_group(const struct program *program, uint32_t id);
 
-/* Adds to the flow count of each group that the program names. */
-void program_count_in_groups(const struct program *program, int change);
+/* METER_ID_ALL stands for any meter. */
+bool program_uses_meter(const struct program *program, uint32_t id);
+
+/* Whether it sends the packet to the controller as it is, and does nothing else with it. */
+bool program_only_asks_controller(const struct program *program);
+
+/* Adds to the flow count of each group and meter that the program names. */
+void program_count_as_user(const struct program *program, int change);

@@ -12,9 +12,12 @@ struct tables *tables_create(unsigned n_lanes)
 {
     struct tables *tables = memory_aligned(sizeof *tables);
 
-    for (unsigned i = 0; i < N_TABLES; i++)
+    for (unsigned i = 0; i < N_TABLES; i++) {
         TAILQ_INIT(&tables->flow_tables[i].flows);
-    group_table_init(&tables->groups, &tables->parse_need, n_lanes);
+        tables->flow_tables[i].max_flows = MAX_FLOWS;
+    }
+    group_table_init(&tables->groups, &tables->journal, &tables->parse_need, n_lanes);
+    meter_table_init(&tables->meters, &tables->journal, n_lanes);
     tables->n_lanes = n_lanes;
     for (unsigned lane = 0; lane < n_lanes; lane++) {
         tables->counters[lane] = memory_aligned(sizeof(struct table_counters));
@@ -28,7 +31,10 @@ void tables_destroy(struct tables *tables)
     struct flow_filter everything = flow_filter_all();
 
     tables->on_removed = NULL;
+    tables->on_change = NULL;
     flow_delete(tables, &everything, REMOVED_BY_REQUEST);
+    while (!TAILQ_EMPTY(&tables->meters.in_order))
+        meter_table_remove(&tables->meters, TAILQ_FIRST(&tables->meters.in_order));
     group_table_clear(&tables->groups);
     for (unsigned lane = 0; lane < tables->n_lanes; lane++) {
         munmap(tables->counters[lane]->by_rule, RULE_COUNTERS_SIZE);
@@ -58,6 +64,50 @@ enum refusal tables_delete_group(struct tables *tables, uint32_t id)
         flow_delete(tables, &users, REMOVED_WITH_GROUP);
     group_table_remove(&tables->groups, group);
     return ACCEPTED;
+}
+
+enum refusal tables_delete_meter(struct tables *tables, uint32_t id)
+{
+    struct meter *meter = meter_table_find(&tables->meters, id);
+    struct flow_filter users = flow_filter_all();
+
+    if (id != METER_ID_ALL && !meter_id_is_valid(id))
+        return REFUSED_METER_INVALID;
+    users.meter = id;
+    if (meter ? meter->n_flows > 0 : id == METER_ID_ALL && tables->meters.by_id.count > 0)
+        flow_delete(tables, &users, REMOVED_WITH_METER);
+    if (meter)
+        meter_table_remove(&tables->meters, meter);
+    if (id != METER_ID_ALL)
+        return ACCEPTED;
+    for (struct meter *next = TAILQ_FIRST(&tables->meters.in_order); (meter = next);) {
+        next = TAILQ_NEXT(meter, siblings);
+        if (meter->id <= METER_ID_MAX)
+            meter_table_remove(&tables->meters, meter);
+    }
+    return ACCEPTED;
+}
+
+static void forget_config(const struct journal_entry *entry)
+{
+    free(entry->before);
+}
+
+static void restore_config(const struct journal_entry *entry)
+{
+    *(struct table_config *)entry->object = *(struct table_config *)entry->before;
+    forget_config(entry);
+}
+
+void tables_configure(struct tables *tables, unsigned table, struct table_config config)
+{
+    static const struct journal_ops ops = {NULL, forget_config, restore_config};
+    struct table_config *current = &tables->flow_tables[table].config;
+    struct table_config *before = memory_zeroed(sizeof *before);
+
+    *before = *current;
+    *current = config;
+    journal_record(&tables->journal, (struct journal_entry){&ops, tables, current, before});
 }
 
 bool tables_tune(struct tables *tables)

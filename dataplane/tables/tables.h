@@ -1,4 +1,4 @@
-/* The state that a controller sees: flow tables and groups. The control thread changes it, and the
+/* The state that a controller sees: flow tables, groups and meters. The control thread changes it, and the
  * pipeline reads what has been published. */
 #pragma once
 
@@ -11,17 +11,42 @@
 
 struct flow;
 
+/* Numbered as in OpenFlow 1.4, up to the last, of which no controller is told. */
 enum removal_reason {
     REMOVED_IDLE,
     REMOVED_HARD,
     REMOVED_BY_REQUEST,
     REMOVED_WITH_GROUP,
+    REMOVED_WITH_METER,
+    REMOVED_BY_EVICTION,
+    REMOVED_WITH_TABLE,
+};
+
+enum flow_event {
+    FLOW_ADDED = 1, /* as flow monitors number them */
+    FLOW_REMOVED,
+    FLOW_MODIFIED,
+};
+
+#define MAX_FLOWS (RULE_NUMBERS - 1)
+
+/* What a table-mod sets (OpenFlow 1.4.1, 7.3.4.1). */
+struct table_config {
+    bool evicts;
+    bool reports_vacancy;
+    uint8_t vacancy_down; /* both in percent */
+    uint8_t vacancy_up;
+    bool awaits_vacancy_up; /* rather than down */
 };
 
 struct flow_table {
-    struct classifier classifier; /* a rule's payload is its program */
-    TAILQ_HEAD(, flow) flows;     /* oldest first */
+    struct classifier classifier;      /* a rule's payload is its program */
+    TAILQ_HEAD(flow_list, flow) flows; /* oldest first */
     size_t n_flows;
+    size_t max_flows;
+    bool is_absent; /* a controller has taken it out of the pipeline */
+    struct table_config config;
+    uint16_t least_importance; /* no flow that may be evicted has less */
 };
 
 /* What one lane counts. */
@@ -37,6 +62,8 @@ struct tables {
     struct flow_table flow_tables[N_TABLES];
     struct parse_need parse_need;
     struct group_table groups;
+    struct meter_table meters;
+    struct journal journal;
     struct hash_set programs;
     LIST_HEAD(, flow_cursor) cursors;
 
@@ -47,7 +74,9 @@ struct tables {
 
     /* Told of each removed flow that asked for it, with its final counts. */
     void (*on_removed)(void *context, const struct flow *flow, enum removal_reason reason);
-    void *on_removed_context;
+    /* Told of every change to a flow. */
+    void (*on_change)(void *context, const struct flow *flow, enum flow_event event);
+    void *observer; /* the context of both */
 
     unsigned n_lanes;
     struct table_counters *counters[MAX_LANES];
@@ -60,6 +89,22 @@ void tables_destroy(struct tables *tables);
 
 /* Deletes a group, or GROUP_ID_ALL, and the flows that use it. An unknown group is no fault. */
 enum refusal tables_delete_group(struct tables *tables, uint32_t id);
+
+/* The same for a meter, or METER_ID_ALL, which leaves the controller and slow-path meters. */
+enum refusal tables_delete_meter(struct tables *tables, uint32_t id);
+
+void tables_configure(struct tables *tables, unsigned table, struct table_config config);
+
+static inline bool tables_has(const struct tables *tables, unsigned table)
+{
+    return table < N_TABLES && !tables->flow_tables[table].is_absent;
+}
+
+/* The room that is left, in percent. */
+static inline unsigned flow_table_vacancy(const struct flow_table *table)
+{
+    return (table->max_flows - MIN(table->n_flows, table->max_flows)) * 100 / table->max_flows;
+}
 
 /* Call at intervals after changes, until it returns false. */
 bool tables_tune(struct tables *tables);

@@ -46,6 +46,12 @@
 #define ICMP_SIZE 4
 #define ICMP_CHECKSUM_OFFSET 2
 
+/* 01:80:c2:00:00:00 to 0f (IEEE 802.1Q, 8.6.3). */
+static inline bool mac_is_reserved_for_bridges(const uint8_t *mac)
+{
+    return mac[0] == 0x01 && mac[1] == 0x80 && mac[2] == 0xc2 && (mac[3] | mac[4]) == 0 && mac[5] <= 0x0f;
+}
+
 static inline bool ethertype_is_vlan(uint16_t type)
 {
     return type == ETH_P_8021Q || type == ETH_P_8021AD;

@@ -1,15 +1,20 @@
-/* Numbers of the OpenFlow 1.3.5 wire protocol, under the specification's names. */
+/* Numbers of the OpenFlow 1.3.5 and 1.4.1 wire protocols, under the specifications' names. Those that only
+ * OpenFlow 1.0 has stand beside its codecs. */
 #pragma once
 
+#define OFP_VERSION_1_0 1
 #define OFP_VERSION_1_3 4
+#define OFP_VERSION_1_4 5
+#define OFP_ALL_VERSIONS (1U << OFP_VERSION_1_0 | 1U << OFP_VERSION_1_3 | 1U << OFP_VERSION_1_4)
 #define OFP_HEADER_SIZE 8
 #define OFP_MAX_MESSAGE_SIZE 65535
 #define OFP_MULTIPART_HEADER_SIZE 16
 #define OFP_ALIGNMENT 8
+#define ONF_EXPERIMENTER_ID 0x4f4e4600
 
 #define OFP_NO_BUFFER 0xffffffffU
 #define OFPP_RESERVED_BASE 0xffff0000U /* plus a reserved port's 16-bit number */
-#define OFPQ_ALL 0xffffffffU
+#define OFPQ_RATE_UNCONFIGURED 0xffff
 #define OFPCML_MAX 0xffe5
 #define OFPCML_NO_BUFFER 0xffff
 #define OFP_DEFAULT_MISS_SEND_LEN 128
@@ -24,8 +29,8 @@
 #define OFPMT_OXM 1
 #define OFPXMC_OPENFLOW_BASIC 0x8000
 #define OFPMPF_MORE 1
-#define OFPPR_MODIFY 2
-#define OFPTC_DEPRECATED_MASK 3
+#define OFPP_PROPERTY_ETHERNET 0         /* in port descriptions, port-mods and port statistics alike */
+#define OFP_PROPERTY_EXPERIMENTER 0xfffe /* and the next */
 
 enum ofp_type {
     OFPT_HELLO,
@@ -58,6 +63,11 @@ enum ofp_type {
     OFPT_GET_ASYNC_REPLY,
     OFPT_SET_ASYNC,
     OFPT_METER_MOD,
+    OFPT_ROLE_STATUS,
+    OFPT_TABLE_STATUS,
+    OFPT_REQUESTFORWARD,
+    OFPT_BUNDLE_CONTROL,
+    OFPT_BUNDLE_ADD_MESSAGE,
 };
 
 enum ofp_multipart_type {
@@ -75,6 +85,9 @@ enum ofp_multipart_type {
     OFPMP_METER_FEATURES,
     OFPMP_TABLE_FEATURES,
     OFPMP_PORT_DESC,
+    OFPMP_TABLE_DESC,
+    OFPMP_QUEUE_DESC,
+    OFPMP_FLOW_MONITOR,
 };
 
 enum ofp_capabilities {
@@ -82,6 +95,99 @@ enum ofp_capabilities {
     OFPC_TABLE_STATS = 1 << 1,
     OFPC_PORT_STATS = 1 << 2,
     OFPC_GROUP_STATS = 1 << 3,
+    OFPC_QUEUE_STATS = 1 << 6,
+};
+
+enum ofp_config_flags {
+    OFPC_FRAG_NORMAL,
+    OFPC_FRAG_DROP,
+};
+
+enum ofp_table_config {
+    OFPTC_DEPRECATED_MASK = 3,
+    OFPTC_EVICTION = 1 << 2,
+    OFPTC_VACANCY_EVENTS = 1 << 3,
+};
+
+enum ofp_table_mod_prop_type {
+    OFPTMPT_EVICTION = 2,
+    OFPTMPT_VACANCY,
+};
+
+enum ofp_table_mod_prop_eviction_flag {
+    OFPTMPEF_OTHER = 1 << 0,
+    OFPTMPEF_IMPORTANCE = 1 << 1,
+};
+
+enum ofp_table_reason {
+    OFPTR_VACANCY_DOWN = 3,
+    OFPTR_VACANCY_UP,
+};
+
+enum ofp_queue_properties {
+    OFPQT_MIN_RATE = 1,
+    OFPQT_MAX_RATE,
+};
+
+enum ofp_controller_role {
+    OFPCR_ROLE_NOCHANGE,
+    OFPCR_ROLE_EQUAL,
+    OFPCR_ROLE_MASTER,
+    OFPCR_ROLE_SLAVE,
+};
+
+enum ofp_controller_role_reason {
+    OFPCRR_MASTER_REQUEST,
+};
+
+enum ofp_requestforward_reason {
+    OFPRFR_GROUP_MOD,
+    OFPRFR_METER_MOD,
+};
+
+enum ofp_bundle_ctrl_type {
+    OFPBCT_OPEN_REQUEST = 0, /* each reply has the next number */
+    OFPBCT_CLOSE_REQUEST = 2,
+    OFPBCT_COMMIT_REQUEST = 4,
+    OFPBCT_DISCARD_REQUEST = 6,
+};
+
+enum ofp_bundle_flags {
+    OFPBF_ATOMIC = 1 << 0,
+    OFPBF_ORDERED = 1 << 1,
+};
+
+/* Bundles in OpenFlow 1.3 (the ONF's extension 230). */
+enum onf_exp_type {
+    ONF_ET_BUNDLE_CONTROL = 2300,
+    ONF_ET_BUNDLE_ADD_MESSAGE,
+};
+
+enum ofp_flow_monitor_command {
+    OFPFMC_ADD,
+    OFPFMC_MODIFY,
+    OFPFMC_DELETE,
+};
+
+enum ofp_flow_monitor_flags {
+    OFPFMF_INITIAL = 1 << 0,
+    OFPFMF_ADD = 1 << 1,
+    OFPFMF_REMOVED = 1 << 2,
+    OFPFMF_MODIFY = 1 << 3,
+    OFPFMF_INSTRUCTIONS = 1 << 4,
+    OFPFMF_NO_ABBREV = 1 << 5,
+    OFPFMF_ONLY_OWN = 1 << 6,
+    OFPFMF_ALL = (1 << 7) - 1,
+};
+
+enum ofp_flow_update_event {
+    OFPFME_INITIAL,
+    OFPFME_ADDED,
+    OFPFME_REMOVED,
+    OFPFME_MODIFIED,
+    OFPFME_ABBREV,
+    OFPFME_PAUSED,
+    OFPFME_RESUMED,
 };
 
 enum ofp_port_state {
@@ -139,6 +245,7 @@ enum ofp_group_capabilities {
 enum ofp_packet_in_reason {
     OFPR_NO_MATCH,
     OFPR_ACTION,
+    OFPR_INVALID_TTL,
 };
 
 /* Where a property has a twin for the table-miss entry, that is the next number. */
@@ -151,4 +258,5 @@ enum ofp_table_feature_prop_type {
     OFPTFPT_WILDCARDS = 10,
     OFPTFPT_WRITE_SETFIELD = 12,
     OFPTFPT_APPLY_SETFIELD = 14,
+    OFPTFPT_TABLE_SYNC_FROM = 16,
 };

@@ -84,7 +84,7 @@ class Channel:
         self.unclaimed = []
         if greet:
             self.send(message(ofp.OFPT_HELLO))
-            self.expect(parser.OFPHello)
+            assert self.read_bytes()[1] == ofp.OFPT_HELLO
 
     @classmethod
     def to(cls, switch, greet=True):

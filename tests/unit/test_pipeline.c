@@ -38,7 +38,7 @@ static int create_switch(void **state)
     struct error error;
 
     fabric = (struct fabric){tables_create(1), memory_reserve(sizeof(struct port_map)), mac_table_create(),
-                             packet_in_queue_create(&error), pool};
+                             handoff_create(&error), pool};
     fabric.ports->all = memory_zeroed(sizeof(struct port_list) + N_PORTS * sizeof(struct port *));
     for (unsigned n = 1; n <= N_PORTS; n++) {
         ports[n] = (struct port){.number = n, .live = true, .lanes = &lanes[n], .transmit = record};
@@ -53,7 +53,7 @@ static int destroy_switch(void **state)
     free(pipeline);
     free(fabric.ports->all);
     munmap(fabric.ports, sizeof *fabric.ports);
-    packet_in_queue_destroy(fabric.packet_ins);
+    handoff_destroy(fabric.packet_ins);
     mac_table_destroy(fabric.stations);
     tables_destroy(fabric.tables);
     return 0;
@@ -137,11 +137,23 @@ static void select_follows_weights_and_moves_only_a_dead_buckets_flows(void **st
     assert_in_range(count_on_port(2), 4460, 5060);
 }
 
-static void the_packet_in_queue_is_bounded(void **state)
+static void a_storm_of_packet_ins_is_bounded_and_leaves_room_for_others(void **state)
 {
+    uint8_t lldp[ETH_ZLEN] = {[ETH_TYPE_OFFSET] = 0x88, 0xcc};
+    uint8_t other[ETH_ZLEN] = {[ETH_TYPE_OFFSET] = 0x88, 0xb5};
+    uint64_t n_dropped;
+
     apply_to_everything(compiled(ACTION_OUTPUT, PORT_CONTROLLER));
-    send_flows(5000, BURST);
-    assert_in_range(5000 - pipeline->drops[DROP_PACKET_IN_FULL], PACKET_IN_BUFFERS - 1, PACKET_IN_BUFFERS);
+    send_flows(N_FLOWS, BURST);
+    n_dropped = pipeline->drops[DROP_PACKET_IN_FULL];
+    assert_in_range(N_FLOWS - n_dropped, 10000, 20000);
+    assert_int_equal(rte_mempool_in_use_count(pool), 0);
+    for (unsigned i = 0; i < 1000; i++) {
+        pipeline_receive(pipeline, &ports[1], &(struct rte_mbuf *){frame_create(pool, lldp, sizeof lldp)}, 1);
+        pipeline_receive(pipeline, &ports[2], &(struct rte_mbuf *){frame_create(pool, other, sizeof other)},
+                         1);
+    }
+    assert_int_equal(pipeline->drops[DROP_PACKET_IN_FULL], n_dropped);
 }
 
 static void a_flood_goes_on_when_its_own_copies_fill_the_pool(void **state)
@@ -279,7 +291,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         WITH_SWITCH(select_follows_weights_and_moves_only_a_dead_buckets_flows),
-        WITH_SWITCH(the_packet_in_queue_is_bounded),
+        WITH_SWITCH(a_storm_of_packet_ins_is_bounded_and_leaves_room_for_others),
         WITH_SWITCH(a_flood_goes_on_when_its_own_copies_fill_the_pool),
         cmocka_unit_test(compiled_bursts_fare_as_single_interpreted_packets),
     };

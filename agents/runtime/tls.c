@@ -1,0 +1,100 @@
+#include "runtime/tls.h"
+
+#include <event2/bufferevent_ssl.h>
+#include <openssl/err.h>
+#include <openssl/ssl.h>
+#include <openssl/x509v3.h>
+#include <string.h>
+
+#include "runtime/memory.h"
+
+struct tls {
+    SSL_CTX *context;
+};
+
+static bool refuse_file(const char *what, const char *path, struct error *error)
+{
+    unsigned long first = ERR_peek_error();
+    const char *cause =
+        ERR_SYSTEM_ERROR(first) ? strerror(ERR_GET_REASON(first)) : ERR_reason_error_string(first);
+
+    ERR_clear_error();
+    return ERROR_SET(error, "cannot use %s as the %s: %s; give a PEM file without a passphrase", path, what,
+                     cause ? cause : "it has none");
+}
+
+/* Or OpenSSL would ask the terminal. */
+static int give_no_passphrase(char *buffer, int size, int is_for_writing, void *context)
+{
+    return 0;
+}
+
+static bool configure(SSL_CTX *context, const struct tls_settings *settings, struct error *error)
+{
+    X509_VERIFY_PARAM *checks = SSL_CTX_get0_param(context);
+    const char *name = settings->peer_name;
+
+    SSL_CTX_set_min_proto_version(context, TLS1_2_VERSION);
+    SSL_CTX_set_options(context, SSL_OP_NO_TICKET | SSL_OP_NO_RENEGOTIATION | SSL_OP_IGNORE_UNEXPECTED_EOF);
+    SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
+    SSL_CTX_set_num_tickets(context, 0);
+    SSL_CTX_set_default_passwd_cb(context, give_no_passphrase);
+    SSL_CTX_set_verify(context, SSL_VERIFY_PEER | SSL_VERIFY_FAIL_IF_NO_PEER_CERT, NULL);
+    if (SSL_CTX_use_PrivateKey_file(context, settings->private_key, SSL_FILETYPE_PEM) != 1)
+        return refuse_file("private key", settings->private_key, error);
+    if (SSL_CTX_use_certificate_chain_file(context, settings->certificate) != 1)
+        return refuse_file("certificate", settings->certificate, error);
+    if (SSL_CTX_check_private_key(context) != 1)
+        return ERROR_SET(error, "%s is not the key of %s; give the pair that belong together",
+                         settings->private_key, settings->certificate);
+    if (SSL_CTX_load_verify_file(context, settings->ca_certificate) != 1)
+        return refuse_file("CA certificate", settings->ca_certificate, error);
+    if (name && X509_VERIFY_PARAM_set1_ip_asc(checks, name) != 1 &&
+        X509_VERIFY_PARAM_set1_host(checks, name, 0) != 1)
+        return ERROR_SET(error, "'%s' cannot name a peer; give a host name or an IP address", name);
+    ERR_clear_error();
+    return true;
+}
+
+struct tls *tls_create(const struct tls_settings *settings, struct error *error)
+{
+    struct tls *tls = memory_zeroed(sizeof *tls);
+
+    tls->context = memory_checked(SSL_CTX_new(TLS_method()));
+    if (configure(tls->context, settings, error))
+        return tls;
+    tls_destroy(tls);
+    return NULL;
+}
+
+void tls_destroy(struct tls *tls)
+{
+    SSL_CTX_free(tls->context);
+    free(tls);
+}
+
+struct bufferevent *tls_open_stream(const struct tls *tls, struct event_base *loop, int fd)
+{
+    struct bufferevent *stream = memory_checked(bufferevent_openssl_socket_new(
+        loop, fd, memory_checked(SSL_new(tls->context)),
+        fd < 0 ? BUFFEREVENT_SSL_CONNECTING : BUFFEREVENT_SSL_ACCEPTING, BEV_OPT_CLOSE_ON_FREE));
+
+    bufferevent_openssl_set_allow_dirty_shutdown(stream, 1); /* OpenFlow frames its own messages */
+    return stream;
+}
+
+const char *tls_failure(struct bufferevent *stream)
+{
+    const SSL *session = bufferevent_openssl_get_ssl(stream);
+    const char *cause = NULL;
+
+    if (!session)
+        return NULL;
+    if (SSL_get_verify_result(session) != X509_V_OK)
+        return X509_verify_cert_error_string(SSL_get_verify_result(session));
+    for (unsigned long code; (code = bufferevent_get_openssl_error(stream));) {
+        if (ERR_GET_LIB(code) == ERR_LIB_SSL)
+            cause = ERR_reason_error_string(code);
+    }
+    return cause;
+}

@@ -1,0 +1,25 @@
+/* TLS in which each side proves itself to the other with a certificate. */
+#pragma once
+
+#include <event2/bufferevent.h>
+
+#include "runtime/error.h"
+
+/* Paths of PEM files, but for the last. */
+struct tls_settings {
+    char *private_key;
+    char *certificate;
+    char *ca_certificate;
+    char *peer_name; /* that the peer's certificate must carry; NULL for any */
+};
+
+struct tls;
+
+struct tls *tls_create(const struct tls_settings *settings, struct error *error);
+void tls_destroy(struct tls *tls);
+
+/* A stream on an accepted socket, or if `fd` is -1 one that has yet to connect. */
+struct bufferevent *tls_open_stream(const struct tls *tls, struct event_base *loop, int fd);
+
+/* Why TLS has failed on the stream, in text that lasts. NULL if it has not, or the stream is a plain one. */
+const char *tls_failure(struct bufferevent *stream);

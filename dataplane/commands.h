@@ -1,0 +1,25 @@
+/* What knitctl can ask of knitd. */
+#pragma once
+
+#include "openflow/server.h"
+#include "openflow/syntax.h"
+#include "runtime/control_socket.h"
+
+struct command_context {
+    struct event_base *loop;
+    const struct settings *settings;
+    struct datapath *datapath;
+    struct server *server;
+    struct event *captured_frames; /* NULL while nothing is being captured */
+    LIST_HEAD(, capture_stream) captures;
+};
+
+/* Their context is a struct command_context. */
+extern const struct control_command commands[];
+
+/* For reading the call's arguments. Its errors go to the call. */
+struct syntax commands_syntax(struct command_context *context, struct control_call *call);
+
+/* The port that an argument names. NULL, with the call's error set, if there is none. */
+struct switch_port *commands_find_port(struct command_context *context, struct control_call *call,
+                                       size_t argument);

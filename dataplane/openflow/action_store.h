@@ -1,0 +1,26 @@
+/* Holds the actions of one message, or of one line of text, while it is served. */
+#pragma once
+
+#include "tables/action.h"
+
+/* More than any message has, since no action is under eight bytes long. */
+#define ACTION_STORE_SIZE 8192
+
+struct action_store {
+    unsigned used;
+    struct action actions[ACTION_STORE_SIZE];
+};
+
+/* Only the latest list can be appended to. */
+static inline struct action_list action_store_start_list(struct action_store *store)
+{
+    return (struct action_list){store->actions + store->used, 0};
+}
+
+/* Compiles the action too. */
+enum refusal action_store_append(struct action_store *store, struct action_list *list,
+                                 const struct action *action);
+
+/* OpenFlow 1.0's enqueue: an output that alone uses the queue. */
+enum refusal action_store_append_enqueue(struct action_store *store, struct action_list *list, uint16_t port,
+                                         uint32_t queue);

@@ -1,0 +1,40 @@
+#include "openflow/flow_dump.h"
+
+#define FLOWS_PER_STEP 2048
+
+static bool step(struct channel_job *job)
+{
+    struct flow_dump *dump = (struct flow_dump *)job;
+
+    for (unsigned i = 0; i < FLOWS_PER_STEP && !channel_job_must_wait(dump->reply.channel); i++) {
+        const struct flow *flow = flow_cursor_next(&dump->cursor, dump->tables);
+
+        if (!flow) {
+            if (dump->finish)
+                dump->finish(dump);
+            multipart_finish(&dump->reply);
+            return true;
+        }
+        dump->add(dump, flow);
+    }
+    if (dump->sends_each_step)
+        multipart_flush(&dump->reply);
+    return false;
+}
+
+static void destroy(struct channel_job *job)
+{
+    struct flow_dump *dump = (struct flow_dump *)job;
+
+    flow_cursor_close(&dump->cursor);
+    multipart_abandon(&dump->reply);
+    free(dump);
+}
+
+void flow_dump_start(struct flow_dump *dump, struct tables *tables, const struct flow_filter *filter)
+{
+    dump->job = (struct channel_job){step, destroy};
+    dump->tables = tables;
+    flow_cursor_open(&dump->cursor, tables, filter);
+    channel_start_job(dump->reply.channel, &dump->job);
+}

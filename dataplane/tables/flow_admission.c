@@ -1,0 +1,69 @@
+#include "tables/flow_admission.h"
+
+enum refusal flow_admission_check(const struct tables *tables, const struct flow_spec *spec,
+                                  struct instructions *resolved)
+{
+    const struct instructions *instructions = &spec->instructions;
+    struct action room[ACTION_SLOTS];
+    struct match known = spec->match;
+
+    if (!tables_has(tables, spec->table))
+        return REFUSED_FLOW_BAD_TABLE;
+    if (spec->flags & ~FLOW_FLAGS)
+        return REFUSED_FLOW_BAD_FLAGS;
+    if (instructions->effects & EFFECT_GOTO &&
+        (instructions->next_table <= spec->table || !tables_has(tables, instructions->next_table)))
+        return REFUSED_INSTRUCTION_BAD_TABLE;
+    if (action_list_outputs_to(instructions->apply, PORT_TABLE) ||
+        action_list_outputs_to(instructions->write, PORT_TABLE))
+        return REFUSED_ACTION_BAD_PORT;
+    *resolved = *instructions;
+    if (instructions->effects & EFFECT_METER) {
+        if (instructions->meter_id == 0 || instructions->meter_id > METER_ID_MAX)
+            return REFUSED_METER_INVALID;
+        resolved->meter = meter_table_find(&tables->meters, instructions->meter_id);
+        if (!resolved->meter)
+            return REFUSED_METER_UNKNOWN;
+    }
+    RETURN_IF_REFUSED(group_table_resolve(&tables->groups, instructions->apply));
+    RETURN_IF_REFUSED(group_table_resolve(&tables->groups, instructions->write));
+    RETURN_IF_REFUSED(action_list_check_against(instructions->apply, &known));
+    if (instructions->write.count == 0)
+        return ACCEPTED;
+    return action_list_check_against(action_list_as_set(instructions->write, room), &known);
+}
+
+bool flow_admission_overlaps(const struct flow_table *table, const struct flow_spec *spec)
+{
+    const struct flow *flow;
+    struct match match;
+
+    TAILQ_FOREACH (flow, &table->flows, siblings) {
+        if (rule_priority(flow_rule(flow)) != spec->priority)
+            continue;
+        rule_get_match(flow_rule(flow), &match);
+        if (match_overlaps(&match, &spec->match))
+            return true;
+    }
+    return false;
+}
+
+struct flow *flow_admission_choose_victim(struct flow_table *table, uint16_t importance)
+{
+    struct flow *victim = NULL;
+    struct flow *flow;
+
+    if (!table->config.evicts || importance < table->least_importance)
+        return NULL;
+    TAILQ_FOREACH (flow, &table->flows, siblings) {
+        if (flow_rule_is_table_miss(flow_rule(flow)) || (victim && victim->importance <= flow->importance))
+            continue;
+        victim = flow;
+        if (victim->importance == table->least_importance)
+            break;
+    }
+    if (!victim)
+        return NULL;
+    table->least_importance = victim->importance;
+    return victim->importance <= importance ? victim : NULL;
+}
