@@ -22,7 +22,7 @@ struct channel_events {
     /* The requests that had arrived have been served. */
     void (*on_pause)(void *context);
 
-    /* The owner must now destroy the channel. */
+    /* The owner must now destroy the channel, which owns the text. */
     void (*on_end)(void *context, const char *cause);
 };
 

@@ -87,11 +87,11 @@ static void on_end(void *context, const char *cause)
     /* A controller that greets and hangs up at once is backed off from like one that refuses. */
     if (peer->ready_ns && clock_now_ns() - peer->ready_ns >= endpoint->backoff_ms * NS_PER_MS)
         endpoint->backoff_ms = 0;
-    remove_peer(peer);
     if (endpoint->listener)
         LOG_DEBUG("%s: %s", endpoint->target->text, cause);
     else
         schedule_retry(endpoint, cause);
+    remove_peer(peer);
     endpoint->owner->on_change(endpoint->owner);
 }
 

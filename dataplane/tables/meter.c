@@ -7,8 +7,8 @@
 
 #define BITS_PER_KILOBIT 1000
 
-/* Where the controller names no burst: enough for TCP's windows, and 1% of a twenty-second test. */
-#define DEFAULT_BURST_SECONDS 0.2
+/* Where the controller names no burst. Over five seconds it adds 1% to the rate. */
+#define DEFAULT_BURST_SECONDS 0.05
 
 void meter_table_init(struct meter_table *table, struct journal *journal, unsigned n_lanes)
 {

@@ -1,4 +1,4 @@
-"""Benchmarks of knitd on Linux ports: TCP beside the kernel's bridge, and the cost of idle switches."""
+"""Benchmarks of knitd: TCP beside the kernel's bridge, idle switches, rate limits, and echoes under load."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ import statistics
 import time
 from pathlib import Path
 
+from knit.bench_control import bench_echo, bench_limits
 from knit.command import run_command
 from knit.lab import Lab, Switch
 
@@ -76,7 +77,7 @@ def bench_idle() -> None:
 
 
 def main() -> None:
-    benchmarks = {"tcp": bench_tcp, "idle": bench_idle}
+    benchmarks = {"tcp": bench_tcp, "idle": bench_idle, "limits": bench_limits, "echo": bench_echo}
     parser = argparse.ArgumentParser(prog="scripts/bench", description=__doc__)
     parser.add_argument("name", nargs="?", choices=benchmarks, help="run only this one")
     chosen = parser.parse_args().name

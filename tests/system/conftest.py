@@ -1,14 +1,36 @@
 import contextlib
 import os
+import socket
 
 import pytest
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
-from peers import DATAPATH, ETHER, Channel, Wire, packet_out
+from peers import DATAPATH, ETHER, Channel, Wire, connect, packet_out
+from transcript import Relay
 
-from knit.lab import Lab, wait_until
+from knit.lab import Lab, Switch, wait_until
 
 MARKER = bytes(ETHER)[:12] + b"\x88\xb5" + b"marker".ljust(46)
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: item.path.name == "test_wire_format.py")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def recorded_ofctl(tmp_path_factory):
+    """ovs-ofctl's messages join the transcript."""
+    plain, path = Switch.ofctl, tmp_path_factory.mktemp("relay") / "socket"
+
+    def ofctl(switch, *words, **options):
+        path.unlink(missing_ok=True)
+        server = socket.create_server(str(path), family=socket.AF_UNIX)
+        with contextlib.closing(Relay(server, lambda: connect(switch.openflow_path), switch_dials=False)):
+            return plain(Switch(switch.daemon, switch.control_path, path), *words, **options)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Switch, "ofctl", ofctl)
+        yield
 
 
 @contextlib.contextmanager
@@ -40,7 +62,10 @@ class Rig:
         one_cpu = ["taskset", "--cpu-list", str(min(os.sched_getaffinity(0)))]
         self.switch = lab.start_switch("--dpid=abc", *ports, *options, wrapper=one_cpu)
         self.wires = {n: self.open_wire(n) for n in (1, 2, 3)}
-        self.channel = lab.cleanup.enter_context(contextlib.closing(Channel.to(self.switch)))
+        self.channel = self.open_channel()
+
+    def open_channel(self, datapath=DATAPATH):
+        return self.lab.cleanup.enter_context(contextlib.closing(Channel.to(self.switch, datapath=datapath)))
 
     def open_wire(self, number):
         self.switch.wait_for_port(number)
@@ -102,7 +127,7 @@ def shared_rig():
 
 @pytest.fixture
 def rig(shared_rig):
-    """Has no flows or groups when the test starts."""
+    """Has no flows, groups or meters when the test starts."""
     shared_rig.channel.apply(
         parser.OFPFlowMod(
             DATAPATH,
@@ -112,6 +137,17 @@ def rig(shared_rig):
             out_group=ofp.OFPG_ANY,
         ),
         parser.OFPGroupMod(DATAPATH, ofp.OFPGC_DELETE, group_id=ofp.OFPG_ALL),
+        parser.OFPMeterMod(DATAPATH, ofp.OFPMC_DELETE, meter_id=ofp.OFPM_ALL),
     )
     shared_rig.collect()
     return shared_rig
+
+
+@pytest.fixture
+def open_channel(rig):
+    """Opens more channels to the shared switch, which end with the test."""
+    with contextlib.ExitStack() as opened:
+        yield lambda datapath=DATAPATH: opened.enter_context(
+            contextlib.closing(Channel.to(rig.switch, datapath=datapath))
+        )
+    wait_until(lambda: len(rig.switch.ctl("show")["connections"]) == 1, "the switch to see them end")

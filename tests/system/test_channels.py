@@ -8,17 +8,9 @@ import struct
 import pytest
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
-from peers import DATAPATH, Channel, encode, message, packet_out, udp
+from peers import DATAPATH, Channel, encode, flow, listen, message, packet_out, udp
 
 from knit.lab import CONTROLLER, wait_until
-from knit.lab.namespace import PATIENCE_SECONDS
-
-
-def listen(lab, address=("127.0.0.1", 6653), family=socket.AF_INET):
-    with lab.core.entered():
-        server = lab.cleanup.enter_context(socket.create_server(address, family=family))
-    server.settimeout(PATIENCE_SECONDS)
-    return server
 
 
 def accept(lab, server):
@@ -35,15 +27,27 @@ def hello(version, *offered):
     return message(ofp.OFPT_HELLO, bitmap, version)
 
 
-@pytest.mark.parametrize("first", [hello(4), hello(6), hello(6, 1, 4, 6)])
-def test_any_peer_that_speaks_1_3_is_accepted(rig, first):
+@pytest.mark.parametrize(
+    "first, version",
+    [(hello(1), 1), (hello(4), 4), (hello(5), 5), (hello(6), 5), (hello(6, 1, 4, 6), 4), (hello(3, 1, 3), 1)],
+)
+def test_the_highest_common_version_is_chosen(rig, first, version):
     with contextlib.closing(Channel.to(rig.switch, greet=False)) as channel:
-        assert channel.read_bytes()[:2] == bytes([4, ofp.OFPT_HELLO])  # before the peer has spoken
-        channel.send(first)
-        assert datapath_id(channel) == 0xABC
+        assert channel.read_bytes()[:2] == bytes([5, ofp.OFPT_HELLO])  # before the peer has spoken
+        channel.send(first, message(ofp.OFPT_FEATURES_REQUEST, version=version))
+        reply = channel.read_bytes()
+    assert (reply[0], reply[1], reply[8:16]) == (version, ofp.OFPT_FEATURES_REPLY, (0xABC).to_bytes(8, "big"))
 
 
-@pytest.mark.parametrize("first", [hello(1), hello(6, 1, 5, 6), message(ofp.OFPT_FEATURES_REQUEST)])
+@pytest.mark.parametrize("offered, highest, refused", [("1.3", 4, 1), ("OpenFlow10,1.4", 5, 4)])
+def test_the_versions_on_offer_can_be_narrowed(lab, offered, highest, refused):
+    with contextlib.closing(Channel.to(lab.start_switch(f"--openflow={offered}"), greet=False)) as channel:
+        channel.send(hello(refused))
+        greeting, error = iter(channel.read_bytes, b"")
+    assert (greeting[0], error[0], error[1]) == (highest, refused, ofp.OFPT_ERROR)
+
+
+@pytest.mark.parametrize("first", [hello(2), hello(6, 2, 3, 6), message(ofp.OFPT_FEATURES_REQUEST)])
 def test_another_peer_is_told_why_and_dropped(rig, first):
     with contextlib.closing(Channel.to(rig.switch, greet=False)) as channel:
         channel.send(first)
@@ -156,6 +160,21 @@ def test_the_fail_mode_applies_while_there_is_no_controller(make_rig, mode, at_s
         assert list(rig.forward(udp())) == when_lost
 
 
+def test_an_echo_overtakes_another_channels_load_of_rules(rig, open_channel):
+    """The load is far more than a socket holds, so it is under way when the echo is sent."""
+    loader, template = open_channel(), encode(flow(2, match={"metadata": 0x0102030405060708}))
+    loader.is_recorded = False
+    rules = [template.replace(bytes(range(1, 9)), n.to_bytes(8, "big")) for n in range(100000)]
+    loader.send(*rules[:50000])
+    assert rig.channel.ask(parser.OFPEchoRequest(DATAPATH, b"here"), parser.OFPEchoReply).data == b"here"
+    loader.send(
+        *rules[50000:75000], parser.OFPEchoRequest(DATAPATH, b"amid"), *rules[75000:-1], rules[-1][:9]
+    )
+    assert loader.expect(parser.OFPEchoReply).data == b"amid"
+    loader.socket.sendall(rules[-1][9:])
+    assert (loader.barrier(), rig.switch.count_flows()) == ([], 100000)
+
+
 def test_standalone_with_only_a_listener_learns_what_no_flow_matches(make_rig):
     rig = make_rig("--fail-mode=standalone")
     rig.switch.add_flows("udp,tp_dst=1,actions=3")
@@ -165,7 +184,7 @@ def test_standalone_with_only_a_listener_learns_what_no_flow_matches(make_rig):
 def test_a_controller_that_does_not_read_loses_packet_ins_but_is_still_obeyed(make_rig):
     rig = make_rig("--probe-interval=0")
     rig.switch.add_flows("actions=controller")
-    for sent in range(500, 4001, 500):
+    for sent in range(500, 8001, 500):
         rig.wires[1].send(*[udp(payload=bytes(1400))] * 500)
         wait_until(lambda: rig.switch.port(1, "counters")["rx_packets"] == sent, "the frames")
     assert rig.drops("no_controller") > 0

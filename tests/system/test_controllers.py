@@ -1,26 +1,35 @@
 """Real controllers carry real traffic."""
 
-import pytest
+import socket
 
-from knit.lab import CONTROLLER
+import pytest
+from peers import listen
+from transcript import Relay
+
+
 from knit.lab.namespace import run
 from knit.lab.switch import CHECKOUT
 
 
-def start_test_controller(lab):
-    control = f"--unixctl={lab.folder}/controller"
-    lab.spawn(["ovs-testcontroller", "-O", "OpenFlow13", control, "ptcp:6653:127.0.0.1"])
+def relay_to_controller(lab):
+    def dial():
+        with lab.core.entered():
+            return socket.create_connection(("127.0.0.1", 6653))
+
+    lab.cleanup.callback(Relay(listen(lab, ("127.0.0.1", 7000)), dial, switch_dials=True).close)
+    return "tcp:127.0.0.1:7000"
 
 
-def start_os_ken(lab):
-    lab.start_controller("knit.apps.learning")
-
-
-@pytest.mark.parametrize("start_controller", [start_test_controller, start_os_ken])
-def test_a_controller_carries_ping_and_tcp(lab, start_controller):
+@pytest.mark.parametrize("controller", ["OpenFlow10", "OpenFlow13", "OpenFlow14", "knit.apps.learning"])
+def test_a_controller_carries_ping_and_tcp(lab, controller):
     client, server = lab.add_host(1, "p1"), lab.add_host(2, "p2")
-    start_controller(lab)
-    switch = lab.start_switch("--port=p1", "--port=p2", f"--controller={CONTROLLER}")
+    if controller.startswith("OpenFlow"):
+        lab.spawn(
+            ["ovs-testcontroller", "-O", controller, f"--unixctl={lab.folder}/ctl", "ptcp:6653:127.0.0.1"]
+        )
+    else:
+        lab.start_controller(controller)
+    switch = lab.start_switch("--port=p1", "--port=p2", f"--controller={relay_to_controller(lab)}")
     client.wait_to_reach(server)
     assert lab.measure_tcp(client, server, "--bytes=50M")["bytes"] > 25 << 20
     assert "actions=output:2" in switch.ofctl("dump-flows", "in_port=1")

@@ -67,6 +67,22 @@ def multipart(kind, body=b"", flags=0):
     return message(ofp.OFPT_MULTIPART_REQUEST, struct.pack("!HH4x", kind, flags) + body)
 
 
+def band(kind=ofp.OFPMBT_DROP, rate=100):
+    return tlv(kind, struct.pack("!II", rate, 0))
+
+
+def meter_mod(number, bands, command=ofp.OFPMC_ADD, flags=ofp.OFPMF_KBPS):
+    return message(ofp.OFPT_METER_MOD, struct.pack("!HHI", command, flags, number) + bands)
+
+
+def table(number, properties=b""):
+    return struct.pack("!HB61x", 64 + len(properties), number) + properties
+
+
+def features(*tables):
+    return multipart(ofp.OFPMP_TABLE_FEATURES, b"".join(tables))
+
+
 def raw_packet_out(actions, frame=udp(), buffer=ANY, in_port=1, length=None):
     return message(
         ofp.OFPT_PACKET_OUT, struct.pack("!IIH6x", buffer, in_port, length or len(actions)) + actions + frame
@@ -109,7 +125,7 @@ CASES = {
         ("OFPBAC_BAD_ARGUMENT", applying(tlv(ofp.OFPAT_PUSH_VLAN, b"\x08\x00"))),
         ("OFPBAC_BAD_ARGUMENT", applying(tlv(ofp.OFPAT_PUSH_MPLS, b"\x81\x00"))),
         ("OFPBAC_TOO_MANY", applying(output(3) * 2048)),
-        ("OFPBAC_BAD_QUEUE", applying(tlv(ofp.OFPAT_SET_QUEUE, b"\0\0\0\1"))),
+        ("OFPBAC_BAD_QUEUE", applying(tlv(ofp.OFPAT_SET_QUEUE, b"\xff" * 4))),
         ("OFPBAC_BAD_OUT_GROUP", applying(to_group(9))),
         ("OFPBAC_BAD_OUT_GROUP", group_mod(1, bucket(to_group(9)), ofp.OFPGC_MODIFY)),
         ("OFPBAC_MATCH_INCONSISTENT", setting(oxm(12, "0a000001"))),
@@ -121,7 +137,6 @@ CASES = {
     ],
     "OFPET_BAD_INSTRUCTION": [
         ("OFPBIC_UNKNOWN_INST", instructing(tlv(9))),
-        ("OFPBIC_UNSUP_INST", instructing(tlv(ofp.OFPIT_METER, b"\0\0\0\1"))),
         ("OFPBIC_UNSUP_INST", instructing(GOTO_1, GOTO_1)),
         ("OFPBIC_BAD_TABLE_ID", instructing(GOTO_1, table=1)),
         ("OFPBIC_BAD_TABLE_ID", instructing(tlv(ofp.OFPIT_GOTO_TABLE, b"\xfe"))),
@@ -175,9 +190,28 @@ CASES = {
     "OFPET_TABLE_MOD_FAILED": [("OFPTMFC_BAD_TABLE", encode(parser.OFPTableMod(DATAPATH, 254, 0)))],
     "OFPET_QUEUE_OP_FAILED": [("OFPQOFC_BAD_PORT", encode(parser.OFPQueueGetConfigRequest(DATAPATH, 99)))],
     "OFPET_SWITCH_CONFIG_FAILED": [("OFPSCFC_BAD_FLAGS", encode(parser.OFPSetConfig(DATAPATH, 2, 0)))],
-    "OFPET_ROLE_REQUEST_FAILED": [("OFPRRFC_UNSUP", message(ofp.OFPT_ROLE_REQUEST, bytes(16)))],
-    "OFPET_METER_MOD_FAILED": [("OFPMMFC_OUT_OF_METERS", encode(parser.OFPMeterMod(DATAPATH)))],
-    "OFPET_TABLE_FEATURES_FAILED": [("OFPTFFC_EPERM", multipart(ofp.OFPMP_TABLE_FEATURES, bytes(64)))],
+    "OFPET_ROLE_REQUEST_FAILED": [("OFPRRFC_BAD_ROLE", encode(parser.OFPRoleRequest(DATAPATH, 4, 0)))],
+    "OFPET_METER_MOD_FAILED": [
+        ("OFPMMFC_METER_EXISTS", meter_mod(1, band())),
+        ("OFPMMFC_INVALID_METER", meter_mod(0, band())),
+        ("OFPMMFC_INVALID_METER", instructing(tlv(ofp.OFPIT_METER, b"\xff\xff\xff\xfe"))),
+        ("OFPMMFC_UNKNOWN_METER", instructing(tlv(ofp.OFPIT_METER, b"\0\0\0\2"))),
+        ("OFPMMFC_UNKNOWN_METER", meter_mod(2, band(), ofp.OFPMC_MODIFY)),
+        ("OFPMMFC_BAD_COMMAND", meter_mod(1, band(), 3)),
+        ("OFPMMFC_BAD_FLAGS", meter_mod(1, band(), ofp.OFPMC_MODIFY, flags=3)),
+        ("OFPMMFC_BAD_RATE", meter_mod(1, band() + band(rate=0), ofp.OFPMC_MODIFY)),
+        ("OFPMMFC_BAD_BAND", meter_mod(2, band(kind=3))),
+        ("OFPMMFC_OUT_OF_BANDS", meter_mod(2, band() * 17)),
+    ],
+    "OFPET_TABLE_FEATURES_FAILED": [
+        ("OFPTFFC_BAD_TABLE", features(table(0), table(0))),
+        ("OFPTFFC_BAD_TABLE", features(table(0), table(254))),
+        ("OFPTFFC_BAD_TABLE", features(table(1))),
+        ("OFPTFFC_BAD_TYPE", features(table(0, tlv(9)))),
+        ("OFPTFFC_BAD_LEN", features(bytes(64))),
+        ("OFPTFFC_BAD_ARGUMENT", features(table(0, tlv(ofp.OFPTFPT_NEXT_TABLES, bytes(4))))),
+        ("OFPTFFC_BAD_ARGUMENT", features(table(0, tlv(ofp.OFPTFPT_MATCH, b"\x80\0\x7e\1")))),
+    ],
 }
 
 
@@ -189,7 +223,10 @@ def state(rig):
 
 def furnish(rig):
     rig.channel.apply(
-        group_mod(1, bucket(output(2))), group_mod(2, bucket(to_group(1))), applying(to_group(1))
+        group_mod(1, bucket(output(2))),
+        group_mod(2, bucket(to_group(1))),
+        applying(to_group(1)),
+        meter_mod(1, band()),
     )
 
 
@@ -219,8 +256,10 @@ def test_damaged_messages_do_the_switch_no_harm(own_rig):
         raw_packet_out(rewrites + to_group(2)),
     ]
     seeds = valid * 20 + [sent for cases in CASES.values() for _, sent in cases if len(sent) < 500]
+    seeds = [seed for seed in seeds if seed[1] != ofp.OFPT_ROLE_REQUEST]  # a slave is refused everything
     furnish(rig)
     channel, refused = Channel.to(rig.switch), 0
+    channel.is_recorded = False
     for _ in range(200):
         for _ in range(100):
             seed = rng.choice(seeds)

@@ -46,7 +46,7 @@ def test_ovs_ofctl_adds_dumps_and_deletes_flows(rig):
         ("dump-group-features", "Types:  0xf"),
         ("dump-aggregate", "flow_count=0"),
         ("dump-ports", "4 ports"),
-        ("meter-features", "max_meter:0"),
+        ("meter-features", "max_meter:1048576"),
         ("queue-stats", "0 queues"),
         ("get-frags", "normal"),
     ],

@@ -32,9 +32,11 @@ class Switch:
     def wait_until_ready(self) -> None:
         self.daemon.wait_for_log("is ready")
 
-    def ctl(self, command: str) -> dict[str, Any]:
-        argv = [find_program("knitctl"), "--ctl", str(self.control_path), "--json", command]
-        result: dict[str, Any] = json.loads(run(argv))
+    def ctl_argv(self, *words: str) -> list[str]:
+        return [find_program("knitctl"), "--ctl", str(self.control_path), *words]
+
+    def ctl(self, command: str, *arguments: str, stdin: str = "") -> dict[str, Any]:
+        result: dict[str, Any] = json.loads(run(self.ctl_argv("--json", command, *arguments), stdin))
         return result
 
     def ofctl(self, command: str, *arguments: str, stdin: str = "") -> str:

@@ -1,0 +1,130 @@
+"""Knit as a Mininet switch.
+
+    mn --custom scripts/knit/mininet_switch.py --switch knit
+
+Scripts import KnitSwitch. mn runs this file without its package, so it imports nothing from there.
+"""
+
+from __future__ import annotations
+
+import inspect
+import json
+import os
+import shlex
+import shutil
+import subprocess
+import tempfile
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import mininet.net
+from mininet.node import Switch
+from mininet.util import waitListening
+
+PATIENCE_SECONDS = 60
+
+
+class KnitError(Exception):
+    """knitd or knitctl has failed."""
+
+
+def find_program(name: str) -> str:
+    """From $KNIT_BUILD if that is set, else from the checkout's build folder or PATH."""
+    this_file = Path(inspect.getfile(find_program)).resolve()  # mn sets no __file__
+    usual = os.pathsep.join([str(this_file.parent.parent.parent / "build"), os.environ.get("PATH", "")])
+    path = shutil.which(name, path=os.environ.get("KNIT_BUILD") or usual)
+    if not path:
+        raise KnitError(f"{name} is not built; run meson setup build && ninja -C build")
+    return os.path.abspath(path)
+
+
+def wait_for_iperf(client: Any, server: str, port: int) -> bool:
+    """Mininet 2.3.0 waits for ever for a report on its empty probe, which iperf 2.1 does not give. This adds
+    a connection that does get one."""
+    is_listening = bool(waitListening(client, server, port))
+    client.cmd("iperf --num 100K --client", server, "--port", port)
+    return is_listening
+
+
+class KnitSwitch(Switch):
+    """`failMode` and `protocols` are as for OVSSwitch, and `knitd_options` are passed on.
+
+    With no controller and no fail mode it is a learning switch.
+    """
+
+    def __init__(
+        self, name: str, failMode: str = "", protocols: str = "", knitd_options: str = "", **params: Any
+    ) -> None:
+        super().__init__(name, **params)
+        self.fail_mode = failMode
+        self.options = shlex.split(knitd_options) + ([f"--openflow={protocols}"] if protocols else [])
+        self.process: subprocess.Popen[bytes] | None = None
+        self.folder = Path()
+
+    @classmethod
+    def setup(cls) -> None:
+        find_program("knitd")
+        mininet.net.waitListening = wait_for_iperf
+
+    def start(self, controllers: Sequence[Any]) -> None:
+        self.stop_daemon()
+        self.folder = Path(tempfile.mkdtemp(prefix=f"knit-{self.name}-"))
+        argv = [find_program("knitd"), f"--dpid={self.dpid}", f"--local-port={self.name}"]
+        argv += [f"--ctl={self.folder}/ctl", f"--listen=punix:{self.folder}/openflow", "--max-backoff=1000"]
+        argv += [f"--fail-mode={self.fail_mode or ('secure' if controllers else 'standalone')}"]
+        argv += [f"--port={self.ports[intf]}={intf}" for intf in self.intfList() if intf.name != "lo"]
+        argv += [f"--controller={each.protocol}:{each.IP()}:{each.port}" for each in controllers]
+        argv += [f"--listen=ptcp:{self.listenPort}"] if self.listenPort else []
+        log_path = self.folder / "log"
+        with log_path.open("wb") as log:
+            process = self.popen(argv + self.options, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
+        self.process = process
+        deadline = time.monotonic() + PATIENCE_SECONDS
+        while "is ready" not in (logged := log_path.read_text(errors="replace")):
+            if process.poll() is not None or time.monotonic() > deadline:
+                self.stop_daemon()
+                raise KnitError(f"{self.name} did not start: {logged.strip()}")
+            time.sleep(0.01)
+
+    def stop_daemon(self) -> None:
+        if self.process:
+            self.process.terminate()
+            self.process.wait()
+            self.process = None
+            shutil.rmtree(self.folder)
+
+    def stop(self, deleteIntfs: bool = True) -> None:
+        self.stop_daemon()
+        super().stop(deleteIntfs)
+
+    def terminate(self) -> None:
+        self.stop_daemon()
+        super().terminate()
+
+    def knitctl(self, *words: str) -> str:
+        argv = [find_program("knitctl"), f"--ctl={self.folder}/ctl", *words]
+        done = subprocess.run(argv, capture_output=True, text=True)
+        if done.returncode:
+            raise KnitError(done.stderr.strip())
+        return done.stdout
+
+    def dpctl(self, command: str, *arguments: str) -> str:
+        """As with OVSSwitch, the words go through the node's shell."""
+        target = shlex.quote(f"unix:{self.folder}/openflow")
+        return str(self.cmd("ovs-ofctl -O OpenFlow10,OpenFlow13,OpenFlow14", command, target, *arguments))
+
+    def attach(self, intf: Any) -> None:
+        self.knitctl("add-port", f"{self.ports[self.intf(intf)]}={intf}")
+
+    def detach(self, intf: Any) -> None:
+        self.knitctl("del-port", str(intf))
+
+    def connected(self) -> bool:
+        controllers = json.loads(self.knitctl("--json", "show"))["controllers"]
+        dialled = [row for row in controllers if not row["target"].startswith("p")]
+        return not dialled or any(row["connections"] for row in dialled)
+
+
+switches = {"knit": KnitSwitch}
