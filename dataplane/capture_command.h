@@ -4,4 +4,4 @@
 
 #include "commands.h"
 
-json_t *capture_command_run(void *context, struct control_call *call);
+json_t *capture_command_run(void *argument, struct control_call *call);

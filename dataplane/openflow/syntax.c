@@ -156,8 +156,7 @@ bool syntax_accepts(const struct syntax *syntax, enum refusal refusal)
 {
     static const char *const explanations[] = {
         [REFUSED_ACTION_BAD_PORT] = "no action here can output to that port; name another",
-        [REFUSED_ACTION_BAD_ARGUMENT] = "that EtherType does not suit the push; use 0x8100 or 0x88a8 for "
-                                        "VLAN, 0x8847 or 0x8848 for MPLS, 0x88e7 for PBB",
+        [REFUSED_ACTION_BAD_ARGUMENT] = "the EtherType does not suit the push; use 0x8100, 0x8847 or 0x88e7",
         [REFUSED_ACTION_TOO_MANY] = "there are too many actions; use at most 2048",
         [REFUSED_ACTION_BAD_QUEUE] = "that number stands for all queues; name one",
         [REFUSED_ACTION_BAD_GROUP] = "an action names a group that does not exist; add the group first",

@@ -70,7 +70,7 @@ def report_echoes(label: str, make_argv: Callable[[Switch, str], list[str]]) -> 
 
 def bench_echo() -> None:
     def ofctl(*options: str) -> Callable[[Switch, str], list[str]]:
-        words = ["ovs-ofctl", "-O", "OpenFlow14", "--no-names", *options, "add-flows"]
+        words = ["ovs-ofctl", "-O", "OpenFlow14", "--no-names", "-vpoll_loop:off", *options, "add-flows"]
         return lambda switch, path: [*words, f"unix:{switch.openflow_path}", path]
 
     report_echoes(f"{N_RULES:,} flow-mods", ofctl())

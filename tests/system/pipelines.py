@@ -76,8 +76,8 @@ def random_output(rng, n_groups):
 
 
 def random_push(rng):
-    vlan, priority = 4096 + rng.choice(VLANS), rng.choice([0, 5])
-    return f"push_vlan:{rng.choice(['0x8100', '0x88a8'])},set_field:{vlan}->vlan_vid,set_field:{priority}->vlan_pcp"
+    vlan, priority, kind = 4096 + rng.choice(VLANS), rng.choice([0, 5]), rng.choice(["0x8100", "0x88a8"])
+    return f"push_vlan:{kind},set_field:{vlan}->vlan_vid,set_field:{priority}->vlan_pcp"
 
 
 def random_group(rng, number):

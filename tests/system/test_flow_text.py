@@ -12,7 +12,7 @@ from knit.lab.namespace import run
 
 FLOWS = [
     "priority=0,actions=controller",
-    "cookie=0xfedcba9876543210,idle_timeout=600,hard_timeout=900,send_flow_rem,in_port=p1,actions=p2,3,LOCAL",
+    "cookie=0xfedcba9876543210,idle_timeout=600,hard_timeout=900,send_flow_rem,in_port=p1,actions=p2,LOCAL",
     "dl_src=02:00:00:00:00:01,dl_dst=01:00:00:00:00:00/01:00:00:00:00:00,actions=flood,controller(max_len=64)",
     "dl_vlan=5,dl_vlan_pcp=3,actions=set_field:4102->vlan_vid,pop_vlan,push_vlan:0x88a8,in_port",
     "vlan_tci=0x1000/0x1000,actions=strip_vlan,set_queue:3,normal",
@@ -24,7 +24,8 @@ FLOWS = [
     "icmp,icmp_type=3,icmp_code=4,actions=",
     "arp,nw_src=10.0.0.0/24,arp_op=1,arp_sha=02:00:00:00:00:07,actions=set_field:2->arp_op",
     "mpls,mpls_label=1000000,mpls_tc=1,mpls_bos=1,actions=dec_mpls_ttl,set_mpls_ttl(4),pop_mpls:0x0800",
-    "table=1,ip,actions=meter:1,push_mpls:0x8847,clear_actions,write_actions(output:2),write_metadata:1/3,goto_table:9",
+    "table=1,ip,actions=meter:1,push_mpls:0x8847,clear_actions,write_actions(output:2),"
+    "write_metadata:1/3,goto_table:9",
 ]
 GROUPS = [
     "group_id=1,type=select,bucket=weight:5,watch_port:p2,actions=output:2,bucket=dec_ttl,output:3",
@@ -32,7 +33,8 @@ GROUPS = [
     "group_id=3,type=all",
 ]
 METERS = [
-    "meter=1,kbps,burst,stats,bands=type=dscp_remark,rate=10,burst_size=5,prec_level=1,type=drop,rate=20,burst_size=6",
+    "meter=1,kbps,burst,stats,bands=type=dscp_remark,rate=10,burst_size=5,prec_level=1,"
+    "type=drop,rate=20,burst_size=6",
     "meter=2 pktps bands=type=drop rate=7",
 ]
 

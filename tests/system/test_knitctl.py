@@ -101,8 +101,8 @@ def test_a_trace_explains_each_table_group_and_action_and_counts_nothing(rig):
         "table=3,metadata=5,actions=group:1",
     )
     assert run(rig.switch.ctl_argv("trace", "in_port=p1,tcp,tp_dst=80")).splitlines() == [
-        "table=0, priority=32768,tcp,tp_dst=80 actions=meter:4,dec_ttl,write_actions(output:1),write_metadata:0x5,"
-        "goto_table:3",
+        "table=0, priority=32768,tcp,tp_dst=80 actions=meter:4,dec_ttl,write_actions(output:1),"
+        "write_metadata:0x5,goto_table:3",
         "meter 4: taken to be within its rates",
         "  dec_ttl",
         "table=3, priority=32768,metadata=0x5 actions=group:1",

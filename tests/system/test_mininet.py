@@ -10,7 +10,7 @@ CUSTOM = CHECKOUT / "scripts" / "knit" / "mininet_switch.py"
 
 
 def mininet(lab, *argv, stdin=""):
-    """Mininet raises limits of the whole machine and cleans up by name, so it gets a /proc and a /tmp of its own."""
+    """Mininet changes the machine's limits and kills by name, so it gets its own /proc and /tmp."""
     prepare = 'mount -t tmpfs none /tmp && mount --bind -o ro /proc/sys /proc/sys && exec "$@" 2>&1'
     isolated = ["unshare", "--mount", "--pid", "--kill-child", "--mount-proc", "sh", "-c", prepare, "sh"]
     return lab.core.run(
@@ -39,7 +39,7 @@ def test_iperf(lab):
 
 
 def test_a_link_that_goes_down_is_noticed(lab):
-    waiting = "sh until ovs-ofctl dump-ports-desc tcp:127.0.0.1:6654 | grep -A2 s1-eth2 | grep LINK_DOWN; do :; done"
+    waiting = "sh until ovs-ofctl show tcp:127.0.0.1:6654 | grep -A2 s1-eth2 | grep LINK_DOWN; do :; done"
     printed = mn(
         lab,
         "--topo=linear,2",

@@ -39,8 +39,10 @@ def test_ovs_ofctl_understands_the_reply(rig, version, command, expected):
 @pytest.mark.parametrize(
     "rule",
     [
-        "in_port=LOCAL,dl_vlan=5,dl_vlan_pcp=3,dl_src=02:00:00:00:00:01,dl_dst=02:00:00:00:00:02 actions=strip_vlan",
-        "tcp,nw_src=10.0.0.0/8,nw_dst=192.0.2.1,nw_tos=32,tp_src=1,tp_dst=2 actions=mod_tp_src:3,mod_tp_dst:4",
+        "in_port=LOCAL,dl_vlan=5,dl_vlan_pcp=3,dl_src=02:00:00:00:00:01,dl_dst=02:00:00:00:00:02"
+        " actions=strip_vlan",
+        "tcp,nw_src=10.0.0.0/8,nw_dst=192.0.2.1,nw_tos=32,tp_src=1,tp_dst=2"
+        " actions=mod_tp_src:3,mod_tp_dst:4",
         "icmp,icmp_type=8,icmp_code=0 actions=mod_nw_src:10.0.0.1,mod_nw_dst:10.0.0.2,mod_nw_tos:16,IN_PORT",
         "arp,arp_spa=10.0.0.0/31,arp_op=2 actions=mod_dl_src:02:00:00:00:00:03,CONTROLLER:50",
         "vlan_tci=0x0000 actions=mod_vlan_vid:7,mod_vlan_pcp:2,enqueue:2:5,output:3",

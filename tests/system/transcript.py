@@ -1,4 +1,4 @@
-"""Every distinct OpenFlow message that the tests and the switches exchange, for tshark to check at the end."""
+"""Every distinct OpenFlow message that the tests and the switches exchange, for tshark to check."""
 
 import contextlib
 import select
