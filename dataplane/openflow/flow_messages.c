@@ -102,21 +102,22 @@ static enum refusal add_or_modify(struct request *request, struct flow_mod *mod)
     return flow_modify(request->tables, &mod->filter, &mod->spec);
 }
 
-static enum refusal submit_buffer(struct request *request, uint32_t buffer)
+static enum refusal submit_buffer(struct request *request, const struct flow_mod *mod)
 {
     struct action to_tables = {.type = ACTION_OUTPUT, .argument = PORT_TABLE};
     struct packet_in *packet_in;
 
-    if (buffer == OFP_NO_BUFFER || request->phase == PHASE_STAGING)
+    if (mod->buffer == OFP_NO_BUFFER || request->phase == PHASE_STAGING)
         return ACCEPTED;
-    RETURN_IF_REFUSED(buffers_check(request->state->buffers, buffer));
-    packet_in = buffers_take(request->state->buffers, buffer);
-    /* From the table that sent it if it can, for earlier tables may have changed the frame. */
-    if (packet_in->can_resume)
+    RETURN_IF_REFUSED(buffers_check(request->state->buffers, mod->buffer));
+    packet_in = buffers_take(request->state->buffers, mod->buffer);
+    /* From the table that sent it if that leads to the flow, for earlier tables may have changed the frame.
+     */
+    if (packet_in->can_resume && packet_in->table <= mod->spec.table)
         packet_messages_resume(request->datapath, packet_in);
     else
-        packet_messages_send(request->datapath, packet_in->frame, packet_in->size, packet_in->in_port,
-                             (struct action_list){&to_tables, 1});
+        packet_messages_answer(request->state, packet_in->frame, packet_in->size, packet_in->in_port,
+                               (struct action_list){&to_tables, 1});
     free(packet_in);
     return ACCEPTED;
 }
@@ -130,7 +131,7 @@ enum refusal flow_messages_serve_mod(struct request *request)
     RETURN_IF_REFUSED(request->version == OFP_VERSION_1_0 ? read_mod_1_0(request, &mod)
                                                           : read_mod(request, &mod));
     if (request->phase == PHASE_COMMITTED)
-        return mod.command < OFPFC_DELETE ? submit_buffer(request, mod.buffer) : ACCEPTED;
+        return mod.command < OFPFC_DELETE ? submit_buffer(request, &mod) : ACCEPTED;
     mod.filter.match = mod.spec.match;
     mod.filter.priority = mod.spec.priority;
     mod.filter.strict = mod.command == OFPFC_MODIFY_STRICT || mod.command == OFPFC_DELETE_STRICT;
@@ -145,7 +146,7 @@ enum refusal flow_messages_serve_mod(struct request *request)
         buffers_check(request->state->buffers, mod.buffer) == REFUSED_REQUEST_BUFFER_UNKNOWN)
         return REFUSED_REQUEST_BUFFER_UNKNOWN;
     RETURN_IF_REFUSED(add_or_modify(request, &mod));
-    return submit_buffer(request, mod.buffer);
+    return submit_buffer(request, &mod);
 }
 
 void flow_messages_write_match(struct writer *writer, const struct flow *flow)

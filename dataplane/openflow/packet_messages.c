@@ -36,6 +36,14 @@ void packet_messages_resume(struct datapath *datapath, const struct packet_in *p
         count_add(&pipeline->drops[DROP_NO_BUFFER], 1);
 }
 
+void packet_messages_answer(struct switch_state *state, const uint8_t *frame, size_t size, uint16_t in_port,
+                            struct action_list actions)
+{
+    packet_messages_send(state->datapath, frame, size, in_port, actions);
+    if (state->holding)
+        holding_note_packet_out(state->holding, frame, size, in_port, actions);
+}
+
 static enum refusal read_out(struct request *request, uint16_t *in_port, struct action_list *actions)
 {
     bool is_1_0 = request->version == OFP_VERSION_1_0;
@@ -76,9 +84,7 @@ enum refusal packet_messages_serve_out(struct request *request)
         buffered = buffers_take(state->buffers, buffer);
         frame = (struct reader){buffered->frame, buffered->size};
     }
-    packet_messages_send(request->datapath, frame.at, frame.left, in_port, actions);
-    if (state->holding)
-        holding_note_packet_out(state->holding, frame.at, frame.left, in_port, actions);
+    packet_messages_answer(state, frame.at, frame.left, in_port, actions);
     free(buffered);
     return ACCEPTED;
 }

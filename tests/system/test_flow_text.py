@@ -11,9 +11,9 @@ from knit.lab import LabError
 from knit.lab.namespace import run
 
 FLOWS = [
-    "priority=0,actions=controller",
+    "priority=0,actions=controller,controller(max_len=9)",
     "cookie=0xfedcba9876543210,idle_timeout=600,hard_timeout=900,send_flow_rem,in_port=p1,actions=p2,LOCAL",
-    "dl_src=02:00:00:00:00:01,dl_dst=01:00:00:00:00:00/01:00:00:00:00:00,actions=flood,controller(max_len=64)",
+    "dl_src=02:00:00:00:00:01,dl_dst=01:00:00:00:00:00/01:00:00:00:00:00,actions=flood,controller:64",
     "dl_vlan=5,dl_vlan_pcp=3,actions=set_field:4102->vlan_vid,pop_vlan,push_vlan:0x88a8,in_port",
     "vlan_tci=0x1000/0x1000,actions=strip_vlan,set_queue:3,normal",
     "dl_vlan=0xffff,tun_id=0x10/0xf0,metadata=7,actions=set_field:9->tun_id,all",

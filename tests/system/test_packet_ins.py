@@ -139,6 +139,15 @@ def test_four_thousand_repeats_make_one_packet_in_and_all_arrive(holding_rig):
     assert rig.channel.barrier() == []
 
 
+def test_an_answer_in_an_earlier_table_gets_the_buffer_and_its_repeats(holding_rig):
+    rig = holding_rig
+    rig.switch.add_flows("priority=0,actions=goto_table:1", "table=1,priority=0,actions=controller:128")
+    rig.wires[1].send(udp(), udp(), udp(1))
+    first, _ = (rig.channel.expect(parser.OFPPacketIn) for _ in range(2))
+    rig.channel.apply(flow(2, priority=1, buffer_id=first.buffer_id))
+    assert [rig.wires[2].receive() for _ in range(2)] == [udp()] * 2
+
+
 def test_repeats_follow_a_packet_out_and_other_flows_are_not_held(holding_rig):
     rig = holding_rig
     pings = [bytes(ETHER / IPV4 / ICMP(seq=serial) / PAYLOAD) for serial in range(5)]
