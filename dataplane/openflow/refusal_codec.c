@@ -23,7 +23,6 @@ static struct error_code code_in_1_3(enum refusal refusal)
     case REFUSED_INSTRUCTION_REPEATED:
         return codes_in_1_4[REFUSED_INSTRUCTION_UNSUPPORTED];
     case REFUSED_PROPERTY_BAD_TYPE:
-    case REFUSED_PROPERTY_REPEATED:
     case REFUSED_PROPERTY_BAD_EXPERIMENTER:
         return (struct error_code){13, 2};
     case REFUSED_PROPERTY_BAD_LENGTH:

@@ -144,9 +144,7 @@ enum refusal table_properties_check(struct reader properties, unsigned table, ui
         RETURN_IF_REFUSED(read_property(&properties, &type, &elements));
         if (!is_known(type))
             return REFUSED_PROPERTY_BAD_TYPE;
-        if (*given & 1U << type)
-            return REFUSED_PROPERTY_REPEATED;
-        *given |= 1U << type;
+        *given |= 1U << type; /* older releases of Faucet give some twice */
         while (elements.left > 0) {
             bool is_possible = kinds[type / 2].has(&elements, table);
 

@@ -88,7 +88,6 @@
     ROW(PROPERTY_BAD_TYPE,             14,  0) \
     ROW(PROPERTY_BAD_LENGTH,           14,  1) \
     ROW(PROPERTY_BAD_VALUE,            14,  2) \
-    ROW(PROPERTY_REPEATED,             14,  4) \
     ROW(PROPERTY_BAD_EXPERIMENTER,     14,  5) \
     ROW(ASYNC_INVALID,                 15,  0) \
     ROW(MONITOR_TOO_MANY,              16,  0) \

@@ -94,7 +94,9 @@ def test_faucet(dialled):
             parser.OFPTableFeaturePropActions(ofp.OFPTFPT_APPLY_ACTIONS, action_ids=[parser.OFPActionId(0)]),
             parser.OFPTableFeaturePropOxm(ofp.OFPTFPT_MATCH, oxm_ids=fields),
         ]
-        return parser.OFPTableFeaturesStats(number, b"stage%d" % number, 0, 0, 3, 32, properties)
+        return parser.OFPTableFeaturesStats(
+            number, b"stage%d" % number, 0, 0, 3, 32, properties + properties[:1]
+        )
 
     def meter(command, number):
         return parser.OFPMeterMod(DATAPATH, command, ofp.OFPMF_PKTPS, number, [parser.OFPMeterBandDrop(100)])

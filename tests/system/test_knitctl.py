@@ -177,7 +177,7 @@ def test_top_shows_rates_and_the_reasons_for_drops(own_rig):
     own_rig.wires[1].send(udp())
     top.wait_for_log('"total":1}]}\n')
     samples = [json.loads(line) for line in top.log().split("\n")[:-1]]
-    assert sum(sample["ports"][0]["rx_pps"] > 0 for sample in samples) == 1
+    assert sum(sample["ports"][0]["rx_bps"] > 0 for sample in samples) == 1
     printed = run(own_rig.switch.ctl_argv("top", "--interval=1", "--count=2"))
     assert len(re.findall(r"table_miss +0 +1\n", printed)) == 2
 

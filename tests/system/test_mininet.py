@@ -11,8 +11,12 @@ CUSTOM = CHECKOUT / "scripts" / "knit" / "mininet_switch.py"
 
 def mininet(lab, *argv, stdin=""):
     """Mininet changes the machine's limits and kills by name, so it gets its own /proc and /tmp."""
-    prepare = 'mount -t tmpfs none /tmp && mount --bind -o ro /proc/sys /proc/sys && exec "$@" 2>&1'
-    isolated = ["unshare", "--mount", "--pid", "--kill-child", "--mount-proc", "sh", "-c", prepare, "sh"]
+    prepare = """
+        cd "$0" && mount -t tmpfs none /tmp && mkdir -p "$0" && mount --no-canonicalize --bind . "$0" &&
+        mount --bind -o ro /proc/sys /proc/sys && exec "$@" 2>&1
+    """  # the checkout may lie in /tmp
+    isolated = ["unshare", "--mount", "--pid", "--kill-child", "--mount-proc", "sh", "-c", prepare]
+    isolated.append(str(CHECKOUT))
     return lab.core.run(
         *isolated,
         "env",
