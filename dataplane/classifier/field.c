@@ -109,6 +109,16 @@ void field_full_mask(const struct field *field, uint8_t *placed)
         memset(placed, 0xff, field->size);
 }
 
+bool field_mask_is_full(const struct field *field, const uint8_t *plain)
+{
+    uint8_t placed[FIELD_MAX_SIZE];
+    uint8_t full[FIELD_MAX_SIZE];
+
+    field_place(field, plain, placed);
+    field_full_mask(field, full);
+    return memcmp(placed, full, field->size) == 0;
+}
+
 void field_add_to_match(const struct field *field, struct match *match, const uint8_t *value,
                         const uint8_t *mask)
 {

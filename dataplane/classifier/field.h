@@ -125,6 +125,8 @@ void field_unplace(const struct field *field, const uint8_t *placed, uint8_t *pl
 /* The placed value with all the field's bits set. */
 void field_full_mask(const struct field *field, uint8_t *placed);
 
+bool field_mask_is_full(const struct field *field, const uint8_t *plain);
+
 /* Narrows the match by plain value and mask; a NULL mask means all bits. */
 void field_add_to_match(const struct field *field, struct match *match, const uint8_t *value,
                         const uint8_t *mask);

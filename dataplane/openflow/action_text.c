@@ -4,8 +4,6 @@
 
 #include "openflow/field_text.h"
 
-#define DSCP_SHIFT 2
-
 /* Other names for set-fields. The first for a field is how a loose one is printed. */
 static const struct shorthand {
     const char *name;
@@ -44,7 +42,7 @@ static bool parse_value(const struct syntax *syntax, const char *name, enum fiel
     uint8_t mask[FIELD_MAX_SIZE];
 
     return field_text_parse(syntax, name, id, text, value, mask) &&
-           (field_text_mask_is_full(id, mask) ||
+           (field_mask_is_full(&fields[id], mask) ||
             ERROR_SET(syntax->error, "%s: OpenFlow sets a whole field; leave out the mask", name));
 }
 

@@ -5,8 +5,6 @@
 #include <knit/ethernet.h>
 
 #define MATCH_SIZE 40
-#define VLAN_NONE 0xffff
-#define DSCP_SHIFT 2
 #define PREFIX_WILDCARD_BITS 0x3f
 
 /* Where the match has each part, and the lowest of its wildcard bits. */

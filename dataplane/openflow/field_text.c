@@ -68,14 +68,6 @@ static void set_full_mask(const struct field *field, uint8_t *mask)
     field_unplace(field, placed, mask);
 }
 
-bool field_text_mask_is_full(enum field_id id, const uint8_t *mask)
-{
-    uint8_t full[FIELD_MAX_SIZE];
-
-    set_full_mask(&fields[id], full);
-    return memcmp(mask, full, fields[id].size) == 0;
-}
-
 /* AF_UNSPEC for a field that is no IP address. */
 static int address_family(const struct field *field)
 {
@@ -141,7 +133,7 @@ bool field_text_parse(const struct syntax *syntax, const char *name, enum field_
     } else if (!parse_one(syntax, name, field, text, mask)) {
         return false;
     }
-    return field->flags & FIELD_MASKABLE || field_text_mask_is_full(id, mask) ||
+    return field->flags & FIELD_MASKABLE || field_mask_is_full(&fields[id], mask) ||
            ERROR_SET(syntax->error, "%s takes no mask; give just a value", name);
 }
 
@@ -164,7 +156,7 @@ static void print_one(FILE *out, const struct field *field, const uint8_t *bytes
 void field_text_print(FILE *out, enum field_id id, const uint8_t *value, const uint8_t *mask)
 {
     const struct field *field = &fields[id];
-    bool is_masked = mask && !field_text_mask_is_full(id, mask);
+    bool is_masked = mask && !field_mask_is_full(&fields[id], mask);
     uint8_t prefix[FIELD_MAX_SIZE];
     unsigned length = 0;
 

@@ -15,5 +15,3 @@ bool field_text_parse(const struct syntax *syntax, const char *name, enum field_
 
 /* A NULL mask means all bits. */
 void field_text_print(FILE *out, enum field_id id, const uint8_t *value, const uint8_t *mask);
-
-bool field_text_mask_is_full(enum field_id id, const uint8_t *mask);

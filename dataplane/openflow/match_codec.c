@@ -124,16 +124,6 @@ static void write_oxm(struct writer *writer, struct oxm oxm)
         write_bytes(writer, oxm.mask, field->size);
 }
 
-static bool is_full_mask(const struct field *field, const uint8_t *plain)
-{
-    uint8_t placed[FIELD_MAX_SIZE];
-    uint8_t full[FIELD_MAX_SIZE];
-
-    field_place(field, plain, placed);
-    field_full_mask(field, full);
-    return memcmp(placed, full, field->size) == 0;
-}
-
 /* Fields go out in the order of their numbers, which puts each after its prerequisites. */
 void match_write(struct writer *writer, const struct match *match)
 {
@@ -144,7 +134,7 @@ void match_write(struct writer *writer, const struct match *match)
     for (enum field_id id = 0; id < FIELD_COUNT; id++) {
         if (id != FIELD_IN_PHY_PORT && match_version_has(writer->version, id) &&
             field_get_from_match(&fields[id], match, value, mask))
-            write_oxm(writer, (struct oxm){id, value, is_full_mask(&fields[id], mask) ? NULL : mask});
+            write_oxm(writer, (struct oxm){id, value, field_mask_is_full(&fields[id], mask) ? NULL : mask});
     }
     write_tlv_end(writer, start);
 }

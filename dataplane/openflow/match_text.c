@@ -5,10 +5,8 @@
 #include "openflow/field_text.h"
 
 #define ANY_PROTO (-1)
-#define VLAN_NONE 0xffff
 #define VLAN_VID_BITS 0x1fff
 #define VLAN_PCP_SHIFT 13
-#define DSCP_SHIFT 2
 
 /* Those with an IP protocol come first, so that the closest is printed. */
 static const struct protocol {
@@ -220,7 +218,7 @@ static void print_field(FILE *out, enum field_id id, const uint8_t *value, const
     } else if (id != FIELD_VLAN_VID) {
         fprintf(out, "%s=", field_text_usual_name(id));
         field_text_print(out, id, value, mask);
-    } else if (load_be16(value) & KEY_VLAN_PRESENT && field_text_mask_is_full(id, mask)) {
+    } else if (load_be16(value) & KEY_VLAN_PRESENT && field_mask_is_full(&fields[id], mask)) {
         fprintf(out, "dl_vlan=%u", load_be16(value) & VLAN_ID_MASK);
     } else {
         fprintf(out, "vlan_tci=0x%04x/0x%04x", load_be16(value), load_be16(mask));

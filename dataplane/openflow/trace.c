@@ -92,7 +92,7 @@ static void output(struct trace *trace, const struct packet *packet, uint16_t po
 {
     const struct port_list *all = trace->fabric->ports->all;
 
-    if (port == PORT_NORMAL && !(port = output_find_station(trace->fabric, packet))) {
+    if (port == PORT_NORMAL && !(port = output_find_station(trace->fabric, packet, clock_coarse_seconds()))) {
         note_drop(trace, DROP_LINK_LOCAL);
     } else if (port == PORT_FLOOD || port == PORT_ALL) {
         for (unsigned i = 0; i < all->count; i++) {

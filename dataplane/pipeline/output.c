@@ -126,35 +126,37 @@ static uint16_t vlan_of(const struct packet *packet)
     return be16toh(packet->key.vlan_tci) & VLAN_ID_MASK;
 }
 
-uint16_t output_find_station(const struct fabric *fabric, const struct packet *packet)
+/* Spanning tree's own address passes, so that the neighbours' spanning tree can see a loop through this
+ * switch. */
+static bool is_link_local(const uint8_t *mac)
 {
-    const uint8_t *mac = packet->key.eth_dst;
+    return mac_is_reserved_for_bridges(mac) && mac[ETH_ALEN - 1] != 0;
+}
+
+uint16_t output_find_station(const struct fabric *fabric, const struct packet *packet, uint32_t now)
+{
     uint16_t port;
 
-    /* Spanning tree's own address passes, so that the neighbours' spanning tree can see a loop through
-     * this switch. */
-    if (mac_is_reserved_for_bridges(mac) && mac[ETH_ALEN - 1] != 0)
+    if (is_link_local(packet->key.eth_dst))
         return 0;
-    port = mac_table_find(fabric->stations, mac, vlan_of(packet), clock_coarse_seconds());
+    port = mac_table_find(fabric->stations, packet->key.eth_dst, vlan_of(packet), now);
     return port ? port : PORT_FLOOD;
 }
 
 static void switch_normally(struct pipeline *pipeline, struct packet *packet)
 {
-    uint16_t port = output_find_station(pipeline->fabric, packet);
-    const uint8_t *source = packet->key.eth_src;
+    const struct flow_key *key = &packet->key;
+    uint32_t now = clock_coarse_seconds();
+    uint16_t port;
 
-    if (!port) {
+    if (!is_link_local(key->eth_dst) && !(key->eth_src[0] & 1) &&
+        port_map_find(pipeline->ports, packet_in_port(packet)))
+        mac_table_learn(pipeline->fabric->stations, key->eth_src, vlan_of(packet), packet_in_port(packet),
+                        now);
+    port = output_find_station(pipeline->fabric, packet, now);
+    if (!port)
         pipeline_drop(pipeline, packet->mbuf, DROP_LINK_LOCAL);
-        return;
-    }
-    if (!(source[0] & 1) && port_map_find(pipeline->ports, packet_in_port(packet))) {
-        mac_table_learn(pipeline->fabric->stations, source, vlan_of(packet), packet_in_port(packet),
-                        clock_coarse_seconds());
-        if (memcmp(source, packet->key.eth_dst, ETH_ALEN) == 0)
-            port = packet_in_port(packet);
-    }
-    if (port == PORT_FLOOD)
+    else if (port == PORT_FLOOD)
         flood(pipeline, packet, port);
     else
         output_to_port(pipeline, packet, port);

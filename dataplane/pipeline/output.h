@@ -64,4 +64,4 @@ enum drop output_reason_not_to_send(const struct port *port);
 bool output_floods_to(const struct port *port, const struct packet *packet, uint16_t number);
 
 /* Where the learning switch sends the packet: a port, PORT_FLOOD, or 0 if no bridge may relay it. */
-uint16_t output_find_station(const struct fabric *fabric, const struct packet *packet);
+uint16_t output_find_station(const struct fabric *fabric, const struct packet *packet, uint32_t now);

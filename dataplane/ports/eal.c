@@ -119,18 +119,18 @@ static void add_formatted(char *argument)
 
 static void add_cpu_options(const struct eal_settings *settings, const cpu_set_t *control_cpus)
 {
-    char *list = NULL;
-    size_t size;
+    struct text_builder builder;
     FILE *stream;
+    char *list;
 
     if (USER_GAVE(settings, "-l", "-c", "--lcores"))
         return;
-    stream = memory_checked(open_memstream(&list, &size));
+    stream = text_builder_start(&builder);
     for (int cpu = 0; cpu < CPU_SETSIZE; cpu++) {
         if (CPU_ISSET(cpu, control_cpus))
             fprintf(stream, ",%d", cpu);
     }
-    fclose(stream);
+    list = text_builder_finish(&builder);
     add_formatted(memory_format("--lcores=0@(%s)", list + 1));
     free(list);
 }

@@ -11,6 +11,7 @@
 
 #define VLAN_TAG_SIZE 4
 #define VLAN_ID_MASK 0x0fff
+#define VLAN_NONE 0xffff /* as the ID of an untagged frame, in OpenFlow 1.0 and flow text */
 
 #define MPLS_ENTRY_SIZE 4
 #define MPLS_BOTTOM 0x100
@@ -18,6 +19,8 @@
 
 #define PBB_ITAG_SIZE 4
 #define ARP_SIZE 28
+
+#define DSCP_SHIFT 2 /* in the type-of-service byte */
 
 #define IPV4_MIN_SIZE 20
 #define IPV4_LENGTH_OFFSET 2

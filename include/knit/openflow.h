@@ -115,7 +115,6 @@ enum ofp_table_mod_prop_type {
 };
 
 enum ofp_table_mod_prop_eviction_flag {
-    OFPTMPEF_OTHER = 1 << 0,
     OFPTMPEF_IMPORTANCE = 1 << 1,
 };
 
@@ -258,5 +257,4 @@ enum ofp_table_feature_prop_type {
     OFPTFPT_WILDCARDS = 10,
     OFPTFPT_WRITE_SETFIELD = 12,
     OFPTFPT_APPLY_SETFIELD = 14,
-    OFPTFPT_TABLE_SYNC_FROM = 16,
 };
