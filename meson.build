@@ -50,3 +50,7 @@ cmocka = dependency('cmocka', required: false)
 if cmocka.found()
   subdir('tests/unit')
 endif
+if cmocka.found() and builds_all
+  subdir('tests/model')
+  executable('knitd-on-model', knitd_main, model_nic_sources, link_args: model_nic_link_args, dependencies: dataplane)
+endif

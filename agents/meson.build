@@ -115,7 +115,7 @@ box = declare_dependency(
   link_with: static_library(
     'box',
     files('node/box.c', 'node/box_ports.c', 'node/box_settings.c'),
-    has_ebpf ? ['node/bridge_filter.c', bridge_filter_image] : 'node/bridge_filter_absent.c',
+    has_ebpf ? ['node/bridge_filter.c', ebpf_images['bridge_filter']] : 'node/bridge_filter_absent.c',
     include_directories: '../ebpf',
     dependencies: [agent, libbpf],
   ),

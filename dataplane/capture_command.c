@@ -94,6 +94,7 @@ static void mark_ports(const struct command_context *context)
             is_wanted |= capture->wants[ports->ports[i]->number];
         PUBLISH(&ports->ports[i]->is_captured, is_wanted);
     }
+    offload_refresh(context->datapath->offload);
     rcu_synchronize();
 }
 

@@ -2,6 +2,7 @@
 
 #include "capture_command.h"
 #include "node/agent_status.h"
+#include "offload_status.h"
 #include "port_commands.h"
 #include "status.h"
 #include "table_commands.h"
@@ -48,6 +49,7 @@ static json_t *show_agents(void *context, struct control_call *call)
 const struct control_command commands[] = {
     {"show", status_show, 0, 0},
     {"counters", status_counters, 0, 0},
+    {"offload", offload_status_show, 0, 0},
     {"agents", show_agents, 0, 0},
     {"topology", agent_status_refer_to_root, 0, 0},
     {"events", agent_status_refer_to_root, 0, 0},

@@ -45,10 +45,13 @@ static void on_expiry(int fd, short events, void *context)
         timer_start_if_idle(datapath->expiry, EXPIRY_PAUSE_MS);
     if (tables->n_timed != n_before)
         datapath_note_changes(datapath);
+    else
+        offload_settle(datapath->offload); /* reading its counts may have shown that the device has failed */
 }
 
 void datapath_note_changes(struct datapath *datapath)
 {
+    offload_settle(datapath->offload);
     rcu_reclaim();
     timer_start_if_idle(datapath->upkeep, UPKEEP_MS);
     if (datapath->fabric.tables->n_timed > 0)
@@ -72,8 +75,14 @@ static uint64_t choose_id(const struct datapath *datapath, const struct settings
 static bool open_ports(struct datapath *datapath, struct event_base *loop, const struct settings *settings,
                        struct error *error)
 {
-    struct port_manager_settings chosen = {&settings->polling_cpus, settings->dpdk_mtu};
+    struct port_manager_settings chosen = {&settings->polling_cpus, settings->dpdk_mtu,
+                                           .wants_marks = settings->offload == OFFLOAD_RTE_FLOW};
 
+    if (settings->offload &&
+        !(datapath->offload = offload_create(loop, settings->offload, settings->offload_limit,
+                                             datapath_control_pipeline(datapath), error)))
+        return false;
+    chosen.watcher = offload_port_watcher(datapath->offload);
     datapath->ports = port_manager_create(loop, &datapath->fabric, datapath->pipelines, &chosen, error);
     for (unsigned i = 0; datapath->ports && i < settings->n_ports; i++) {
         if (!port_manager_add(datapath->ports, &settings->ports[i], error))
@@ -129,10 +138,13 @@ struct datapath *datapath_create(struct event_base *loop, const struct settings 
 bool datapath_set_queue(struct datapath *datapath, const struct queue_spec *spec, struct error *error)
 {
     struct port *port = port_map_find(datapath->fabric.ports, spec->port);
+    bool good;
 
     if (!port)
         return ERROR_SET(error, "there is no port %u; add it first", spec->port);
-    return port_queues_set(switch_port_of(port), spec, error);
+    good = port_queues_set(switch_port_of(port), spec, error);
+    offload_refresh(datapath->offload);
+    return good;
 }
 
 static bool add_local_port(struct datapath *datapath, struct port_spec local, struct error *error)
@@ -167,6 +179,7 @@ void datapath_destroy(struct datapath *datapath)
 {
     struct fabric *fabric = &datapath->fabric;
 
+    offload_stop(datapath->offload);
     if (datapath->ports)
         port_manager_destroy(datapath->ports);
     if (fabric->packet_ins)
@@ -176,6 +189,7 @@ void datapath_destroy(struct datapath *datapath)
     for (unsigned lane = 0; lane < datapath->n_lanes; lane++)
         pipeline_destroy(datapath->pipelines[lane]);
     tables_destroy(fabric->tables);
+    offload_destroy(datapath->offload);
     mac_table_destroy(fabric->stations);
     munmap(fabric->ports, sizeof *fabric->ports);
     rcu_finish();

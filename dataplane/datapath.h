@@ -1,6 +1,7 @@
 /* The switch without its controllers: tables, pipelines and ports, and the timers that tend them. */
 #pragma once
 
+#include "offload/offload.h"
 #include "ports/port_manager.h"
 #include "settings.h"
 
@@ -8,7 +9,8 @@ struct datapath {
     uint64_t id;
     struct fabric fabric;
     struct port_manager *ports;
-    struct agent *agent; /* NULL without BFD, eTDP or HDDP */
+    struct agent *agent;     /* NULL without BFD, eTDP or HDDP */
+    struct offload *offload; /* NULL without --offload */
     unsigned n_lanes;
     struct pipeline *pipelines[MAX_LANES];
     struct event *upkeep;

@@ -8,6 +8,21 @@ dataplane_libraries = [
   meson.get_compiler('c').find_library('m'),
 ]
 
+xdp_offload = files('offload/xdp_absent.c')
+if has_ebpf
+  xdp_offload = [
+    ebpf_images['offload'],
+    files(
+      'offload/interface.c',
+      'offload/xdp_backend.c',
+      'offload/xdp_link.c',
+      'offload/xdp_ports.c',
+      'offload/xdp_program.c',
+      'offload/xdp_rules.c',
+    ),
+  ]
+endif
+
 dataplane_archive = static_library(
   'dataplane',
   files(
@@ -30,6 +45,20 @@ dataplane_archive = static_library(
     'classifier/tree_job.c',
     'commands.c',
     'datapath.c',
+    'offload/entries.c',
+    'offload/nic_backend.c',
+    'offload/nic_groups.c',
+    'offload/nic_ports.c',
+    'offload/nic_rules.c',
+    'offload/nic_spec.c',
+    'offload/obstacle.c',
+    'offload/offload.c',
+    'offload/plan.c',
+    'offload/planner.c',
+    'offload/recipe.c',
+    'offload/review.c',
+    'offload/tally.c',
+    'offload_status.c',
     'openflow/action_codec.c',
     'openflow/action_store.c',
     'openflow/action_text.c',
@@ -75,6 +104,7 @@ dataplane_archive = static_library(
     'pipeline/handoff.c',
     'pipeline/instructions.c',
     'pipeline/mac_table.c',
+    'pipeline/marks.c',
     'pipeline/metering.c',
     'pipeline/output.c',
     'pipeline/packet_in.c',
@@ -126,6 +156,8 @@ dataplane_archive = static_library(
     'tables/transaction.c',
     'trace_command.c',
   ),
+  xdp_offload,
+  include_directories: '../ebpf',
   dependencies: dataplane_libraries,
 )
 

@@ -71,8 +71,10 @@ json_t *port_commands_delete_queue(void *context, struct control_call *call)
         return NULL;
     port = port_map_find(datapath->fabric.ports, spec.port);
     if (port && !strchr(name, ',') &&
-        port_queues_remove(switch_port_of(port), spec.id, datapath_control_pipeline(datapath)))
+        port_queues_remove(switch_port_of(port), spec.id, datapath_control_pipeline(datapath))) {
+        offload_refresh(datapath->offload);
         return json_object();
+    }
     error_format(&call->error, "there is no queue %s; give PORT:ID or PORT from knitctl dump-queues", name);
     return NULL;
 }

@@ -251,6 +251,22 @@ static bool set_dpdk_mtu(void *context, const char *value, struct error *error)
     return text_to_number(value, 1500, 16000, &((struct settings *)context)->dpdk_mtu, error);
 }
 
+static bool set_offload(void *context, const char *value, struct error *error)
+{
+    for (enum offload_kind kind = OFFLOAD_NONE; kind <= OFFLOAD_RTE_FLOW; kind++) {
+        if (strcasecmp(value, offload_kind_name(kind)) == 0) {
+            ((struct settings *)context)->offload = kind;
+            return true;
+        }
+    }
+    return ERROR_SET(error, "'%s' is not a way to offload; use xdp, rte_flow or none", value);
+}
+
+static bool set_offload_limit(void *context, const char *value, struct error *error)
+{
+    return text_to_number(value, 1, OFFLOAD_MAX_LIMIT, &((struct settings *)context)->offload_limit, error);
+}
+
 static bool set_control_path(void *context, const char *value, struct error *error)
 {
     return daemon_set_control_path(&((struct settings *)context)->control_path, value, error);
@@ -303,6 +319,9 @@ static const struct option_row rows[] = {
     {"cores", "LIST", "CPUs that poll, such as 2,4-7 (default: none, sleep when idle)", set_cores},
     {"mbufs", "N", "packet buffers (default: enough for the ports)", set_mbufs},
     {"dpdk-mtu", "BYTES", "MTU of DPDK NICs (default 9000)", set_dpdk_mtu},
+    {"offload", "KIND", "run flows in the device: xdp for Linux ports, rte_flow for DPDK NICs", set_offload},
+    {"offload-limit", "N", "the most entries in it (default 32768 for xdp, 8192 for rte_flow)",
+     set_offload_limit},
     {"ctl", "PATH", "knitctl's socket (default: /run/knit/knitd-<dpid>.ctl)", set_control_path},
     {"eal", "WORDS", "options for DPDK, the same as after --", add_eal_options},
 };
@@ -380,6 +399,10 @@ enum options_outcome settings_parse(struct settings *settings, int argc, char **
     for (; rest < argc; rest++)
         text_list_add(&settings->eal_options, argv[rest]);
     number_ports(settings);
+    if (settings->offload_limit && !settings->offload) {
+        error_format(error, "--offload-limit is for offloading, which is off; add --offload xdp or rte_flow");
+        return OPTIONS_WRONG;
+    }
     if (settings->fail_mode == FAIL_MODE_UNSET)
         settings->fail_mode = settings->n_targets > 0 ? FAIL_MODE_SECURE : FAIL_MODE_STANDALONE;
     return settle_agent(settings, error) &&

@@ -4,6 +4,7 @@
 #include <sched.h>
 
 #include "node/agent_options.h"
+#include "offload/offload.h"
 #include "ports/port_spec.h"
 #include "ports/queue_spec.h"
 #include "runtime/options.h"
@@ -41,7 +42,9 @@ struct settings {
     cpu_set_t polling_cpus;
     unsigned n_mbufs;
     unsigned dpdk_mtu;
-    char *control_path; /* NULL for the default */
+    enum offload_kind offload;
+    unsigned offload_limit; /* 0 for the back end's own */
+    char *control_path;     /* NULL for the default */
     struct text_list eal_options;
 };
 

@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 
+#include "offload_status.h"
 #include "openflow/action_text.h"
 #include "openflow/flow_text.h"
 #include "openflow/group_text.h"
@@ -33,6 +34,7 @@ static json_t *next_flow(struct control_stream *stream, bool *is_finished)
     struct flow_stream *flows = (struct flow_stream *)stream;
     const struct flow *flow = flow_cursor_next(&flows->cursor, flows->tables);
     struct text_builder texts[3];
+    json_t *description;
     struct total total;
     struct match match;
 
@@ -44,13 +46,17 @@ static json_t *next_flow(struct control_stream *stream, bool *is_finished)
     match_text_print(text_builder_start(&texts[0]), &match, "");
     action_text_print_instructions(text_builder_start(&texts[1]), &flow_program(flow)->instructions);
     flow_text_print(text_builder_start(&texts[2]), flows->tables, flow, flows->with_statistics);
-    return json_pack("{si si so so so si si si so sI sI so}", "table", flow->table, "priority",
-                     rule_priority(flow_rule(flow)), "match", control_socket_built_string(&texts[0]),
-                     "actions", control_socket_built_string(&texts[1]), "cookie",
-                     json_sprintf("0x%" PRIx64, (uint64_t)flow_rule(flow)->cookie), "idle_timeout",
-                     flow->idle_timeout, "hard_timeout", flow->hard_timeout, "importance", flow->importance,
-                     "duration", seconds_since(flow->created_ns), "packets", total.packets, "bytes",
-                     total.bytes, "text", control_socket_built_string(&texts[2]));
+    description =
+        json_pack("{si si so so so si si si so sI sI so}", "table", flow->table, "priority",
+                  rule_priority(flow_rule(flow)), "match", control_socket_built_string(&texts[0]), "actions",
+                  control_socket_built_string(&texts[1]), "cookie",
+                  json_sprintf("0x%" PRIx64, (uint64_t)flow_rule(flow)->cookie), "idle_timeout",
+                  flow->idle_timeout, "hard_timeout", flow->hard_timeout, "importance", flow->importance,
+                  "duration", seconds_since(flow->created_ns), "packets", total.packets, "bytes", total.bytes,
+                  "text", control_socket_built_string(&texts[2]));
+    if (flow->image)
+        offload_status_add_to_flow(description, flow, flows->with_statistics);
+    return description;
 }
 
 static void destroy_flow_stream(struct control_stream *stream)
@@ -157,6 +163,7 @@ json_t *table_dumps_groups(void *context, struct control_call *call)
 
     if (!parse_id(context, call, group_text_parse_id, &id))
         return NULL;
+    offload_collect(((struct command_context *)context)->datapath->offload);
     ids = start_id_stream(call, tables, tables->groups.by_id.count, describe_group);
     TAILQ_FOREACH (group, &tables->groups.in_order, siblings) {
         if (id == GROUP_ID_ALL || id == group->id)

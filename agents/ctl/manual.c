@@ -33,6 +33,9 @@ static const struct manual_entry entries[] = {
      "  knitctl capture 1 2 --write web.pcap --filter 'tcp port 80' --count 100\n"
      "  knitctl capture eth1 | wireshark -k -i -\n",
      capture_run, OPTION_WRITE | OPTION_COUNT | OPTION_FILTER | OPTION_DIRECTION, 0, UINT_MAX},
+    {"offload", "", "what XDP or the NICs have taken on, port by port",
+     "dump-flows says of each flow whether it is offloaded, or why not.\n\n  knitctl offload\n",
+     requests_show, 0, 0, 0},
     {"agents", "", "the node's place in the tree, its neighbours, BFD and counters",
      "For knitd, knit-agent and knit-root.\n\n  knitctl agents\n", requests_show, 0, 0, 0},
     {"topology", "[--format FORMAT]", "a root's map, as a table, json, dot or graphml",

@@ -10,7 +10,7 @@
 #include <knit/bridge_filter_maps.h>
 
 #include "bridge_filter_image.h"
-#include "runtime/log.h"
+#include "runtime/libbpf_log.h"
 #include "runtime/memory.h"
 
 #define ATTACH_TCX_INGRESS 46 /* from Linux 6.6, which is newer than Debian 12's headers */
@@ -27,16 +27,6 @@ struct bridge_filter {
     struct event *readable;
     unsigned n_in_turn;
 };
-
-static PRINTF_LIKE(2, 0) int on_libbpf_message(enum libbpf_print_level level, const char *format,
-                                               va_list arguments)
-{
-    char text[512];
-
-    if (level == LIBBPF_WARN && vsnprintf(text, sizeof text, format, arguments) > 0)
-        LOG_DEBUG("%.*s", (int)strcspn(text, "\n"), text);
-    return 0;
-}
 
 /* A negative result ends the turn, so that a flood cannot hold up the timers. */
 static int on_record(void *context, void *data, size_t size)
@@ -90,7 +80,7 @@ struct bridge_filter *bridge_filter_open(struct agent *agent, enum bridge_filter
     struct bridge_filter *filter = memory_zeroed(sizeof *filter);
 
     *filter = (struct bridge_filter){agent, hook};
-    libbpf_set_print(on_libbpf_message);
+    libbpf_log_start();
     if (!load(filter)) {
         error_format(error, "cannot load eBPF: %s; %s", strerror(errno),
                      errno == EPERM ? "grant CAP_BPF and CAP_NET_ADMIN" : "it needs Linux 5.18 or later");

@@ -76,6 +76,15 @@ void claim_add_hddp(struct claim *claim)
     test_ethertype(add_pattern(claim, CLAIM_HDDP), CLAIM_HDDP_ETHERTYPE);
 }
 
+uint16_t claim_ethertype(const struct claim_pattern *pattern)
+{
+    const struct claim_test *test = pattern->tests;
+
+    while (test->offset != ETH_HLEN - WORD_SIZE)
+        test++;
+    return test->value;
+}
+
 static bool matches(const struct claim_pattern *pattern, const uint8_t *frame)
 {
     for (const struct claim_test *test = pattern->tests; test < pattern->tests + pattern->n_tests; test++) {

@@ -14,6 +14,9 @@ void claim_add_bfd(struct claim *claim, uint64_t destination_mac);
 void claim_add_arp(struct claim *claim, uint32_t target_ip);
 void claim_add_hddp(struct claim *claim);
 
+/* Of any pattern but BFD's. */
+uint16_t claim_ethertype(const struct claim_pattern *pattern);
+
 enum claim_kind claim_search(const struct claim *claim, const uint8_t *frame, size_t size);
 
 static inline enum claim_kind claim_classify(const struct claim *claim, const uint8_t *frame, size_t size)

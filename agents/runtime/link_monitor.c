@@ -1,5 +1,6 @@
 #include "runtime/link_monitor.h"
 
+#include <errno.h>
 #include <linux/ethtool.h>
 #include <linux/if.h>
 #include <linux/sockios.h>
@@ -87,6 +88,16 @@ void link_monitor_close(struct link_monitor *monitor)
     nl_socket_free(monitor->notices);
     nl_socket_free(monitor->requests);
     free(monitor);
+}
+
+bool link_monitor_watch_peers(struct link_monitor *monitor, struct error *error)
+{
+    const int on = 1;
+
+    return setsockopt(nl_socket_get_fd(monitor->notices), SOL_NETLINK, NETLINK_LISTEN_ALL_NSID, &on,
+                      sizeof on) == 0 ||
+           ERROR_SET(error, "cannot watch other namespaces: %s; run as root or grant CAP_NET_BROADCAST",
+                     strerror(errno));
 }
 
 static bool is_type(const char *type, const char *wanted)

@@ -113,5 +113,7 @@ enum refusal multipart_serve(struct request *request)
     /* Only table features can be asked for in parts. */
     if (request->has_more && type != OFPMP_TABLE_FEATURES)
         return REFUSED_REQUEST_MULTIPART_OVERFLOW;
+    if (type == OFPMP_TABLE || type == OFPMP_PORT_STATS || type == OFPMP_GROUP)
+        offload_collect(request->datapath->offload);
     return request_serve_as(request, &types[type]);
 }

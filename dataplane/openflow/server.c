@@ -85,6 +85,7 @@ static void apply_fail_mode(struct endpoint_owner *owner)
     PUBLISH(&datapath->fabric.mode, mode);
     if (settings->agent.node.runs_hddp && !settings->stays_hddp_device)
         port_manager_set_hddp(datapath->ports, n_ready == 0 || mode == FORWARD_ALL_NORMALLY);
+    offload_refresh(datapath->offload);
 }
 
 static bool open_endpoints(struct server *server, const struct settings *settings, struct error *error)

@@ -73,12 +73,14 @@ enum refusal switch_messages_serve_set_config(struct request *request)
         return REFUSED_CONFIG_BAD_LENGTH;
     PUBLISH(&request->datapath->fabric.drops_fragments, flags == OFPC_FRAG_DROP);
     PUBLISH(&request->datapath->fabric.miss_send_length, length);
+    offload_refresh(request->datapath->offload);
     return ACCEPTED;
 }
 
 /* Earlier requests have been served; this waits for the packets that saw the tables before them. */
 enum refusal switch_messages_serve_barrier(struct request *request)
 {
+    offload_settle(request->datapath->offload);
     rcu_synchronize();
     request_start_reply(request, OFPT_BARRIER_REPLY);
     return request_send_reply(request);

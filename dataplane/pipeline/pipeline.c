@@ -3,6 +3,7 @@
 #include "pipeline/capture.h"
 #include "pipeline/frame.h"
 #include "pipeline/instructions.h"
+#include "pipeline/marks.h"
 #include "pipeline/parse.h"
 #include "pipeline/walk.h"
 #include "runtime/memory.h"
@@ -122,6 +123,7 @@ void pipeline_receive(struct pipeline *pipeline, struct port *port, struct rte_m
     unsigned depth = OBSERVE(&fabric->tables->parse_need.depth);
     bool drops_fragments = OBSERVE(&fabric->drops_fragments);
     bool uses_tables = OBSERVE(&fabric->mode) != FORWARD_ALL_NORMALLY;
+    const struct mark_table *marks = OBSERVE(&port->marks);
 
     pipeline->now_ns = 0;
     if (UNLIKELY(OBSERVE(&port->is_captured)))
@@ -142,6 +144,8 @@ void pipeline_receive(struct pipeline *pipeline, struct port *port, struct rte_m
 
     if (UNLIKELY(drops_fragments))
         n = drop_fragments(pipeline, n);
+    if (UNLIKELY(marks) && uses_tables && (n = marks_follow(pipeline, marks, n)) == 0)
+        return;
     if (LIKELY(uses_tables)) {
         walk_burst(pipeline, n);
     } else {

@@ -49,6 +49,7 @@ struct pipeline {
     bool is_drafting;
     _Atomic uint64_t cache_hits;
     _Atomic uint64_t cache_misses;
+    _Atomic uint64_t marked; /* packets whose lookup a NIC has done */
     _Atomic uint64_t drops[DROP_REASONS];
     const struct program *written[N_TABLES][BURST]; /* each packet's action set, as its authors */
 };

@@ -21,6 +21,12 @@ enum port_config {
 
 struct pipeline;
 
+/* The rule of table 0 that each of a NIC's marks stands for, or 0. */
+struct mark_table {
+    uint32_t count;
+    _Atomic uint32_t rules[];
+};
+
 /* Written by one lane alone. */
 struct port_lane {
     _Alignas(CACHE_LINE) unsigned n_queued;
@@ -38,6 +44,7 @@ struct port {
     atomic_uint config;
     atomic_bool live; /* it has carrier, is not set down, and BFD does not hold it down */
     atomic_bool is_captured;
+    _Atomic(const struct mark_table *) marks; /* NULL unless its NIC marks frames */
     struct port_lane *lanes;
 
     /* Takes over the frames, and counts each as sent or dropped. */

@@ -251,6 +251,9 @@ static int start(struct dpdk_device *dpdk, const char *devargs, const struct dpd
     choose_frame_size(device, &info, settings->mtu, &conf);
     if (strcmp(info.driver_name, "net_memif") == 0)
         result = keep_memif_frames_whole(dpdk, devargs);
+    /* A driver that does not negotiate delivers marks unasked, and one that refuses rejects their rules. */
+    if (settings->wants_marks)
+        rte_eth_rx_metadata_negotiate(dpdk->id, &(uint64_t){RTE_ETH_RX_METADATA_USER_MARK});
     if (result == 0)
         result = rte_eth_dev_configure(dpdk->id, device->n_receive_queues, device->n_transmit_queues, &conf);
     if (result == 0)
@@ -304,6 +307,11 @@ void device_dpdk_read_link(const struct device *device, struct dpdk_link *link)
     memcpy(link->mac, mac.addr_bytes, ETH_ALEN);
     link->has_carrier = state.link_status == RTE_ETH_LINK_UP;
     link->speed_mbps = state.link_speed == RTE_ETH_SPEED_NUM_UNKNOWN ? 0 : state.link_speed;
+}
+
+uint16_t device_dpdk_id(const struct device *device)
+{
+    return id_of(device);
 }
 
 void device_dpdk_set_link(const struct device *device, bool up)

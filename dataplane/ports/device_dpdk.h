@@ -12,6 +12,7 @@ struct dpdk_settings {
     unsigned n_threads;       /* a device with RSS gets a pair of queues for each */
     unsigned mtu;             /* or as much of it as the device can do */
     int link_changed;         /* an eventfd, written when a device that has link interrupts gets one */
+    bool wants_marks;         /* from rte_flow rules */
 };
 
 struct dpdk_link {
@@ -23,6 +24,9 @@ struct dpdk_link {
 struct device *device_dpdk_open(const char *devargs, const struct dpdk_settings *settings,
                                 struct error *error);
 void device_dpdk_read_link(const struct device *device, struct dpdk_link *link);
+
+/* Its number as an ethdev. */
+uint16_t device_dpdk_id(const struct device *device);
 
 /* Where the driver can do that. */
 void device_dpdk_set_link(const struct device *device, bool up);

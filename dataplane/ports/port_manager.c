@@ -20,6 +20,7 @@ struct port_manager {
     struct pipeline *control_pipeline;
     struct link_monitor *links;
     struct port_agents *agents; /* NULL if none was asked for */
+    struct port_watcher *watcher;
     struct dpdk_settings dpdk;
     int doorbell; /* other threads ask for a look at all ports */
     struct event *on_doorbell;
@@ -61,6 +62,8 @@ static void set_link_works(struct port_manager *manager, struct switch_port *por
     switch_port_set_fault(port, PORT_FAULT_LINK, !works, manager->fabric->tables);
     if (manager->agents)
         port_agents_update(manager->agents, port);
+    if (manager->watcher)
+        manager->watcher->on_change(manager->watcher, port);
 }
 
 static void close_device(struct port_manager *manager, struct switch_port *port)
@@ -252,7 +255,8 @@ struct port_manager *port_manager_create(struct event_base *loop, struct fabric 
     manager->control_pipeline = pipelines[workers_needed(settings->polling_cpus)];
     manager->doorbell = doorbell;
     manager->dpdk = (struct dpdk_settings){fabric->pool, workers_needed(settings->polling_cpus),
-                                           settings->dpdk_mtu, doorbell};
+                                           settings->dpdk_mtu, doorbell, settings->wants_marks};
+    manager->watcher = settings->watcher;
     manager->periodic_check = memory_checked(evtimer_new(loop, on_periodic_check, manager));
     manager->on_doorbell =
         memory_checked(event_new(loop, doorbell, EV_READ | EV_PERSIST, on_doorbell, manager));
@@ -343,6 +347,7 @@ bool port_manager_add(struct port_manager *manager, const struct port_spec *spec
     struct switch_port *port = switch_port_create(spec, manager->workers);
 
     port->first_worker = all_ports(manager)->count;
+    port->watcher = manager->watcher;
     set_link_works(manager, port, false); /* the agents claim their frames before any arrives */
     if (!open_device(manager, port, error)) {
         destroy_port(manager, port);

@@ -10,6 +10,8 @@ struct port_manager;
 struct port_manager_settings {
     const cpu_set_t *polling_cpus;
     unsigned dpdk_mtu;
+    bool wants_marks;
+    struct port_watcher *watcher; /* or NULL */
 };
 
 struct port_manager *port_manager_create(struct event_base *loop, struct fabric *fabric,

@@ -209,6 +209,8 @@ void switch_port_set_fault(struct switch_port *port, enum port_fault fault, bool
     do {
         faults = port->faults;
         port->port.live = faults == 0;
+        if (port->watcher)
+            port->watcher->on_liveness(port->watcher, port->port.number, faults == 0);
     } while (faults != port->faults);
     /* Cached paths have chosen their buckets by the ports that were live. */
     version_advance(&tables->version);

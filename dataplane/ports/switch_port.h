@@ -21,6 +21,18 @@ enum port_fault {
     PORT_FAULT_BFD = 1 << 1,
 };
 
+struct switch_port;
+
+/* What forwards beside the threads, and so has to follow the ports. */
+struct port_watcher {
+    /* In the control thread, after any change of the port's device, state or configuration. A device that
+     * has left the port is still open. */
+    void (*on_change)(struct port_watcher *watcher, struct switch_port *port);
+
+    /* In whichever thread has changed it, and last with the final value. */
+    void (*on_liveness)(struct port_watcher *watcher, uint16_t number, bool is_live);
+};
+
 struct switch_port {
     struct port port;
     _Atomic(struct device *) device;
@@ -35,6 +47,9 @@ struct switch_port {
 
     _Alignas(CACHE_LINE) struct port_spec spec;
     struct port_agents *agents;
+    struct port_watcher *watcher; /* or NULL */
+    struct total offloaded_in;    /* the parts of its counts that no thread has seen */
+    struct total offloaded_out;
     atomic_uint faults;
     struct port_state state;
     struct device_losses earlier_losses; /* of devices that have gone */

@@ -19,9 +19,15 @@ static struct total rule_total(const struct tables *tables, uint32_t rule)
     return total;
 }
 
+static struct total fresh_total(const struct tables *tables, const struct flow *flow)
+{
+    MIRROR_TELL(tables->mirror, collect, flow);
+    return rule_total(tables, flow->entry.rule);
+}
+
 struct total flow_total(const struct tables *tables, const struct flow *flow)
 {
-    struct total total = rule_total(tables, flow->entry.rule);
+    struct total total = fresh_total(tables, flow);
 
     return (struct total){total.packets - flow->uncounted.packets, total.bytes - flow->uncounted.bytes};
 }
@@ -110,6 +116,7 @@ static struct flow *unlink_flow(struct tables *tables, struct flow *flow)
     version_advance(&tables->version);
     TAILQ_REMOVE(&table->flows, flow, siblings);
     table->n_flows--;
+    MIRROR_TELL(tables->mirror, leave, flow);
     return after;
 }
 
@@ -118,6 +125,7 @@ static void free_flow(void *object)
     struct flow *flow = object;
 
     rule_destroy(flow->entry.rule);
+    free(flow->image);
     free(flow);
 }
 
@@ -147,10 +155,12 @@ static void finish_removal(const struct journal_entry *entry)
 
 static void undo_removal(const struct journal_entry *entry)
 {
+    struct tables *tables = entry->owner;
     struct flow *flow = entry->object;
 
-    add_to_list(entry->owner, flow, entry->before);
-    classifier_insert(classifier_to_change(entry->owner, flow), &flow->entry);
+    add_to_list(tables, flow, entry->before);
+    classifier_insert(classifier_to_change(tables, flow), &flow->entry);
+    MIRROR_TELL(tables->mirror, enter, flow);
 }
 
 /* Outside a transaction the flow joins `removed`, so that many share one wait for their final counts. */
@@ -213,13 +223,16 @@ static void finish_replaced(const struct journal_entry *entry)
 /* `before` is the flow whose counts it carries on, if any. */
 static void finish_change(const struct journal_entry *entry, enum flow_event event)
 {
+    const struct flow *before = entry->before;
     struct flow *flow = entry->object;
 
-    if (entry->before) {
-        struct total carried = flow_total(entry->owner, entry->before);
+    if (before) {
+        struct total carried = flow_total(entry->owner, before);
 
         flow->uncounted.packets -= carried.packets;
         flow->uncounted.bytes -= carried.bytes;
+        if (before->image)
+            *flow->image = *before->image;
     }
     announce(entry->owner, flow, event);
 }
@@ -264,7 +277,7 @@ static void describe(struct tables *tables, struct flow *flow, const struct flow
 {
     struct flow_table *table = &tables->flow_tables[flow->table];
 
-    flow->packets_when_used = rule_total(tables, flow->entry.rule).packets;
+    flow->packets_when_used = fresh_total(tables, flow).packets;
     flow->created_ns = flow->used_ns = flow->changed_ns = clock_now_ns();
     flow->flags = spec->flags;
     flow->importance = spec->importance;
@@ -283,13 +296,16 @@ static enum refusal change(struct tables *tables, struct flow *old, const struct
     if (!flow)
         return REFUSED_FLOW_TABLE_FULL;
     if (resets)
-        flow->uncounted = rule_total(tables, flow->entry.rule);
+        flow->uncounted = fresh_total(tables, flow);
+    if (resets && flow->image)
+        *flow->image = (struct flow_image){0};
     if (kind == &addition)
         describe(tables, flow, spec);
     else if (spec->modifies_cookie)
         PUBLISH(&flow_rule(flow)->cookie, spec->cookie);
     flow->changed_ns = clock_now_ns();
     set_instructions(tables, flow, instructions);
+    MIRROR_TELL(tables->mirror, enter, flow);
     journal_record(&tables->journal,
                    (struct journal_entry){kind, tables, flow, flow == old || resets ? NULL : old});
     return ACCEPTED;
@@ -323,6 +339,7 @@ enum refusal flow_add(struct tables *tables, const struct flow_spec *spec)
     add_to_list(tables, flow, TAILQ_LAST(&table->flows, flow_list));
     classifier_insert(classifier_to_change(tables, flow), &flow->entry);
     version_advance(&tables->version);
+    MIRROR_TELL(tables->mirror, enter, flow);
     report_and_dispose(tables, &evicted);
     journal_record(&tables->journal, (struct journal_entry){&addition, tables, flow});
     return ACCEPTED;
@@ -370,7 +387,7 @@ bool flow_expire_some(struct tables *tables, uint64_t now_ns, size_t limit)
     /* From the back: a removal moves the last flow into the gap, and that one has had its turn. */
     for (; at > 0 && limit > 0; at--, limit--) {
         struct flow *flow = tables->timed[at - 1];
-        uint64_t packets = rule_total(tables, flow->entry.rule).packets;
+        uint64_t packets = fresh_total(tables, flow).packets;
 
         if (packets != flow->packets_when_used) {
             flow->packets_when_used = packets;

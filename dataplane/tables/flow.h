@@ -21,6 +21,7 @@ struct flow {
     uint64_t packets_when_used;
     uint64_t used_ns; /* when that count was last seen to change */
     uint64_t changed_ns;
+    struct flow_image *image; /* NULL without a mirror */
     uint32_t timed_at;
     uint16_t importance;
     uint16_t idle_timeout;

@@ -343,7 +343,10 @@ enum refusal group_table_modify(struct group_table *table, const struct group_sp
     old = group->latest;
     RETURN_IF_REFUSED(give_body(table, group, spec));
     count_references(old, -1);
+    MIRROR_TELL(table->mirror, regroup, group);
     journal_record(table->journal, (struct journal_entry){&ops, table, group, old});
+    if (!table->journal->is_open)
+        MIRROR_TELL(table->mirror, settle);
     return ACCEPTED;
 }
 

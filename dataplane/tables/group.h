@@ -7,6 +7,7 @@
 #include "runtime/hash_set.h"
 #include "tables/counter.h"
 #include "tables/journal.h"
+#include "tables/mirror.h"
 #include "tables/parse_need.h"
 #include "tables/routine.h"
 #include "tables/version.h"
@@ -91,6 +92,7 @@ struct group_table {
     struct journal *journal;
     struct parse_need *parse_need;
     struct version *version;
+    struct mirror *mirror; /* or NULL */
     unsigned n_lanes;
     uint64_t round;
 };

@@ -77,7 +77,8 @@ struct tables {
     void (*on_removed)(void *context, const struct flow *flow, enum removal_reason reason);
     /* Told of every change to a flow. */
     void (*on_change)(void *context, const struct flow *flow, enum flow_event event);
-    void *observer; /* the context of both */
+    void *observer;        /* the context of both */
+    struct mirror *mirror; /* or NULL */
 
     unsigned n_lanes;
     struct table_counters *counters[MAX_LANES];
@@ -87,6 +88,12 @@ struct tables *tables_create(unsigned n_lanes);
 
 /* No reader may be online. */
 void tables_destroy(struct tables *tables);
+
+/* While there are no flows. */
+static inline void tables_set_mirror(struct tables *tables, struct mirror *mirror)
+{
+    tables->mirror = tables->groups.mirror = mirror;
+}
 
 /* Deletes a group, or GROUP_ID_ALL, and the flows that use it. An unknown group is no fault. */
 enum refusal tables_delete_group(struct tables *tables, uint32_t id);

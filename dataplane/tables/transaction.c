@@ -27,6 +27,7 @@ void transaction_commit(struct tables *tables)
     version_advance(&tables->version);
     rcu_resume_readers();
     journal_finish(&tables->journal);
+    MIRROR_TELL(tables->mirror, settle);
 }
 
 void transaction_abort(struct tables *tables)
@@ -37,4 +38,5 @@ void transaction_abort(struct tables *tables)
     for_each_classifier(tables, classifier_forget_staged);
     LIST_FOREACH (cursor, &tables->cursors, siblings)
         cursor->next = cursor->next_before_transaction;
+    MIRROR_TELL(tables->mirror, settle);
 }

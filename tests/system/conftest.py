@@ -41,7 +41,7 @@ def checked_lab():
     """Each daemon must stop cleanly, which under the sanitizers also means without a finding."""
     with Lab() as lab:
         yield lab
-        programs = [*reversed(lab.switches), *lab.agents]
+        programs = [*lab.switches, *lab.agents]
         running = [program.daemon for program in programs if program.daemon.process.returncode is None]
         # Together, since closing a packet socket waits for the kernel.
         with concurrent.futures.ThreadPoolExecutor(32) as pool:
@@ -77,7 +77,7 @@ def pki(tmp_path_factory):
 class Rig:
     """A switch with a wire on each of ports 1 to 3, and a channel."""
 
-    def __init__(self, lab, *options, kinds=("", "", ""), mtu=1500):
+    def __init__(self, lab, *options, kinds=("", "", ""), mtu=1500, program="knitd", wrapper=()):
         self.lab = lab
         self.outside = lab.add_namespace("wires")
         for n in (1, 2, 3):
@@ -85,7 +85,10 @@ class Rig:
         ports = [f"--port={kind}p{n}" for n, kind in enumerate(kinds, 1)]
         # On one CPU, the kernel delivers what the switch's threads send in the order that they sent it.
         one_cpu = ["taskset", "--cpu-list", str(min(os.sched_getaffinity(0)))]
-        self.switch = lab.start_switch("--dpid=abc", *ports, *options, wrapper=one_cpu)
+        self.switch = lab.launch_switch(
+            "--dpid=abc", *ports, *options, wrapper=[*wrapper, *one_cpu], program=program
+        )
+        self.switch.wait_until_ready()
         self.wires = {n: self.open_wire(n) for n in (1, 2, 3)}
         self.channel = self.open_channel()
 

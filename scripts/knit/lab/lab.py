@@ -115,13 +115,14 @@ class Lab:
         listen: bool = True,
         wrapper: Sequence[str] = (),
         namespace: Namespace | None = None,
+        program: str = "knitd",
     ) -> Switch:
         """Does not wait for it."""
         stem = self.folder / f"switch{next(_serials)}"
         control, openflow = stem.with_suffix(".ctl"), stem.with_suffix(".openflow")
         listener = ["--listen", f"punix:{openflow}"] if listen else []
         daemon = self.spawn(
-            [*wrapper, find_program("knitd"), "--ctl", str(control), *listener, *options], namespace
+            [*wrapper, find_program(program), "--ctl", str(control), *listener, *options], namespace
         )
         self.switches.append(Switch(daemon, control, openflow))
         return self.switches[-1]

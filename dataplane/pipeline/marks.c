@@ -1,0 +1,40 @@
+#include "pipeline/marks.h"
+
+#include "pipeline/instructions.h"
+#include "pipeline/walk.h"
+
+/* NICs differ in whether they read the ports of a first fragment. */
+static uint32_t marked_rule(const struct mark_table *marks, const struct packet *packet)
+{
+    const struct rte_mbuf *frame = packet->mbuf;
+    uint32_t rule;
+
+    if (!(frame->ol_flags & RTE_MBUF_F_RX_FDIR_ID) || frame->hash.fdir.hi >= marks->count ||
+        packet->ip_traits & IP_FRAGMENT)
+        return 0;
+    rule = OBSERVE(&marks->rules[frame->hash.fdir.hi]);
+    return rule && rule_matches(rule_at(rule), &packet->key) ? rule : 0;
+}
+
+unsigned marks_follow(struct pipeline *pipeline, const struct mark_table *marks, unsigned n)
+{
+    unsigned kept = 0;
+
+    for (struct packet *packet = pipeline->packets; packet < pipeline->packets + n; packet++) {
+        packet->rule = marked_rule(marks, packet);
+        if (!packet->rule) {
+            if (packet != &pipeline->packets[kept])
+                pipeline->packets[kept] = *packet;
+            kept++;
+            continue;
+        }
+        pipeline->table = 0;
+        counter_add(&pipeline->counters->by_rule[packet->rule], 1, packet->length);
+        if (instructions_run(pipeline, packet, rule_payload(packet->rule)))
+            walk_one(pipeline, packet);
+    }
+    count_add(&pipeline->counters->by_table[0].lookups, n - kept);
+    count_add(&pipeline->marked, n - kept);
+    output_flush(pipeline); /* the cache may sort outputs by places that these packets do not have */
+    return kept;
+}

@@ -1,0 +1,145 @@
+"""Switches that offload, and the model NIC of tests/model."""
+
+import collections
+import ctypes
+import itertools
+import json
+import mmap
+import socket
+
+from conftest import Rig
+from peers import connect
+
+from knit.lab import wait_until
+
+CALLS = ["validate", "create", "destroy", "query", "flush"]
+ACTIONS = {"JUMP": 3, "MARK": 4, "COUNT": 8}  # as rte_flow.h numbers them
+ALL_PORTS = 0b111
+
+
+class PerCall(ctypes.Structure):
+    _fields_ = [(call, ctypes.c_uint32) for call in CALLS]
+
+
+class Panel(ctypes.Structure):
+    """As in tests/model/model.h."""
+
+    _fields_ = [
+        *(
+            (name, ctypes.c_uint32)
+            for name in ("capacity", "n_priorities", "switched_ports", "marking_ports")
+        ),
+        ("refused_actions", ctypes.c_uint32 * 4),
+        ("fails_every", PerCall),
+        ("n_calls", PerCall),
+        ("n_rules", ctypes.c_uint32),
+        ("ports_down", ctypes.c_uint32),
+    ]
+
+    @classmethod
+    def in_file(cls, path, refuses=(), **settings):
+        settings = {"capacity": 1000, "n_priorities": 16, "switched_ports": ALL_PORTS, **settings}
+        path.write_bytes(bytes(cls(**{"marking_ports": ALL_PORTS, **settings})))
+        with path.open("r+b") as file:
+            panel = cls.from_buffer(mmap.mmap(file.fileno(), 0))
+        panel.refused_actions[0] = sum(1 << ACTIONS[name] for name in refuses)
+        return panel
+
+
+class CountingRig(Rig):
+    """Knows from the counters how many frames to expect. A marker could overtake those that a device sends."""
+
+    def __init__(self, lab, *options, **settings):
+        super().__init__(lab, "--local-port=none", "--probe-interval=0", *options, **settings)
+        self.control = lab.cleanup.enter_context(connect(self.switch.control_path))
+        self.replies = lab.cleanup.enter_context(self.control.makefile())
+        self.n_collected = collections.Counter()
+
+    def ask(self, command, *arguments, **members):
+        """What knitctl would be told, without the time that it takes to start."""
+        self.control.sendall(
+            json.dumps({"command": command, "arguments": arguments, **members}).encode() + b"\n"
+        )
+        return json.loads(self.replies.readline())
+
+    def ctl(self, command, *arguments, **members):
+        reply = self.ask(command, *arguments, **members)
+        assert "error" not in reply, reply
+        return reply["result"]
+
+    def dump(self, command):
+        with connect(self.switch.control_path) as client, client.makefile() as replies:
+            client.sendall(json.dumps({"command": command}).encode() + b"\n")
+            lines = iter(lambda: json.loads(replies.readline()), None)
+            return [line["item"] for line in itertools.takewhile(lambda line: "item" in line, lines)]
+
+    def add_flows(self, *flows):
+        for flow in flows:
+            self.ctl("add-flow", flow)
+
+    def counts(self, name):
+        return {port["number"]: port[name] for port in self.ctl("counters")["ports"]}
+
+    def received_on(self, number):
+        return self.counts("rx_packets")[number]
+
+    def collect(self):
+        self.others = self.channel.barrier()
+        frames = {}
+        for number, n_sent in self.counts("tx_packets").items():
+            if n_new := n_sent - self.n_collected[number]:
+                frames[number] = [self.wires[number].receive() for _ in range(n_new)]
+            self.n_collected[number] = n_sent
+        return frames
+
+    def set_link(self, number, up):
+        """The wire's socket outlasts the cut, and has only to forget it."""
+        self.outside.set_link(f"w{number}", up)
+        wait_until(lambda: self.ctl("show")["ports"][number - 1]["live"] == up, "the switch to notice")
+        self.wires[number].socket.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR)
+
+    def states(self):
+        """Of the flows, by their priorities: how each is offloaded, or why it is not."""
+        return {
+            flow["priority"]: flow["offload"]["reason"] if state == "software" else state
+            for flow in self.dump("dump-flows")
+            for state in [flow["offload"]["state"]]
+        }
+
+    def n_offloaded(self):
+        return self.ctl("offload")["packets"]["offloaded"]
+
+    def forward_offloaded(self, *frames, port=1):
+        before = self.n_offloaded()
+        sent = self.forward(*frames, port=port)
+        assert self.n_offloaded() == before + len(frames)
+        return sent
+
+    def forward_in_software(self, *frames, port=1):
+        before = self.n_offloaded()
+        sent = self.forward(*frames, port=port)
+        assert self.n_offloaded() == before
+        return sent
+
+    def clear(self):
+        for command in "del-flows", "del-groups", "del-meters":
+            self.ctl(command)
+        self.collect()
+
+
+def xdp_rig(lab, *options):
+    return CountingRig(lab, "--offload=xdp", *options)
+
+
+def nic_rig(lab, *options, **model):
+    panel = Panel.in_file(lab.folder / "panel", **model)
+    rig = CountingRig(
+        lab,
+        "--offload=rte_flow",
+        *options,
+        kinds=[f"dpdk:net_pcap{n},iface=" for n in range(3)],
+        program="knitd-on-model",
+        wrapper=["env", f"KNIT_MODEL_PANEL={lab.folder / 'panel'}"],
+    )
+    rig.panel = panel
+    return rig
