@@ -94,6 +94,8 @@ bool link_monitor_watch_peers(struct link_monitor *monitor, struct error *error)
 {
     const int on = 1;
 
+    /* Such notices come with control data, for which libnl makes room only if it expects credentials. */
+    nl_socket_set_passcred(monitor->notices, 1);
     return setsockopt(nl_socket_get_fd(monitor->notices), SOL_NETLINK, NETLINK_LISTEN_ALL_NSID, &on,
                       sizeof on) == 0 ||
            ERROR_SET(error, "cannot watch other namespaces: %s; run as root or grant CAP_NET_BROADCAST",

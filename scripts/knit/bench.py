@@ -6,6 +6,7 @@
   install   flow-mods a second, beside Open vSwitch
   scale     a million rules: memory, time to load, and forwarding during a dump
   tcp       TCP between namespaces, beside the kernel's bridge
+  xdp       forwarding between veths with XDP offload, without it, and by the kernel's bridge
   idle      the cost of idle switches
   limits    the accuracy of meters and queues
   echo      echoes during a load of rules
@@ -34,6 +35,7 @@ from knit.benchmarks.healing import bench_failover, bench_repair, wakeful_cpus
 from knit.benchmarks.rate import bench_rate
 from knit.benchmarks.scale import bench_scale
 from knit.benchmarks.workloads import WORKLOADS, Workload
+from knit.benchmarks.xdp import bench_xdp
 from knit.command import positive, run_command
 from knit.lab import Lab, LabError, Switch
 from knit.topology import load_topology
@@ -62,20 +64,15 @@ def bench_tcp() -> None:
     )
 
 
-def cpu_seconds(switch: Switch) -> float:
-    threads = Path(f"/proc/{switch.daemon.process.pid}/task").iterdir()
-    return sum(int((thread / "schedstat").read_text().split()[0]) for thread in threads) / 1e9
-
-
 def resident_megabytes(switch: Switch) -> float:
     return switch.resident_bytes() / 1e6
 
 
 def report_idle(label: str, switches: list[Switch]) -> None:
     time.sleep(2)  # for the timers that follow a start or traffic
-    before = [cpu_seconds(switch) for switch in switches]
+    before = [switch.cpu_seconds() for switch in switches]
     time.sleep(IDLE_SECONDS)
-    busiest = max(cpu_seconds(switch) - then for switch, then in zip(switches, before)) / IDLE_SECONDS
+    busiest = max(switch.cpu_seconds() - then for switch, then in zip(switches, before)) / IDLE_SECONDS
     largest = max(map(resident_megabytes, switches))
     print(f"{label}: at most {busiest:.3%} of a core and {largest:.1f} MB resident")
 
@@ -193,6 +190,7 @@ ON_HUGEPAGES: dict[str, Callable[[argparse.Namespace], None]] = {
 }
 ON_LINUX = {
     "tcp": bench_tcp,
+    "xdp": bench_xdp,
     "idle": bench_idle,
     "limits": bench_limits,
     "echo": bench_echo,

@@ -236,10 +236,13 @@ class FailoverRig:
 
 def bench_failover(n_cuts: int) -> None:
     with Lab() as lab:
+
+        def start_knit(*options: str) -> Callable[[list[str]], Switch]:
+            return lambda names: lab.start_switch(*options, *(f"--port={name}" for name in names))
+
         rigs = {
-            "Knit": FailoverRig(
-                lab, "k", lambda names: lab.start_switch(*(f"--port={name}" for name in names))
-            ),
+            "Knit": FailoverRig(lab, "k", start_knit()),
+            "Knit with XDP": FailoverRig(lab, "x", start_knit("--offload=xdp")),
             "Open vSwitch": FailoverRig(lab, "o", lambda names: OpenVSwitch(lab, names)),
         }
         times = [[rig.time_cut() for rig in rigs.values()] for _ in range(n_cuts)]

@@ -69,6 +69,10 @@ class Switch(Program):
     def count_flows(self) -> int:
         return sum(table["flows"] for table in self.ctl("show")["tables"])
 
+    def cpu_seconds(self) -> float:
+        threads = Path(f"/proc/{self.daemon.process.pid}/task").iterdir()
+        return sum(int((thread / "schedstat").read_text().split()[0]) for thread in threads) / 1e9
+
     def resident_bytes(self) -> int:
         """Without DPDK's hugepages."""
         pages = int(Path(f"/proc/{self.daemon.process.pid}/statm").read_text().split()[1])
