@@ -78,7 +78,7 @@ __noinline __u64 probe(const struct xdp_key *key, __u32 mask_number)
     return 0;
 }
 
-/* The best rule's number, or 0. */
+/* The best rule's number, or 0 if there is none or there are two. */
 __noinline __u32 look_up(const struct xdp_key *key, __u32 table_number)
 {
     const struct xdp_switch *all = element(&whole, 0);
@@ -90,11 +90,14 @@ __noinline __u32 look_up(const struct xdp_key *key, __u32 table_number)
         return 0;
     table = &all->tables[table_number % XDP_TABLES];
     search = &table->searches[READ_ONCE(table->in_use) % 2];
-    for (unsigned i = 0; i < XDP_MASKS_PER_TABLE && i < search->count && search->steps[i].rank > best >> 32;
+    for (unsigned i = 0; i < XDP_MASKS_PER_TABLE && i < search->count && search->steps[i].rank >= best >> 32;
          i++) {
         __u64 found = probe(key, search->steps[i].mask);
 
-        best = found > best ? found : best;
+        if (found >> 32 > best >> 32)
+            best = found;
+        else if (found >> 32 == best >> 32)
+            best = best >> 32 << 32;
     }
     return best;
 }

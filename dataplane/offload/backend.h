@@ -22,8 +22,9 @@ struct abilities {
      * promise about a packet's headers or a port's state. Any other has table 0 alone. */
     bool gives_back;
 
-    /* 0 if it orders entries by their priorities, and can change one in place. Otherwise it orders them by
-     * their levels, of which it has this many, and keeps a copy of each for each port. */
+    /* 0 if it orders entries by their priorities, gives back a packet for which two tie, and can change one
+     * in place. Otherwise it orders them by their levels, of which it has this many, and keeps a copy of each
+     * for each port. */
     unsigned n_levels;
 };
 

@@ -117,8 +117,11 @@ static bool read_state(struct interface *interface)
     struct answer answer = ask(interface->socket, RTM_GETLINK, &header, sizeof header, 0, NULL, 0);
     const bool exists = find(answer, IFLA_IFNAME);
 
-    if (exists)
+    if (exists) {
         nla_strlcpy(interface->name, find(answer, IFLA_IFNAME), sizeof interface->name);
+        interface->is_up =
+            ((struct ifinfomsg *)nlmsg_data((struct nlmsghdr *)answer.bytes))->ifi_flags & IFF_UP;
+    }
     interface->kind = kind_in(answer);
     interface->mtu = number_in(answer, IFLA_MTU, 0);
     interface->gro_max_size = number_in(answer, IFLA_GRO_MAX_SIZE, 0);

@@ -19,6 +19,7 @@ struct interface {
     char name[IFNAMSIZ];
     int index;
     enum interface_kind kind;
+    bool is_up;
     uint32_t mtu;
     uint32_t gro_max_size;
     int peer_index;

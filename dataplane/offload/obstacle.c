@@ -23,9 +23,9 @@ static const char *const texts[] = {
     [OBSTACLE_LEVELS] = "the device has too few priorities for the flows that overlap it",
     [OBSTACLE_MASKS] = "its table has more different masks than the device can search",
     [OBSTACLE_REFUSED] = "the device has refused it",
-    [OBSTACLE_OVERLAP] = "the device has refused a flow of higher priority that overlaps it",
+    [OBSTACLE_OVERLAP] = "the device has refused a flow that overlaps it from above",
     [OBSTACLE_FULL] = "the device is full",
-    [OBSTACLE_CROWDED] = "the device has no room for the flows of higher priority that overlap it",
+    [OBSTACLE_CROWDED] = "the device has no room for the flows that overlap it from above",
 };
 
 char *obstacle_describe(struct obstacle obstacle)

@@ -67,11 +67,11 @@ static void remove_from_device(struct plan *plan, struct entry *entry)
 
 static void stop_acting(struct plan *plan, struct entry *entry);
 
-static void stop_overlapping(struct plan *plan, const struct entry *entry, struct entry_search search)
+static void stop_those_below(struct plan *plan, const struct entry *entry)
 {
     struct entry_list found = {0};
 
-    entries_find_overlaps(&plan->entries, entry, search, &found);
+    entries_find_overlaps(&plan->entries, entry, plan_acting_below(entry), &found);
     for (size_t i = 0; i < found.count; i++)
         stop_acting(plan, found.items[i]);
     free(found.items);
@@ -83,7 +83,7 @@ static void take_out(struct plan *plan, struct entry *entry)
         return;
     if (entry_acts(entry))
         plan_enqueue(plan, entry, QUEUE_PENDING);
-    stop_overlapping(plan, entry, plan_acting_below(entry));
+    stop_those_below(plan, entry);
     remove_from_device(plan, entry);
 }
 
@@ -105,8 +105,13 @@ static void stop_acting(struct plan *plan, struct entry *entry)
         make_guard_in_place(plan, entry);
 }
 
-/* The first level behind all that overlap it from above. What lies in the way below has to move. Guards of
- * equal priority count as above, since overlapping rules may not share a level. */
+/* Overlapping rules may not share a level, even if both are guards. */
+static bool comes_first(const struct entry *other, const struct entry *entry)
+{
+    return other->priority > entry->priority || (other->priority == entry->priority && !entry_acts(other));
+}
+
+/* The first level behind all that overlap it and come first. Any other that is in the way has to move. */
 static bool clear_a_level(struct plan *plan, struct entry *entry)
 {
     struct entry_list others = {0};
@@ -115,11 +120,11 @@ static bool clear_a_level(struct plan *plan, struct entry *entry)
     entries_find_overlaps(&plan->entries, entry, (struct entry_search){ROLE_GUARD, 0, UINT16_MAX, SIZE_MAX},
                           &others);
     for (size_t i = 0; i < others.count; i++) {
-        if (others.items[i]->priority >= entry->priority)
+        if (comes_first(others.items[i], entry))
             level = MAX(level, others.items[i]->level + 1U);
     }
     for (size_t i = 0; i < others.count && level < plan->backend->abilities.n_levels; i++) {
-        if (others.items[i]->priority < entry->priority && others.items[i]->level <= level)
+        if (!comes_first(others.items[i], entry) && others.items[i]->level <= level)
             take_out(plan, others.items[i]);
     }
     free(others.items);
@@ -155,7 +160,7 @@ static struct obstacle blame_on_overlap(struct obstacle of_guard)
 /* Adds those that it puts in to the list. It looks again, since a guard may push out one that was there. */
 static struct obstacle put_guards_above(struct plan *plan, struct entry *entry, struct entry_list *guards)
 {
-    const struct entry_search absent_above = {ROLE_ABSENT, entry->priority + 1, UINT16_MAX,
+    const struct entry_search absent_above = {ROLE_ABSENT, entry->priority, UINT16_MAX,
                                               plan->backend->abilities.capacity};
     struct obstacle obstacle = NO_OBSTACLE;
     struct entry_list missing = {0};
@@ -179,12 +184,10 @@ static struct obstacle put_guards_above(struct plan *plan, struct entry *entry, 
 
 static bool is_tied(const struct plan *plan, const struct entry *entry)
 {
-    struct entry_search equals = {ROLE_ABSENT, entry->priority, entry->priority};
+    const struct entry_search acting_equals = {ROLE_MARK, entry->priority, entry->priority};
 
-    if (entry->n_top > 1 || entries_any_overlap(&plan->entries, entry, equals))
-        return true;
-    equals.least_role = ROLE_GUARD;
-    return entries_any_overlap(&plan->entries, entry, equals);
+    return entry->n_top > 1 ||
+           (has_levels(plan) && entries_any_overlap(&plan->entries, entry, acting_equals));
 }
 
 struct obstacle plan_act(struct plan *plan, struct entry *entry, enum entry_role role,
@@ -211,12 +214,10 @@ struct obstacle plan_act(struct plan *plan, struct entry *entry, enum entry_role
 void plan_shield(struct plan *plan, struct entry *entry)
 {
     stop_acting(plan, entry);
-    stop_overlapping(plan, entry,
-                     (struct entry_search){ROLE_MARK, entry->priority, entry->priority, SIZE_MAX});
     if (!entries_any_overlap(&plan->entries, entry, plan_acting_below(entry)))
         remove_from_device(plan, entry);
     else if (!entry->role && put(plan, entry, ROLE_GUARD, NULL).kind)
-        stop_overlapping(plan, entry, plan_acting_below(entry));
+        stop_those_below(plan, entry);
 }
 
 void plan_set_priority(struct plan *plan, struct entry *entry, uint16_t priority)

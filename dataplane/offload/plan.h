@@ -1,9 +1,10 @@
 /* What the device holds, changed in steps that each keep this true:
  *
- *   Where an entry acts, every entry of higher priority that overlaps it is in the device, and none of equal
- *   priority overlaps it.
+ *   Where an entry acts, every entry that overlaps it with a higher or equal priority is in the device.
  *
- * So the device acts on a packet only for the flow that software would have found. */
+ * So the device acts on a packet only for the flow that software would have found. A packet that matches two
+ * of equal priority is for software to decide: a device without levels sees to that itself, and in one with
+ * levels only the last of them acts. "Above" and "below" include such equals. */
 #pragma once
 
 #include "offload/backend.h"
@@ -60,5 +61,5 @@ void plan_empty_device(struct plan *plan);
 
 static inline struct entry_search plan_acting_below(const struct entry *entry)
 {
-    return (struct entry_search){ROLE_MARK, 0, entry->priority - 1, SIZE_MAX};
+    return (struct entry_search){ROLE_MARK, 0, entry->priority, SIZE_MAX};
 }

@@ -81,7 +81,7 @@ static bool would_return_as_guard(const struct entry *victim, const struct entry
 
     entry_get_match(victim, &matches[0]);
     entry_get_match(busy, &matches[1]);
-    return victim->table == busy->table && victim->priority > busy->priority &&
+    return victim->table == busy->table && victim->priority >= busy->priority &&
            match_overlaps(&matches[0], &matches[1]);
 }
 

@@ -51,7 +51,23 @@ static void prepare_peer(struct interface *peer, struct link_changes *changes)
     changes->turned_on = wanted & peer->requested;
 }
 
-static void judge_peer(struct xdp_link *link, const struct interface *peer)
+/* Linux lets a veth take redirects when its peer's GRO comes on, but overlooks that if the peer is down. */
+static bool make_take_redirects(struct xdp_link *link, struct interface *peer)
+{
+    const uint64_t feature = interface_features(peer, gro);
+
+    if (!interface_takes_redirects(link->index) && peer->is_up && !link->has_renewed_gro) {
+        link->has_renewed_gro = true;
+        interface_request(peer, feature, 0);
+        interface_request(peer, feature, feature);
+    }
+    if (!interface_takes_redirects(link->index))
+        return false;
+    link->has_renewed_gro = false;
+    return true;
+}
+
+static void judge_peer(struct xdp_link *link, struct interface *peer)
 {
     if (has_any(peer, work_left_undone))
         link->receive_fault =
@@ -59,6 +75,9 @@ static void judge_peer(struct xdp_link *link, const struct interface *peer)
             "tx-vlan-stag-hw-insert off)";
     if (!has_any(peer, gro))
         link->send_fault = "its peer has GRO off (ethtool -K PEER gro on)";
+    else if (!make_take_redirects(link, peer))
+        link->send_fault =
+            peer->is_up ? "Linux does not let it take redirects" : "its peer has yet to come up";
 }
 
 static void visit_veth(struct xdp_link *link, struct interface *own, bool prepares)

@@ -20,6 +20,7 @@ struct xdp_link {
     char peer_namespace[NAMESPACE_PATH_SIZE];
     struct link_changes own;
     struct link_changes peers;
+    bool has_renewed_gro; /* to no avail so far */
 
     /* As last seen. */
     uint32_t mtu;

@@ -15,6 +15,7 @@ from knit.lab import wait_until
 CALLS = ["validate", "create", "destroy", "query", "flush"]
 ACTIONS = {"JUMP": 3, "MARK": 4, "COUNT": 8}  # as rte_flow.h numbers them
 ALL_PORTS = 0b111
+FAILOVER = "group_id=1,type=ff,bucket=watch_port:2,output:2,bucket=watch_port:3,output:3"
 
 
 class PerCall(ctypes.Structure):
@@ -49,8 +50,11 @@ class Panel(ctypes.Structure):
 class CountingRig(Rig):
     """Knows from the counters how many frames to expect. A marker could overtake those that a device sends."""
 
-    def __init__(self, lab, *options, **settings):
-        super().__init__(lab, "--local-port=none", "--probe-interval=0", *options, **settings)
+    panel = None  # of a model NIC
+
+    def __init__(self, lab, *options, kinds=("", "", ""), **settings):
+        super().__init__(lab, "--local-port=none", "--probe-interval=0", *options, kinds=kinds, **settings)
+        self.kinds = kinds
         self.control = lab.cleanup.enter_context(connect(self.switch.control_path))
         self.replies = lab.cleanup.enter_context(self.control.makefile())
         self.n_collected = collections.Counter()
@@ -91,6 +95,11 @@ class CountingRig(Rig):
                 frames[number] = [self.wires[number].receive() for _ in range(n_new)]
             self.n_collected[number] = n_sent
         return frames
+
+    def forget_sent(self):
+        """For when the test has read the wires itself."""
+        self.channel.barrier()
+        self.n_collected = collections.Counter(self.counts("tx_packets"))
 
     def set_link(self, number, up):
         """The wire's socket outlasts the cut, and has only to forget it."""
@@ -143,3 +152,6 @@ def nic_rig(lab, *options, **model):
     )
     rig.panel = panel
     return rig
+
+
+RIGS = {"xdp": xdp_rig, "nic": nic_rig}
