@@ -31,7 +31,16 @@ static void on_link(struct nl_object *object, void *context)
 
 static int on_notice(struct nl_msg *message, void *context)
 {
-    nl_msg_parse(message, on_link, context);
+    const struct link_monitor *monitor = context;
+    const int type = nlmsg_hdr(message)->nlmsg_type;
+    const void *header = nlmsg_data(nlmsg_hdr(message));
+
+    if (type == RTM_NEWLINK || type == RTM_DELLINK)
+        nl_msg_parse(message, on_link, context);
+    else if (type == RTM_NEWADDR || type == RTM_DELADDR)
+        monitor->on_change(monitor->context, "", (int)((const struct ifaddrmsg *)header)->ifa_index);
+    else if (type == RTM_NEWQDISC || type == RTM_DELQDISC)
+        monitor->on_change(monitor->context, "", ((const struct tcmsg *)header)->tcm_ifindex);
     return NL_OK;
 }
 
@@ -90,11 +99,13 @@ void link_monitor_close(struct link_monitor *monitor)
     free(monitor);
 }
 
-bool link_monitor_watch_peers(struct link_monitor *monitor, struct error *error)
+bool link_monitor_watch_widely(struct link_monitor *monitor, struct error *error)
 {
     const int on = 1;
 
-    /* Such notices come with control data, for which libnl makes room only if it expects credentials. */
+    nl_socket_add_memberships(monitor->notices, RTNLGRP_IPV4_IFADDR, RTNLGRP_IPV6_IFADDR, RTNLGRP_TC, 0);
+    /* Other namespaces' notices have control data, for which libnl has room only if it expects credentials.
+     */
     nl_socket_set_passcred(monitor->notices, 1);
     return setsockopt(nl_socket_get_fd(monitor->notices), SOL_NETLINK, NETLINK_LISTEN_ALL_NSID, &on,
                       sizeof on) == 0 ||

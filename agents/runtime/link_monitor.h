@@ -31,8 +31,9 @@ struct link_monitor *link_monitor_open(struct event_base *loop, link_change_fn *
                                        struct error *error);
 void link_monitor_close(struct link_monitor *monitor);
 
-/* From now on notices also come from the namespaces in which this one's veths have their peers. */
-bool link_monitor_watch_peers(struct link_monitor *monitor, struct error *error);
+/* From now on notices also come from the namespaces in which this one's veths have their peers, and, with an
+ * empty name, for changes of an interface's addresses or qdisc. */
+bool link_monitor_watch_widely(struct link_monitor *monitor, struct error *error);
 
 /* Asks the kernel by name, or by index if the name is NULL. False if there is no such interface. */
 bool link_monitor_query(struct link_monitor *monitor, const char *name, int index, struct link_info *info);

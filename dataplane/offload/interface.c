@@ -2,12 +2,14 @@
 
 #include <fcntl.h>
 #include <glob.h>
+#include <ifaddrs.h>
 #include <linux/ethtool.h>
 #include <linux/genetlink.h>
 #include <linux/if_link.h>
 #include <linux/net_namespace.h>
 #include <linux/rtnetlink.h>
 #include <linux/sockios.h>
+#include <netinet/in.h>
 #include <netlink/attr.h>
 #include <netlink/msg.h>
 #include <sched.h>
@@ -111,6 +113,18 @@ static enum interface_kind kind_in(struct answer answer)
     return nla_strcmp(kind, "veth") == 0 ? INTERFACE_VETH : INTERFACE_OTHER;
 }
 
+static bool has_chosen_qdisc(struct answer answer)
+{
+    static const char *const defaults[] = {"noqueue", "noop", "mq", "pfifo_fast", "fq", "fq_codel"};
+    const struct nlattr *qdisc = find(answer, IFLA_QDISC);
+
+    for (size_t i = 0; qdisc && i < ARRAY_SIZE(defaults); i++) {
+        if (nla_strcmp(qdisc, defaults[i]) == 0)
+            return false;
+    }
+    return qdisc;
+}
+
 static bool read_state(struct interface *interface)
 {
     const struct ifinfomsg header = {.ifi_index = interface->index};
@@ -123,6 +137,7 @@ static bool read_state(struct interface *interface)
             ((struct ifinfomsg *)nlmsg_data((struct nlmsghdr *)answer.bytes))->ifi_flags & IFF_UP;
     }
     interface->kind = kind_in(answer);
+    interface->has_chosen_qdisc = has_chosen_qdisc(answer);
     interface->mtu = number_in(answer, IFLA_MTU, 0);
     interface->gro_max_size = number_in(answer, IFLA_GRO_MAX_SIZE, 0);
     interface->peer_index = number_in(answer, IFLA_LINK, 0);
@@ -274,6 +289,29 @@ void interface_set_gro_max_size(struct interface *interface, uint32_t size)
     free(ask(interface->socket, RTM_SETLINK, &header, sizeof header, IFLA_GRO_MAX_SIZE, &size, sizeof size)
              .bytes);
     read_state(interface);
+}
+
+static bool is_chosen_address(const struct sockaddr *address)
+{
+    if (address && address->sa_family == AF_INET6)
+        return !IN6_IS_ADDR_LINKLOCAL(&((const struct sockaddr_in6 *)address)->sin6_addr);
+    return address && address->sa_family == AF_INET;
+}
+
+bool interface_has_address(const struct interface *interface)
+{
+    struct ifaddrs *all = NULL;
+    bool has_one = false;
+
+    getifaddrs(&all);
+    for (const struct ifaddrs *each = all; each; each = each->ifa_next) {
+        const size_t length = strcspn(each->ifa_name, ":"); /* an alias has a label behind that */
+
+        has_one |= length == strlen(interface->name) &&
+                   memcmp(each->ifa_name, interface->name, length) == 0 && is_chosen_address(each->ifa_addr);
+    }
+    freeifaddrs(all);
+    return has_one;
 }
 
 bool interface_takes_redirects(int index)

@@ -20,6 +20,7 @@ struct interface {
     int index;
     enum interface_kind kind;
     bool is_up;
+    bool has_chosen_qdisc; /* not one that Linux gives by default */
     uint32_t mtu;
     uint32_t gro_max_size;
     int peer_index;
@@ -44,6 +45,9 @@ uint64_t interface_features(const struct interface *interface, const char *const
 /* Both bring the structure up to date, which shows what the driver has made of the request. */
 void interface_request(struct interface *interface, uint64_t features, uint64_t wanted);
 void interface_set_gro_max_size(struct interface *interface, uint32_t size);
+
+/* These two are for one in the switch's own namespace. IPv6's link-local addresses do not count. */
+bool interface_has_address(const struct interface *interface);
 
 /* Whether it can send what another interface's native XDP has redirected. True if Linux is too old to say. */
 bool interface_takes_redirects(int index);

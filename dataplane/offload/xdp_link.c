@@ -117,6 +117,11 @@ static void visit(struct xdp_link *link, bool prepares)
         if (has_any(&own, tag_stripping))
             link->receive_fault = "it takes VLAN tags out of frames (ethtool -K NAME rxvlan off)";
     }
+    link->hides_something = link->receive_fault;
+    if (!link->receive_fault && interface_has_address(&own))
+        link->receive_fault = "the host has an address on it, and would lose its own frames";
+    if (!link->send_fault && own.has_chosen_qdisc)
+        link->send_fault = "it has a qdisc, which XDP would bypass";
     link->mtu = own.mtu;
     interface_close(&own);
 }

@@ -25,6 +25,7 @@ struct xdp_link {
     /* As last seen. */
     uint32_t mtu;
     bool is_peer_hidden;
+    bool hides_something; /* from XDP, which is then of no use there */
     const char *receive_fault;
     const char *send_fault;
 };

@@ -113,11 +113,14 @@ static void attach_if_fit(const struct xdp_ports *ports, struct offload_port *po
     const char *fault;
 
     xdp_link_prepare(&attachment->link, port->device->link_index);
-    fault = attachment->link.receive_fault;
-    fault = fault ? fault : attach(ports, port, attachment);
-    if (fault)
+    fault =
+        attachment->link.hides_something ? attachment->link.receive_fault : attach(ports, port, attachment);
+    if (fault) {
         xdp_link_restore(&attachment->link);
-    set_faults(port, fault, fault ? fault : attachment->link.send_fault);
+        set_faults(port, fault, fault);
+    } else {
+        set_faults(port, attachment->link.receive_fault, attachment->link.send_fault);
+    }
 }
 
 void xdp_ports_open(struct xdp_ports *ports, struct offload_port *port)
@@ -225,7 +228,7 @@ bool xdp_ports_init(struct xdp_ports *ports, struct event_base *loop, const stru
 {
     *ports = (struct xdp_ports){program, context, link_monitor_open(loop, on_link_change, ports, error)};
     number_pool_init(&ports->slots, 0, XDP_INTERFACES);
-    return ports->links && link_monitor_watch_peers(ports->links, error);
+    return ports->links && link_monitor_watch_widely(ports->links, error);
 }
 
 void xdp_ports_release(struct xdp_ports *ports)

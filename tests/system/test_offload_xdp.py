@@ -186,3 +186,19 @@ def test_a_table_with_too_many_masks_keeps_the_rest_in_software(lab):
     assert states[7] == "offloaded" and "masks" in states[6]
     assert rig.forward_offloaded(udp(0)) == {2: [udp(0)]}
     assert rig.forward_in_software(udp(0xFFFA)) == {3: [udp(0xFFFA)]}
+
+
+def test_a_qdisc_or_an_address_of_the_hosts_takes_a_port_back_while_it_lasts(lab):
+    one, other = lab.add_host(1, "p1"), lab.add_host(2, "p2")
+    lab.core.ip("address add 192.0.2.9/24 dev p1")
+    switch = start_between(lab)
+    assert "has an address" in offload_port(switch, 1)["reason"]
+    one.namespace.run("ping", "-c1", "192.0.2.9")
+    lab.core.ip("address flush dev p1")
+    wait_until(lambda: offload_port(switch, 1)["receives"], "the address to be missed")
+    lab.core.set_silent("p2", True)
+    switch.daemon.wait_for_log("has a qdisc")
+    assert not one.reaches(other, "-W0.1")
+    lab.core.set_silent("p2", False)
+    wait_until(lambda: offload_port(switch, 2)["sends"], "the qdisc to be missed")
+    one.wait_to_reach(other)

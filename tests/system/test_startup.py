@@ -76,6 +76,9 @@ def assert_one_line(done, *words):
         ("--listen punix:/absent/socket", "create its directory"),
         ("--ctl /absent/socket", "create its directory"),
         ("--fail-mode open", "not a fail mode"),
+        ("--offload tc", "use xdp, rte_flow or none"),
+        ("--offload-limit 9", "add --offload"),
+        ("--offload xdp --offload-limit 0", "--offload-limit"),
         ("--cores 3-1", "not a list of CPUs"),
         ("--cores 1000", "CPU 1000 is not available"),
         ("--mbufs 10", "too few"),
@@ -94,6 +97,11 @@ def test_missing_privileges_are_named(lab):
     lab.add_link("p1", "p2")
     without = ["setpriv", "--bounding-set=-net_raw", "--inh-caps=-net_raw"]
     assert_one_line(attempt(lab, "knitd", "--port=p1", wrapper=without), "CAP_NET_RAW")
+
+
+def test_missing_privileges_for_xdp_are_named(lab):
+    without = ["setpriv", "--bounding-set=-bpf,-sys_admin", "--inh-caps=-bpf,-sys_admin"]
+    assert_one_line(attempt(lab, "knitd", "--offload=xdp", wrapper=without), "CAP_BPF")
 
 
 def test_a_users_text_cannot_forge_a_log_line(lab):
