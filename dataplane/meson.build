@@ -46,6 +46,7 @@ dataplane_archive = static_library(
     'commands.c',
     'datapath.c',
     'offload/entries.c',
+    'offload/mask_review.c',
     'offload/nic_backend.c',
     'offload/nic_groups.c',
     'offload/nic_ports.c',

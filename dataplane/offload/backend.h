@@ -12,11 +12,12 @@
 
 /* What a back end can do. */
 struct abilities {
-    size_t capacity;        /* in entries; the device may prove to have less */
-    unsigned edits;         /* that it can make for a flow */
-    unsigned bucket_edits;  /* and for a bucket */
-    bool marks;             /* it knows ROLE_MARK */
-    bool handles_fragments; /* it hands every IP fragment to software */
+    size_t capacity;          /* in entries; the device may prove to have less */
+    unsigned masks_per_table; /* for a device that may refuse with OBSTACLE_MASKS */
+    unsigned edits;           /* that it can make for a flow */
+    unsigned bucket_edits;    /* and for a bucket */
+    bool marks;               /* it knows ROLE_MARK */
+    bool handles_fragments;   /* it hands every IP fragment to software */
 
     /* It can leave a packet to software, untouched, at any step. So it can have all tables, and needs no
      * promise about a packet's headers or a port's state. Any other has table 0 alone. */

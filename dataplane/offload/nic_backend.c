@@ -308,8 +308,8 @@ struct backend *backend_nic_create(struct offload_context *context, size_t capac
     const uint32_t n_marks = MARKS_PER_ENTRY * MAX(n_entries, DEFAULT_CAPACITY);
 
     nic->backend.ops = &ops;
-    nic->backend.abilities =
-        (struct abilities){n_entries, NIC_EDITS, EDITS_OF_LINK, .marks = true, .n_levels = 1};
+    nic->backend.abilities = (struct abilities){n_entries, .edits = NIC_EDITS, .bucket_edits = EDITS_OF_LINK,
+                                                .marks = true, .n_levels = 1};
     nic->context = context;
     pthread_mutex_init(&nic->lock, NULL);
     nic->rules = (struct nic_rules){&nic->backend, &context->tally};

@@ -138,7 +138,7 @@ static void follow_switch(struct offload *offload, bool is_new)
     has_changed = note_ports(offload) || is_new || suspension != offload->planner.suspension;
     offload->planner.suspension = suspension;
     if (has_changed && !offload->is_stopped)
-        planner_revise(&offload->planner, is_new);
+        planner_revise(&offload->planner, is_new && offload->backend->abilities.n_levels > 0);
 }
 
 /* Counts may have been lost, so the flows that were in the device are taken to have been in use. */

@@ -2,10 +2,13 @@
 
 #include <stdlib.h>
 
+#include "offload/mask_review.h"
+
 /* In one review. */
 #define MAX_GUARDS_CHECKED 4096
 #define MAX_WAITING_CHECKED 32768
 #define MAX_ATTEMPTS 1024
+#define MAX_MASK_REVIEWS 4
 #define MAX_VICTIMS_PASSED_OVER 256 /* for each attempt */
 
 /* A flow must be this much busier than all that it displaces, so that near equals do not trade places. */
@@ -18,6 +21,7 @@ struct victims {
     struct entry_list list;
     size_t first; /* that may still act */
     bool is_made;
+    unsigned n_mask_reviews;
 };
 
 static void measure(const struct planner *planner, struct entry *entry, uint64_t now_ns)
@@ -113,17 +117,14 @@ static bool evict_one(struct planner *planner, struct victims *victims, const st
     return false;
 }
 
-static void make_room(struct planner *planner, struct victims *victims, struct entry *busy)
+/* True if it has evicted any. */
+static bool make_room(struct planner *planner, struct victims *victims, struct entry *busy)
 {
     struct plan *plan = &planner->plan;
     float allowance = busy->rate / ADVANTAGE;
     bool has_evicted = false;
     struct entry *entry;
 
-    if (busy->reviews_to_skip > 0) {
-        busy->reviews_to_skip--;
-        return;
-    }
     if (!victims->is_made) {
         TAILQ_FOREACH (entry, &plan->acting.head, by_role)
             entry_list_add(&victims->list, entry);
@@ -136,11 +137,29 @@ static void make_room(struct planner *planner, struct victims *victims, struct e
         if (plan_room(plan) >= busy->room_needed)
             planner_place(planner, busy);
     }
-    /* The evicted will be back, and are not to be troubled again at once. */
-    if (has_evicted && !entry_acts(busy))
-        busy->reviews_to_skip = 1U << (busy->n_setbacks = MIN(busy->n_setbacks + 1, MAX_SETBACKS));
-    else if (has_evicted)
+    return has_evicted;
+}
+
+/* After a search or evictions that were in vain, the entry leaves the others in peace for a while. */
+static void press_for(struct planner *planner, struct victims *victims, struct entry *busy)
+{
+    bool has_tried = false;
+
+    if (busy->reviews_to_skip > 0) {
+        busy->reviews_to_skip--;
+        return;
+    }
+    if (busy->lacks_room) {
+        has_tried = make_room(planner, victims, busy);
+    } else if (busy->obstacle.kind == OBSTACLE_MASKS && victims->n_mask_reviews++ < MAX_MASK_REVIEWS) {
+        has_tried = true;
+        if (mask_review_make_room(&planner->plan, busy))
+            planner_place(planner, busy);
+    }
+    if (entry_acts(busy))
         busy->n_setbacks = 0;
+    else if (has_tried)
+        busy->reviews_to_skip = 1U << (busy->n_setbacks = MIN(busy->n_setbacks + 1, MAX_SETBACKS));
 }
 
 static bool deserves_a_try(const struct planner *planner, const struct entry *entry)
@@ -179,8 +198,8 @@ static bool try_waiting(struct review *review, uint64_t now_ns)
             continue;
         n_attempts++;
         planner_place(planner, entry);
-        if (entry->lacks_room && entry->rate > 0)
-            make_room(planner, &victims, entry);
+        if (entry->rate > 0)
+            press_for(planner, &victims, entry);
         has_progressed |= entry_acts(entry) || entry->rate == 0;
     }
     free(victims.list.items);

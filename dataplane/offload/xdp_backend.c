@@ -92,8 +92,8 @@ struct backend *backend_xdp_create(struct event_base *loop, struct offload_conte
 
     capacity = capacity ? capacity : DEFAULT_CAPACITY;
     xdp->backend.ops = &ops;
-    xdp->backend.abilities =
-        (struct abilities){capacity, EDITS_ALL, EDITS_ALL, .handles_fragments = true, .gives_back = true};
+    xdp->backend.abilities = (struct abilities){capacity,  XDP_MASKS_PER_TABLE,       EDITS_ALL,
+                                                EDITS_ALL, .handles_fragments = true, .gives_back = true};
     xdp_rules_init(&xdp->rules, &xdp->program, &context->tally, capacity);
     if (xdp_program_load(&xdp->program, capacity + 1, error) &&
         xdp_ports_init(&xdp->ports, loop, &xdp->program, context, error))

@@ -177,7 +177,7 @@ def test_what_the_program_cannot_finish_goes_up_untouched(lab):
     assert rig.drops("too_long") == 1
 
 
-def test_a_table_with_too_many_masks_keeps_the_rest_in_software(lab):
+def test_a_table_with_too_many_masks_gives_them_to_the_flows_with_traffic(lab):
     rig = xdp_rig(lab)
     rig.add_flows(
         *(f"priority={mask},udp,udp_dst=0/{mask},actions={2 + mask % 2}" for mask in range(70, 0, -1))
@@ -186,6 +186,12 @@ def test_a_table_with_too_many_masks_keeps_the_rest_in_software(lab):
     assert states[7] == "offloaded" and "masks" in states[6]
     assert rig.forward_offloaded(udp(0)) == {2: [udp(0)]}
     assert rig.forward_in_software(udp(0xFFFA)) == {3: [udp(0xFFFA)]}
+    rig.clear()
+    rig.add_flows(
+        *(f"priority={n},in_port={1 + (n > 1)},udp,udp_dst=0/{n},actions=3" for n in range(70, 0, -1))
+    )
+    assert "masks" in rig.states()[1]
+    wait_until(lambda: rig.forward(udp(0)) and rig.states()[1] == "offloaded", "the busy flow to get a mask")
 
 
 def test_a_qdisc_or_an_address_of_the_hosts_takes_a_port_back_while_it_lasts(lab):

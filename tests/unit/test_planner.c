@@ -270,7 +270,7 @@ static void no_step_lets_a_device_act_for_the_wrong_flow(void **state)
         struct review review;
 
         random_start(seed);
-        start((struct abilities){2 + random_below(40), EDITS_ALL, .marks = has_levels,
+        start((struct abilities){2 + random_below(40), .edits = EDITS_ALL, .marks = has_levels,
                                  .gives_back = !has_levels,
                                  .n_levels = has_levels ? 1 + random_below(12) : 0});
         device.hidden_capacity = random_below(2) ? MOST_IN_DEVICE : 1 + random_below(20);
@@ -291,7 +291,7 @@ static void a_device_with_room_ends_up_with_every_flow_that_it_can_run(void **st
         const struct flow *flow;
 
         random_start(seed);
-        start((struct abilities){MOST_IN_DEVICE, EDITS_ALL, .gives_back = !has_levels,
+        start((struct abilities){MOST_IN_DEVICE, .edits = EDITS_ALL, .gives_back = !has_levels,
                                  .n_levels = has_levels * 64});
         review = (struct review){planner};
         for (unsigned i = 1; i <= N_CHANGES; i++)
