@@ -74,7 +74,7 @@ json_t *offload_status_show(void *context, struct control_call *call)
         json_array_append_new(list, describe_port(planner->context, switch_port_of(ports->ports[i])));
     return json_pack("{ss sI sI sI so so so}", "back_end", offload_kind_name(sources->settings->offload),
                      "limit", (json_int_t)planner->plan.backend->abilities.capacity, "entries",
-                     (json_int_t)(planner->plan.acting.count + planner->plan.guards.count), "guards",
+                     planner->plan.acting.count + planner->plan.guards.count, "guards",
                      (json_int_t)planner->plan.guards.count, "flows", count_flows(planner), "packets",
                      count_packets(sources->datapath), "ports", list);
 }

@@ -154,7 +154,7 @@ static bool covers(const struct match *match, const struct offload_port *port)
 static struct obstacle put_copies(struct nic_backend *nic, struct order *order, struct nic_entry *made,
                                   enum entry_role role)
 {
-    struct obstacle obstacle = NO_OBSTACLE;
+    struct obstacle obstacle;
     bool has_role = role != ROLE_FULL;
 
     TAILQ_FOREACH (order->port, &nic->context->ports, siblings) {

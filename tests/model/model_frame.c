@@ -116,8 +116,6 @@ static struct rte_flow *look_up(struct model_rules *rules, bool is_transfer, uin
         priorities |= UINT64_C(1) << rule->attributes.priority;
         best = !best || rule->attributes.priority < best->attributes.priority ? rule : best;
     }
-    if (!best && group > 0)
-        model_misuse("a frame has jumped to a group that has no rule for it");
     return best;
 }
 
@@ -221,8 +219,11 @@ bool model_frame_run(struct model_rules *rules, uint16_t port, struct rte_mbuf *
         struct rte_flow *rule = look_up(rules, is_transfer, 0, port, frame);
         const struct model_action *fate = rule ? run_actions(rule, frame) : NULL;
 
-        while (fate && fate->type == ACTION(JUMP))
-            fate = run_actions(look_up(rules, is_transfer, fate->u32, port, frame), frame);
+        while (fate && fate->type == ACTION(JUMP)) {
+            if (!(rule = look_up(rules, is_transfer, fate->u32, port, frame)))
+                model_misuse("a frame has jumped to a group that has no rule for it");
+            fate = run_actions(rule, frame);
+        }
         if (fate && fate->type == ACTION(PORT_REPRESENTOR) && fate->u16 != port)
             model_misuse("a frame is delivered as another port's");
         if (!fate || fate->type == ACTION(PORT_REPRESENTOR) || fate->type == ACTION(QUEUE))

@@ -150,15 +150,16 @@ class RandomFlows:
         """A line for a file of flows."""
         head, *assumptions = self.rng.choice(self.known)
         actions = "actions=" + self.instructions(*assumptions)
+        table, _, *match = head.split(",")
         return self.rng.choice(
             [
                 lambda: "add " + self.new(),
                 lambda: "add " + self.new(),
                 lambda: f"add {head},send_flow_rem,{actions}",
-                lambda: f"add {head.replace(head.split(',')[1], f'priority={self.priorities.pop()}')},{actions}",
+                lambda: ",".join([f"add {table}", f"priority={self.priorities.pop()}", *match, actions]),
                 lambda: f"modify_strict {head},{actions}",
                 lambda: f"modify_strict {head},reset_counts,{actions}",
                 lambda: f"delete_strict {head}",
-                lambda: f"delete table={assumptions[0]},out_port={self.rng.randint(1, 3)},udp",
+                lambda: f"delete {table},out_port={self.rng.randint(1, 3)},udp",
             ]
         )()

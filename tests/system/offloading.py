@@ -48,7 +48,7 @@ class Panel(ctypes.Structure):
 
 
 class CountingRig(Rig):
-    """Knows from the counters how many frames to expect. A marker could overtake those that a device sends."""
+    """Knows from the counters how many frames to expect, since a marker could overtake a device's."""
 
     panel = None  # of a model NIC
 

@@ -1,4 +1,4 @@
-"""Random pipelines, frames, changes and cuts give the same bytes, ports and counters with offload and without."""
+"""Random pipelines, frames, changes and cuts give the same bytes, ports and counts, offloaded or not."""
 
 import collections
 import os

@@ -74,13 +74,14 @@ def count_crossings(setup: Setup, keep_busy: Callable[[], object]) -> tuple[floa
 
 
 def measure_loop(forwarder: str) -> tuple[float, float]:
-    """Both hosts return every frame, so that frames cost nothing to make and reach the ports as a NIC's do."""
+    """Both hosts return every frame, so frames cost nothing to make, and arrive as a NIC's do."""
     with set_up(forwarder) as setup, contextlib.ExitStack() as running:
         for host, port in (setup.source, "p1"), (setup.sink, "p2"):
             running.enter_context(running_xdp(host.namespace, "eth0", REFLECTOR))
             setup.lab.core.run("ethtool", "--features", port, "gro", "on")  # or it takes nothing from XDP
         running.enter_context(sender(setup.source.namespace, "eth0", setup.frame(), FRAMES_IN_FLIGHT))()
-        return count_crossings(setup, lambda: time.sleep(SECONDS))
+        result = count_crossings(setup, lambda: time.sleep(SECONDS))
+    return result
 
 
 def measure_flood(forwarder: str) -> tuple[float, float]:
