@@ -19,6 +19,7 @@ static const char *const texts[] = {
     [OBSTACLE_STANDALONE] = "the switch has no controller, and works as a learning switch",
     [OBSTACLE_FRAGMENTS] = "the switch is set to drop fragments",
     [OBSTACLE_FAILURE] = "the device has failed, and will be tried again",
+    [OBSTACLE_PENDING] = "it is waiting for its turn",
     [OBSTACLE_TIE] = "it overlaps a flow of the same priority",
     [OBSTACLE_LEVELS] = "the device has too few priorities for the flows that overlap it",
     [OBSTACLE_MASKS] = "its table has more different masks than the device can search",

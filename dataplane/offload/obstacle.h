@@ -28,6 +28,7 @@ enum obstacle_kind {
     OBSTACLE_STANDALONE,
     OBSTACLE_FRAGMENTS,
     OBSTACLE_FAILURE,
+    OBSTACLE_PENDING,
 
     /* These may pass as other flows change. */
     OBSTACLE_TIE,

@@ -4,8 +4,10 @@
 #include "runtime/clock.h"
 #include "runtime/memory.h"
 
-/* Placing an entry can make others pending. What is left after this many rounds waits for the review. */
+/* Placing an entry can make others pending, and may take a NIC a millisecond. What is left after this much
+ * waits in software for the review, so that channels are served in between. */
 #define MAX_SETTLING_ROUNDS 32
+#define MAX_SETTLING_NS (250 * NS_PER_MS)
 
 static struct entry_member *member_of(const struct flow *flow)
 {
@@ -200,8 +202,10 @@ void planner_settle(struct planner *planner)
 {
     const struct entry_tailq *pending = &planner->plan.queues[QUEUE_PENDING];
     struct entry_list round = {0};
+    uint64_t deadline_ns = 0;
+    bool has_time = true;
 
-    for (unsigned i = 0; i < MAX_SETTLING_ROUNDS && pending->count > 0; i++) {
+    for (unsigned i = 0; i < MAX_SETTLING_ROUNDS && pending->count > 0 && has_time; i++) {
         round.count = 0;
         /* First what has gone, so that nothing is guarded against it. */
         for (struct entry *entry = TAILQ_FIRST(&pending->head), *next; entry; entry = next) {
@@ -212,8 +216,11 @@ void planner_settle(struct planner *planner)
                 plan_discard(&planner->plan, entry);
         }
         entry_list_sort(&round);
-        for (size_t j = 0; j < round.count; j++)
+        deadline_ns = deadline_ns ? deadline_ns : clock_now_ns() + MAX_SETTLING_NS;
+        for (size_t j = 0; j < round.count && has_time; j++) {
             planner_place(planner, round.items[j]);
+            has_time = clock_now_ns() < deadline_ns;
+        }
     }
     free(round.items);
 }
@@ -249,6 +256,8 @@ enum entry_role planner_explain(const struct flow *flow, struct obstacle *obstac
 
     if (entry->flow != flow && member->unmatched_field != FIELD_COUNT)
         *obstacle = (struct obstacle){OBSTACLE_FIELD, member->unmatched_field};
+    else if (entry->queue == QUEUE_PENDING)
+        *obstacle = (struct obstacle){OBSTACLE_PENDING};
     else if (member != entry->top)
         *obstacle =
             (struct obstacle){priority_of(member) < entry->priority ? OBSTACLE_SHADOWED : OBSTACLE_TIE};

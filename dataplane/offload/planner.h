@@ -21,7 +21,7 @@ void planner_leave(struct planner *planner, struct flow *flow);
 void planner_regroup(struct planner *planner, const struct group *group);
 void planner_collect(struct planner *planner, const struct flow *flow);
 
-/* Places the pending entries. */
+/* Places the pending entries, unless that takes too long. */
 void planner_settle(struct planner *planner);
 
 /* Does the best that it can for the entry without evicting any. */

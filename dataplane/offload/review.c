@@ -3,25 +3,25 @@
 #include <stdlib.h>
 
 #include "offload/mask_review.h"
+#include "runtime/clock.h"
 
 /* In one review. */
 #define MAX_GUARDS_CHECKED 4096
 #define MAX_WAITING_CHECKED 32768
-#define MAX_ATTEMPTS 1024
-#define MAX_MASK_REVIEWS 4
+#define MAX_TRYING_NS (20 * NS_PER_MS)
 #define MAX_VICTIMS_PASSED_OVER 256 /* for each attempt */
 
 /* A flow must be this much busier than all that it displaces, so that near equals do not trade places. */
 #define ADVANTAGE 2
 #define LEAST_RATE 0.01F /* packets a second */
 #define MAX_SETBACKS 6
+#define COSTLY_NS NS_PER_MS
 
 /* The acting entries, idlest first. */
 struct victims {
     struct entry_list list;
     size_t first; /* that may still act */
     bool is_made;
-    unsigned n_mask_reviews;
 };
 
 static void measure(const struct planner *planner, struct entry *entry, uint64_t now_ns)
@@ -140,31 +140,29 @@ static bool make_room(struct planner *planner, struct victims *victims, struct e
     return has_evicted;
 }
 
-/* After a search or evictions that were in vain, the entry leaves the others in peace for a while. */
-static void press_for(struct planner *planner, struct victims *victims, struct entry *busy)
+/* After evictions or a long search that were in vain, the entry sits out more and more reviews. */
+static void try_entry(struct planner *planner, struct victims *victims, struct entry *entry)
 {
-    bool has_tried = false;
+    const uint64_t began_ns = clock_now_ns();
+    bool has_evicted = false;
 
-    if (busy->reviews_to_skip > 0) {
-        busy->reviews_to_skip--;
-        return;
+    planner_place(planner, entry);
+    if (entry->rate > 0 && entry->lacks_room) {
+        has_evicted = make_room(planner, victims, entry);
+    } else if (entry->rate > 0 && entry->obstacle.kind == OBSTACLE_MASKS) {
+        has_evicted = mask_review_make_room(&planner->plan, entry);
+        if (has_evicted)
+            planner_place(planner, entry);
     }
-    if (busy->lacks_room) {
-        has_tried = make_room(planner, victims, busy);
-    } else if (busy->obstacle.kind == OBSTACLE_MASKS && victims->n_mask_reviews++ < MAX_MASK_REVIEWS) {
-        has_tried = true;
-        if (mask_review_make_room(&planner->plan, busy))
-            planner_place(planner, busy);
-    }
-    if (entry_acts(busy))
-        busy->n_setbacks = 0;
-    else if (has_tried)
-        busy->reviews_to_skip = 1U << (busy->n_setbacks = MIN(busy->n_setbacks + 1, MAX_SETBACKS));
+    if (entry_acts(entry))
+        entry->n_setbacks = 0;
+    else if (has_evicted || clock_now_ns() - began_ns > COSTLY_NS)
+        entry->reviews_to_skip = 1U << (entry->n_setbacks = MIN(entry->n_setbacks + 1, MAX_SETBACKS));
 }
 
 static bool deserves_a_try(const struct planner *planner, const struct entry *entry)
 {
-    if (entry->queue != QUEUE_WAITING)
+    if (entry->queue != QUEUE_WAITING || entry->reviews_to_skip > 0)
         return false;
     return entry->rate > 0 ||
            (entry->tried_in != planner->generation && (!entry->lacks_room || plan_room(&planner->plan) > 0));
@@ -177,34 +175,31 @@ static bool try_waiting(struct review *review, uint64_t now_ns)
     const struct entry_tailq *waiting = &planner->plan.queues[QUEUE_WAITING];
     struct entry_list candidates = {0};
     struct victims victims = {0};
-    unsigned n_attempts = 0;
-    bool has_progressed = false;
+    uint64_t deadline_ns;
     struct entry *entry;
 
+    planner->plan.device_is_full = false; /* the room may have been another program's */
     TAILQ_FOREACH (entry, &planner->plan.acting.head, by_role)
         measure(planner, entry, now_ns);
     for (size_t n = MIN(waiting->count, MAX_WAITING_CHECKED); n > 0; n--) {
         entry = TAILQ_FIRST(&waiting->head);
         plan_enqueue(&planner->plan, entry, QUEUE_WAITING);
         measure(planner, entry, now_ns);
+        entry->reviews_to_skip -= entry->reviews_to_skip > 0;
         if (deserves_a_try(planner, entry))
             entry_list_add(&candidates, entry);
     }
     review->waiting_to_check -= MIN(review->waiting_to_check, MAX_WAITING_CHECKED);
     sort_idlest_first(&candidates);
-    while (candidates.count > 0 && n_attempts < MAX_ATTEMPTS) {
+    deadline_ns = clock_now_ns() + MAX_TRYING_NS;
+    while (candidates.count > 0 && clock_now_ns() < deadline_ns) {
         entry = candidates.items[--candidates.count];
-        if (!deserves_a_try(planner, entry))
-            continue;
-        n_attempts++;
-        planner_place(planner, entry);
-        if (entry->rate > 0)
-            press_for(planner, &victims, entry);
-        has_progressed |= entry_acts(entry) || entry->rate == 0;
+        if (deserves_a_try(planner, entry))
+            try_entry(planner, &victims, entry);
     }
     free(victims.list.items);
     free(candidates.items);
-    return candidates.count == 0 || !has_progressed;
+    return candidates.count == 0;
 }
 
 unsigned review_run(struct review *review, uint64_t now_ns)

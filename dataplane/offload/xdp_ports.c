@@ -7,6 +7,10 @@
 
 #include "offload/xdp_link.h"
 #include "runtime/log.h"
+#include "runtime/timer.h"
+
+/* A notice may be that of a cut, and then the failover must not wait for this thread. */
+#define RECHECK_DELAY_MS 4
 
 _Static_assert(XDP_RESERVED_TYPES == MAX_RESERVED_TYPES && XDP_PORT_NUMBERS == PORT_NUMBERS, "sized alike");
 
@@ -15,6 +19,7 @@ struct attachment {
     struct xdp_link link;
     int descriptor; /* -1 if the program is not attached. It leaves with this, even after SIGKILL */
     uint32_t slot;
+    bool may_have_changed;
     uint8_t flags; /* those that hold for as long as it is attached */
     struct total seen[XDP_PORT_COUNTERS];
 };
@@ -194,6 +199,7 @@ static void recheck(const struct xdp_ports *ports, struct offload_port *port)
     struct attachment *attachment = port->in_device;
     const bool was_hidden = attachment->link.is_peer_hidden;
 
+    attachment->may_have_changed = false;
     xdp_link_check(&attachment->link);
     if (attachment_of(port))
         set_faults(port, attachment->link.receive_fault, attachment->link.send_fault);
@@ -201,32 +207,41 @@ static void recheck(const struct xdp_ports *ports, struct offload_port *port)
         attach_if_fit(ports, port);
 }
 
+static void on_recheck(int fd, short events, void *context)
+{
+    const struct xdp_ports *ports = context;
+    struct offload_port *port;
+
+    TAILQ_FOREACH (port, &ports->context->ports, siblings) {
+        if (port->in_device && ((struct attachment *)port->in_device)->may_have_changed)
+            recheck(ports, port);
+    }
+    xdp_ports_update(ports);
+    ports->context->refresh(ports->context);
+}
+
 /* The notice may be from any namespace, where the same index may be another interface's. */
 static void on_link_change(void *context, const char *name, int index)
 {
     const struct xdp_ports *ports = context;
-    struct offload_port *port;
-    bool concerns_one = false;
+    const struct offload_port *port;
 
     TAILQ_FOREACH (port, &ports->context->ports, siblings) {
-        const struct attachment *attachment = port->in_device;
+        struct attachment *attachment = port->in_device;
 
         if (attachment &&
             (!name || index == attachment->link.index || index == attachment->link.peer_index)) {
-            recheck(ports, port);
-            concerns_one = true;
+            attachment->may_have_changed = true;
+            timer_start_if_idle(ports->recheck, RECHECK_DELAY_MS);
         }
     }
-    if (!concerns_one)
-        return;
-    xdp_ports_update(ports);
-    ports->context->refresh(ports->context);
 }
 
 bool xdp_ports_init(struct xdp_ports *ports, struct event_base *loop, const struct xdp_program *program,
                     struct offload_context *context, struct error *error)
 {
     *ports = (struct xdp_ports){program, context, link_monitor_open(loop, on_link_change, ports, error)};
+    ports->recheck = memory_checked(evtimer_new(loop, on_recheck, ports));
     number_pool_init(&ports->slots, 0, XDP_INTERFACES);
     return ports->links && link_monitor_watch_widely(ports->links, error);
 }
@@ -235,5 +250,7 @@ void xdp_ports_release(struct xdp_ports *ports)
 {
     if (ports->links)
         link_monitor_close(ports->links);
+    if (ports->recheck)
+        event_free(ports->recheck);
     number_pool_release(&ports->slots);
 }

@@ -9,6 +9,7 @@ struct xdp_ports {
     const struct xdp_program *program;
     struct offload_context *context;
     struct link_monitor *links;
+    struct event *recheck;
     struct number_pool slots;
 };
 

@@ -297,7 +297,7 @@ static void a_device_with_room_ends_up_with_every_flow_that_it_can_run(void **st
         for (unsigned i = 1; i <= N_CHANGES; i++)
             change_something(&review, clock_now_ns() + i * NS_PER_SECOND);
         for (unsigned i = 0; review_run(&review, clock_now_ns()) == REVIEW_SOON_MS; i++)
-            assert_true(i < 20);
+            assert_true(i < 100);
         TAILQ_FOREACH (flow, &fabric.tables->flow_tables[0].flows, siblings) {
             struct obstacle obstacle;
             enum entry_role role = planner_explain(flow, &obstacle);
