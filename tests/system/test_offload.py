@@ -105,16 +105,17 @@ def test_only_the_packets_for_which_flows_tie_are_left_to_software(rig):
 
 
 def test_offloaded_packets_keep_a_flow_alive_and_are_in_its_final_count(rig):
-    rig.add_flows("idle_timeout=1,send_flow_rem,actions=2")
+    """Nothing asks for counts meanwhile, which would bring them up to date."""
     times = [time.monotonic()]
-    while times[-1] < times[0] + 1.7 and rig.states():
-        rig.forward(udp())
+    rig.add_flows("idle_timeout=1,send_flow_rem,actions=2")
+    while times[-1] < times[0] + 1.7:
+        rig.wires[1].send(udp())
         times.append(time.monotonic())
-    pauses = [later - earlier for earlier, later in zip(times, times[2:])]
-    if max(pauses, default=1) < 1:  # or else the machine has stalled, and the flow was right to go
-        assert rig.dump("dump-flows")[0]["offload"]["packets"] == len(times) - 1
-        removed = rig.channel.expect(parser.OFPFlowRemoved)
-        assert (removed.reason, removed.packet_count) == (ofp.OFPRR_IDLE_TIMEOUT, len(times) - 1)
+        time.sleep(0.02)
+    removed = rig.channel.expect(parser.OFPFlowRemoved)
+    has_stalled = any(later - earlier > 0.9 for earlier, later in zip(times, times[2:]))
+    assert removed.reason == ofp.OFPRR_IDLE_TIMEOUT
+    assert removed.packet_count == len(times) - 1 or has_stalled
 
 
 def test_a_full_device_keeps_the_busiest_flows(rig):
