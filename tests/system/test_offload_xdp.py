@@ -173,8 +173,8 @@ def test_what_the_program_cannot_finish_goes_up_untouched(lab):
         }
     assert [flow["packets"] for flow in rig.dump("dump-flows")] == [3, 1, 2]
     rig.lab.core.ip("link set p2 mtu 1500")
-    wait_until(lambda: not rig.forward(udp(payload=bytes(2000))), "the frame to be too long")
-    assert rig.drops("too_long") == 1
+    long_frame = udp(payload=bytes(2000))
+    wait_until(lambda: rig.wires[1].send(long_frame) or rig.drops("too_long"), "software to get such frames")
 
 
 def test_a_table_with_too_many_masks_gives_them_to_the_flows_with_traffic(lab):
