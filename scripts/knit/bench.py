@@ -36,7 +36,7 @@ from knit.benchmarks.rate import bench_rate
 from knit.benchmarks.scale import bench_scale
 from knit.benchmarks.workloads import WORKLOADS, Workload
 from knit.benchmarks.xdp import bench_xdp
-from knit.command import positive, run_command
+from knit.command import chart_path, positive, run_command
 from knit.lab import Lab, LabError, Switch
 from knit.topology import load_topology
 
@@ -108,14 +108,6 @@ def window_seconds(text: str) -> float:
     if not 0 < float(text) <= 3600:
         raise argparse.ArgumentTypeError(f"'{text}' is not a time above 0 and up to 3600 seconds")
     return float(text)
-
-
-def chart_path(text: str) -> Path:
-    if Path(text).suffix not in (".svg", ".png", ".pdf") or not Path(text).parent.is_dir():
-        raise argparse.ArgumentTypeError(
-            f"'{text}' is not an .svg, .png or .pdf file in a folder that exists"
-        )
-    return Path(text)
 
 
 def parse_arguments() -> argparse.Namespace:

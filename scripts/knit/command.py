@@ -7,6 +7,7 @@ import io
 import signal
 import sys
 from collections.abc import Callable
+from pathlib import Path
 
 from knit.lab import LabError
 
@@ -15,6 +16,14 @@ def positive(text: str) -> int:
     if not text.isdecimal() or int(text) == 0:
         raise argparse.ArgumentTypeError(f"'{text}' is not a whole number above 0")
     return int(text)
+
+
+def chart_path(text: str) -> Path:
+    if Path(text).suffix not in (".svg", ".png", ".pdf") or not Path(text).parent.is_dir():
+        raise argparse.ArgumentTypeError(
+            f"'{text}' is not an .svg, .png or .pdf file in a folder that exists"
+        )
+    return Path(text)
 
 
 def run_command(name: str, main: Callable[[], None]) -> None:

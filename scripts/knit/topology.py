@@ -1,11 +1,11 @@
-"""Networks to emulate or simulate, from GML or GraphML files or from a generator."""
+"""Networks to emulate, simulate or plan, from GML, GraphML, the JSON of knitctl topology, or a generator."""
 
 from __future__ import annotations
 
-import codecs
 import collections
 import dataclasses
 import itertools
+import json
 import math
 import re
 from collections.abc import Callable
@@ -16,19 +16,14 @@ from xml.etree.ElementTree import ParseError
 
 import networkx
 
+from knit import text_file
 from knit.lab.namespace import LabError
+from knit.text_file import decode, printable, read_bytes
 
-MAX_FILE_SIZE = 64 << 20
+MAX_FILE_SIZE, BYTE_ORDER_MARKS = text_file.MAX_FILE_SIZE, text_file.BYTE_ORDER_MARKS
 MAX_NODES, MAX_LINKS = 65535, 1_000_000
 FIBRE_US_PER_KM, EARTH_RADIUS_KM, UNKNOWN_DELAY_US = 5, 6371, 1000
 GENERATORS = "line:N, ring:N, star:N, mesh:N, tree:N, grid:ROWSxCOLUMNS or ba:NODES,LINKS"
-BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,6 +38,25 @@ class Topology:
 
     names: list[str]
     links: list[Link]
+    datapath_ids: list[
+        int | None
+    ] | None = None  # only in a root's map, where a node without one is no switch
+
+    def datapath_id(self, node: int) -> int | None:
+        """Outside a root's map it is the node's number, as in the lab."""
+        return node + 1 if self.datapath_ids is None else self.datapath_ids[node]
+
+    def switches_only(self) -> Topology:
+        kept = [node for node in range(len(self.names)) if self.datapath_id(node) is not None]
+        if len(kept) == len(self.names):
+            return self
+        index = {node: number for number, node in enumerate(kept)}
+        links = [link for link in self.links if link.ends[0] in index and link.ends[1] in index]
+        return Topology(
+            [self.names[node] for node in kept],
+            [Link((index[link.ends[0]], index[link.ends[1]]), link.delay_us) for link in links],
+            [self.datapath_id(node) for node in kept],
+        )
 
     def find(self, word: str) -> int:
         """By its number, counted from 1, or else by its name."""
@@ -81,22 +95,23 @@ class Topology:
         )
 
 
-def _decode(raw: bytes) -> str:
-    for mark, encoding in BYTE_ORDER_MARKS.items():
-        if raw.startswith(mark):
-            return raw.decode(encoding)
-    if 0 in raw[:2]:
-        return raw.decode("utf-16-be" if raw[0] == 0 else "utf-16-le")
-    declared = re.match(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)""", raw)
-    try:
-        return raw.decode(declared[1].decode() if declared else "utf-8")
-    except UnicodeDecodeError:
-        if raw.lstrip().startswith(b"<"):
-            raise
-        return raw.decode("latin-1")  # GML's own encoding
+def _parse_map(text: str) -> Any:
+    mapped = json.loads(text)
+    if not all(isinstance(mapped.get(member), list) for member in ("nodes", "links")):
+        raise ValueError("it has no lists of nodes and links")
+    graph = networkx.MultiGraph()
+    for node in mapped["nodes"]:
+        graph.add_nodes_from([(node["id"], {"label": node.get("name") or node["id"], **node})])
+    for link in mapped["links"]:
+        if unknown := [link[end] for end in ("source", "target") if link[end] not in graph]:
+            raise ValueError(f"a link ends at {unknown[0]}, which is no node")
+        graph.add_edges_from([(link["source"], link["target"], link)])
+    return graph
 
 
 def _parse(text: str) -> Any:
+    if text.lstrip().startswith("{"):
+        return _parse_map(text)
     if text.lstrip().startswith("<"):
         return networkx.parse_graphml(re.sub(r"^\s*<\?xml[^>]*\?>", "", text), force_multigraph=True)
     # NetworkX takes only ASCII, and refuses parallel links that the file does not announce.
@@ -146,13 +161,24 @@ def _cables(graph: Any) -> list[tuple[Any, Any, dict[str, Any]]]:
     return cables
 
 
+def _datapath_ids(graph: Any) -> list[int | None] | None:
+    nodes = [attributes for _, attributes in graph.nodes(data=True)]
+    if not all("kind" in node for node in nodes) or not any("dpid" in node for node in nodes):
+        return None
+    return [int(str(node["dpid"]), 16) if "dpid" in node else None for node in nodes]
+
+
+def _delay_us(link: dict[str, Any], one: dict[str, Any], other: dict[str, Any]) -> int:
+    if (length := _kilometres(link, one, other)) is not None:
+        return max(1, round(length * FIBRE_US_PER_KM))
+    round_trip = _number(link, "delay_us") if "source_port" in link else None
+    return UNKNOWN_DELAY_US if round_trip is None else max(1, round(round_trip / 2))
+
+
 def read_topology(path: Path) -> Topology:
     try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_FILE_SIZE + 1)
-        if len(raw) > MAX_FILE_SIZE:
-            raise LabError(f"{path} is longer than {MAX_FILE_SIZE} bytes; check that it is the right file")
-        graph = _parse(re.sub(r"\r\n?", "\n", _decode(raw)))
+        graph = _parse(decode(read_bytes(path), "latin-1"))  # GML's own encoding
+        datapath_ids = _datapath_ids(graph)
     except OSError as error:
         raise LabError(f"cannot read {path}: {error.strerror}; give a file, or {GENERATORS}") from error
     except (
@@ -164,17 +190,18 @@ def read_topology(path: Path) -> Topology:
         AttributeError,
         RecursionError,
     ) as error:
-        raise LabError(f"{path} is not valid GML or GraphML: {str(error)[:200]!r}") from error
+        raise LabError(
+            f"{path} is not valid GML or GraphML, nor a map in JSON: {str(error)[:200]!r}"
+        ) from error
     if not 1 <= len(graph) <= MAX_NODES:
         raise LabError(f"{path} has {len(graph)} nodes; give a network of 1 to {MAX_NODES}")
     index = {key: number for number, key in enumerate(graph)}
     labels = (str(attributes.get("label", key)).strip() for key, attributes in graph.nodes(data=True))
-    links = []
-    for one, other, attributes in _cables(graph):
-        length = _kilometres(attributes, graph.nodes[one], graph.nodes[other])
-        delay_us = UNKNOWN_DELAY_US if length is None else max(1, round(length * FIBRE_US_PER_KM))
-        links.append(Link((index[one], index[other]), delay_us))
-    return Topology(["".join(c if c.isprintable() else "?" for c in label) for label in labels], links)
+    links = [
+        Link((index[one], index[other]), _delay_us(attributes, graph.nodes[one], graph.nodes[other]))
+        for one, other, attributes in _cables(graph)
+    ]
+    return Topology([printable(label) for label in labels], links, datapath_ids)
 
 
 def _preferential(random: Random, n_nodes: int, n_links: int) -> list[tuple[int, int]]:

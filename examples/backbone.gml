@@ -1,0 +1,16 @@
+graph [
+  label "An invented European backbone"
+  node [ id 1 label "Madrid" Latitude 40.42 Longitude -3.70 ]
+  node [ id 2 label "Paris" Latitude 48.86 Longitude 2.35 ]
+  node [ id 3 label "Amsterdam" Latitude 52.37 Longitude 4.90 ]
+  node [ id 4 label "Berlin" Latitude 52.52 Longitude 13.40 ]
+  node [ id 5 label "Vienna" Latitude 48.21 Longitude 16.37 ]
+  node [ id 6 label "Milan" Latitude 45.46 Longitude 9.19 ]
+  edge [ source 1 target 2 ]
+  edge [ source 1 target 6 ]
+  edge [ source 2 target 3 ]
+  edge [ source 2 target 6 ]
+  edge [ source 3 target 4 ]
+  edge [ source 4 target 5 ]
+  edge [ source 5 target 6 ]
+]
