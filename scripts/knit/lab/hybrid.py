@@ -20,7 +20,7 @@ DEVICE_KINDS = ("bridge", "gateway", "host", "sensor", "knitd")  # the last is k
 KINDS_ON_MAP = {"ovs": "switch", "knitd": "bridge"}
 
 
-class _OpenVSwitchProgram(Program):
+class OpenVSwitchProgram(Program):
     def wait_until_ready(self) -> None:
         """It was when it had been set up."""
 
@@ -111,7 +111,7 @@ class HybridNetwork(Network):
                 self.lab, node.interfaces(), namespace=node.namespace
             )
             switch.connect(node.number, *self.controllers)
-            node.started = _OpenVSwitchProgram(switch.daemon, switch.folder)
+            node.started = OpenVSwitchProgram(switch.daemon, switch.folder)
         else:
             node.started = self._launch_device(node, node.interfaces(), options)
 

@@ -1,0 +1,101 @@
+"""A network of switches under one of the services in knit.apps, which they reach out of band."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import signal
+from collections.abc import Callable, Collection, Iterator
+from pathlib import Path
+from typing import Any
+
+from knit.lab.hybrid import OpenVSwitchProgram
+from knit.lab.lab import Lab
+from knit.lab.namespace import Daemon, LabError, wait_until
+from knit.lab.network import Cable, Network, Node
+from knit.lab.openvswitch import OpenVSwitch
+from knit.lab.switch import CHECKOUT, Switch
+from knit.topology import Topology
+
+EXAMPLES = CHECKOUT / "examples"
+Status = dict[str, Any]
+
+
+class ServiceNetwork(Network):
+    """The nodes in `ovs` are Open vSwitch, and the others knitd. Node N has datapath ID N."""
+
+    def __init__(self, lab: Lab, topology: Topology, ovs: Collection[int] = ()) -> None:
+        super().__init__(lab, topology, dict.fromkeys(ovs, "ovs"))
+        self.topology = topology
+        self.target = f"unix:{lab.share_port(6653)}"
+        self.status_path = lab.folder / f"{self.nodes[0].namespace.name}.json"
+        self.switches: dict[Node, Switch | OpenVSwitch] = {}
+        self.controller: Daemon | None = None
+
+    def _launch(self, node: Node) -> None:
+        if node.kind == "ovs":
+            switch = self.switches[node] = OpenVSwitch(self.lab, node.interfaces(), namespace=node.namespace)
+            switch.connect(node.number, self.target)
+            node.started = OpenVSwitchProgram(switch.daemon, switch.folder)
+        else:
+            options = [
+                f"--controller={self.target}",
+                "--max-backoff=250",
+                "--probe-interval=0",
+                *self.options,
+            ]
+            node.started = self._launch_knitd(node, options)
+            self.switches[node] = self.lab.switches[-1]
+
+    def start_service(self, application: str, **variables: str | Path) -> None:
+        """Does not wait for it."""
+        self.status_path.unlink(missing_ok=True)
+        settings = {name: str(value) for name, value in variables.items()}
+        self.controller = self.lab.start_controller(
+            application, KNIT_STATUS=str(self.status_path), **settings
+        )
+
+    def status(self) -> Status:
+        """Empty until the service has written one."""
+        if not self.controller or self.controller.process.poll() is not None:
+            last_words = self.controller.log().splitlines()[-1:] if self.controller else []
+            raise LabError(f"the controller has ended: {' '.join(last_words)}")
+        status: Status = json.loads(self.status_path.read_text()) if self.status_path.exists() else {}
+        return status
+
+    def wait_for_status(self, condition: Callable[[Status], object], what: str) -> Status:
+        """Until the switches have their rules for the network as it is, and the condition holds."""
+
+        def fitting_status() -> Status:
+            status = self.status()
+            ends = (
+                [(node.number, port) for node, port in cable.ends] for cable in self.cables if cable.works
+            )
+            links = sorted([*min(pair), *max(pair)] for pair in ends)
+            switches = [node.number for node in self.nodes if node.is_running]
+            fits = status.get("settled") and (status["switches"], status["links"]) == (switches, links)
+            return status if fits and condition(status) else {}
+
+        return wait_until(fitting_status, what)
+
+    def wait_for_map(self) -> None:
+        self.wait_for_status(bool, "the service to settle")
+
+    def cable(self, one: int, other: int) -> Cable:
+        """By the numbers of its nodes."""
+        return self.cables_between(self.nodes[one - 1], self.nodes[other - 1])[0]
+
+    def count_rules(self) -> tuple[int, int]:
+        """Flows and groups, as the switches themselves list them."""
+        flows = sum(each.ofctl("--no-stats dump-flows").count("actions=") for each in self.switches.values())
+        return flows, sum(each.ofctl("dump-groups").count("group_id=") for each in self.switches.values())
+
+    @contextlib.contextmanager
+    def controller_stopped(self) -> Iterator[None]:
+        self.status()
+        assert self.controller
+        self.controller.process.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self.controller.process.send_signal(signal.SIGCONT)

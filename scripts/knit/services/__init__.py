@@ -1,0 +1,1 @@
+"""The parts of the network services in knit.apps."""
