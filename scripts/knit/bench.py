@@ -12,6 +12,9 @@
   echo      echoes during a load of rules
   repair    how long a cut interrupts in-band control
   failover  how long a cut interrupts data through a fast-failover group, beside Open vSwitch
+  hydra     HYDRA's rules, messages and recovery, beside per-flow protection and path restoration
+  l2vpn     how soon circuits are up, after a start and after an edit
+  cool      COOL's balancers on two exits, and how long the failure of one interrupts data
 """
 
 from __future__ import annotations
@@ -29,9 +32,12 @@ from knit.bench_control import bench_echo, bench_limits
 from knit.benchmarks import classbench
 from knit.benchmarks.agent import bench_agent
 from knit.benchmarks.changes import bench_churn, bench_install
+from knit.benchmarks.cool import bench_cool
 from knit.benchmarks.cores import bench_cores
 from knit.benchmarks.forwarders import MAX_FLOWS, hugepages
 from knit.benchmarks.healing import bench_failover, bench_repair, wakeful_cpus
+from knit.benchmarks.hydra import bench_hydra
+from knit.benchmarks.l2vpn import bench_l2vpn
 from knit.benchmarks.rate import bench_rate
 from knit.benchmarks.scale import bench_scale
 from knit.benchmarks.workloads import WORKLOADS, Workload
@@ -135,14 +141,14 @@ def parse_arguments() -> argparse.Namespace:
     add("--seconds", type=window_seconds, default=0.5, help="of each of three windows (default: 0.5)")
     add("--only-knit", action="store_true", help="leave out Open vSwitch and testpmd")
     add("--chart", type=chart_path, default=Path("rates.svg"), metavar="FILE", help="default: rates.svg")
-    add = parser.add_argument_group("for repair and failover").add_argument
+    add = parser.add_argument_group("for repair, failover, hydra and cool").add_argument
     add("--cuts", type=positive, default=50, metavar="N", help="of each kind (default: 50)")
     add(
         "--idle-cpus",
         action="store_true",
         help="let CPUs go idle, which adds the time that they take to wake",
     )
-    add("--topology", default="ba:15,22", help="for repair, as for knit-lab (default: ba:15,22)")
+    add("--topology", default="ba:15,22", help="for repair and hydra, as for knit-lab (default: ba:15,22)")
     return parser.parse_args()
 
 
@@ -187,12 +193,15 @@ ON_LINUX = {
     "limits": bench_limits,
     "echo": bench_echo,
     "agent": bench_agent,
+    "l2vpn": bench_l2vpn,
 }
 WITH_CUTS: dict[str, Callable[[argparse.Namespace], None]] = {
     "repair": lambda arguments: bench_repair(
         load_topology(arguments.topology, arguments.seed), arguments.cuts, arguments.seed
     ),
     "failover": lambda arguments: bench_failover(arguments.cuts),
+    "hydra": lambda arguments: bench_hydra(load_topology(arguments.topology, arguments.seed), arguments.seed),
+    "cool": lambda arguments: bench_cool(arguments.cuts, arguments.seed),
 }
 
 

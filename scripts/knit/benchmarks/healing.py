@@ -175,13 +175,17 @@ def bench_repair(topology: Topology, n_cuts: int, seed: int) -> None:
     summarise("Control path, with no cut", times["none"])
 
 
-def open_wire(lab: Lab, namespace: Namespace, name: str) -> socket.socket:
+def prepare_for_arrival_times(receiver: socket.socket) -> socket.socket:
+    receiver.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMPNS, 1)
+    receiver.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 32 << 20)
+    receiver.setblocking(False)
+    return receiver
+
+
+def open_wire(lab: Lab, namespace: Namespace, name: str, eth_type: int = EXPERIMENTAL_TYPE) -> socket.socket:
     with namespace.entered():
         wire = lab.cleanup.enter_context(socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0))
-    wire.setsockopt(socket.SOL_SOCKET, SO_TIMESTAMPNS, 1)
-    wire.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 32 << 20)
-    wire.bind((name, EXPERIMENTAL_TYPE))
-    wire.setblocking(False)
+    prepare_for_arrival_times(wire).bind((name, eth_type))
     return wire
 
 

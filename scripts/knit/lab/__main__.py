@@ -8,6 +8,7 @@ from random import Random
 
 from knit.command import run_command
 from knit.lab import CONTROLLER, Lab, LabError
+from knit.lab.demos import DEMOS
 from knit.lab.hybrid import DEVICE_KINDS, HybridNetwork
 from knit.lab.network import Network
 from knit.lab.shell import HELP, Shell
@@ -26,7 +27,8 @@ def parse_arguments() -> argparse.Namespace:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     add = parser.add_argument
-    add("topology", help=f"a GML or GraphML file, or {GENERATORS}")
+    add("topology", nargs="?", help=f"a GML or GraphML file, the JSON of knitctl topology, or {GENERATORS}")
+    add("--demo", choices=DEMOS, help="in place of a topology: show a service or planner on its example")
     add("--roots", metavar="NODES", help="run knit-root in place of these nodes")
     add(
         "--root-beside",
@@ -59,6 +61,12 @@ def parse_arguments() -> argparse.Namespace:
     add("--hello", metavar="MS", help="for devices with a radio (default: time-out mode)")
     add("--loss", type=float, metavar="PERCENT", help="of frames on the air")
     arguments = parser.parse_args()
+    if arguments.demo:
+        for name, value in vars(arguments).items():
+            if name not in ("demo", "folder") and value != parser.get_default(name):
+                parser.error("--demo brings its own network; give nothing else")
+    elif not arguments.topology:
+        parser.error("give a topology, or --demo")
     for name in TREE_OPTIONS if arguments.sdn else HYBRID_OPTIONS:
         if getattr(arguments, name) is not None:
             parser.error(
@@ -156,6 +164,10 @@ def build(lab: Lab, arguments: argparse.Namespace, topology: Topology, kinds: di
 
 def main() -> None:
     arguments = parse_arguments()
+    if arguments.demo:
+        with Lab() as lab:
+            DEMOS[arguments.demo](lab)
+        return
     topology = load_topology(arguments.topology, arguments.seed, arguments.folder)
     topology, kinds = (
         (topology, cast_hybrid(arguments, topology)) if arguments.sdn else cast(arguments, topology)

@@ -61,8 +61,7 @@ class Internet:
         node = self.network.nodes[switch - 1]
         self.lab.add_link(node.interface(node.add_port()), interface, namespace, namespace=node.namespace)
         namespace.ip(*(f"address add {address} dev {interface}" for address in addresses))
-        if any(each.kind == "ovs" for each in self.network.nodes):  # It would pass unfinished checksums on.
-            namespace.run("ethtool", "-K", interface, "tx", "off")
+        self.network.finish_checksums(namespace, interface)
 
     def start_service(self) -> None:
         self.network.start_service("knit.apps.cool", KNIT_COOL=self.folder, KNIT_COOL_HTTPS=str(HTTPS_PORT))

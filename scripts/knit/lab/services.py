@@ -10,15 +10,23 @@ from pathlib import Path
 from typing import Any
 
 from knit.lab.hybrid import OpenVSwitchProgram
-from knit.lab.lab import Lab
-from knit.lab.namespace import Daemon, LabError, wait_until
+from knit.lab.lab import Host, Lab
+from knit.lab.namespace import Daemon, LabError, Namespace, wait_until
 from knit.lab.network import Cable, Network, Node
 from knit.lab.openvswitch import OpenVSwitch
 from knit.lab.switch import CHECKOUT, Switch
+from knit.paths import Place
 from knit.topology import Topology
 
 EXAMPLES = CHECKOUT / "examples"
 Status = dict[str, Any]
+
+
+def save(path: Path, content: str | bytes) -> Path:
+    """Atomically, so that a service never reads a part of it."""
+    draft = path.with_name(f"{path.name}.new")
+    draft.write_bytes(content.encode() if isinstance(content, str) else content)
+    return draft.replace(path)
 
 
 class ServiceNetwork(Network):
@@ -31,6 +39,21 @@ class ServiceNetwork(Network):
         self.status_path = lab.folder / f"{self.nodes[0].namespace.name}.json"
         self.switches: dict[Node, Switch | OpenVSwitch] = {}
         self.controller: Daemon | None = None
+        self.places: dict[int, Place] = {}  # by the host's number
+
+    def add_host(self, node: Node) -> Host:
+        host = super().add_host(node)
+        self.places[host.number] = Place(node.number, node.n_ports)
+        self.finish_checksums(host.namespace, "eth0")
+        return host
+
+    def add_hosts(self, *numbers: int) -> list[Host]:
+        return [self.add_host(self.nodes[number - 1]) for number in numbers]
+
+    def finish_checksums(self, namespace: Namespace, interface: str) -> None:
+        """For an interface that leads to a switch, since Open vSwitch passes unfinished ones on."""
+        if any(node.kind == "ovs" for node in self.nodes):
+            namespace.run("ethtool", "-K", interface, "tx", "off")
 
     def _launch(self, node: Node) -> None:
         if node.kind == "ovs":
@@ -48,7 +71,9 @@ class ServiceNetwork(Network):
             self.switches[node] = self.lab.switches[-1]
 
     def start_service(self, application: str, **variables: str | Path) -> None:
-        """Does not wait for it."""
+        """In place of any earlier one. Does not wait for it."""
+        if self.controller:
+            self.controller.stop()
         self.status_path.unlink(missing_ok=True)
         settings = {name: str(value) for name, value in variables.items()}
         self.controller = self.lab.start_controller(

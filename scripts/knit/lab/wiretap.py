@@ -8,8 +8,8 @@ import dataclasses
 import socket
 import struct
 
-from knit.lab.lab import Lab
-from knit.lab.namespace import LabError
+from knit.lab.lab import Host, Lab
+from knit.lab.namespace import PATIENCE_SECONDS, LabError, wait_until
 
 ETH_P_IP, SO_RCVBUFFORCE, CONTROLLER_PORT, SYN = 0x0800, 33, 6653, 2
 NAMES = {
@@ -68,3 +68,20 @@ class Wiretap:
         return collections.Counter(
             NAMES[each[1]] for each in messages if each[1] in NAMES and PROBE not in each
         )
+
+    def count_first_ping(self, one: Host, other: Host) -> collections.Counter[str]:
+        """From its ARP request, until each packet-in has had a second ping's time to be answered."""
+        for host in one, other:  # Linux would otherwise ask again.
+            host.namespace.set_kernel_option("net/ipv4/neigh/eth0/delay_first_probe_time", "3600")
+            host.namespace.set_kernel_option("net/ipv4/neigh/eth0/retrans_time_ms", "3600000")
+        self.take()
+        counts = collections.Counter[str]()
+
+        def is_installed() -> bool:
+            counts.update(news := self.take())
+            return not news and counts["barrier_reply"] == counts["flow_mod"]
+
+        for _ in range(2):
+            one.namespace.run("ping", "-c1", f"-W{PATIENCE_SECONDS}", other.address)
+            wait_until(is_installed, "the flows to be installed")
+        return counts

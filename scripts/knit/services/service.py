@@ -125,7 +125,7 @@ class Service(OSKenApp):
         self.discovery.set_edges(set(edges))
 
     def keep(self, key: Hashable, lay: Callable[[], Ways | None]) -> Ways | None:
-        """What `lay` gives, or else the key's last path, whose switches may only have lost their controller."""
+        """What `lay` gives, or else the key's last path: its switches may only have lost the controller."""
         try:
             ways = lay()
         except OutOfTags as error:
