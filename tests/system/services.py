@@ -54,8 +54,8 @@ def wait_for_ports(network, cable, is_up):
     """Until the switches at its ends know."""
 
     def knows(node, port):
-        shown = network.switches[node].ofctl("dump-ports-desc", str(port))
-        return ("LIVE" in shown and "_DOWN" not in shown) == is_up
+        shown = network.switches[node].ofctl("dump-ports-desc").split(f" {port}(")[1]
+        return (shown.split("state:")[1].split()[0] == "LIVE") == is_up
 
     wait_until(lambda: all(knows(*end) for end in cable.ends), "the switches to notice")
 

@@ -69,8 +69,10 @@ class Rig(Internet):
     def configured(self, as_number, command, *inside):
         router = self.routers[as_number]
         router.vtysh("configure", *inside, command)
-        yield
-        router.vtysh("configure", *inside, f"no {command}")
+        try:
+            yield
+        finally:
+            router.vtysh("configure", *inside, f"no {command}")
 
 
 @pytest.fixture(scope="module")

@@ -122,8 +122,9 @@ def test_it_follows_its_file_its_links_and_its_switches(lab):
 
 def test_moving_to_a_shorter_path_loses_no_frame(lab):
     network = make_network(lab, "ring:5", False, 1, 2)
-    network.cut(network.cable(1, 2))
     start(network, [(1, 2)])
+    network.cut(network.cable(1, 2))
+    assert_shortest(network, [(1, 2)])
     is_over, sent, received = threading.Event(), [], []
 
     def send():

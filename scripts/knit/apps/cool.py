@@ -7,7 +7,6 @@ KNIT_COOL names the folder with neighbours.csv, policies.csv and customers.csv. 
 from __future__ import annotations
 
 import itertools
-import logging
 import os
 import socket
 import time
@@ -59,7 +58,6 @@ class Cool(Service):
         self.jobs += [self.speaker.start, self._tick_for_ever]
         if where := os.environ.get("KNIT_COOL_HTTPS"):
             self._serve_customers(where, folder)
-        logging.getLogger("bgpspeaker.api.base").setLevel(logging.WARNING)
 
     @staticmethod
     def _check_bgp_port() -> None:

@@ -48,6 +48,7 @@ class Internet:
         self.server = self.routers[400].namespace
         self._attach(1, lab.core, "speaker", *(f"10.0.{link}.1/30" for link in (1, 2, 3)))
         self._attach(1, self.sources, "eth0", "10.0.1.2/30", *(f"{source}/32" for source in SOURCES))
+        self.sources.set_kernel_option("net/ipv4/conf/eth0/arp_announce", "2")  # It asks as a router would.
         self.sources.ip(f"route add default via 10.0.1.1 src {SOURCES[0]}")
         self.server.ip(f"address add {SERVER}/32 dev lo")
         for as_number, address in EXITS.items():

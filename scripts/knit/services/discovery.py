@@ -82,6 +82,11 @@ class Discovery:
     def neighbour(self, place: Place) -> Place | None:
         return self.heard[place][0] if place in self.heard else None
 
+    def unheard(self) -> list[Place]:
+        """The ports whose probes have arrived nowhere."""
+        heard = {there for there, _ in self.heard.values()}
+        return [place for place in self.probes if place not in heard]
+
     def start_round(self) -> bool:
         """True if a link has been silent for too long."""
         self.round += 1

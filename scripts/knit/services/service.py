@@ -201,9 +201,7 @@ class Service(OSKenApp):
                 self.installer.install(rules)
                 if present != probed:  # Only now does a new switch pass probes on.
                     probed = present
-                    self._probe(
-                        [place for place in self.discovery.probes if not self.discovery.neighbour(place)]
-                    )
+                    self._probe(self.discovery.unheard())
                 # Moving traffic is more urgent than clearing up, but must not put that off for ever.
                 if self.is_stale.wait(DRAIN_SECONDS) and (n_unswept := n_unswept + 1) < MAX_UNSWEPT:
                     continue

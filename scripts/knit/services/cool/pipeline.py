@@ -18,7 +18,7 @@ from knit.paths import Fabric, Place
 from knit.services.cool.files import Neighbour, Policy
 from knit.services.cool.multipath import Flow, FlowKey
 from knit.services.cool.rib import PREFIX_CODE_BITS, Rib, Route, code_of
-from knit.services.cool.speaker import BGP_PORT, dialling_port
+from knit.services.cool.speaker import BGP_PORT
 from knit.services.discovery import SOURCE_MAC
 from knit.services.rules import ARP, ICMP, IPV4, TCP, TO_CONTROLLER, Actions, Rules, Treatment, select
 from knit.services.tunnels import Tunnels, Way, Ways
@@ -67,8 +67,8 @@ class Pipeline:
         self._admit(place, SPEAKER_PRIORITY, TO_CONTROLLER + inward, eth_type=ARP, arp_spa=address)
         between = {"eth_type": IPV4, "ipv4_src": address, "ipv4_dst": str(neighbour.own_address)}
         self._admit(place, SPEAKER_PRIORITY, inward, ip_proto=ICMP, **between)
-        for port in (BGP_PORT, dialling_port(domain, neighbour)) if neighbour.is_peer else ():
-            self._admit(place, SPEAKER_PRIORITY, inward, ip_proto=TCP, tcp_dst=port, **between)
+        if neighbour.is_peer:
+            self._admit(place, SPEAKER_PRIORITY, inward, ip_proto=TCP, tcp_dst=BGP_PORT, **between)
         for field, kind in ("ipv4_dst", icmp.ICMP_ECHO_REPLY), ("ipv4_src", icmp.ICMP_ECHO_REQUEST):
             probe = {"eth_type": IPV4, "ip_proto": ICMP, "icmpv4_type": kind, field: str(domain.router_id)}
             self._admit(place, PROBE_PRIORITY, TO_CONTROLLER, **probe)

@@ -1,12 +1,14 @@
 """os-ken's BGP speaker, for its sessions only.
 
 Its own decision process keeps one path, accepts AS loops, and breaks ties by arrival. So nothing that it
-receives enters its table: the Rib chooses, and what is chosen is put there to be announced.
+receives enters its table: the Rib chooses, and what is chosen is put there to be announced. It never dials,
+since a collision of two connections leaves its session stuck.
 """
 
 from __future__ import annotations
 
 import collections
+import logging
 from collections.abc import Callable
 from ipaddress import IPv4Address, IPv4Network
 from typing import Any
@@ -16,11 +18,12 @@ from os_ken.services.protocols.bgp.bgpspeaker import BGPSpeaker
 from os_ken.services.protocols.bgp.core_manager import CORE_MANAGER
 from os_ken.services.protocols.bgp.info_base.base import PrefixFilter
 from os_ken.services.protocols.bgp.info_base.ipv4 import Ipv4Path
+from os_ken.services.protocols.bgp.rtconf.neighbors import CONNECT_MODE_PASSIVE
 
-from knit.services.cool.files import Domain, Neighbour
+from knit.services.cool.files import Neighbour
 from knit.services.cool.rib import BgpPath, Rib
 
-BGP_PORT, FIRST_DIALLING_PORT = 179, 17900
+BGP_PORT = 179
 COMMUNITIES = bgp.BGPPathAttributeCommunities
 NOT_FOR_EXPORT = {COMMUNITIES.NO_EXPORT, COMMUNITIES.NO_ADVERTISE, COMMUNITIES.NO_EXPORT_SUBCONFED}
 OWN_ATTRIBUTES = {
@@ -29,9 +32,10 @@ OWN_ATTRIBUTES = {
 }
 
 
-def dialling_port(domain: Domain, peer: Neighbour) -> int:
-    """Fixed, so that a peer can be let through to that port of the controller's machine and to no other."""
-    return FIRST_DIALLING_PORT + domain.neighbours.index(peer)
+def _quieten_logs() -> None:
+    """A peer's echo of this AS's own routes is no error."""
+    logging.getLogger("bgpspeaker.api.base").setLevel(logging.WARNING)
+    logging.getLogger("bgpspeaker.peer").addFilter(lambda record: "has loops" not in str(record.msg))
 
 
 def _read_path(peer: Neighbour, attributes: dict[int, Any]) -> BgpPath:
@@ -56,6 +60,7 @@ class Speaker:
         self.core: Any = None
 
     def start(self) -> None:
+        _quieten_logs()
         domain = self.rib.domain
         speaker = BGPSpeaker(
             domain.as_number,
@@ -67,8 +72,7 @@ class Speaker:
             peer_up_handler=lambda *_: self.on_change(),
         )
         for peer in self.peers.values():
-            own_end = {"local_address": str(peer.own_address), "local_port": dialling_port(domain, peer)}
-            speaker.neighbor_add(str(peer.address), peer.as_number, **own_end)
+            speaker.neighbor_add(str(peer.address), peer.as_number, connect_mode=CONNECT_MODE_PASSIVE)
             speaker.in_filter_set(str(peer.address), [PrefixFilter("0.0.0.0/0", PrefixFilter.POLICY_DENY)])
         self.core = CORE_MANAGER.get_core_service()
         self.on_change()
