@@ -84,8 +84,8 @@ def test_flows_share_a_path_and_the_other_schemes_do_as_their_names_say(lab):
         with cut(network, network.cable(1, 2)):
             assert network.wait_for_status(bool, "the cut")["flows"][0]["path"] == path_after
             assert_all_pass(network, pairs)
-    # Four for LLDP, two to let each flow in, and one for each hop of a path or detour.
-    assert n_rules == {"hydra": (44 + 2 * 4, 2), "per-flow": (44 + 20 * 4, 20), "restoration": (44 + 20, 0)}
+    # Four for LLDP, two to let each flow in, and one for each hop of a path or detour and each shared start.
+    assert n_rules == {"hydra": (44 + 2 * 5, 2), "per-flow": (44 + 20 * 4, 20), "restoration": (44 + 20, 0)}
 
 
 def test_it_follows_its_file_its_links_and_its_switches(lab):

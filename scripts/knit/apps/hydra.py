@@ -13,11 +13,12 @@ from typing import Any, NamedTuple
 from knit import sheet
 from knit.paths import Fabric, Hop, Place
 from knit.services.classify import admit_ipv4
-from knit.services.rules import Rules
+from knit.services.rules import Actions, Rules, Treatment, select
 from knit.services.service import Json, Service, choice_from, path_from
 from knit.services.tunnels import Way
 
 SCHEMES = "hydra", "per-flow", "restoration"
+PATHS_TABLE, WHOLE_METADATA = 1, (1 << 64) - 1
 
 
 class Flow(NamedTuple):
@@ -54,6 +55,7 @@ class Hydra(Service):
         self.scheme = choice_from("KNIT_HYDRA_SCHEME", *SCHEMES)
         self.flows: list[Flow] = []
         self.links_ever_seen: dict[Hop, int] = {}
+        self.egress_codes: dict[Place, int] = {}
         path = path_from("KNIT_HYDRA", "a CSV file of flows")
         self.follow(lambda: self._load(path), path)
 
@@ -61,6 +63,13 @@ class Hydra(Service):
         flows = read_flows(path)
         self.set_edges({place: row for flow, row in flows.items() for place in (flow.ingress, flow.egress)})
         self.flows = list(flows)
+
+    def _share(self, rules: Rules, flow: Flow, actions: Actions) -> Actions:
+        """Flows with the same ends enter their path by one entry, so a restoration need not touch each."""
+        code = self.egress_codes.setdefault(flow.egress, len(self.egress_codes) + 1)
+        switch, port = flow.ingress
+        rules[switch][select(1, PATHS_TABLE, in_port=port, metadata=code)] = Treatment(actions)
+        return ("metadata", (code, WHOLE_METADATA)), ("goto", PATHS_TABLE)
 
     def plan(self, rules: Rules) -> Json:
         fabric, described = self.fabric, []
@@ -74,6 +83,8 @@ class Hydra(Service):
             last = (Way(flow.egress.port, owner=None if self.scheme == "hydra" else flow),)
             ways = self.keep(flow, lambda: lay(flow.ingress.switch, flow.egress.switch, last))
             actions = self.tunnels.enter(rules, ways, flow.ingress.port) if ways else ()
+            if self.scheme == "hydra":
+                actions = self._share(rules, flow, actions)
             admit_ipv4(rules, flow.ingress, flow.source, flow.destination, actions)
             described.append(self.describe(flow.name, flow.ingress.switch, flow))
         return {"flows": described}

@@ -103,7 +103,6 @@ def show_cool(lab: Lab) -> None:
     print("With the controller stopped, the link to AS 200 is cut.")
     with internet.network.controller_stopped():
         internet.routers[200].namespace.set_link("eth0", False)
-        internet.server.ip("route add 192.168.0.0/17 via 10.4.3.1", "link set as200 down")
         ping_from(SOURCES)
         print(f"  all {len(SOURCES)} networks reach {SERVER}")
     print("The controller runs again.")

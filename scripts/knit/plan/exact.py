@@ -84,6 +84,10 @@ def _add_instances(program: Program, problem: Problem) -> None:
             program.require({**terms, ("y", kind, node): -capacity}, -math.inf, 0)
             program.costs["y", kind, node] = 1 / (len(kinds) * len(problem.capacities))
             program.integers.add(("y", kind, node))
+    for kind in kinds:  # So does the least number of nodes that can hold each kind.
+        cpu = sum(each.cpu for chain in problem.chains for each in chain.functions if each.name == kind)
+        least = math.ceil(cpu / max(*problem.capacities, 1))
+        program.require({("y", kind, node): 1 for node in range(len(problem.capacities))}, least, math.inf)
 
 
 def _rebuild(fabric: Fabric, chain: Chain, hosts: list[int]) -> Route:

@@ -53,11 +53,11 @@ def _describe(problem: Problem, fabric: Fabric, chain: Chain, route: Route | Non
 
 
 def _measure(problem: Problem, described: list[Json]) -> Json:
-    """Equations 6.9 and 6.10, over the chains that are served. Each direction of a link counts."""
+    """Equations 6.9 and 6.10, over the chains that are served. A link counts once for both directions."""
     served = [(chain, each) for chain, each in zip(problem.chains, described) if each["walk"]]
     walks = [each["walk"] for _, each in served]
     instances = {(stop["node"], name) for walk in walks for stop in walk for name in stop["functions"]}
-    arcs = {(one["node"], other["node"]) for walk in walks for one, other in itertools.pairwise(walk)}
+    links = {frozenset(stop["node"] for stop in hop) for walk in walks for hop in itertools.pairwise(walk)}
     functions = [function for chain, _ in served for function in chain.functions]
     return {
         "requested": len(problem.chains),
@@ -65,7 +65,7 @@ def _measure(problem: Problem, described: list[Json]) -> Json:
         "occupancy": sum(function.cpu for function in functions) / max(sum(problem.capacities), 1),
         "instances": len(instances),
         "consolidation": len(instances) / len(functions) if served else None,
-        "aggregation": len(arcs) / (len(functions) + len(served)) if served else None,
+        "aggregation": len(links) / (len(functions) + len(served)) if served else None,
         "delay_ms": statistics.mean(each["delay_ms"] for _, each in served) if served else None,
     }
 
