@@ -17,7 +17,7 @@ from knit.paths import Place
 from knit.text_file import InputError, printable, read_text
 
 DELIMITERS = ",;\t|"
-REMARKS = ("note", "notes", "comment", "comments")
+REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description")
 MAX_ROWS, MAX_TITLE_ROWS, MAX_TITLE_CELLS = 10_000, 50, 2
 MAX_PORT, MAX_AS = 0xFFFFFF00, 0xFFFFFFFF
 EVERYWHERE = IPv4Network("0.0.0.0/0")

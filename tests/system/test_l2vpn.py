@@ -68,8 +68,9 @@ def test_any_frame_reaches_only_the_other_end_even_past_a_cut(lab, ovs):
                 assert_carry(network, circuits, strays)
 
 
-def test_edits_apply_and_a_bad_one_changes_nothing(lab):
-    network = make_network(lab, "ring:3", False, 1, 2, 3)
+@on_both
+def test_edits_apply_and_a_bad_one_changes_nothing(lab, ovs):
+    network = make_network(lab, "ring:3", ovs, 1, 2, 3)
     path = save(lab.folder / "circuits.csv", HEADINGS + "kept,1,3,10,2,3,20\nmoved,1,3,11,2,3,21\n")
     start(network, path)
     saved = "\r\n".join(
@@ -92,6 +93,10 @@ def test_edits_apply_and_a_bad_one_changes_nothing(lab):
         wait_for_error(network, complaint)
         assert dump(network) == before
     assert_carry(network, circuits)
+    save(path, HEADINGS + "typo,1,70000,5,2,3,5\nfine,1,3,12,2,3,22\n")
+    status = wait_for_error(network, "there is no port 70000 of switch 1")
+    assert [circuit["state"] for circuit in status["circuits"]] == ["down", "protected"]
+    assert_carry(network, [((1, 12), (2, 22))], strays=[(2, 5)])
     save(path, HEADINGS)
     network.wait_for_status(lambda status: not status["circuits"] and not status["errors"], "no circuits")
     assert network.count_rules() == (3, 0)

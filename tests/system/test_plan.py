@@ -10,9 +10,10 @@ from unittest import mock
 
 import networkx
 import pytest
-from healing import TOPOLOGIES, published
+from healing import PATIENT_BFD, TOPOLOGIES, published
 
 from knit.lab import LabError
+from knit.lab.network import Network
 from knit.lab.services import EXAMPLES
 from knit.plan.__main__ import main
 from knit.plan.chains import Chain, Function, Problem, generate_chains
@@ -72,6 +73,19 @@ def test_graphml_gives_what_gml_gives_and_both_planners_draw(tmp_path):
     table = plan("place", tmp_path / "backbone.graphml", "--chains", CHAINS, "--plot", plots[1])
     assert "Madrid > Paris [firewall] > Amsterdam [nat, cache] > Berlin" in table
     assert "ifwd, longest path" in plots[0].read_text() and "0.600" in plots[1].read_text()
+
+
+def test_a_roots_map_gives_its_switches_and_their_datapath_ids(lab):
+    network = Network(lab, load_topology("line:4"), {0: "root"}, [PATIENT_BFD])
+    network.start()
+    network.wait_for_map()
+    (path := lab.folder / "map.json").write_text(json.dumps(network.nodes[0].program.ctl("topology")))
+    longest = results("control-traffic", path)[1]
+    assert (longest["switches"], longest["links"], longest["path_switches"]) == (3, 2, 3)
+    ends = ",".join(network.nodes[index].id for index in (1, 3))
+    (lab.folder / "chains.csv").write_text(f"name,from,to,functions,cpu\na,{ends},nat,1\n")
+    [placed] = results("place", path, "--chains", lab.folder / "chains.csv")
+    assert [int(stop["dpid"], 16) for stop in placed["chains"][0]["walk"]] == [2, 3, 4]
 
 
 def test_each_heuristic_chooses_as_its_name_says():

@@ -119,5 +119,6 @@ class Chains(Service):
                 self.tunnels.enter(rules, each, port) if each else () for each in (ways, direct)
             )
             admit_ipv4(rules, chain.ingress, chain.source, chain.destination, actions, arp_actions)
-            described.append(self.describe(chain.name, switch, chain))
+            functions = (place for _, places in chain.walk for place in places)
+            described.append(self.describe(chain.name, chain, chain.ingress, *functions, chain.egress))
         return {"chains": described}

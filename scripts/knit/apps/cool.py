@@ -59,13 +59,14 @@ class Cool(Service):
         if where := os.environ.get("KNIT_COOL_HTTPS"):
             self._serve_customers(where, folder)
 
-    @staticmethod
-    def _check_bgp_port() -> None:
-        """os-ken's speaker would only log its failure."""
-        try:
-            socket.create_server(("", BGP_PORT)).close()
-        except OSError as error:
-            raise SystemExit(f"cannot listen for BGP on port {BGP_PORT}: {error.strerror}") from error
+    def _check_bgp_port(self) -> None:
+        """os-ken's speaker would only log its failure. It can listen only on all addresses or on one."""
+        for address in "0.0.0.0", *(str(neighbour.own_address) for neighbour in self.domain.neighbours):
+            try:
+                socket.create_server((address, BGP_PORT)).close()
+            except OSError as error:
+                cause = os.strerror(error.errno)
+                raise SystemExit(f"cannot listen for BGP at {address}:{BGP_PORT}: {cause}") from error
 
     def _serve_customers(self, where: str, folder: Path) -> None:
         try:

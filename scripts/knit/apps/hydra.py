@@ -86,5 +86,5 @@ class Hydra(Service):
             if self.scheme == "hydra":
                 actions = self._share(rules, flow, actions)
             admit_ipv4(rules, flow.ingress, flow.source, flow.destination, actions)
-            described.append(self.describe(flow.name, flow.ingress.switch, flow))
+            described.append(self.describe(flow.name, flow, flow.ingress, flow.egress))
         return {"flows": described}

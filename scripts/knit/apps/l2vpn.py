@@ -76,7 +76,7 @@ class L2vpn(Service):
             vlan = near.vlan and ofp.OFPVID_PRESENT | near.vlan
             selector = select(INGRESS_PRIORITY + bool(vlan), in_port=port, vlan_vid=vlan)
             rules[source][selector] = Treatment(self.tunnels.enter(rules, ways, port, is_tagged=bool(vlan)))
-        return self.describe(name, source, (near, far))
+        return self.describe(name, (near, far), near.place, far.place)
 
     def plan(self, rules: Rules) -> Json:
         described = []

@@ -60,6 +60,15 @@ def no_rules() -> Rules:
     return collections.defaultdict(dict)
 
 
+def without_port(flows: dict[Selector, Treatment], port: int) -> dict[Selector, Treatment]:
+    """What would have gone out of it is dropped."""
+    return {
+        selector: treatment._replace(actions=()) if ("output", port) in treatment.actions else treatment
+        for selector, treatment in flows.items()
+        if ("in_port", port) not in selector.match
+    }
+
+
 def _encode_action(verb: str, argument: Any, group_ids: dict[Group, int]) -> Any:
     match verb:
         case "output":

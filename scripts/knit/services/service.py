@@ -20,7 +20,7 @@ from knit.apps.messages import send_frame
 from knit.paths import Fabric, Place
 from knit.services.discovery import PERIOD_SECONDS, Discovery
 from knit.services.installer import Installer, Refusal
-from knit.services.rules import LLDP, TO_CONTROLLER, Rules, Treatment, no_rules, select
+from knit.services.rules import LLDP, TO_CONTROLLER, Rules, Treatment, no_rules, select, without_port
 from knit.services.tunnels import OutOfTags, Tunnels, Ways, is_protected, switches_along
 from knit.sheet import Row
 from knit.text_file import InputError
@@ -137,12 +137,12 @@ class Service(OSKenApp):
             self.laid[key] = ways
         return ways
 
-    def describe(self, name: str, source: int, key: Hashable) -> Json:
+    def describe(self, name: str, key: Hashable, ingress: Place, *other_edges: Place) -> Json:
         """The path that `keep` has under that key."""
-        if key in self.kept:
+        if key in self.kept or not all(map(self.discovery.is_up, (ingress, *other_edges))):
             return {"name": name, "state": "down", "path": []}
-        state = "protected" if is_protected(source, self.laid[key]) else "up"
-        return {"name": name, "state": state, "path": switches_along(source, self.laid[key])}
+        state = "protected" if is_protected(ingress.switch, self.laid[key]) else "up"
+        return {"name": name, "state": state, "path": switches_along(ingress.switch, self.laid[key])}
 
     def send(self, place: Place, frame: bytes) -> None:
         if switch := self.switches.get(place.switch):
@@ -187,7 +187,13 @@ class Service(OSKenApp):
             rules[switch_id][probes] = Treatment(TO_CONTROLLER)
         self.laid_before, self.laid, self.kept, self.complaints = self.laid, {}, set(), []
         self.tunnels.begin()
-        return rules, self.plan(rules)
+        status = self.plan(rules)
+        for place in sorted(self.discovery.edges):
+            # A switch may refuse a rule for a port that it lacks, which would hold up all the others.
+            if (switch := self.switches.get(place.switch)) and place.port not in switch.ports:
+                self.complaints.append(f"there is no {place}")
+                rules[place.switch] = without_port(rules[place.switch], place.port)
+        return rules, status
 
     def _install_for_ever(self) -> None:
         n_unswept, retry = 0, None
@@ -282,6 +288,8 @@ class Service(OSKenApp):
     @set_ev_cls(ofp_event.EventOFPPortStatus, MAIN_DISPATCHER)
     def on_port_status(self, event: Any) -> None:
         if self.is_current(switch := event.msg.datapath):
+            if event.msg.reason != ofp.OFPPR_MODIFY:
+                self.is_stale.set()
             self._set_port(switch.id, event.msg.desc, exists=event.msg.reason != ofp.OFPPR_DELETE)
 
     @set_ev_cls(ofp_event.EventOFPBarrierReply, MAIN_DISPATCHER)
