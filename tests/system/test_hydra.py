@@ -1,12 +1,24 @@
 """HYDRA, and what it shares with the other services: discovery, installation and following a file."""
 
 import itertools
+import os
+import re
+import signal
 import threading
 
 import networkx
 import pytest
-from healing import published
-from services import arrivals, assert_delivers, cut, dump, make_network, on_both, wait_for_error
+from healing import PATIENT_BFD, published
+from services import (
+    arrivals,
+    assert_delivers,
+    cut,
+    dump,
+    make_network,
+    on_both,
+    wait_for_error,
+    wait_for_ports,
+)
 from traffic import assert_connected
 
 from knit.lab import LabError, wait_until
@@ -120,7 +132,18 @@ def test_it_follows_its_file_its_links_and_its_switches(lab):
     assert_all_pass(network, pairs)
 
 
-def test_moving_to_a_shorter_path_loses_no_frame(lab):
+def test_bfd_starts_a_detour_and_then_a_restoration(lab):
+    network, pairs = make_network(lab, "ring:3", False, 1, 2), [(1, 2), (2, 1)]
+    network.options = ["--bfd=1,2", PATIENT_BFD]
+    start(network, pairs)
+    with network.controller_stopped():
+        network.cut(network.cable(1, 2), silently=True)
+        wait_for_ports(network, network.cable(1, 2), False)
+        assert_all_pass(network, pairs)
+    assert_shortest(network, pairs)
+
+
+def test_no_frame_is_lost_to_a_shorter_path_or_to_a_reconnection(lab):
     network = make_network(lab, "ring:5", False, 1, 2)
     start(network, [(1, 2)])
     network.cut(network.cable(1, 2))
@@ -136,6 +159,13 @@ def test_moving_to_a_shorter_path_loses_no_frame(lab):
     try:
         wait_until(lambda: sent, "traffic")
         network.mend(network.cable(1, 2))
+        assert_shortest(network, [(1, 2)])
+        network.status_path.unlink()
+        for relay in lab.core.run("ss", "-Htnp", "dport = 6653").splitlines():
+            os.kill(int(re.search(r"pid=(\d+)", relay)[1]), signal.SIGTERM)
+        wait_until(
+            lambda: all(each.daemon.log().count(": connected") > 1 for each in lab.switches), "them to dial"
+        )
         assert_shortest(network, [(1, 2)])
     finally:
         is_over.set()
