@@ -163,7 +163,7 @@ def _cables(graph: Any) -> list[tuple[Any, Any, dict[str, Any]]]:
 
 def _datapath_ids(graph: Any) -> list[int | None] | None:
     nodes = [attributes for _, attributes in graph.nodes(data=True)]
-    if not all("kind" in node for node in nodes) or not any("dpid" in node for node in nodes):
+    if not any("kind" in node and "dpid" in node for node in nodes):
         return None
     return [int(str(node["dpid"]), 16) if "dpid" in node else None for node in nodes]
 

@@ -2,6 +2,7 @@
 
 import json
 
+import pytest
 from scapy.layers.inet import IP, UDP
 from scapy.layers.l2 import Ether
 from services import arrivals, dump, make_network, on_both, wait_for_error
@@ -10,6 +11,8 @@ from test_plan import plan
 from knit.lab import wait_until
 from knit.lab.services import EXAMPLES, save
 from knit.topology import read_topology
+
+pytestmark = pytest.mark.service
 
 # Hosts 3 to 5 stand in for the functions.
 NAMES = {3: "firewall", 4: "nat", 5: "cache"}

@@ -14,6 +14,8 @@ from knit.lab import wait_until
 from knit.lab.internet import CUSTOMER, EXITS, PREFIX, SERVER, SOURCES, Internet, issue_certificate
 from knit.lab.services import save
 
+pytestmark = pytest.mark.service
+
 POLICIES = "source,source as,destination,destination as,action,via\n"
 serials = itertools.count()
 

@@ -17,7 +17,7 @@ LAST_WORDS = {
 }
 
 
-@pytest.mark.large
+@pytest.mark.service
 @pytest.mark.parametrize("name", LAST_WORDS)
 def test_each_runs_to_its_end(name):
     shown = run(

@@ -26,6 +26,8 @@ from knit.lab.hydra_flows import frame_of, list_flows
 from knit.lab.services import EXAMPLES, save
 from knit.topology import read_topology
 
+pytestmark = pytest.mark.service
+
 
 def start(network, pairs, n_each=1, **variables):
     path = save(network.lab.folder / "flows.csv", list_flows(network, pairs, n_each))
@@ -48,7 +50,6 @@ def assert_shortest(network, pairs):
     assert [len(path) for path in paths] == [len(networkx.shortest_path(graph, *pair)) for pair in pairs]
 
 
-@pytest.mark.large
 def test_abilene_survives_each_cut_with_the_controller_stopped_and_is_then_restored(lab):
     network = make_network(lab, published("topozoo/Abilene.gml"), False, *range(1, 12))
     pairs = list(itertools.permutations(range(1, 12), 2))

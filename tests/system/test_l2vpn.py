@@ -1,9 +1,12 @@
 """Circuits between customers' ports and VLANs."""
 
+import pytest
 from services import assert_delivers, cut, dump, make_network, on_both, wait_for_error
 from traffic import assert_connected
 
 from knit.lab.services import EXAMPLES, save
+
+pytestmark = pytest.mark.service
 
 HEADINGS = "name,switch a,port a,vlan a,switch b,port b,vlan b\n"
 STATIONS, BRIDGES, LLDP = (

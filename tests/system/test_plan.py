@@ -21,6 +21,8 @@ from knit.plan.checker import find_faults
 from knit.plan.placement import place
 from knit.topology import Link, Topology, load_topology
 
+pytestmark = pytest.mark.service
+
 BACKBONE, CHAINS = EXAMPLES / "backbone.gml", EXAMPLES / "chains.csv"
 
 

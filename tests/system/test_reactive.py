@@ -11,6 +11,8 @@ from knit.lab.services import EXAMPLES
 from knit.lab.wiretap import Wiretap
 from knit.topology import read_topology
 
+pytestmark = pytest.mark.service
+
 # Table 5 of the paper, for a path of P among N switches and E links: the least, the most, and the rules.
 PAPER = {
     "fwd": lambda p, n, e: (17 * p, 2 * e + n + 15 * p, 3),

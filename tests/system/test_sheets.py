@@ -13,6 +13,8 @@ from knit.services.cool.files import read_domain, read_policies, read_registry
 from knit.text_file import InputError
 from knit.topology import read_topology
 
+pytestmark = pytest.mark.service
+
 DOMAIN = read_domain(EXAMPLES / "cool/neighbours.csv")
 READERS = {
     "hydra.csv": lambda path: list(read_flows(path)),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import json
+import signal
 from collections.abc import Callable
 from pathlib import Path
 
@@ -202,5 +203,12 @@ def main() -> None:
     )
 
 
+def main_until_a_signal() -> None:
+    """Python's handlers would have to wait for the solver, and there is nothing to clean up."""
+    for number in signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGPIPE:
+        signal.signal(number, signal.SIG_DFL)
+    main()
+
+
 if __name__ == "__main__":
-    run_command("knit-plan", main)
+    run_command("knit-plan", main_until_a_signal)
