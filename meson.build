@@ -54,3 +54,7 @@ if cmocka.found() and builds_all
   subdir('tests/model')
   executable('knitd-on-model', knitd_main, model_nic_sources, link_args: model_nic_link_args, dependencies: dataplane)
 endif
+
+if get_option('fuzz')
+  subdir('tests/fuzz')
+endif
