@@ -12,6 +12,7 @@ runtime_libraries = [
 runtime_archive = static_library(
   'runtime',
   files(
+    'runtime/capabilities.c',
     'runtime/control_socket.c',
     'runtime/daemon.c',
     'runtime/dialer.c',
@@ -22,7 +23,9 @@ runtime_archive = static_library(
     'runtime/log.c',
     'runtime/mac.c',
     'runtime/memory.c',
+    'runtime/notify.c',
     'runtime/options.c',
+    'runtime/options_given.c',
     'runtime/target.c',
     'runtime/text.c',
     'runtime/thread.c',

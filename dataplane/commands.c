@@ -4,6 +4,7 @@
 #include "node/agent_status.h"
 #include "offload_status.h"
 #include "port_commands.h"
+#include "state/store.h"
 #include "status.h"
 #include "table_commands.h"
 #include "table_dumps.h"
@@ -36,6 +37,21 @@ static json_t *reset_generation(void *context, struct control_call *call)
     return json_object();
 }
 
+static json_t *show(void *context, struct control_call *call)
+{
+    const struct store *store = ((struct command_context *)context)->store;
+    json_t *status = status_show(context, call);
+
+    if (store)
+        json_object_set_new(status, "state", store_describe(store));
+    return status;
+}
+
+static json_t *reload(void *context, struct control_call *call)
+{
+    return daemon_reload(((struct command_context *)context)->daemon, &call->error) ? json_object() : NULL;
+}
+
 static json_t *show_agents(void *context, struct control_call *call)
 {
     struct agent *agent = ((struct command_context *)context)->datapath->agent;
@@ -47,7 +63,7 @@ static json_t *show_agents(void *context, struct control_call *call)
 }
 
 const struct control_command commands[] = {
-    {"show", status_show, 0, 0},
+    {"show", show, 0, 0},
     {"counters", status_counters, 0, 0},
     {"offload", offload_status_show, 0, 0},
     {"agents", show_agents, 0, 0},
@@ -75,6 +91,7 @@ const struct control_command commands[] = {
     {"dump-meters", table_dumps_meters, 0, 1},
     {"reset-tables", table_commands_reset_tables, 0, 0},
     {"reset-generation", reset_generation, 0, 0},
+    {"reload", reload, 0, 0},
     {"trace", trace_command_run, 1, 2},
     {"capture", capture_command_run, 0, PORT_NUMBERS},
     {0},

@@ -3,13 +3,15 @@
 
 #include "openflow/server.h"
 #include "openflow/syntax.h"
-#include "runtime/control_socket.h"
+#include "runtime/daemon.h"
 
 struct command_context {
     struct event_base *loop;
-    const struct settings *settings;
+    struct daemon *daemon;
+    struct settings *settings;
     struct datapath *datapath;
     struct server *server;
+    struct store *store;           /* NULL without --state-dir */
     struct event *captured_frames; /* NULL while nothing is being captured */
     LIST_HEAD(, capture_stream) captures;
 };

@@ -272,6 +272,11 @@ static bool set_control_path(void *context, const char *value, struct error *err
     return daemon_set_control_path(&((struct settings *)context)->control_path, value, error);
 }
 
+static bool set_state_folder(void *context, const char *value, struct error *error)
+{
+    return options_set_text(&((struct settings *)context)->state_folder, value, error);
+}
+
 static bool add_eal_options(void *context, const char *value, struct error *error)
 {
     char *copy = memory_format("%s", value);
@@ -323,6 +328,7 @@ static const struct option_row rows[] = {
     {"offload-limit", "N", "the most entries in it (default 32768 for xdp, 8192 for rte_flow)",
      set_offload_limit},
     {"ctl", "PATH", "knitctl's socket (default: /run/knit/knitd-<dpid>.ctl)", set_control_path},
+    {"state-dir", "DIR", "keep flows, groups and meters there across restarts", set_state_folder},
     {"eal", "WORDS", "options for DPDK, the same as after --", add_eal_options},
 };
 
@@ -379,6 +385,21 @@ static bool settle_agent(struct settings *settings, struct error *error)
     return good;
 }
 
+/* What a start finds out by trying, but for devices and addresses: a running switch may have those. */
+static bool check_further(const struct settings *settings, struct error *error)
+{
+    for (unsigned i = 0; i < settings->n_queues; i++) {
+        uint16_t port = settings->queues[i].port;
+        bool is_there = settings->has_local_port && port == PORT_LOCAL;
+
+        for (unsigned j = 0; j < settings->n_ports; j++)
+            is_there |= settings->ports[j].number == port;
+        if (!is_there)
+            return ERROR_SET(error, "--queue: there is no port %u; add it first", port);
+    }
+    return !settings_use_tls(settings) || tls_check_files(&settings->tls, error);
+}
+
 enum options_outcome settings_parse(struct settings *settings, int argc, char **argv, struct error *error)
 {
     enum options_outcome outcome;
@@ -393,7 +414,7 @@ enum options_outcome settings_parse(struct settings *settings, int argc, char **
                                   .max_backoff_ms = 8000,
                                   .dpdk_mtu = 9000};
     agent_options_init(&settings->agent);
-    outcome = options_parse(&table, settings, argc, argv, &rest, error);
+    outcome = options_parse_for_daemon(&table, settings, &settings->given, argc, argv, &rest, error);
     if (outcome != OPTIONS_PARSED)
         return outcome;
     for (; rest < argc; rest++)
@@ -405,10 +426,10 @@ enum options_outcome settings_parse(struct settings *settings, int argc, char **
     }
     if (settings->fail_mode == FAIL_MODE_UNSET)
         settings->fail_mode = settings->n_targets > 0 ? FAIL_MODE_SECURE : FAIL_MODE_STANDALONE;
-    return settle_agent(settings, error) &&
-                   (!settings_use_tls(settings) || tls_check_settings(&settings->tls, error))
-               ? OPTIONS_PARSED
-               : OPTIONS_WRONG;
+    return options_conclude(&settings->given,
+                            settle_agent(settings, error) &&
+                                (!settings_use_tls(settings) || tls_check_settings(&settings->tls, error)) &&
+                                (!settings->given.only_checks || check_further(settings, error)));
 }
 
 void settings_release(struct settings *settings)
@@ -419,6 +440,8 @@ void settings_release(struct settings *settings)
     free(settings->queues);
     tls_release_settings(&settings->tls);
     free(settings->control_path);
+    free(settings->state_folder);
+    options_given_release(&settings->given);
     text_list_clear(&settings->eal_options);
 }
 

@@ -45,7 +45,9 @@ struct settings {
     enum offload_kind offload;
     unsigned offload_limit; /* 0 for the back end's own */
     char *control_path;     /* NULL for the default */
+    char *state_folder;     /* NULL if nothing is stored */
     struct text_list eal_options;
+    struct options_given given;
 };
 
 /* When parsed, every port has a number and the fail mode is set. Release them whatever the outcome. */

@@ -14,6 +14,15 @@ enum subject {
     METERS
 };
 
+/* As a barrier would. */
+static bool await_storage(const struct command_context *context, struct control_call *call)
+{
+    struct keeper *keeper = context->datapath->fabric.tables->keeper;
+
+    return !keeper || keeper->flush(keeper, &call->error) ||
+           ERROR_WRAP(&call->error, "the change is in force, but not stored");
+}
+
 /* `command` is the subject's own. */
 static json_t *change(struct command_context *context, struct control_call *call, enum subject subject,
                       unsigned command)
@@ -34,7 +43,7 @@ static json_t *change(struct command_context *context, struct control_call *call
     free(text);
     rcu_synchronize(); /* as a barrier would */
     datapath_note_changes(context->datapath);
-    return good ? json_object() : NULL;
+    return good && await_storage(context, call) ? json_object() : NULL;
 }
 
 static json_t *load(struct command_context *context, struct control_call *call, text_file_line_fn *apply)
@@ -56,7 +65,7 @@ static json_t *load(struct command_context *context, struct control_call *call, 
     free(text);
     datapath_note_changes(context->datapath);
     if (good)
-        return json_pack("{sI}", "applied", (json_int_t)n_applied);
+        return await_storage(context, call) ? json_pack("{sI}", "applied", (json_int_t)n_applied) : NULL;
     error_format(&call->error, "%s, %s (nothing was applied)", control_call_argument(call, 0), cause.text);
     return NULL;
 }
@@ -136,5 +145,5 @@ json_t *table_commands_delete_meters(void *context, struct control_call *call)
 json_t *table_commands_reset_tables(void *context, struct control_call *call)
 {
     table_features_reset(server_state(((struct command_context *)context)->server));
-    return json_object();
+    return await_storage(context, call) ? json_object() : NULL;
 }

@@ -105,7 +105,7 @@ bool channel_job_must_wait(const struct channel *channel)
 /* By what has left and not by what waits, or a storm of packet-ins would hold the job up for ever. */
 static bool job_may_step(const struct channel *channel)
 {
-    return channel->job && channel_count_sent(channel) >= channel->step_start;
+    return channel->job && !channel->job->is_asleep && channel_count_sent(channel) >= channel->step_start;
 }
 
 static bool requests_must_wait(const struct channel *channel)
@@ -424,5 +424,12 @@ bool channel_has_job(const struct channel *channel)
 void channel_start_job(struct channel *channel, struct channel_job *job)
 {
     channel->job = job;
+    if (!job->is_asleep)
+        timer_restart(channel->resume, 0);
+}
+
+void channel_wake_job(struct channel *channel)
+{
+    channel->job->is_asleep = false;
     timer_restart(channel->resume, 0);
 }

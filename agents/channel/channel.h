@@ -33,6 +33,7 @@ struct channel_events {
 struct channel_job {
     bool (*step)(struct channel_job *job); /* true when it is done */
     void (*destroy)(struct channel_job *job);
+    bool is_asleep; /* until channel_wake_job() */
 };
 
 struct channel_settings {
@@ -70,6 +71,7 @@ void channel_refuse(struct channel *channel, const uint8_t *request, enum refusa
 /* There is one job at a time. While a request is served there is none. */
 bool channel_has_job(const struct channel *channel);
 void channel_start_job(struct channel *channel, struct channel_job *job);
+void channel_wake_job(struct channel *channel);
 
 /* A job's step ends once this is true. */
 bool channel_job_must_wait(const struct channel *channel);

@@ -10,6 +10,7 @@
     ROW(REQUEST_BAD_MULTIPART,          1,  2) \
     ROW(REQUEST_BAD_EXPERIMENTER,       1,  3) \
     ROW(REQUEST_BAD_EXPERIMENTER_TYPE,  1,  4) \
+    ROW(REQUEST_IN_FORCE_BUT_UNSTORED,  1,  5) \
     ROW(REQUEST_BAD_LENGTH,             1,  6) \
     ROW(REQUEST_BUFFER_EMPTY,           1,  7) \
     ROW(REQUEST_BUFFER_UNKNOWN,         1,  8) \
@@ -45,6 +46,7 @@
     ROW(MATCH_BAD_PREREQUISITE,         4,  9) \
     ROW(MATCH_DUPLICATE_FIELD,          4, 10) \
     ROW(FLOW_TABLE_FULL,                5,  1) \
+    ROW(FLOW_CANNOT_STORE,              5,  1) \
     ROW(FLOW_BAD_TABLE,                 5,  2) \
     ROW(FLOW_OVERLAP,                   5,  3) \
     ROW(FLOW_EMERGENCY,                 5,  4) \
@@ -53,6 +55,7 @@
     ROW(GROUP_EXISTS,                   6,  0) \
     ROW(GROUP_INVALID,                  6,  1) \
     ROW(GROUP_OUT_OF_GROUPS,            6,  3) \
+    ROW(GROUP_CANNOT_STORE,             6,  3) \
     ROW(GROUP_OUT_OF_BUCKETS,           6,  4) \
     ROW(GROUP_CHAIN_TOO_LARGE,          6,  5) \
     ROW(GROUP_LOOP,                     6,  7) \
@@ -83,6 +86,7 @@
     ROW(METER_BAD_RATE,                12,  6) \
     ROW(METER_BAD_BAND,                12,  8) \
     ROW(METER_OUT_OF_METERS,           12, 10) \
+    ROW(METER_CANNOT_STORE,            12, 10) \
     ROW(METER_OUT_OF_BANDS,            12, 11) \
     ROW(FEATURES_BAD_TABLE,            13,  0) \
     ROW(PROPERTY_BAD_TYPE,             14,  0) \

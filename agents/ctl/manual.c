@@ -44,6 +44,9 @@ static const struct manual_entry entries[] = {
     {"events", "[--count N]", "changes of a root's map, as they happen",
      "For knit-root. It runs until Ctrl-C, or for N changes.\n\n"
      "  knitctl events\n  knitctl --json events --count 1\n", topology_follow, OPTION_COUNT, 0, 0},
+    {"reload", "", "read the configuration file again, as on SIGHUP",
+     "For knitd, knit-agent and knit-root. If it fails, the old settings stay.\n\n  knitctl reload\n",
+     requests_change, 0, 0, 0},
     {"add-port", "[N=]SPEC", "add IFACE, tap:NAME, xdp:IFACE or dpdk:DEVARGS as a port",
      "  knitctl add-port eth3\n  knitctl add-port 7=tap:vm7\n", requests_show, 0, 1, 1},
     {"del-port", "PORT", "remove a port, by its number or name",

@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "node/agent_socket.h"
+#include "runtime/capabilities.h"
 #include "runtime/doorbell.h"
 #include "runtime/log.h"
 #include "runtime/mac.h"
@@ -351,11 +352,9 @@ static void *run(void *context)
     sigset_t all;
 
     sigfillset(&all);
+    sigdelset(&all, CAPABILITIES_SIGNAL);
     pthread_sigmask(SIG_BLOCK, &all, NULL);
     pthread_setname_np(pthread_self(), "agent");
-    if (pthread_setschedparam(pthread_self(), SCHED_RR,
-                              &(struct sched_param){sched_get_priority_min(SCHED_RR)}))
-        LOG_INFO("the agents have no real-time priority, so a busy CPU can delay BFD; grant CAP_SYS_NICE");
     event_base_dispatch(agent->loop);
     return NULL;
 }
@@ -409,8 +408,13 @@ struct agent *agent_start(const struct agent_options *options, struct etdp_setti
     agent->called = memory_checked(event_new(agent->loop, doorbell, EV_READ | EV_PERSIST, on_called, agent));
     event_add(agent->called, NULL);
     sem_init(&agent->has_returned, 0, 0);
-    if (thread_start_on(&agent->thread, -1, run, agent, error))
+    if (thread_start_on(&agent->thread, -1, run, agent, error)) {
+        if (pthread_setschedparam(agent->thread, SCHED_RR,
+                                  &(struct sched_param){sched_get_priority_min(SCHED_RR)}))
+            LOG_INFO(
+                "the agents have no real-time priority, so a busy CPU can delay BFD; grant CAP_SYS_NICE");
         return agent;
+    }
     destroy(agent);
     return NULL;
 }

@@ -7,7 +7,6 @@
 
 #include <knit/ethernet.h>
 
-#include "etdp/etdp_key.h"
 #include "runtime/mac.h"
 #include "runtime/memory.h"
 
@@ -95,7 +94,19 @@ bool agent_options_read_key(void *options, const char *value, struct error *erro
 
     etdp_key_destroy(wire->key);
     wire->key = etdp_key_read(value, error);
+    if (wire->key)
+        etdp_key_sign(wire->key, (const uint8_t *)"", 0, ((struct agent_options *)options)->key_print);
     return wire->key;
+}
+
+bool agent_options_can_stay(const struct agent_options *old, const struct agent_options *fresh,
+                            struct error *error)
+{
+    if (memcmp(old->key_print, fresh->key_print, sizeof old->key_print) != 0)
+        return ERROR_SET(error, "the key has changed, which takes a restart; restart, or change it back");
+    return old->node.runs_etdp == fresh->node.runs_etdp ||
+           ERROR_SET(error, "the change would %s eTDP, which takes a restart; restart, or change it back",
+                     old->node.runs_etdp ? "stop" : "start");
 }
 
 bool agent_options_set_ethertype(void *options, const char *value, struct error *error)

@@ -1,6 +1,7 @@
 /* The options that knitd, knit-agent and knit-root share. */
 #pragma once
 
+#include "etdp/etdp_key.h"
 #include "node/node.h"
 #include "runtime/text.h"
 
@@ -13,6 +14,7 @@ struct bfd_addresses {
 /* Ports are named as the user wrote them: by number, by name, or by a pattern for names. */
 struct agent_options {
     struct node_settings node; /* but for what the program fills in: the kind, and an ID if none was given */
+    uint8_t key_print[ETDP_SIGNATURE_SIZE]; /* tells keys apart while the agent's thread uses them */
     bool has_id;
     bool has_protocols;
     bool has_hddp_options;
@@ -60,6 +62,10 @@ struct port_identity {
  * with NULL for the ports so may any name. */
 bool agent_options_check(const struct agent_options *options, const struct port_identity *ports,
                          unsigned n_ports, struct error *error);
+
+/* For a reload: checks what can change without the text of these options changing. */
+bool agent_options_can_stay(const struct agent_options *old, const struct agent_options *fresh,
+                            struct error *error);
 
 static inline bool agent_options_ask_for_agent(const struct agent_options *options)
 {

@@ -1,15 +1,15 @@
 #include "node/box.h"
 
 #include "node/agent_status.h"
-#include "runtime/log.h"
+#include "runtime/capabilities.h"
 #include "runtime/mac.h"
 
-bool box_open(struct box *box, const struct box_settings *settings, enum etdp_kind kind, struct error *error)
+bool box_open(struct box *box, struct box_settings *settings, enum etdp_kind kind, struct error *error)
 {
     static const struct agent_hooks no_hooks;
 
     *box = (struct box){.settings = settings, .id = settings->agent.node.etdp.id};
-    daemon_init(&box->daemon);
+    daemon_init(&box->daemon, &settings->given);
     box->ports = box_ports_create(box->daemon.loop, settings, error);
     if (!box->ports)
         return false;
@@ -23,16 +23,54 @@ bool box_open(struct box *box, const struct box_settings *settings, enum etdp_ki
     return box->agent;
 }
 
+/* Interfaces come back, and join bridges, at any time. */
+static uint64_t needed_capabilities(const struct box_settings *settings)
+{
+    if (settings->n_interfaces == 0)
+        return 0;
+    return CAPABILITY(NET_ADMIN) | CAPABILITY(NET_RAW) |
+           (settings->hook == BRIDGE_FILTER_OFF ? 0 : capabilities_for_bpf());
+}
+
 bool box_serve(struct box *box, const char *program, const struct control_command *commands,
                struct error *error)
 {
+    char ready[80];
+
     if (!daemon_open_control(&box->daemon, box->settings->control_path, program, box->id, commands, box,
                              error) ||
         !box_ports_open(box->ports, box->agent, box->watcher, error))
         return false;
-    LOG_INFO("node %s is ready: %u ports", mac_to_text(box->id).text, box_ports_count(box->ports));
-    event_base_dispatch(box->daemon.loop);
+    snprintf(ready, sizeof ready, "node %s is ready: %u ports", mac_to_text(box->id).text,
+             box_ports_count(box->ports));
+    daemon_run(&box->daemon, needed_capabilities(box->settings), ready);
     return true;
+}
+
+bool box_adopt(struct box *box, struct box_settings *fresh, const char *const *changeable,
+               struct error *error)
+{
+    struct box_settings *own = box->settings;
+    struct box_ports *wanted;
+
+    if (!options_given_differ_only_in(&own->given, &fresh->given, changeable, error) ||
+        !agent_options_can_stay(&own->agent, &fresh->agent, error))
+        return false;
+    if ((own->n_interfaces == 0) != (fresh->n_interfaces == 0))
+        return ERROR_SET(error, "the first iface or the last takes a restart; restart, or change it back");
+    wanted = box_ports_create(box->daemon.loop, fresh, error);
+    if (!wanted)
+        return false;
+    SWAP(own->interfaces, fresh->interfaces);
+    SWAP(own->n_interfaces, fresh->n_interfaces);
+    SWAP(own->given, fresh->given);
+    box_ports_become(box->ports, wanted);
+    return true;
+}
+
+json_t *box_reload(void *context, struct control_call *call)
+{
+    return daemon_reload(&((struct box *)context)->daemon, &call->error) ? json_object() : NULL;
 }
 
 void box_close(struct box *box)

@@ -6,7 +6,7 @@
 
 struct box {
     struct daemon daemon;
-    const struct box_settings *settings;
+    struct box_settings *settings;
     struct box_ports *ports;
     struct box_watcher watcher; /* the program may set it before it serves */
     struct agent *agent;
@@ -14,7 +14,7 @@ struct box {
 };
 
 /* Starts the agent, without ports. Close the box whatever the outcome. */
-bool box_open(struct box *box, const struct box_settings *settings, enum etdp_kind kind, struct error *error);
+bool box_open(struct box *box, struct box_settings *settings, enum etdp_kind kind, struct error *error);
 
 /* Opens the ports and the control socket, and runs until a signal. The commands' context starts with the
  * box. */
@@ -22,5 +22,11 @@ bool box_serve(struct box *box, const char *program, const struct control_comman
                struct error *error);
 void box_close(struct box *box);
 
-/* A command, whose context is the box. */
+/* For a reload: moves to the fresh settings' interfaces, and swaps them into its own. `changeable` names the
+ * options that may differ, as for options_given_differ_only_in(). */
+bool box_adopt(struct box *box, struct box_settings *fresh, const char *const *changeable,
+               struct error *error);
+
+/* Commands, whose context is the box. */
 json_t *box_show(void *context, struct control_call *call);
+json_t *box_reload(void *context, struct control_call *call);

@@ -11,6 +11,7 @@ struct slot {
     char name[IFNAMSIZ];
     bool is_named;  /* so it stays a port, a dead one, while its interface is away */
     int link_index; /* 0 meanwhile */
+    bool is_retired;
     bool is_bridged;
     struct bridge_filter_link filter;
 };
@@ -115,7 +116,7 @@ static bool refresh(struct box_ports *ports, struct slot *slot, struct error *er
     struct claim claim;
     bool good = true;
 
-    if (!link_monitor_query(ports->links, slot->name, 0, &link) ||
+    if (slot->is_retired || !link_monitor_query(ports->links, slot->name, 0, &link) ||
         !(slot->is_named ? link.is_ethernet : is_wanted(ports, &link)))
         link = (struct link_info){0};
     follow_bridging(ports, slot, &link);
@@ -224,21 +225,60 @@ bool box_ports_first_mac(const struct box_ports *ports, uint64_t *mac)
     return ports->has_first_mac;
 }
 
+static bool bring_up(struct box_ports *ports, const struct slot *slot, struct error *error)
+{
+    struct link_info link;
+
+    return !slot->is_named || !link_monitor_query(ports->links, slot->name, 0, &link) || link.is_up ||
+           link_monitor_set_up(ports->links, link.index, true, error) || ERROR_WRAP(error, "%s", slot->name);
+}
+
 bool box_ports_open(struct box_ports *ports, struct agent *agent, struct box_watcher watcher,
                     struct error *error)
 {
     ports->agent = agent;
     ports->watcher = watcher;
     for (struct slot *slot = ports->slots; slot < ports->slots + ports->n_slots; slot++) {
-        struct link_info link;
-
-        if (slot->is_named && link_monitor_query(ports->links, slot->name, 0, &link) && !link.is_up &&
-            !link_monitor_set_up(ports->links, link.index, true, error))
-            return ERROR_WRAP(error, "%s", slot->name);
-        if (!refresh(ports, slot, error))
+        if (!bring_up(ports, slot, error) || !refresh(ports, slot, error))
             return false;
     }
     return true;
+}
+
+/* One that a pattern brought in keeps its number, unless a named interface needs that. */
+static bool may_stay(const struct slot *slot, const struct box_ports *wanted)
+{
+    const struct slot *by_name = find_slot(wanted, slot->name, 0);
+    const struct slot *by_number = find_slot(wanted, NULL, slot->number);
+
+    if (by_name && by_name->is_named)
+        return slot->is_named && by_name == by_number;
+    return by_name && !slot->is_named && !(by_number && by_number->is_named);
+}
+
+void box_ports_become(struct box_ports *ports, struct box_ports *wanted)
+{
+    unsigned n_kept = 0;
+    struct error error;
+
+    for (struct slot *slot = ports->slots; slot < ports->slots + ports->n_slots; slot++) {
+        if (may_stay(slot, wanted)) {
+            ports->slots[n_kept++] = *slot;
+        } else {
+            slot->is_named = false;
+            slot->is_retired = true;
+            refresh(ports, slot, &error);
+        }
+    }
+    ports->n_slots = n_kept;
+    SWAP(ports->bridges, wanted->bridges);
+    for (const struct slot *slot = wanted->slots; slot < wanted->slots + wanted->n_slots; slot++) {
+        if (slot->is_named && !find_slot(ports, slot->name, 0) && add_slot(ports, slot->name, slot->number) &&
+            !bring_up(ports, slot, &error))
+            LOG_WARNING("%s", error.text);
+    }
+    box_ports_destroy(wanted);
+    on_link_change(ports, NULL, 0);
 }
 
 void box_ports_destroy(struct box_ports *ports)

@@ -25,6 +25,10 @@ bool box_ports_first_mac(const struct box_ports *ports, uint64_t *mac);
 bool box_ports_open(struct box_ports *ports, struct agent *agent, struct box_watcher watcher,
                     struct error *error);
 
+/* For a reload, once the settings have changed: takes the interfaces of `wanted`, which is not open, and
+ * destroys that. Ports that stay are not disturbed. */
+void box_ports_become(struct box_ports *ports, struct box_ports *wanted);
+
 /* Before the agent stops. */
 void box_ports_destroy(struct box_ports *ports);
 

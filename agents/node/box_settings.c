@@ -110,7 +110,7 @@ enum options_outcome box_settings_parse(const struct option_table *table, struct
 
     agent_options_init(&settings->agent);
     settings->agent.node.runs_etdp = true;
-    outcome = options_parse(table, settings, argc, argv, &rest, error);
+    outcome = options_parse_for_daemon(table, settings, &settings->given, argc, argv, &rest, error);
     if (outcome != OPTIONS_PARSED)
         return outcome;
     if (rest < argc) {
@@ -120,7 +120,7 @@ enum options_outcome box_settings_parse(const struct option_table *table, struct
     if (!settle(settings, error))
         return OPTIONS_WRONG;
     number_interfaces(settings);
-    return check_agent(settings, error) ? OPTIONS_PARSED : OPTIONS_WRONG;
+    return options_conclude(&settings->given, check_agent(settings, error));
 }
 
 void box_settings_release(struct box_settings *settings)
@@ -128,4 +128,5 @@ void box_settings_release(struct box_settings *settings)
     agent_options_release(&settings->agent);
     free(settings->interfaces);
     free(settings->control_path);
+    options_given_release(&settings->given);
 }

@@ -19,6 +19,7 @@ struct box_settings {
     unsigned n_interfaces;
     enum bridge_filter_hook hook;
     char *control_path; /* NULL for the default */
+    struct options_given given;
 };
 
 /* The program's settings must start with a struct box_settings. */
@@ -34,8 +35,8 @@ bool box_settings_add_interface(void *settings, const char *value, struct error 
 bool box_settings_set_hook(void *settings, const char *value, struct error *error);
 bool box_settings_set_control_path(void *settings, const char *value, struct error *error);
 
-/* As options_parse(). `settle` adds the program's own defaults and checks. Release the settings whatever the
- * outcome. */
+/* As options_parse_for_daemon(). `settle` adds the program's own defaults and checks. Release the settings
+ * whatever the outcome. */
 enum options_outcome box_settings_parse(const struct option_table *table, struct box_settings *settings,
                                         bool (*settle)(struct box_settings *settings, struct error *error),
                                         int argc, char **argv, struct error *error);

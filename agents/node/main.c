@@ -19,6 +19,7 @@ static const struct control_command commands[] = {
     {"agents", box_show, 0, 0},
     {"topology", agent_status_refer_to_root, 0, 0},
     {"events", agent_status_refer_to_root, 0, 0},
+    {"reload", box_reload, 0, 0},
     {0},
 };
 
@@ -35,12 +36,28 @@ static bool settle(struct box_settings *settings, struct error *error)
            ERROR_SET(error, "there is nothing to run; give --protocols etdp or hddp, or --bfd");
 }
 
-static bool run(const struct box_settings *settings, struct error *error)
+static bool reload(void *context, struct error *error)
+{
+    static const char *const changeable[] = {"iface", NULL};
+    struct box *box = context;
+    const struct options_given *given = &box->settings->given;
+    struct box_settings fresh = {0};
+    bool good =
+        box_settings_parse(&table, &fresh, settle, given->argc, given->argv, error) == OPTIONS_PARSED &&
+        box_adopt(box, &fresh, changeable, error);
+
+    box_settings_release(&fresh);
+    return good;
+}
+
+static bool run(struct box_settings *settings, struct error *error)
 {
     struct box box;
-    bool good =
-        box_open(&box, settings, ETDP_KIND_AGENT, error) && box_serve(&box, table.program, commands, error);
+    bool good = box_open(&box, settings, ETDP_KIND_AGENT, error);
 
+    box.daemon.reload = reload;
+    box.daemon.context = &box;
+    good = good && box_serve(&box, table.program, commands, error);
     box_close(&box);
     return good;
 }

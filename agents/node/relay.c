@@ -121,6 +121,14 @@ void relay_start(struct relays *relays, struct agent *agent, struct etdp_stream 
     bufferevent_enable(socket, EV_READ | EV_WRITE);
 }
 
+void relay_end_all(struct relays *relays)
+{
+    for (struct relay *relay = LIST_FIRST(relays), *next; relay; relay = next) {
+        next = LIST_NEXT(relay, siblings);
+        on_socket_event(relay->socket, BEV_EVENT_EOF, relay);
+    }
+}
+
 void relay_stop_all(struct relays *relays)
 {
     for (struct relay *relay = LIST_FIRST(relays), *next; relay; relay = next) {

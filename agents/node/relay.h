@@ -14,5 +14,8 @@ LIST_HEAD(relays, relay);
 void relay_start(struct relays *relays, struct agent *agent, struct etdp_stream *stream,
                  struct bufferevent *socket, const char *peer_name);
 
+/* As if each socket had closed. */
+void relay_end_all(struct relays *relays);
+
 /* Their streams must have been released. */
 void relay_stop_all(struct relays *relays);

@@ -11,7 +11,7 @@
 
 struct station {
     struct box box;
-    const struct root_settings *settings;
+    struct root_settings *settings;
     struct bulletin *bulletin;
     struct surveyor *surveyor; /* or NULL */
     struct web *web;           /* or NULL */
@@ -76,6 +76,40 @@ static void move_out(struct agent *agent, void *context)
     dialer_release(&station->dialer);
 }
 
+struct change_of_controller {
+    struct station *station;
+    const struct root_settings *fresh;
+};
+
+/* The switches notice that their streams have ended, and ask again. */
+static void change_controller(struct agent *agent, void *context)
+{
+    const struct change_of_controller *change = context;
+    struct station *station = change->station;
+
+    relay_end_all(&station->relays);
+    dialer_release(&station->dialer);
+    station->settings->controller = change->fresh->controller;
+    station->settings->has_controller = change->fresh->has_controller;
+    dialer_init(&station->dialer, agent_loop(agent), &station->settings->controller);
+}
+
+static bool reload(void *context, struct error *error)
+{
+    static const char *const changeable[] = {"iface", "controller", NULL};
+    struct station *station = context;
+    const struct root_settings *own = station->settings;
+    struct root_settings fresh = {0};
+    bool good =
+        root_settings_parse(&fresh, own->box.given.argc, own->box.given.argv, error) == OPTIONS_PARSED &&
+        box_adopt(&station->box, &fresh.box, changeable, error);
+
+    if (good && strcmp(own->controller.text, fresh.controller.text) != 0)
+        agent_call(station->box.agent, change_controller, &(struct change_of_controller){station, &fresh});
+    root_settings_release(&fresh);
+    return good;
+}
+
 static json_t *show(void *context, struct control_call *call)
 {
     struct station *station = context;
@@ -102,6 +136,7 @@ static const struct control_command commands[] = {
     {"agents", show, 0, 0},
     {"topology", show_topology, 0, 0},
     {"events", stream_events, 0, 0},
+    {"reload", box_reload, 0, 0},
     {0},
 };
 
@@ -147,13 +182,15 @@ static bool serve(struct station *station, struct error *error)
 
     if (has_tree)
         agent_call(station->box.agent, move_in, station);
+    station->box.daemon.reload = reload;
+    station->box.daemon.context = station;
     good = box_serve(&station->box, ROOT_SETTINGS_PROGRAM, commands, error);
     if (has_tree)
         agent_call(station->box.agent, move_out, station);
     return good;
 }
 
-static bool run(const struct root_settings *settings, struct error *error)
+static bool run(struct root_settings *settings, struct error *error)
 {
     struct station station = {.settings = settings};
     bool good = open_station(&station, error) && serve(&station, error);

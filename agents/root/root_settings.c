@@ -104,7 +104,8 @@ static bool settle(struct box_settings *box, struct error *error)
     surveyor->period_ms = node->etdp.period_ms;
     node->runs_hddp = false;
     node->runs_etdp &= box->n_interfaces > 0;
-    return !surveyor->uses_tls || tls_check_settings(tls, error);
+    return !surveyor->uses_tls ||
+           (tls_check_settings(tls, error) && (!box->given.only_checks || tls_check_files(tls, error)));
 }
 
 enum options_outcome root_settings_parse(struct root_settings *settings, int argc, char **argv,

@@ -1,4 +1,4 @@
-/* Monotonic time. */
+/* Time, monotonic unless it says otherwise. */
 #pragma once
 
 #include <stdint.h>
@@ -14,6 +14,15 @@ static inline uint64_t clock_now_ns(void)
     struct timespec now;
 
     clock_gettime(CLOCK_MONOTONIC, &now);
+    return now.tv_sec * NS_PER_SECOND + now.tv_nsec;
+}
+
+/* Since 1970, for what outlives a boot. It may jump. */
+static inline uint64_t clock_calendar_ns(void)
+{
+    struct timespec now;
+
+    clock_gettime(CLOCK_REALTIME, &now);
     return now.tv_sec * NS_PER_SECOND + now.tv_nsec;
 }
 

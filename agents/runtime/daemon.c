@@ -4,14 +4,41 @@
 #include <signal.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
+#include "runtime/capabilities.h"
+#include "runtime/clock.h"
 #include "runtime/log.h"
 #include "runtime/memory.h"
+#include "runtime/notify.h"
 #include "runtime/target.h"
 
-static void on_stop_signal(int signal, short events, void *loop)
+bool daemon_reload(struct daemon *daemon, struct error *error)
 {
-    event_base_loopbreak(loop);
+    bool good;
+
+    notify_manager("RELOADING=1\nMONOTONIC_USEC=%" PRIu64, clock_now_ns() / NS_PER_US);
+    good = options_given_can_be_read_again(daemon->given, error) && daemon->reload(daemon->context, error);
+    if (good) {
+        options_put_in_force(daemon->given);
+        LOG_INFO("the settings have been reloaded");
+    } else {
+        error_prefix(error, "the old settings stay");
+        LOG_ERROR("%s", error->text);
+    }
+    notify_manager("READY=1\nSTATUS=%s", good ? "" : "A reload was refused; see the log");
+    return good;
+}
+
+static void on_signal(int signal, short events, void *context)
+{
+    struct daemon *daemon = context;
+    struct error error;
+
+    if (signal == SIGHUP)
+        daemon_reload(daemon, &error);
+    else
+        event_base_loopbreak(daemon->loop);
 }
 
 /* Each Linux port and each connection takes a descriptor. */
@@ -25,18 +52,47 @@ static void raise_file_limit(void)
     }
 }
 
-void daemon_init(struct daemon *daemon)
+void daemon_init(struct daemon *daemon, const struct options_given *given)
 {
-    static const int numbers[ARRAY_SIZE(daemon->stop_signals)] = {SIGINT, SIGTERM};
+    static const int numbers[ARRAY_SIZE(daemon->signals)] = {SIGINT, SIGTERM, SIGHUP};
 
-    *daemon = (struct daemon){.loop = memory_checked(event_base_new())};
+    *daemon = (struct daemon){.loop = memory_checked(event_base_new()), .given = given};
+    options_put_in_force(given);
     signal(SIGPIPE, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN); /* the write fails instead */
     for (size_t i = 0; i < ARRAY_SIZE(numbers); i++) {
-        daemon->stop_signals[i] =
-            memory_checked(evsignal_new(daemon->loop, numbers[i], on_stop_signal, daemon->loop));
-        evsignal_add(daemon->stop_signals[i], NULL);
+        daemon->signals[i] = memory_checked(evsignal_new(daemon->loop, numbers[i], on_signal, daemon));
+        evsignal_add(daemon->signals[i], NULL);
     }
     raise_file_limit();
+}
+
+static bool needs_override(const char *name, const char *value)
+{
+    static const char *const files[] = {"config", "key-file", "private-key", "certificate", "ca-cert"};
+
+    for (size_t i = 0; i < ARRAY_SIZE(files); i++) {
+        if (strcmp(name, files[i]) == 0)
+            return capabilities_override_access(value, R_OK);
+    }
+    /* There is no telling who will own a controller's socket. */
+    return text_after(value, "unix:") ||
+           capabilities_override_folder_of(strcmp(name, "ctl") == 0 ? value : text_after(value, "punix:"));
+}
+
+void daemon_run(struct daemon *daemon, uint64_t capabilities, const char *ready)
+{
+    const struct options_given *given = daemon->given;
+
+    for (unsigned i = 0; i < given->names.count; i++) {
+        if (needs_override(given->names.items[i], given->values.items[i]))
+            capabilities |= CAPABILITY(DAC_OVERRIDE);
+    }
+    capabilities_keep_only(capabilities);
+    LOG_INFO("%s", ready);
+    notify_manager("READY=1");
+    event_base_dispatch(daemon->loop);
+    notify_manager("STOPPING=1");
 }
 
 void daemon_close_control(struct daemon *daemon)
@@ -49,8 +105,8 @@ void daemon_close_control(struct daemon *daemon)
 void daemon_release(struct daemon *daemon)
 {
     daemon_close_control(daemon);
-    for (size_t i = 0; i < ARRAY_SIZE(daemon->stop_signals); i++)
-        event_free(daemon->stop_signals[i]);
+    for (size_t i = 0; i < ARRAY_SIZE(daemon->signals); i++)
+        event_free(daemon->signals[i]);
     event_base_free(daemon->loop);
 }
 

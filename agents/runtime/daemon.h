@@ -1,4 +1,5 @@
-/* What every daemon has: an event loop that ends on SIGINT or SIGTERM, and a socket for knitctl. */
+/* What every daemon has: an event loop that ends on SIGINT or SIGTERM, a reload on SIGHUP, a socket for
+ * knitctl, and a service manager to keep informed. */
 #pragma once
 
 #include "runtime/control_socket.h"
@@ -6,11 +7,24 @@
 
 struct daemon {
     struct event_base *loop;
-    struct event *stop_signals[2];
+    struct event *signals[3];
     struct control_socket *control;
+    const struct options_given *given;
+
+    /* The program sets these before it runs. A reload that fails has changed nothing. */
+    bool (*reload)(void *context, struct error *error);
+    void *context;
 };
 
-void daemon_init(struct daemon *daemon);
+/* The options outlive it. */
+void daemon_init(struct daemon *daemon, const struct options_given *given);
+
+/* Gives up all capabilities but these, and what it takes to reach the files that the options name. Then it
+ * logs the text, and runs until a signal. */
+void daemon_run(struct daemon *daemon, uint64_t capabilities, const char *ready);
+
+/* Logs its outcome too. */
+bool daemon_reload(struct daemon *daemon, struct error *error);
 
 /* Before what the commands use is destroyed. */
 void daemon_close_control(struct daemon *daemon);

@@ -11,7 +11,7 @@
 #define LIMIT_LINES 10
 
 static const char *const level_names[] = {"error", "warning", "info", "debug"};
-static enum log_level shown_level = LOG_LEVEL_INFO;
+static _Atomic enum log_level shown_level = LOG_LEVEL_INFO;
 
 bool log_set_level(const char *name)
 {
@@ -20,6 +20,15 @@ bool log_set_level(const char *name)
             shown_level = level;
             return true;
         }
+    }
+    return false;
+}
+
+bool log_has_level(const char *name)
+{
+    for (unsigned level = 0; level < ARRAY_SIZE(level_names); level++) {
+        if (strcasecmp(name, level_names[level]) == 0)
+            return true;
     }
     return false;
 }

@@ -17,6 +17,7 @@ enum log_level {
 /* Shows the named level and those more severe. False if there is no such level. */
 bool log_set_level(const char *name);
 
+bool log_has_level(const char *name);
 bool log_shows(enum log_level level);
 
 void log_write(enum log_level level, const char *format, ...) PRINTF_LIKE(2, 3);

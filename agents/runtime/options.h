@@ -2,7 +2,7 @@
  * --config, --help, --version and --log-level come with every table. */
 #pragma once
 
-#include "runtime/error.h"
+#include "runtime/options_given.h"
 
 struct option_row {
     const char *name; /* --name on the command line, and the key in the file */
@@ -31,6 +31,16 @@ enum options_outcome {
  * after "--", or argc. */
 enum options_outcome options_parse(const struct option_table *table, void *settings, int argc, char **argv,
                                    int *rest, struct error *error);
+
+/* The same for a daemon, which also has --check-config. It fills in `given`, and leaves the log level to
+ * options_put_in_force(). */
+enum options_outcome options_parse_for_daemon(const struct option_table *table, void *settings,
+                                              struct options_given *given, int argc, char **argv, int *rest,
+                                              struct error *error);
+void options_put_in_force(const struct options_given *given);
+
+/* The outcome once the daemon has made its own checks. It answers --check-config. */
+enum options_outcome options_conclude(const struct options_given *given, bool are_good);
 
 /* Keeps a copy of a value that may not be empty. The caller frees it. */
 bool options_set_text(char **text, const char *value, struct error *error);

@@ -20,6 +20,33 @@ bool text_to_number(const char *text, unsigned min, unsigned max, unsigned *numb
     return true;
 }
 
+/* Damerau and Levenshtein's, by optimal string alignment. */
+unsigned text_distance(const char *text, size_t length, const char *word)
+{
+    enum {
+        LONGEST = 32
+    };
+    uint8_t cost[LONGEST + 1][LONGEST + 1] = {0};
+    size_t n = MIN(length, LONGEST);
+    size_t m = MIN(strlen(word), LONGEST);
+
+    for (size_t i = 0; i <= n; i++) {
+        for (size_t j = 0; j <= m; j++) {
+            unsigned least = i + j;
+
+            if (i > 0 && j > 0) {
+                least = MIN(cost[i - 1][j], cost[i][j - 1]) + 1U;
+                least =
+                    MIN(least, cost[i - 1][j - 1] + (strncasecmp(text + i - 1, word + j - 1, 1) ? 1U : 0));
+            }
+            if (i > 1 && j > 1 && text[i - 1] == word[j - 2] && text[i - 2] == word[j - 1])
+                least = MIN(least, cost[i - 2][j - 2] + 1U);
+            cost[i][j] = least;
+        }
+    }
+    return cost[n][m];
+}
+
 const char *text_after(const char *text, const char *prefix)
 {
     size_t length = strlen(prefix);

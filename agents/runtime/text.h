@@ -12,6 +12,9 @@ bool text_to_number(const char *text, unsigned min, unsigned max, unsigned *numb
 /* What follows the prefix, or NULL if the text does not start with it. */
 const char *text_after(const char *text, const char *prefix);
 
+/* The slips of typing that turn the word into the first `length` bytes of the text, whatever their case. */
+unsigned text_distance(const char *text, size_t length, const char *word);
+
 /* Bytes as hexadecimal digits, in which spaces and colons do not count. NULL if it is not that. The caller
  * frees the result. */
 uint8_t *text_to_bytes(const char *text, size_t *size);

@@ -105,6 +105,16 @@ bool tls_check_settings(const struct tls_settings *settings, struct error *error
            ERROR_SET(error, "ssl: and pssl: need keys; give --private-key, --certificate and --ca-cert");
 }
 
+bool tls_check_files(const struct tls_settings *settings, struct error *error)
+{
+    struct tls *tls = tls_create(settings, error);
+
+    if (!tls)
+        return false;
+    tls_destroy(tls);
+    return true;
+}
+
 void tls_release_settings(struct tls_settings *settings)
 {
     free(settings->private_key);

@@ -15,11 +15,16 @@ struct tls_settings {
 
 /* Whether the three files are named. */
 bool tls_check_settings(const struct tls_settings *settings, struct error *error);
+
+/* Whether they can be used. */
+bool tls_check_files(const struct tls_settings *settings, struct error *error);
 void tls_release_settings(struct tls_settings *settings);
 
 struct tls;
 
 struct tls *tls_create(const struct tls_settings *settings, struct error *error);
+
+/* Its streams go on. */
 void tls_destroy(struct tls *tls);
 
 /* A stream on a connected socket, or if `fd` is -1 one that has yet to connect. */

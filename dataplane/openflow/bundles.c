@@ -1,6 +1,7 @@
 #include "openflow/bundles.h"
 
 #include "channel/refusal_codec.h"
+#include "openflow/receipt.h"
 #include "runtime/log.h"
 #include "runtime/memory.h"
 #include "tables/transaction.h"
@@ -147,7 +148,7 @@ enum refusal bundles_serve_control(struct request *request)
     write_u32(reply, id);
     write_u16(reply, type + 1);
     write_u16(reply, flags);
-    return request_send_reply(request);
+    return type == OFPBCT_COMMIT_REQUEST ? receipt_send(request) : request_send_reply(request);
 }
 
 static enum refusal read_message(struct request *request, const uint8_t **message)

@@ -22,7 +22,7 @@ struct peer {
 };
 
 struct endpoint {
-    const struct target *target;
+    struct target target;
     struct endpoint_owner *owner;
     LIST_HEAD(, peer) peers;
     struct listener *listener;
@@ -39,8 +39,8 @@ static void schedule_retry(struct endpoint *endpoint, const char *cause)
                                endpoint->owner->state->settings->max_backoff_ms);
     timer_restart(endpoint->retry, endpoint->backoff_ms);
     if (!endpoint->has_reported_failure)
-        LOG_LIMITED(LOG_LEVEL_WARNING, "%s: %s; trying again", endpoint->target->text, cause);
-    LOG_DEBUG("%s: next attempt in %u ms", endpoint->target->text, endpoint->backoff_ms);
+        LOG_LIMITED(LOG_LEVEL_WARNING, "%s: %s; trying again", endpoint->target.text, cause);
+    LOG_DEBUG("%s: next attempt in %u ms", endpoint->target.text, endpoint->backoff_ms);
     endpoint->has_reported_failure = true;
 }
 
@@ -49,11 +49,11 @@ static void on_ready(void *context)
     struct peer *peer = context;
     struct endpoint *endpoint = peer->endpoint;
 
-    peer->connection = connection_open(endpoint->owner->state, peer->channel, endpoint->target);
+    peer->connection = connection_open(endpoint->owner->state, peer->channel, &endpoint->target);
     peer->ready_ns = clock_now_ns();
     endpoint->has_reported_failure = false;
     if (!endpoint->listener)
-        LOG_LIMITED(LOG_LEVEL_INFO, "%s: connected", endpoint->target->text);
+        LOG_LIMITED(LOG_LEVEL_INFO, "%s: connected", endpoint->target.text);
     endpoint->owner->on_change(endpoint->owner);
 }
 
@@ -96,7 +96,7 @@ static void on_end(void *context, const char *cause)
     if (peer->ready_ns && clock_now_ns() - peer->ready_ns >= endpoint->backoff_ms * NS_PER_MS)
         endpoint->backoff_ms = 0;
     if (endpoint->listener)
-        LOG_DEBUG("%s: %s", endpoint->target->text, cause);
+        LOG_DEBUG("%s: %s", endpoint->target.text, cause);
     else
         schedule_retry(endpoint, cause);
     remove_peer(peer);
@@ -111,12 +111,12 @@ static struct bufferevent *add_peer(struct endpoint *endpoint, int fd)
     const struct settings *settings = owner->state->settings;
     struct peer *peer = memory_zeroed(sizeof *peer);
     struct bufferevent *stream =
-        endpoint->target->uses_tls
-            ? tls_open_stream(owner->tls, owner->loop, fd, endpoint->target->passive)
+        endpoint->target.uses_tls
+            ? tls_open_stream(owner->tls, owner->loop, fd, endpoint->target.passive)
             : memory_checked(bufferevent_socket_new(owner->loop, fd, BEV_OPT_CLOSE_ON_FREE));
 
     peer->endpoint = endpoint;
-    peer->channel = channel_create(stream, endpoint->target->text,
+    peer->channel = channel_create(stream, endpoint->target.text,
                                    (struct channel_settings){settings->versions, settings->probe_interval_ms},
                                    &events, peer);
     LIST_INSERT_HEAD(&endpoint->peers, peer, siblings);
@@ -165,7 +165,7 @@ struct endpoint *endpoint_open(const struct target *target, struct endpoint_owne
 {
     struct endpoint *endpoint = memory_zeroed(sizeof *endpoint);
 
-    endpoint->target = target;
+    endpoint->target = *target;
     endpoint->owner = owner;
     if (target->passive)
         endpoint->listener = listener_open(owner->loop, target, on_accept, endpoint, error);
@@ -177,7 +177,7 @@ struct endpoint *endpoint_open(const struct target *target, struct endpoint_owne
     }
     if (target->passive)
         return endpoint;
-    dialer_init(&endpoint->dialer, owner->loop, target);
+    dialer_init(&endpoint->dialer, owner->loop, &endpoint->target);
     endpoint->retry = memory_checked(evtimer_new(owner->loop, dial, endpoint));
     event_active(endpoint->retry, EV_TIMEOUT, 0);
     return endpoint;
@@ -197,6 +197,11 @@ void endpoint_close(struct endpoint *endpoint)
         inband_stop(endpoint->inband);
     dialer_release(&endpoint->dialer);
     free(endpoint);
+}
+
+const struct target *endpoint_target(const struct endpoint *endpoint)
+{
+    return &endpoint->target;
 }
 
 unsigned endpoint_count_ready(const struct endpoint *endpoint)

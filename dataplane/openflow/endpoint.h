@@ -15,11 +15,12 @@ struct endpoint_owner {
         struct endpoint_owner *owner); /* a connection has become ready, has taken an ID or has ended */
 };
 
-/* The target and the owner outlive the endpoint. */
+/* The owner outlives the endpoint. */
 struct endpoint *endpoint_open(const struct target *target, struct endpoint_owner *owner,
                                struct error *error);
 void endpoint_close(struct endpoint *endpoint);
 
+const struct target *endpoint_target(const struct endpoint *endpoint);
 unsigned endpoint_count_ready(const struct endpoint *endpoint);
 
 /* Of one that dials: whether its controller is ready, and has taken an ID. */

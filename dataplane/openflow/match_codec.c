@@ -16,6 +16,11 @@ static unsigned wire_size(const struct field *field)
     return field->flags & FIELD_IS_PORT ? sizeof(uint32_t) : field->size;
 }
 
+unsigned match_field_number(enum field_id id)
+{
+    return id + (id >= UNASSIGNED_NUMBER);
+}
+
 bool match_field_of(uint16_t class, uint8_t number_and_mask, enum field_id *id)
 {
     unsigned number = number_and_mask >> 1;
@@ -107,7 +112,7 @@ enum refusal match_read(struct reader *reader, struct match *match)
 void match_write_field_header(struct writer *writer, enum field_id id, bool has_mask)
 {
     write_u16(writer, OFPXMC_OPENFLOW_BASIC);
-    write_u8(writer, (id + (id >= UNASSIGNED_NUMBER)) << 1 | has_mask);
+    write_u8(writer, match_field_number(id) << 1 | has_mask);
     write_u8(writer, wire_size(&fields[id]) << has_mask);
 }
 

@@ -10,6 +10,8 @@ static inline bool match_version_has(uint8_t version, enum field_id id)
     return version >= OFP_VERSION_1_4 || !(fields[id].flags & FIELD_SINCE_1_4);
 }
 
+unsigned match_field_number(enum field_id id);
+
 /* The field that an OXM header's class and next byte name. False if the switch has none such. */
 bool match_field_of(uint16_t class, uint8_t number_and_mask, enum field_id *id);
 

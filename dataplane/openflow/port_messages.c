@@ -63,6 +63,7 @@ enum refusal port_messages_serve_mod(struct request *request)
     if (config & mask & ~config_bits(request->version))
         return REFUSED_PORT_BAD_CONFIG;
     RETURN_IF_REFUSED(check_advertisement(request));
+    KEEPER_TELL(request->tables->keeper, note_configuration);
     if (request->phase == PHASE_STAGING ||
         port_manager_configure(request->datapath->ports, port, config, mask, &error))
         return ACCEPTED;

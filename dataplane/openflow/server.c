@@ -18,8 +18,9 @@ struct server {
     struct endpoint_owner owner;
     struct switch_state state;
     struct event *packet_ins_waiting;
+    struct tls *next_tls; /* during a reload */
     unsigned n_endpoints;
-    struct endpoint *endpoints[]; /* one for each target */
+    struct endpoint **endpoints; /* one for each target, in no order */
 };
 
 static void on_packet_ins(int fd, short events, void *context)
@@ -51,8 +52,12 @@ static void on_flow_change(void *context, const struct flow *flow, enum flow_eve
         holding_note_flow_change(state->holding);
 }
 
-static void on_port_change(void *state, const struct switch_port *port, enum port_event event)
+static void on_port_change(void *context, const struct switch_port *port, enum port_event event)
 {
+    struct switch_state *state = context;
+
+    if (event == PORT_REMOVED && port->port.config)
+        KEEPER_TELL(state->datapath->fabric.tables->keeper, note_configuration);
     port_messages_announce(state, port, event);
 }
 
@@ -76,7 +81,7 @@ static void apply_fail_mode(struct endpoint_owner *owner)
     unsigned n_ready = 0;
 
     for (unsigned i = 0; i < server->n_endpoints; i++) {
-        if (!settings->targets[i].passive) {
+        if (!endpoint_target(server->endpoints[i])->passive) {
             n_ready += endpoint_count_ready(server->endpoints[i]);
             n_helpers += endpoint_has_helper(server->endpoints[i]);
         }
@@ -88,25 +93,102 @@ static void apply_fail_mode(struct endpoint_owner *owner)
     offload_refresh(datapath->offload);
 }
 
-static bool open_endpoints(struct server *server, const struct settings *settings, struct error *error)
+static bool are_same(const struct target *one, const struct target *other)
 {
-    if (settings_use_tls(settings) && !(server->owner.tls = tls_create(&settings->tls, error)))
-        return false;
-    for (; server->n_endpoints < settings->n_targets; server->n_endpoints++) {
-        struct endpoint *endpoint =
-            endpoint_open(&settings->targets[server->n_endpoints], &server->owner, error);
+    return strcmp(one->text, other->text) == 0 && one->uses_tls == other->uses_tls;
+}
 
-        if (!endpoint)
+static bool may_clash(const struct target *one, const struct target *other)
+{
+    if (!one->passive || !other->passive)
+        return one->is_inband && other->is_inband;
+    return one->address.any.sa_family != AF_UNIX && one->port == other->port;
+}
+
+static struct endpoint *find_endpoint(const struct server *server, const struct target *target,
+                                      bool (*fits)(const struct target *one, const struct target *other))
+{
+    for (unsigned i = 0; i < server->n_endpoints; i++) {
+        if (fits(endpoint_target(server->endpoints[i]), target))
+            return server->endpoints[i];
+    }
+    return NULL;
+}
+
+static bool open_endpoints(struct server *server, bool avoids_clashes, struct error *error)
+{
+    const struct settings *settings = server->state.settings;
+
+    server->endpoints = memory_resize(server->endpoints, (server->n_endpoints + settings->n_targets) *
+                                                             sizeof(struct endpoint *));
+    for (const struct target *target = settings->targets; target < settings->targets + settings->n_targets;
+         target++) {
+        if (find_endpoint(server, target, are_same) ||
+            (avoids_clashes && find_endpoint(server, target, may_clash)))
+            continue;
+        server->endpoints[server->n_endpoints] = endpoint_open(target, &server->owner, error);
+        if (!server->endpoints[server->n_endpoints])
             return false;
-        server->endpoints[server->n_endpoints] = endpoint;
+        server->n_endpoints++;
     }
     return true;
+}
+
+static bool replace_endpoints(struct server *server, struct error *error)
+{
+    const struct settings *settings = server->state.settings;
+
+    for (unsigned i = server->n_endpoints; i-- > 0;) {
+        bool is_wanted = false;
+
+        for (unsigned j = 0; j < settings->n_targets; j++)
+            is_wanted |= are_same(endpoint_target(server->endpoints[i]), &settings->targets[j]);
+        if (!is_wanted) {
+            endpoint_close(server->endpoints[i]);
+            server->endpoints[i] = server->endpoints[--server->n_endpoints];
+        }
+    }
+    return open_endpoints(server, false, error);
+}
+
+bool server_prepare(struct server *server, struct error *error)
+{
+    const struct settings *settings = server->state.settings;
+
+    return (!settings_use_tls(settings) || (server->next_tls = tls_create(&settings->tls, error))) &&
+           open_endpoints(server, true, error);
+}
+
+static void end_reload(struct server *server)
+{
+    if (server->next_tls)
+        tls_destroy(server->next_tls);
+    server->next_tls = NULL;
+    apply_fail_mode(&server->owner);
+}
+
+bool server_adopt(struct server *server, struct error *error)
+{
+    if (!replace_endpoints(server, error))
+        return false;
+    SWAP(server->owner.tls, server->next_tls);
+    table_features_apply_limit(&server->state);
+    end_reload(server);
+    return true;
+}
+
+bool server_revert(struct server *server, struct error *error)
+{
+    bool good = replace_endpoints(server, error);
+
+    end_reload(server);
+    return good;
 }
 
 struct server *server_create(struct event_base *loop, struct datapath *datapath,
                              const struct settings *settings, struct error *error)
 {
-    struct server *server = memory_zeroed(sizeof *server + settings->n_targets * sizeof(struct endpoint *));
+    struct server *server = memory_zeroed(sizeof *server);
     struct tables *tables = datapath->fabric.tables;
     struct switch_state *state = &server->state;
 
@@ -124,12 +206,10 @@ struct server *server_create(struct event_base *loop, struct datapath *datapath,
     tables->on_change = on_flow_change;
     tables->observer = state;
     port_manager_on_change(datapath->ports, on_port_change, state);
-    if (!open_endpoints(server, settings, error)) {
-        server_destroy(server);
-        return NULL;
-    }
-    apply_fail_mode(&server->owner);
-    return server;
+    if (server_prepare(server, error) && server_adopt(server, error))
+        return server;
+    server_destroy(server);
+    return NULL;
 }
 
 void server_destroy(struct server *server)
@@ -141,6 +221,9 @@ void server_destroy(struct server *server)
     port_manager_on_change(state->datapath->ports, NULL, NULL);
     for (unsigned i = 0; i < server->n_endpoints; i++)
         endpoint_close(server->endpoints[i]);
+    free(server->endpoints);
+    if (server->next_tls)
+        tls_destroy(server->next_tls);
     if (server->owner.tls)
         tls_destroy(server->owner.tls);
     if (state->holding)
@@ -160,5 +243,8 @@ struct switch_state *server_state(struct server *server)
 
 unsigned server_count_connections(const struct server *server, unsigned target)
 {
-    return endpoint_count_ready(server->endpoints[target]);
+    const struct endpoint *endpoint =
+        find_endpoint(server, &server->state.settings->targets[target], are_same);
+
+    return endpoint ? endpoint_count_ready(endpoint) : 0;
 }

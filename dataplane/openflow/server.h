@@ -10,6 +10,13 @@ struct server *server_create(struct event_base *loop, struct datapath *datapath,
                              const struct settings *settings, struct error *error);
 void server_destroy(struct server *server);
 
+/* For a reload, once the settings have changed. The first reads the keys, and opens what clashes with nothing
+ * that is open. The second closes what is no longer wanted, and opens the rest. If either fails, change the
+ * settings back and call the third. */
+bool server_prepare(struct server *server, struct error *error);
+bool server_adopt(struct server *server, struct error *error);
+bool server_revert(struct server *server, struct error *error);
+
 struct switch_state *server_state(struct server *server);
 
 /* The ready connections of the settings' target with that index. */

@@ -7,6 +7,7 @@
 #include "openflow/codec_1_0.h"
 #include "openflow/multipart.h"
 #include "openflow/port_messages.h"
+#include "openflow/receipt.h"
 
 #define CAPABILITIES (OFPC_FLOW_STATS | OFPC_TABLE_STATS | OFPC_PORT_STATS | OFPC_QUEUE_STATS)
 #define OFPC10_ARP_MATCH_IP (1 << 7)
@@ -73,6 +74,7 @@ enum refusal switch_messages_serve_set_config(struct request *request)
         return REFUSED_CONFIG_BAD_LENGTH;
     PUBLISH(&request->datapath->fabric.drops_fragments, flags == OFPC_FRAG_DROP);
     PUBLISH(&request->datapath->fabric.miss_send_length, length);
+    KEEPER_TELL(request->tables->keeper, note_configuration);
     offload_refresh(request->datapath->offload);
     return ACCEPTED;
 }
@@ -83,5 +85,5 @@ enum refusal switch_messages_serve_barrier(struct request *request)
     offload_settle(request->datapath->offload);
     rcu_synchronize();
     request_start_reply(request, OFPT_BARRIER_REPLY);
-    return request_send_reply(request);
+    return receipt_send(request);
 }

@@ -153,6 +153,8 @@ void syntax_print_port(FILE *out, uint16_t port)
         fprintf(out, "%u", port);
 }
 
+#define CANNOT_STORE "the disk of --state-dir is full or has failed; make room, or see knitctl show"
+
 bool syntax_accepts(const struct syntax *syntax, enum refusal refusal)
 {
     static const char *const explanations[] = {
@@ -166,6 +168,9 @@ bool syntax_accepts(const struct syntax *syntax, enum refusal refusal)
         [REFUSED_ACTION_BAD_SET_TYPE] = "that field cannot be set; remove the action",
         [REFUSED_INSTRUCTION_BAD_TABLE] = "goto_table leads back, or to no table; name a later one",
         [REFUSED_FLOW_TABLE_FULL] = "the table is full; delete flows, or raise its limit",
+        [REFUSED_FLOW_CANNOT_STORE] = CANNOT_STORE,
+        [REFUSED_GROUP_CANNOT_STORE] = CANNOT_STORE,
+        [REFUSED_METER_CANNOT_STORE] = CANNOT_STORE,
         [REFUSED_FLOW_BAD_TABLE] =
             "there is no such table; use 0 to 253, among those that the controller has left",
         [REFUSED_FLOW_OVERLAP] =

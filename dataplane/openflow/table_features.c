@@ -32,6 +32,30 @@ const char *table_features_name(const struct switch_state *state, unsigned table
     return description_of(state, table)->name;
 }
 
+static void write_start(struct writer *writer, unsigned table, const struct table_description *description,
+                        uint32_t abilities, uint32_t max_flows)
+{
+    write_u16(writer, FIXED_PART_SIZE + description->size);
+    write_u8(writer, table);
+    write_zeros(writer, 5);
+    write_text(writer, description->name, OFP_MAX_TABLE_NAME_LEN);
+    write_u64(writer, description->matched_metadata);
+    write_u64(writer, description->written_metadata);
+    write_u32(writer, abilities);
+    write_u32(writer, max_flows);
+    write_bytes(writer, description->properties, description->size);
+}
+
+void table_features_write_as_request(struct writer *writer, const struct switch_state *state)
+{
+    for (unsigned table = 0; table < N_TABLES; table++) {
+        const struct table_description *description = state->table_descriptions[table];
+
+        if (description)
+            write_start(writer, table, description, 0, description->max_flows);
+    }
+}
+
 static enum refusal send_features(struct request *request)
 {
     struct multipart_reply reply;
@@ -42,15 +66,9 @@ static enum refusal send_features(struct request *request)
 
         if (!tables_has(request->tables, table))
             continue;
-        write_u16(writer, 0);
-        write_u8(writer, table);
-        write_zeros(writer, 5);
-        write_text(writer, description->name, OFP_MAX_TABLE_NAME_LEN);
-        write_u64(writer, description->matched_metadata);
-        write_u64(writer, description->written_metadata);
-        write_u32(writer, request->version >= OFP_VERSION_1_4 ? OFPTC_EVICTION | OFPTC_VACANCY_EVENTS : 0);
-        write_u32(writer, request->tables->flow_tables[table].max_flows);
-        write_bytes(writer, description->properties, description->size);
+        write_start(writer, table, description,
+                    request->version >= OFP_VERSION_1_4 ? OFPTC_EVICTION | OFPTC_VACANCY_EVENTS : 0,
+                    request->tables->flow_tables[table].max_flows);
         table_properties_write(writer, request->tables, table, description->given);
         multipart_end_sized_item(&reply);
     }
@@ -81,17 +99,28 @@ static enum refusal read_table(struct reader *reader, struct table_description *
     return table_properties_check(body, table, &description->given);
 }
 
+static void set_limit(struct switch_state *state, unsigned number)
+{
+    uint32_t own = description_of(state, number)->max_flows;
+
+    state->datapath->fabric.tables->flow_tables[number].max_flows =
+        MIN(state->settings->max_flows, own ? own : MAX_FLOWS);
+}
+
+void table_features_apply_limit(struct switch_state *state)
+{
+    for (unsigned table = 0; table < N_TABLES; table++)
+        set_limit(state, table);
+}
+
 /* Takes over the description, which is NULL for a table as the switch made it. */
 static void describe(struct switch_state *state, unsigned number, struct table_description *description)
 {
-    struct flow_table *table = &state->datapath->fabric.tables->flow_tables[number];
-
     free(state->table_descriptions[number]);
     state->table_descriptions[number] = description;
-    table->is_absent = false;
-    table->max_flows = state->settings->max_flows;
-    if (description && description->max_flows)
-        table->max_flows = MIN(table->max_flows, description->max_flows);
+    state->datapath->fabric.tables->flow_tables[number].is_absent = false;
+    set_limit(state, number);
+    KEEPER_TELL(state->datapath->fabric.tables->keeper, note_configuration);
 }
 
 void table_features_reset(struct switch_state *state)
@@ -100,14 +129,15 @@ void table_features_reset(struct switch_state *state)
         describe(state, table, NULL);
 }
 
-static enum refusal write_features(struct request *request, struct reader reader)
+enum refusal table_features_apply(struct switch_state *state, struct reader body)
 {
+    struct tables *tables = state->datapath->fabric.tables;
     struct table_description *descriptions[N_TABLES] = {0};
     struct flow_filter flows = flow_filter_all();
     enum refusal refusal = ACCEPTED;
 
-    while (!refusal && reader.left > 0)
-        refusal = read_table(&reader, descriptions);
+    while (!refusal && body.left > 0)
+        refusal = read_table(&body, descriptions);
     if (!refusal && !descriptions[0])
         refusal = REFUSED_FEATURES_BAD_TABLE; /* every packet starts there */
     for (flows.table = 0; flows.table < N_TABLES; flows.table++) {
@@ -115,10 +145,10 @@ static enum refusal write_features(struct request *request, struct reader reader
             free(descriptions[flows.table]);
             continue;
         }
-        describe(request->state, flows.table, descriptions[flows.table]);
+        describe(state, flows.table, descriptions[flows.table]);
         if (!descriptions[flows.table]) {
-            request->tables->flow_tables[flows.table].is_absent = true;
-            flow_delete(request->tables, &flows, REMOVED_WITH_TABLE);
+            tables->flow_tables[flows.table].is_absent = true;
+            flow_delete(tables, &flows, REMOVED_WITH_TABLE);
         }
     }
     return refusal;
@@ -164,7 +194,7 @@ enum refusal table_features_serve(struct request *request)
     if (!refusal && request->has_more)
         return ACCEPTED;
     if (!refusal && parts->size > 0)
-        refusal = write_features(request, (struct reader){parts->bytes, parts->size});
+        refusal = table_features_apply(request->state, (struct reader){parts->bytes, parts->size});
     forget_parts(connection);
     connection->table_features_failed = request->has_more;
     return refusal ? refusal : send_features(request);

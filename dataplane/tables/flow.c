@@ -171,6 +171,7 @@ static void take_out(struct tables *tables, struct flow *flow, enum removal_reas
     struct flow *after = unlink_flow(tables, flow);
 
     flow->removal_reason = reason;
+    KEEPER_TELL(tables->keeper, note_flow, flow, KEEPER_REMOVED);
     if (tables->journal.is_open)
         journal_record(&tables->journal, (struct journal_entry){&ops, tables, flow, after});
     else
@@ -278,7 +279,8 @@ static void describe(struct tables *tables, struct flow *flow, const struct flow
     struct flow_table *table = &tables->flow_tables[flow->table];
 
     flow->packets_when_used = fresh_total(tables, flow).packets;
-    flow->created_ns = flow->used_ns = flow->changed_ns = clock_now_ns();
+    flow->used_ns = flow->changed_ns = clock_now_ns();
+    flow->created_ns = flow->used_ns - spec->age_ns; /* may wrap, after a reboot */
     flow->flags = spec->flags;
     flow->importance = spec->importance;
     table->least_importance = MIN(table->least_importance, flow->importance);
@@ -306,9 +308,15 @@ static enum refusal change(struct tables *tables, struct flow *old, const struct
     flow->changed_ns = clock_now_ns();
     set_instructions(tables, flow, instructions);
     MIRROR_TELL(tables->mirror, enter, flow);
+    KEEPER_TELL(tables->keeper, note_flow, flow, KEEPER_CHANGED);
     journal_record(&tables->journal,
                    (struct journal_entry){kind, tables, flow, flow == old || resets ? NULL : old});
     return ACCEPTED;
+}
+
+static bool can_store(const struct tables *tables, size_t n_flows, const struct instructions *instructions)
+{
+    return keeper_has_room(tables->keeper, n_flows, instructions->apply.count + instructions->write.count);
 }
 
 enum refusal flow_add(struct tables *tables, const struct flow_spec *spec)
@@ -321,8 +329,10 @@ enum refusal flow_add(struct tables *tables, const struct flow_spec *spec)
 
     RETURN_IF_REFUSED(flow_admission_check(tables, spec, &instructions));
     table = &tables->flow_tables[spec->table];
-    if (spec->flags & FLOW_CHECK_OVERLAP && flow_admission_overlaps(table, spec))
+    if (spec->flags & FLOW_CHECK_OVERLAP && !spec->is_restored && flow_admission_overlaps(table, spec))
         return REFUSED_FLOW_OVERLAP;
+    if (!can_store(tables, 1, &instructions))
+        return REFUSED_FLOW_CANNOT_STORE;
     flow = flow_find(table, &spec->match, spec->priority);
     if (flow)
         return change(tables, flow, spec, &instructions, &addition);
@@ -340,6 +350,7 @@ enum refusal flow_add(struct tables *tables, const struct flow_spec *spec)
     classifier_insert(classifier_to_change(tables, flow), &flow->entry);
     version_advance(&tables->version);
     MIRROR_TELL(tables->mirror, enter, flow);
+    KEEPER_TELL(tables->keeper, note_flow, flow, KEEPER_ADDED);
     report_and_dispose(tables, &evicted);
     journal_record(&tables->journal, (struct journal_entry){&addition, tables, flow});
     return ACCEPTED;
@@ -354,6 +365,8 @@ enum refusal flow_modify(struct tables *tables, const struct flow_filter *filter
 
     if (refusal)
         return refusal;
+    if (tables->keeper && !can_store(tables, flow_count_selected(tables, filter), &instructions))
+        return REFUSED_FLOW_CANNOT_STORE;
     flow_cursor_open(&cursor, tables, filter);
     /* Only a transaction's twins can be refused, and then it is undone whole. */
     for (struct flow *flow; !refusal && (flow = flow_cursor_next(&cursor, tables));)

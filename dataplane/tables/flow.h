@@ -40,6 +40,8 @@ struct flow_spec {
     uint16_t flags;
     uint64_t cookie;
     bool modifies_cookie; /* as a modification does in OpenFlow 1.0 */
+    bool is_restored;     /* it has been admitted once, so later flows may overlap it */
+    uint64_t age_ns;      /* of one that is restored */
     struct match match;
     struct instructions instructions;
 };
@@ -83,6 +85,7 @@ struct total flow_total(const struct tables *tables, const struct flow *flow);
 struct flow *flow_find(const struct flow_table *table, const struct match *match, uint16_t priority);
 
 bool flow_any_selected(struct tables *tables, const struct flow_filter *filter);
+size_t flow_count_selected(struct tables *tables, const struct flow_filter *filter);
 
 /* Looks at neither the table nor `strict`. */
 bool flow_filter_selects(const struct flow_filter *filter, const struct flow *flow);

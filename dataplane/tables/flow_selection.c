@@ -85,3 +85,14 @@ bool flow_any_selected(struct tables *tables, const struct flow_filter *filter)
     enter_table(&cursor, tables, filter->table == TABLE_ALL ? 0 : filter->table);
     return flow_cursor_next(&cursor, tables);
 }
+
+size_t flow_count_selected(struct tables *tables, const struct flow_filter *filter)
+{
+    struct flow_cursor cursor = {.filter = *filter};
+    size_t count = 0;
+
+    enter_table(&cursor, tables, filter->table == TABLE_ALL ? 0 : filter->table);
+    while (flow_cursor_next(&cursor, tables))
+        count++;
+    return count;
+}

@@ -217,8 +217,13 @@ static void count_references(const struct group_body *body, int change)
 static enum refusal give_body(struct group_table *table, struct group *group, const struct group_spec *spec)
 {
     struct group_body *body;
+    size_t n_parts = spec->n_buckets;
     enum refusal refusal;
 
+    for (unsigned i = 0; i < spec->n_buckets; i++)
+        n_parts += spec->buckets[i].actions.count;
+    if (!keeper_has_room(table->keeper, 1, n_parts))
+        return REFUSED_GROUP_CANNOT_STORE;
     RETURN_IF_REFUSED(build_body(table, spec, &body));
     refusal = check_chains(table, group, body);
     if (refusal) {
@@ -301,6 +306,7 @@ enum refusal group_table_add(struct group_table *table, const struct group_spec 
     }
     group->body = group->latest;
     link_in(table, group, TAILQ_LAST(&table->in_order, group_list));
+    KEEPER_TELL(table->keeper, note_group, group, KEEPER_ADDED);
     journal_record(table->journal, (struct journal_entry){&ops, table, group});
     return ACCEPTED;
 }
@@ -344,6 +350,7 @@ enum refusal group_table_modify(struct group_table *table, const struct group_sp
     RETURN_IF_REFUSED(give_body(table, group, spec));
     count_references(old, -1);
     MIRROR_TELL(table->mirror, regroup, group);
+    KEEPER_TELL(table->keeper, note_group, group, KEEPER_CHANGED);
     journal_record(table->journal, (struct journal_entry){&ops, table, group, old});
     if (!table->journal->is_open)
         MIRROR_TELL(table->mirror, settle);
@@ -372,6 +379,29 @@ void group_table_clear(struct group_table *table)
     /* Any order will do, since none is freed before a grace period has passed. */
     while (!TAILQ_EMPTY(&table->in_order))
         group_table_remove(table, TAILQ_FIRST(&table->in_order));
+}
+
+static void visit_chain(uint64_t round, struct group *group,
+                        void (*visit)(void *context, const struct group *group), void *context)
+{
+    if (!group || group->chain.measured_in == round)
+        return;
+    group->chain.measured_in = round;
+    for (unsigned i = 0; i < group->latest->n_buckets; i++) {
+        visit_chain(round, group->latest->buckets[i].watched_group, visit, context);
+        visit_chain(round, next_group(&group->latest->buckets[i]), visit, context);
+    }
+    visit(context, group);
+}
+
+void group_table_visit(struct group_table *table, void (*visit)(void *context, const struct group *group),
+                       void *context)
+{
+    uint64_t round = ++table->round;
+    struct group *group;
+
+    TAILQ_FOREACH (group, &table->in_order, siblings)
+        visit_chain(round, group, visit, context);
 }
 
 struct total group_total(const struct group_table *table, const struct group *group)

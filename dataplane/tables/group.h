@@ -7,6 +7,7 @@
 #include "runtime/hash_set.h"
 #include "tables/counter.h"
 #include "tables/journal.h"
+#include "tables/keeper.h"
 #include "tables/mirror.h"
 #include "tables/parse_need.h"
 #include "tables/routine.h"
@@ -93,6 +94,7 @@ struct group_table {
     struct parse_need *parse_need;
     struct version *version;
     struct mirror *mirror; /* or NULL */
+    struct keeper *keeper; /* or NULL */
     unsigned n_lanes;
     uint64_t round;
 };
@@ -117,6 +119,10 @@ void group_table_remove(struct group_table *table, struct group *group);
 
 /* No flow may name any group. */
 void group_table_clear(struct group_table *table);
+
+/* Visits each group after those that it leads to or watches. */
+void group_table_visit(struct group_table *table, void (*visit)(void *context, const struct group *group),
+                       void *context);
 
 struct total group_total(const struct group_table *table, const struct group *group);
 struct total group_bucket_total(const struct group_table *table, const struct group *group, unsigned bucket);

@@ -123,11 +123,14 @@ enum refusal meter_table_add(struct meter_table *table, const struct meter_spec 
         return REFUSED_METER_EXISTS;
     if (table->by_id.count >= MAX_METERS)
         return REFUSED_METER_OUT_OF_METERS;
+    if (!keeper_has_room(table->keeper, 1, 0))
+        return REFUSED_METER_CANNOT_STORE;
     meter = memory_aligned(sizeof *meter);
     meter->id = spec->id;
     meter->created_ns = clock_now_ns();
     meter->body = meter->latest = build_body(table, spec);
     link_in(table, meter, TAILQ_LAST(&table->in_order, meter_list));
+    KEEPER_TELL(table->keeper, note_meter, meter, KEEPER_ADDED);
     journal_record(table->journal, (struct journal_entry){&ops, table, meter});
     return ACCEPTED;
 }
@@ -165,8 +168,11 @@ enum refusal meter_table_modify(struct meter_table *table, const struct meter_sp
     RETURN_IF_REFUSED(check_spec(spec));
     if (!meter)
         return REFUSED_METER_UNKNOWN;
+    if (!keeper_has_room(table->keeper, 1, 0))
+        return REFUSED_METER_CANNOT_STORE;
     old = meter->latest;
     meter->latest = build_body(table, spec);
+    KEEPER_TELL(table->keeper, note_meter, meter, KEEPER_CHANGED);
     journal_record(table->journal, (struct journal_entry){&ops, table, meter, old});
     return ACCEPTED;
 }

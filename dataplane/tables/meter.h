@@ -8,6 +8,7 @@
 #include "runtime/token_bucket.h"
 #include "tables/counter.h"
 #include "tables/journal.h"
+#include "tables/keeper.h"
 
 #define METER_ID_MAX UINT32_C(0xffff0000)
 #define METER_ID_SLOW_PATH UINT32_C(0xfffffffd)
@@ -72,6 +73,7 @@ struct meter_table {
     struct hash_set by_id;
     TAILQ_HEAD(meter_list, meter) in_order;
     struct journal *journal;
+    struct keeper *keeper; /* or NULL */
     unsigned n_lanes;
 };
 

@@ -53,6 +53,7 @@ enum refusal tables_delete_group(struct tables *tables, uint32_t id)
     if (id == GROUP_ID_ALL) {
         if (tables->groups.by_id.count > 0)
             flow_delete(tables, &users, REMOVED_WITH_GROUP);
+        KEEPER_TELL(tables->keeper, note_group, NULL, KEEPER_REMOVED);
         group_table_clear(&tables->groups);
         return ACCEPTED;
     }
@@ -62,6 +63,7 @@ enum refusal tables_delete_group(struct tables *tables, uint32_t id)
         return REFUSED_GROUP_IN_USE_BY_GROUP;
     if (group->n_flows > 0)
         flow_delete(tables, &users, REMOVED_WITH_GROUP);
+    KEEPER_TELL(tables->keeper, note_group, group, KEEPER_REMOVED);
     group_table_remove(&tables->groups, group);
     return ACCEPTED;
 }
@@ -76,6 +78,8 @@ enum refusal tables_delete_meter(struct tables *tables, uint32_t id)
     users.meter = id;
     if (meter ? meter->n_flows > 0 : id == METER_ID_ALL && tables->meters.by_id.count > 0)
         flow_delete(tables, &users, REMOVED_WITH_METER);
+    if (meter || id == METER_ID_ALL)
+        KEEPER_TELL(tables->keeper, note_meter, meter, KEEPER_REMOVED);
     if (meter)
         meter_table_remove(&tables->meters, meter);
     if (id != METER_ID_ALL)
@@ -107,6 +111,7 @@ void tables_configure(struct tables *tables, unsigned table, struct table_config
 
     *before = *current;
     *current = config;
+    KEEPER_TELL(tables->keeper, note_configuration);
     journal_record(&tables->journal, (struct journal_entry){&ops, tables, current, before});
 }
 
@@ -117,6 +122,15 @@ bool tables_tune(struct tables *tables)
     for (unsigned i = 0; i < N_TABLES; i++)
         call_again |= classifier_tune(&tables->flow_tables[i].classifier);
     return call_again;
+}
+
+size_t tables_count_flows(const struct tables *tables)
+{
+    size_t count = 0;
+
+    for (unsigned i = 0; i < N_TABLES; i++)
+        count += tables->flow_tables[i].n_flows;
+    return count;
 }
 
 void tables_count_lookups(const struct tables *tables, unsigned table, uint64_t *lookups, uint64_t *matches)

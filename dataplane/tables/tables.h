@@ -79,6 +79,7 @@ struct tables {
     void (*on_change)(void *context, const struct flow *flow, enum flow_event event);
     void *observer;        /* the context of both */
     struct mirror *mirror; /* or NULL */
+    struct keeper *keeper; /* or NULL */
 
     unsigned n_lanes;
     struct table_counters *counters[MAX_LANES];
@@ -93,6 +94,11 @@ void tables_destroy(struct tables *tables);
 static inline void tables_set_mirror(struct tables *tables, struct mirror *mirror)
 {
     tables->mirror = tables->groups.mirror = mirror;
+}
+
+static inline void tables_set_keeper(struct tables *tables, struct keeper *keeper)
+{
+    tables->keeper = tables->groups.keeper = tables->meters.keeper = keeper;
 }
 
 /* Deletes a group, or GROUP_ID_ALL, and the flows that use it. An unknown group is no fault. */
@@ -117,4 +123,5 @@ static inline unsigned flow_table_vacancy(const struct flow_table *table)
 /* Call at intervals after changes, until it returns false. */
 bool tables_tune(struct tables *tables);
 
+size_t tables_count_flows(const struct tables *tables);
 void tables_count_lookups(const struct tables *tables, unsigned table, uint64_t *lookups, uint64_t *matches);

@@ -14,6 +14,7 @@ void transaction_begin(struct tables *tables)
     struct flow_cursor *cursor;
 
     tables->journal = (struct journal){.is_open = true, .opened_ns = clock_now_ns()};
+    KEEPER_TELL(tables->keeper, begin);
     LIST_FOREACH (cursor, &tables->cursors, siblings)
         cursor->next_before_transaction = cursor->next;
 }
@@ -35,6 +36,7 @@ void transaction_abort(struct tables *tables)
     struct flow_cursor *cursor;
 
     journal_undo(&tables->journal);
+    KEEPER_TELL(tables->keeper, abort);
     for_each_classifier(tables, classifier_forget_staged);
     LIST_FOREACH (cursor, &tables->cursors, siblings)
         cursor->next = cursor->next_before_transaction;

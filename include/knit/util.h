@@ -9,6 +9,12 @@
 
 #define ARRAY_SIZE(array) (sizeof(array) / sizeof((array)[0]))
 #define CONTAINER_OF(pointer, type, member) ((type *)(void *)((char *)(pointer)-offsetof(type, member)))
+#define SWAP(one, other)                  \
+    do {                                  \
+        __typeof__(one) swapped_ = (one); \
+        (one) = (other);                  \
+        (other) = swapped_;               \
+    } while (0)
 
 #define ALWAYS_INLINE inline __attribute__((always_inline))
 #define LIKELY(condition) __builtin_expect(!!(condition), 1)

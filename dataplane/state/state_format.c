@@ -1,0 +1,67 @@
+#include "state/state_format.h"
+
+#include <inttypes.h>
+#include <string.h>
+#include <zlib.h>
+
+static const uint8_t magic[8] = {'K', 'N', 'I', 'T', 'S', 'T', 'A', 'T'};
+
+/* Both kinds of header end with a checksum of their other bytes. */
+static void seal(uint8_t *header, size_t size)
+{
+    store_be32(header + size - 4, crc32_z(0, header, size - 4));
+}
+
+static bool is_sealed(const uint8_t *header, size_t size)
+{
+    return load_be32(header + size - 4) == crc32_z(0, header, size - 4);
+}
+
+void state_format_write_header(uint8_t header[STATE_HEADER_SIZE], uint64_t vouched)
+{
+    memcpy(header, magic, sizeof magic);
+    store_be32(header + 8, STATE_VERSION);
+    store_be64(header + 12, vouched);
+    seal(header, STATE_HEADER_SIZE);
+}
+
+void state_format_write_block_header(uint8_t header[STATE_BLOCK_HEADER_SIZE], const uint8_t *records,
+                                     size_t size)
+{
+    store_be64(header, size);
+    store_be32(header + 8, crc32_z(0, records, size));
+    seal(header, STATE_BLOCK_HEADER_SIZE);
+}
+
+static bool is_sound_block(const uint8_t *block, size_t left)
+{
+    return left >= STATE_BLOCK_HEADER_SIZE && is_sealed(block, STATE_BLOCK_HEADER_SIZE) &&
+           load_be64(block) <= left - STATE_BLOCK_HEADER_SIZE &&
+           load_be32(block + 8) == crc32_z(0, block + STATE_BLOCK_HEADER_SIZE, load_be64(block));
+}
+
+bool state_format_check(const uint8_t *file, size_t size, size_t *sound, struct error *error)
+{
+    uint64_t vouched;
+
+    if (size < STATE_HEADER_SIZE || memcmp(file, magic, sizeof magic) != 0)
+        return ERROR_SET(error, "it is damaged, or no state file of Knit's");
+    if (!is_sealed(file, STATE_HEADER_SIZE))
+        return ERROR_SET(error, "its header is damaged");
+    if (load_be32(file + 8) != STATE_VERSION)
+        return ERROR_SET(error, "it has format %u, which takes a later release of Knit", load_be32(file + 8));
+    vouched = load_be64(file + 12);
+    if (size < vouched)
+        return ERROR_SET(error, "it is damaged: cut short from %" PRIu64 " bytes to %zu", vouched, size);
+    for (*sound = STATE_HEADER_SIZE; is_sound_block(file + *sound, size - *sound);)
+        *sound += STATE_BLOCK_HEADER_SIZE + load_be64(file + *sound);
+    return *sound >= vouched || ERROR_SET(error, "it is damaged in the block at byte %zu", *sound);
+}
+
+struct reader state_format_next_block(struct reader *blocks)
+{
+    uint64_t size = read_u64(blocks);
+
+    read_bytes(blocks, STATE_BLOCK_HEADER_SIZE - sizeof size);
+    return read_part(blocks, size);
+}

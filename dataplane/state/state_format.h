@@ -1,0 +1,34 @@
+/* The state file's frame: a header, and blocks of records that count whole or not at all. docs/state.md has
+ * the layout. Every later release must read what any earlier one wrote. No I/O. */
+#pragma once
+
+#include <knit/reader.h>
+
+#include "runtime/error.h"
+
+#define STATE_VERSION 1
+#define STATE_HEADER_SIZE 24
+#define STATE_BLOCK_HEADER_SIZE 16
+
+enum state_record {
+    STATE_FLOW = 1,
+    STATE_FLOW_GONE,
+    STATE_GROUP,
+    STATE_GROUP_GONE,
+    STATE_METER,
+    STATE_METER_GONE,
+    STATE_CONFIGURATION,
+};
+
+#define STATE_LOOSE_ACTION 0x80 /* with an action's type */
+
+/* `vouched` is the size of the file's part that is known to have been written whole. */
+void state_format_write_header(uint8_t header[STATE_HEADER_SIZE], uint64_t vouched);
+void state_format_write_block_header(uint8_t header[STATE_BLOCK_HEADER_SIZE], const uint8_t *records,
+                                     size_t size);
+
+/* `sound` gets the size without a torn end. Any other fault is an error. */
+bool state_format_check(const uint8_t *file, size_t size, size_t *sound, struct error *error);
+
+/* The records of the next block, in what follows the header of a sound file. */
+struct reader state_format_next_block(struct reader *blocks);
