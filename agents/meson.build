@@ -23,6 +23,7 @@ runtime_archive = static_library(
     'runtime/log.c',
     'runtime/mac.c',
     'runtime/memory.c',
+    'runtime/memory_budget.c',
     'runtime/notify.c',
     'runtime/options.c',
     'runtime/options_given.c',

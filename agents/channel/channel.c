@@ -11,6 +11,7 @@
 #include "channel/refusal_codec.h"
 #include "runtime/log.h"
 #include "runtime/memory.h"
+#include "runtime/memory_budget.h"
 #include "runtime/timer.h"
 #include "runtime/tls.h"
 
@@ -119,7 +120,9 @@ void channel_send(struct channel *channel, uint8_t *message, size_t size)
         return;
     store_be16(message + 2, size);
     channel->n_queued += size;
-    if (unsent_size(channel) > MAX_OUTPUT_SIZE || bufferevent_write(channel->stream, message, size) != 0)
+    if (unsent_size(channel) > MAX_OUTPUT_SIZE ||
+        (unsent_size(channel) > 2 * REQUEST_BACKLOG && !memory_budget_admits(2 * size)) ||
+        bufferevent_write(channel->stream, message, size) != 0)
         end(channel, "the peer does not read its messages", false);
 }
 

@@ -5,6 +5,7 @@
 /* clang-format off */
 #define REFUSALS(ROW) \
     ROW(HELLO_INCOMPATIBLE,             0,  0) \
+    ROW(HELLO_TOO_MANY_CONNECTIONS,     0,  1) \
     ROW(REQUEST_BAD_VERSION,            1,  0) \
     ROW(REQUEST_BAD_TYPE,               1,  1) \
     ROW(REQUEST_BAD_MULTIPART,          1,  2) \
@@ -46,6 +47,7 @@
     ROW(MATCH_BAD_PREREQUISITE,         4,  9) \
     ROW(MATCH_DUPLICATE_FIELD,          4, 10) \
     ROW(FLOW_TABLE_FULL,                5,  1) \
+    ROW(FLOW_NO_MEMORY,                 5,  1) \
     ROW(FLOW_CANNOT_STORE,              5,  1) \
     ROW(FLOW_BAD_TABLE,                 5,  2) \
     ROW(FLOW_OVERLAP,                   5,  3) \
@@ -55,6 +57,7 @@
     ROW(GROUP_EXISTS,                   6,  0) \
     ROW(GROUP_INVALID,                  6,  1) \
     ROW(GROUP_OUT_OF_GROUPS,            6,  3) \
+    ROW(GROUP_NO_MEMORY,                6,  3) \
     ROW(GROUP_CANNOT_STORE,             6,  3) \
     ROW(GROUP_OUT_OF_BUCKETS,           6,  4) \
     ROW(GROUP_CHAIN_TOO_LARGE,          6,  5) \
@@ -86,6 +89,7 @@
     ROW(METER_BAD_RATE,                12,  6) \
     ROW(METER_BAD_BAND,                12,  8) \
     ROW(METER_OUT_OF_METERS,           12, 10) \
+    ROW(METER_NO_MEMORY,               12, 10) \
     ROW(METER_CANNOT_STORE,            12, 10) \
     ROW(METER_OUT_OF_BANDS,            12, 11) \
     ROW(FEATURES_BAD_TABLE,            13,  0) \

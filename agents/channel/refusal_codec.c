@@ -43,6 +43,7 @@ static struct error_code code_in_1_0(enum refusal refusal)
 
     switch (refusal) {
     case REFUSED_FLOW_TABLE_FULL:
+    case REFUSED_FLOW_NO_MEMORY:
     case REFUSED_FLOW_CANNOT_STORE:
     case REFUSED_FLOW_EMERGENCY:
         return (struct error_code){3, 0};

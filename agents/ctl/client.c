@@ -92,7 +92,8 @@ static json_t *read_reply(struct client *client)
 json_t *client_call(struct client *client, const json_t *request, client_item_fn *on_item, void *context,
                     struct error *error)
 {
-    json_t *reply = send_request(client, request) ? read_reply(client) : NULL;
+    /* A daemon that turns a client away says why before it closes. */
+    json_t *reply = send_request(client, request) || errno == EPIPE ? read_reply(client) : NULL;
     const char *refusal;
     json_t *result;
 

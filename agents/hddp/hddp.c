@@ -227,8 +227,10 @@ void hddp_receive(struct hddp *hddp, struct hddp_port *port, const uint8_t *byte
         return;
     hddp->counters.received[frame.opcode]++;
     hddp_hello_forget_silent(hddp, port, now);
-    if (frame.has_trailer || frame.opcode == HDDP_REPLY)
+    if (frame.has_trailer || frame.opcode == HDDP_REPLY) {
         sender = hddp_neighbours_hear(&port->neighbours, &frame, now);
+        hddp->counters.from_surplus_neighbours += !sender;
+    }
     if (frame.opcode == HDDP_REQUEST)
         receive_request(hddp, port, sender, &frame, now);
     else if (frame.opcode == HDDP_REPLY)

@@ -28,6 +28,7 @@ struct hddp_counters {
     uint64_t sent[HDDP_OPCODE_LIMIT];
     uint64_t received[HDDP_OPCODE_LIMIT];
     uint64_t drops[HDDP_DROP_REASONS];
+    uint64_t from_surplus_neighbours; /* frames that were served, but whose senders were not noted */
 };
 
 struct hddp_settings {

@@ -37,6 +37,7 @@ struct agent {
     uint64_t n_parents;
     bool had_parent;
     uint64_t n_cut_short;
+    uint64_t n_surplus;
 };
 
 static struct agent_port *port_of(struct node_port *port)
@@ -99,15 +100,22 @@ static void log_place(struct agent *agent)
     agent->had_parent = etdp->parent;
 }
 
-static void log_cut_replies(struct agent *agent)
+static void log_hddp_limits(struct agent *agent)
 {
+    uint64_t n_surplus = agent->node.hddp.counters.from_surplus_neighbours;
     uint64_t n_cut_short = agent->node.hddp.counters.drops[HDDP_DROP_CUT_SHORT];
 
     if (n_cut_short != agent->n_cut_short)
         LOG_LIMITED(LOG_LEVEL_WARNING,
                     "a path is longer than one HDDP reply holds, so its farthest devices are "
                     "left out; ask with knit-root or knit.apps.hddp, which take several");
+    if (n_surplus != agent->n_surplus)
+        LOG_LIMITED(LOG_LEVEL_WARNING,
+                    "a port has more than %d HDDP neighbours, so the loss of the others will show only at "
+                    "the next round",
+                    HDDP_MAX_NEIGHBOURS);
     agent->n_cut_short = n_cut_short;
+    agent->n_surplus = n_surplus;
 }
 
 static void on_poked(int fd, short events, void *context)
@@ -127,7 +135,7 @@ static void on_poked(int fd, short events, void *context)
     }
     agent->timer_at = deadline;
     log_place(agent);
-    log_cut_replies(agent);
+    log_hddp_limits(agent);
 }
 
 void agent_poke(struct agent *agent)

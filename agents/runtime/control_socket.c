@@ -7,15 +7,23 @@
 
 #include "runtime/listener.h"
 #include "runtime/memory.h"
+#include "runtime/memory_budget.h"
 
 #define MAX_REQUEST_SIZE (2 * CONTROL_SOCKET_MAX_TEXT) /* escapes make a text longer */
 #define MAX_UNSENT ((size_t)256 << 10)
+#define MAX_CLIENTS 1024
+#define SMALL_REQUEST_SIZE                                                                            \
+    65536                   /* is served however short memory is, since it may be one that frees some \
+                             */
+#define COPIES_OF_REQUEST 5 /* while it is parsed and served */
 
 struct client {
     LIST_ENTRY(client) siblings;
     struct control_socket *control;
     struct bufferevent *stream;
     struct evbuffer *unfinished; /* the start of a request */
+    size_t admitted_size;        /* of that request */
+    const char *refusal;         /* of that request, whose rest is passed over */
     struct control_stream *items;
     json_t *reply; /* that follows the items */
     struct event *wake;
@@ -27,6 +35,7 @@ struct control_socket {
     const struct control_command *commands;
     void *context;
     LIST_HEAD(, client) clients;
+    unsigned n_clients;
 };
 
 json_t *control_socket_string(const char *text)
@@ -125,6 +134,7 @@ static void answer(struct client *client, const char *line, size_t length)
 static void close_client(struct client *client)
 {
     LIST_REMOVE(client, siblings);
+    client->control->n_clients--;
     if (client->items)
         client->items->destroy(client->items);
     json_decref(client->reply);
@@ -178,19 +188,48 @@ static bool gather_line(struct client *client)
     return end >= 0;
 }
 
+/* Memory is asked for as the request grows by a quarter, and once more when it is whole. */
+static void check_size(struct client *client, bool is_whole)
+{
+    size_t size = evbuffer_get_length(client->unfinished);
+
+    if (size > MAX_REQUEST_SIZE) {
+        client->refusal = "the request is longer than 512 MiB; send it in parts";
+    } else if (size > SMALL_REQUEST_SIZE && (is_whole || size > client->admitted_size)) {
+        client->admitted_size = size + size / 4;
+        if (!memory_budget_admits(COPIES_OF_REQUEST * size))
+            client->refusal = "memory is short for a request so long; send it in parts, or raise the limit";
+    }
+}
+
+static void take_request(struct client *client)
+{
+    bool is_whole = gather_line(client);
+    size_t length = evbuffer_get_length(client->unfinished);
+
+    if (!client->refusal)
+        check_size(client, is_whole);
+    if (is_whole && client->refusal)
+        client->reply = json_pack("{ss}", "error", client->refusal);
+    else if (is_whole)
+        answer(client, memory_checked(evbuffer_pullup(client->unfinished, -1)), length);
+    if (is_whole || client->refusal)
+        evbuffer_drain(client->unfinished, length);
+    if (is_whole) {
+        client->refusal = NULL;
+        client->admitted_size = 0;
+    }
+}
+
 /* Answers one request, and reads on once the reply has left: a client that never reads costs nothing. */
 static void serve(struct bufferevent *stream, void *context)
 {
     struct client *client = context;
 
-    if (!client->reply && gather_line(client)) {
-        size_t length = evbuffer_get_length(client->unfinished);
-
-        answer(client, memory_checked(evbuffer_pullup(client->unfinished, -1)), length);
-        evbuffer_drain(client->unfinished, length);
-    }
-    if (evbuffer_get_length(client->unfinished) + evbuffer_get_length(bufferevent_get_input(stream)) >
-        MAX_REQUEST_SIZE)
+    if (!client->reply)
+        take_request(client);
+    /* Requests can pile up only behind one whose items never end. */
+    if (evbuffer_get_length(bufferevent_get_input(stream)) > MAX_UNSENT)
         close_client(client);
     else if (client->reply)
         send_what_is_ready(client);
@@ -214,8 +253,15 @@ static void on_end(struct bufferevent *stream, short events, void *context)
 static void on_accept(void *context, int fd)
 {
     struct control_socket *control = context;
-    struct client *client = memory_zeroed(sizeof *client);
+    static const char refusal[] = "{\"error\":\"the socket has 1024 clients already; close some\"}\n";
+    struct client *client;
 
+    if (control->n_clients == MAX_CLIENTS) {
+        listener_turn_away(fd, refusal, sizeof refusal - 1);
+        return;
+    }
+    client = memory_zeroed(sizeof *client);
+    control->n_clients++;
     client->control = control;
     client->stream = memory_checked(bufferevent_socket_new(control->loop, fd, BEV_OPT_CLOSE_ON_FREE));
     client->unfinished = memory_checked(evbuffer_new());

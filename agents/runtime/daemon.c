@@ -10,6 +10,7 @@
 #include "runtime/clock.h"
 #include "runtime/log.h"
 #include "runtime/memory.h"
+#include "runtime/memory_budget.h"
 #include "runtime/notify.h"
 #include "runtime/target.h"
 
@@ -89,6 +90,7 @@ void daemon_run(struct daemon *daemon, uint64_t capabilities, const char *ready)
             capabilities |= CAPABILITY(DAC_OVERRIDE);
     }
     capabilities_keep_only(capabilities);
+    memory_budget_start();
     LOG_INFO("%s", ready);
     notify_manager("READY=1");
     event_base_dispatch(daemon->loop);

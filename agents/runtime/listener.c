@@ -101,6 +101,15 @@ struct listener *listener_open(struct event_base *loop, const struct target *tar
     return listener;
 }
 
+void listener_turn_away(int fd, const void *words, size_t size)
+{
+    char unread[4096];
+
+    send(fd, words, size, MSG_DONTWAIT | MSG_NOSIGNAL);
+    recv(fd, unread, sizeof unread, MSG_DONTWAIT); /* or closing would reset the connection */
+    close(fd);
+}
+
 void listener_close(struct listener *listener)
 {
     if (listener->target.address.any.sa_family == AF_UNIX)

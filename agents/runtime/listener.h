@@ -13,4 +13,8 @@ typedef void listener_accept_fn(void *context, int fd);
 
 struct listener *listener_open(struct event_base *loop, const struct target *target,
                                listener_accept_fn *on_accept, void *context, struct error *error);
+
+/* Closes a socket that was just accepted, after last words that need no waiting. */
+void listener_turn_away(int fd, const void *words, size_t size);
+
 void listener_close(struct listener *listener);

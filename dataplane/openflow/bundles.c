@@ -4,6 +4,7 @@
 #include "openflow/receipt.h"
 #include "runtime/log.h"
 #include "runtime/memory.h"
+#include "runtime/memory_budget.h"
 #include "tables/transaction.h"
 
 /* For each connection. The size is that of some two million flow-mods. */
@@ -178,6 +179,14 @@ static size_t bundled_size(const struct connection *connection)
     return size;
 }
 
+/* A writer doubles its room. */
+static bool has_memory(const struct bundle *bundle, size_t size)
+{
+    const struct writer *messages = bundle ? &bundle->messages : &(struct writer){0};
+
+    return memory_budget_admits(size + (messages->size + size > messages->room ? messages->room + size : 0));
+}
+
 enum refusal bundles_serve_add(struct request *request)
 {
     struct connection *connection = request->connection;
@@ -189,7 +198,8 @@ enum refusal bundles_serve_add(struct request *request)
     if (connection->role == OFPCR_ROLE_SLAVE)
         return REFUSED_REQUEST_IS_SLAVE;
     RETURN_IF_REFUSED(read_message(request, &message));
-    if (bundled_size(connection) + load_be16(message + 2) > MAX_BUNDLED_SIZE)
+    if (bundled_size(connection) + load_be16(message + 2) > MAX_BUNDLED_SIZE ||
+        !has_memory(find(connection, id), load_be16(message + 2)))
         return REFUSED_BUNDLE_TOO_MANY;
     if (!find(connection, id))
         RETURN_IF_REFUSED(open_bundle(connection, id, flags));

@@ -2,6 +2,7 @@
 
 #include <errno.h>
 
+#include "channel/refusal_codec.h"
 #include "node/inband.h"
 #include "openflow/request.h"
 #include "runtime/clock.h"
@@ -12,6 +13,7 @@
 #include "runtime/timer.h"
 
 #define FIRST_BACKOFF_MS 250
+#define MAX_PEERS 1024 /* of a listener */
 
 struct peer {
     LIST_ENTRY(peer) siblings;
@@ -25,6 +27,7 @@ struct endpoint {
     struct target target;
     struct endpoint_owner *owner;
     LIST_HEAD(, peer) peers;
+    unsigned n_peers;
     struct listener *listener;
     struct dialer dialer;
     struct inband *inband;
@@ -81,6 +84,7 @@ static void on_pause(void *context)
 static void remove_peer(struct peer *peer)
 {
     LIST_REMOVE(peer, siblings);
+    peer->endpoint->n_peers--;
     if (peer->connection)
         connection_close(peer->connection);
     channel_destroy(peer->channel);
@@ -120,12 +124,33 @@ static struct bufferevent *add_peer(struct endpoint *endpoint, int fd)
                                    (struct channel_settings){settings->versions, settings->probe_interval_ms},
                                    &events, peer);
     LIST_INSERT_HEAD(&endpoint->peers, peer, siblings);
+    endpoint->n_peers++;
     return stream;
 }
 
-static void on_accept(void *endpoint, int fd)
+/* In OpenFlow 1.0, which every peer can read. Over TLS there is no telling it. */
+static void turn_away(const struct endpoint *endpoint, int fd)
 {
-    add_peer(endpoint, fd);
+    struct writer writer = {0};
+    struct error cause;
+
+    error_format(&cause, "the listener has %d connections already; close some", MAX_PEERS);
+    LOG_LIMITED(LOG_LEVEL_WARNING, "%s: %s", endpoint->target.text, cause.text);
+    refusal_write(&writer, OFP_VERSION_1_0, 0, REFUSED_HELLO_TOO_MANY_CONNECTIONS);
+    write_bytes(&writer, cause.text, strlen(cause.text));
+    store_be16(writer.bytes + 2, writer.size);
+    listener_turn_away(fd, writer.bytes, endpoint->target.uses_tls ? 0 : writer.size);
+    free(writer.bytes);
+}
+
+static void on_accept(void *context, int fd)
+{
+    struct endpoint *endpoint = context;
+
+    if (endpoint->n_peers < MAX_PEERS)
+        add_peer(endpoint, fd);
+    else
+        turn_away(endpoint, fd);
 }
 
 static void dial_inband(struct endpoint *endpoint)

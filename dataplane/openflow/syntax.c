@@ -153,6 +153,7 @@ void syntax_print_port(FILE *out, uint16_t port)
         fprintf(out, "%u", port);
 }
 
+#define NO_MEMORY "memory is short; delete rules, or raise the switch's memory limit"
 #define CANNOT_STORE "the disk of --state-dir is full or has failed; make room, or see knitctl show"
 
 bool syntax_accepts(const struct syntax *syntax, enum refusal refusal)
@@ -168,6 +169,9 @@ bool syntax_accepts(const struct syntax *syntax, enum refusal refusal)
         [REFUSED_ACTION_BAD_SET_TYPE] = "that field cannot be set; remove the action",
         [REFUSED_INSTRUCTION_BAD_TABLE] = "goto_table leads back, or to no table; name a later one",
         [REFUSED_FLOW_TABLE_FULL] = "the table is full; delete flows, or raise its limit",
+        [REFUSED_FLOW_NO_MEMORY] = NO_MEMORY,
+        [REFUSED_GROUP_NO_MEMORY] = NO_MEMORY,
+        [REFUSED_METER_NO_MEMORY] = NO_MEMORY,
         [REFUSED_FLOW_CANNOT_STORE] = CANNOT_STORE,
         [REFUSED_GROUP_CANNOT_STORE] = CANNOT_STORE,
         [REFUSED_METER_CANNOT_STORE] = CANNOT_STORE,

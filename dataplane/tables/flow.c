@@ -6,6 +6,7 @@
 #include "runtime/clock.h"
 #include "runtime/memory.h"
 #include "tables/flow_admission.h"
+#include "tables/room.h"
 
 /* Flows that have left their tables and are still to be reported. */
 TAILQ_HEAD(removed_flows, flow);
@@ -292,9 +293,12 @@ static void describe(struct tables *tables, struct flow *flow, const struct flow
 static enum refusal change(struct tables *tables, struct flow *old, const struct flow_spec *spec,
                            const struct instructions *instructions, const struct journal_ops *kind)
 {
-    struct flow *flow = tables->journal.is_open ? replace_with_twin(tables, old) : old;
     bool resets = spec->flags & FLOW_RESET_COUNTS;
+    struct flow *flow;
 
+    if (tables->journal.is_open && !memory_budget_admits(ROOM_FOR_ITEM))
+        return REFUSED_FLOW_NO_MEMORY;
+    flow = tables->journal.is_open ? replace_with_twin(tables, old) : old;
     if (!flow)
         return REFUSED_FLOW_TABLE_FULL;
     if (resets)
@@ -314,9 +318,11 @@ static enum refusal change(struct tables *tables, struct flow *old, const struct
     return ACCEPTED;
 }
 
-static bool can_store(const struct tables *tables, size_t n_flows, const struct instructions *instructions)
+static enum refusal check_room(const struct tables *tables, size_t n_flows,
+                               const struct instructions *instructions)
 {
-    return keeper_has_room(tables->keeper, n_flows, instructions->apply.count + instructions->write.count);
+    return room_check(tables->keeper, n_flows, instructions->apply.count + instructions->write.count,
+                      ROOM_REFUSALS(FLOW));
 }
 
 enum refusal flow_add(struct tables *tables, const struct flow_spec *spec)
@@ -331,8 +337,7 @@ enum refusal flow_add(struct tables *tables, const struct flow_spec *spec)
     table = &tables->flow_tables[spec->table];
     if (spec->flags & FLOW_CHECK_OVERLAP && !spec->is_restored && flow_admission_overlaps(table, spec))
         return REFUSED_FLOW_OVERLAP;
-    if (!can_store(tables, 1, &instructions))
-        return REFUSED_FLOW_CANNOT_STORE;
+    RETURN_IF_REFUSED(check_room(tables, 1, &instructions));
     flow = flow_find(table, &spec->match, spec->priority);
     if (flow)
         return change(tables, flow, spec, &instructions, &addition);
@@ -365,8 +370,8 @@ enum refusal flow_modify(struct tables *tables, const struct flow_filter *filter
 
     if (refusal)
         return refusal;
-    if (tables->keeper && !can_store(tables, flow_count_selected(tables, filter), &instructions))
-        return REFUSED_FLOW_CANNOT_STORE;
+    RETURN_IF_REFUSED(
+        check_room(tables, tables->keeper ? flow_count_selected(tables, filter) : 1, &instructions));
     flow_cursor_open(&cursor, tables, filter);
     /* Only a transaction's twins can be refused, and then it is undone whole. */
     for (struct flow *flow; !refusal && (flow = flow_cursor_next(&cursor, tables));)

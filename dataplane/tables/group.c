@@ -6,6 +6,7 @@
 #include "classifier/rcu.h"
 #include "runtime/clock.h"
 #include "runtime/memory.h"
+#include "tables/room.h"
 
 void group_table_init(struct group_table *table, struct journal *journal, struct parse_need *parse_need,
                       struct version *version, unsigned n_lanes)
@@ -222,8 +223,7 @@ static enum refusal give_body(struct group_table *table, struct group *group, co
 
     for (unsigned i = 0; i < spec->n_buckets; i++)
         n_parts += spec->buckets[i].actions.count;
-    if (!keeper_has_room(table->keeper, 1, n_parts))
-        return REFUSED_GROUP_CANNOT_STORE;
+    RETURN_IF_REFUSED(room_check(table->keeper, 1, n_parts, ROOM_REFUSALS(GROUP)));
     RETURN_IF_REFUSED(build_body(table, spec, &body));
     refusal = check_chains(table, group, body);
     if (refusal) {

@@ -51,8 +51,3 @@ struct keeper {
         if (keeper)                                \
             (keeper)->call(keeper, ##__VA_ARGS__); \
     } while (0)
-
-static inline bool keeper_has_room(struct keeper *keeper, size_t count, size_t n_parts)
-{
-    return !keeper || keeper->has_room(keeper, count, n_parts);
-}

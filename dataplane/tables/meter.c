@@ -4,6 +4,7 @@
 
 #include "classifier/rcu.h"
 #include "runtime/memory.h"
+#include "tables/room.h"
 
 #define BITS_PER_KILOBIT 1000
 
@@ -123,8 +124,7 @@ enum refusal meter_table_add(struct meter_table *table, const struct meter_spec 
         return REFUSED_METER_EXISTS;
     if (table->by_id.count >= MAX_METERS)
         return REFUSED_METER_OUT_OF_METERS;
-    if (!keeper_has_room(table->keeper, 1, 0))
-        return REFUSED_METER_CANNOT_STORE;
+    RETURN_IF_REFUSED(room_check(table->keeper, 1, 0, ROOM_REFUSALS(METER)));
     meter = memory_aligned(sizeof *meter);
     meter->id = spec->id;
     meter->created_ns = clock_now_ns();
@@ -168,8 +168,7 @@ enum refusal meter_table_modify(struct meter_table *table, const struct meter_sp
     RETURN_IF_REFUSED(check_spec(spec));
     if (!meter)
         return REFUSED_METER_UNKNOWN;
-    if (!keeper_has_room(table->keeper, 1, 0))
-        return REFUSED_METER_CANNOT_STORE;
+    RETURN_IF_REFUSED(room_check(table->keeper, 1, 0, ROOM_REFUSALS(METER)));
     old = meter->latest;
     meter->latest = build_body(table, spec);
     KEEPER_TELL(table->keeper, note_meter, meter, KEEPER_CHANGED);

@@ -5,6 +5,7 @@
   cores     that rate on two cores
   install   flow-mods a second, beside Open vSwitch
   scale     a million rules: memory, time to load, and forwarding during a dump
+  state     flow-mods a second with --state-dir and without, and the time to restore a million
   tcp       TCP between namespaces, beside the kernel's bridge
   xdp       forwarding between veths with XDP offload, without it, and by the kernel's bridge
   idle      the cost of idle switches
@@ -40,6 +41,7 @@ from knit.benchmarks.hydra import bench_hydra
 from knit.benchmarks.l2vpn import bench_l2vpn
 from knit.benchmarks.rate import bench_rate
 from knit.benchmarks.scale import bench_scale
+from knit.benchmarks.state import bench_state
 from knit.benchmarks.workloads import WORKLOADS, Workload
 from knit.benchmarks.xdp import bench_xdp
 from knit.command import chart_path, positive, run_command
@@ -187,6 +189,7 @@ ON_HUGEPAGES: dict[str, Callable[[argparse.Namespace], None]] = {
     "scale": lambda arguments: bench_scale(arguments.seed),
 }
 ON_LINUX = {
+    "state": bench_state,
     "tcp": bench_tcp,
     "xdp": bench_xdp,
     "idle": bench_idle,
