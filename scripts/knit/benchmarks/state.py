@@ -33,9 +33,7 @@ def measure_return() -> None:
         began = time.monotonic()
         switch = lab.start_switch(f"--state-dir={folder}")
         seconds = time.monotonic() - began
-        print(
-            f"After SIGKILL: ready with {switch.count_flows():,} flows in {seconds:.2f} s, from {size / 1e6:.0f} MB"
-        )
+        print(f"After SIGKILL: {switch.count_flows():,} flows, {size / 1e6:.0f} MB, back in {seconds:.2f} s")
 
 
 def bench_state() -> None:
