@@ -1,0 +1,128 @@
+#include "devices.h"
+
+#include "pipeline/frame.h"
+#include "ports/device_dpdk.h"
+#include "ports/kernel_frames.h"
+#include "runtime/hash_set.h"
+#include "runtime/memory.h"
+#include "script.h"
+#include "wrap.h"
+
+#define MAX_TAPS 16
+
+struct tap {
+    struct device device;
+    bool is_up;
+    bool has_carrier;
+};
+
+struct link_monitor {
+    link_change_fn *on_change;
+    void *context;
+    int n_taps;
+    struct tap taps[1 + MAX_TAPS]; /* by interface index */
+};
+
+uint64_t devices_digest;
+
+static struct link_monitor links;
+
+static void transmit(struct device *device, unsigned queue, struct rte_mbuf **frames, unsigned n,
+                     struct transmit_loss *loss)
+{
+    REQUIRE(n <= BURST);
+    for (unsigned i = 0; i < n; i++) {
+        uint64_t hash = device->link_index;
+        struct kernel_frame io;
+        const char *flaw;
+
+        if (rte_mbuf_check(frames[i], true, &flaw) != 0)
+            script_fail("a transmitted mbuf is unsound: %s", flaw);
+        REQUIRE(frames[i]->pkt_len >= ETH_HLEN);
+        kernel_frames_describe(frames[i], &io);
+        for (unsigned part = 0; part < io.n_parts; part++)
+            hash = hash_bytes(hash, io.parts[part].iov_base, io.parts[part].iov_len);
+        devices_digest += hash;
+    }
+    rte_pktmbuf_free_bulk(frames, n);
+}
+
+static bool is_attached(struct device *device)
+{
+    return device->ops;
+}
+
+static void close_device(struct device *device)
+{
+    *device = (struct device){0};
+}
+
+/* The second takes no superframes, like a NIC. */
+WRAP(struct device *, device_tap_open, const char *name, struct error *error)
+{
+    static const struct device_ops ops = {
+        .transmit = transmit, .is_attached = is_attached, .close = close_device};
+    struct tap *tap;
+
+    if (links.n_taps == MAX_TAPS) {
+        error_format(error, "there are too many taps");
+        return NULL;
+    }
+    tap = &links.taps[++links.n_taps];
+    kernel_frames_init_device(&tap->device, &ops, links.n_taps);
+    tap->device.takes_superframes = links.n_taps != 2;
+    tap->has_carrier = true;
+    return &tap->device;
+}
+
+WRAP(struct device *, device_dpdk_open, const char *devargs, const struct dpdk_settings *settings,
+     struct error *error)
+{
+    error_format(error, "there is no such device");
+    return NULL;
+}
+
+WRAP(struct link_monitor *, link_monitor_open, struct event_base *loop, link_change_fn *on_change,
+     void *context, struct error *error)
+{
+    links = (struct link_monitor){on_change, context};
+    return &links;
+}
+
+WRAP(void, link_monitor_close, struct link_monitor *monitor)
+{
+    *monitor = (struct link_monitor){0};
+}
+
+WRAP(bool, link_monitor_query, struct link_monitor *monitor, const char *name, int index,
+     struct link_info *info)
+{
+    const struct tap *tap = &monitor->taps[index];
+
+    *info = (struct link_info){.index = index,
+                               .mac = {2, 0, 0, 0, 0, index},
+                               .mtu = ETH_DATA_LEN,
+                               .is_ethernet = true,
+                               .is_up = tap->is_up,
+                               .has_carrier = tap->is_up && tap->has_carrier};
+    return !name;
+}
+
+WRAP(bool, link_monitor_set_up, struct link_monitor *monitor, int index, bool up, struct error *error)
+{
+    monitor->taps[index].is_up = up;
+    return true;
+}
+
+WRAP(uint32_t, link_monitor_speed_mbps, struct link_monitor *monitor, const char *name)
+{
+    return 10000;
+}
+
+void devices_set_carrier(struct switch_port *port, bool has_carrier)
+{
+    int index = port->device->link_index;
+
+    links.taps[index].has_carrier = has_carrier;
+    links.on_change(links.context, "", index);
+}

@@ -1,0 +1,192 @@
+#include "round_trip.h"
+
+#include "channel/refusal_codec.h"
+#include "openflow/flow_text.h"
+#include "openflow/group_text.h"
+#include "openflow/match_codec.h"
+#include "openflow/meter_text.h"
+#include "runtime/memory.h"
+#include "switch.h"
+
+char *round_trip_dump(void)
+{
+    const struct tables *tables = switch_tables();
+    struct text_builder builder;
+    FILE *out = text_builder_start(&builder);
+    const struct meter *meter;
+    const struct group *group;
+    const struct flow *flow;
+
+    TAILQ_FOREACH (meter, &tables->meters.in_order, siblings) {
+        meter_text_print(out, &meter->latest->spec);
+        fputc('\n', out);
+    }
+    TAILQ_FOREACH (group, &tables->groups.in_order, siblings) {
+        group_text_print(out, group);
+        fputc('\n', out);
+    }
+    for (unsigned table = 0; table < N_TABLES; table++) {
+        TAILQ_FOREACH (flow, &tables->flow_tables[table].flows, siblings) {
+            flow_text_print(out, tables, flow, false);
+            fputc('\n', out);
+        }
+    }
+    return text_builder_finish(&builder);
+}
+
+static struct reader reader_of(const struct writer *writer)
+{
+    return (struct reader){writer->bytes, writer->size};
+}
+
+/* Releases both. */
+static void require_same(struct writer *one, struct writer *other, const char *what, const char *line)
+{
+    if (one->size != other->size || (one->size > 0 && memcmp(one->bytes, other->bytes, one->size) != 0))
+        script_fail("%s reads back as another: %s", what, line);
+    free(one->bytes);
+    free(other->bytes);
+}
+
+static void require_accepted(enum refusal refusal, const char *line)
+{
+    if (refusal)
+        script_fail("its own encoding is refused with %s: %s", refusal_name(refusal), line);
+}
+
+/* An output's length matters only to a controller, so the text of others leaves it out. */
+static struct action_list without_lengths(struct action_list list, struct action *room)
+{
+    for (unsigned i = 0; i < list.count; i++) {
+        room[i] = list.items[i];
+        if (room[i].type == ACTION_OUTPUT && room[i].argument != PORT_CONTROLLER)
+            room[i].delivery.max_length = 0;
+    }
+    return (struct action_list){room, list.count};
+}
+
+static struct writer encode_flow(const struct flow *flow)
+{
+    static struct action rooms[2][MAX_ACTIONS];
+    struct instructions instructions = flow_program(flow)->instructions;
+    struct writer writer = {.version = OFP_VERSION_1_4};
+    struct match match;
+
+    instructions.apply = without_lengths(instructions.apply, rooms[0]);
+    instructions.write = without_lengths(instructions.write, rooms[1]);
+    rule_get_match(flow_rule(flow), &match);
+    match_write(&writer, &match);
+    instructions_write(&writer, &instructions);
+    return writer;
+}
+
+static void check_wire_form(const struct flow *flow, const struct match *match, const char *line)
+{
+    struct writer first = encode_flow(flow);
+    struct writer second = {.version = first.version};
+    struct reader reader = reader_of(&first);
+    struct instructions instructions;
+    struct match copy;
+
+    require_accepted(match_read(&reader, &copy), line);
+    require_accepted(instructions_read(&reader, switch_syntax(NULL).actions, &instructions), line);
+    if (memcmp(copy.mask.words, match->mask.words, sizeof copy.mask.words) != 0)
+        script_fail("the match reads back as another: %s", line);
+    match_write(&second, &copy);
+    instructions_write(&second, &instructions);
+    require_same(&first, &second, "the flow's encoding", line);
+}
+
+static struct flow *add_again(const char *line, unsigned table, const struct match *match, uint16_t priority)
+{
+    char *copy = memory_format("%s", line);
+    struct error error;
+
+    if (!switch_apply_line(copy, &error))
+        script_fail("its own text is refused, as %s: %s", error.text, line);
+    free(copy);
+    return flow_find(&switch_tables()->flow_tables[table], match, priority);
+}
+
+static void check_flow(struct flow *flow)
+{
+    struct writer before = encode_flow(flow);
+    struct text_builder builder;
+    struct writer after;
+    struct match match;
+    char *line;
+
+    flow->flags &= ~FLOW_CHECK_OVERLAP; /* it overlaps itself */
+    flow_text_print(text_builder_start(&builder), switch_tables(), flow, true);
+    line = text_builder_finish(&builder);
+    rule_get_match(flow_rule(flow), &match);
+    check_wire_form(flow, &match, line);
+    flow = add_again(line, flow->table, &match, rule_priority(flow_rule(flow)));
+    after = encode_flow(flow);
+    require_same(&before, &after, "the flow's text", line);
+    free(line);
+}
+
+static void check_flows(struct flow_table *table)
+{
+    struct flow **flows = memory_zeroed(table->n_flows * sizeof(struct flow *));
+    size_t count = 0;
+    struct flow *flow;
+
+    TAILQ_FOREACH (flow, &table->flows, siblings)
+        flows[count++] = flow;
+    for (size_t i = 0; i < count; i++) {
+        check_flow(flows[i]);
+        REQUIRE(table->n_flows == count);
+    }
+    free(flows);
+}
+
+/* Takes over the line. */
+static void modify(bool is_group, char *line)
+{
+    struct error error;
+    struct syntax syntax = switch_syntax(&error);
+    char *copy = memory_format("%s", line);
+
+    if (is_group ? !group_text_apply(&syntax, switch_tables(), OFPGC_MODIFY, copy)
+                 : !meter_text_apply(&syntax, switch_tables(), OFPMC_MODIFY, copy))
+        script_fail("its own text is refused, as %s: %s", error.text, line);
+    free(copy);
+    free(line);
+}
+
+static void check_groups_and_meters(void)
+{
+    char *before = round_trip_dump();
+    struct text_builder builder;
+    const struct meter *meter;
+    const struct group *group;
+    char *after;
+
+    TAILQ_FOREACH (meter, &switch_tables()->meters.in_order, siblings) {
+        meter_text_print(text_builder_start(&builder), &meter->latest->spec);
+        modify(false, text_builder_finish(&builder));
+    }
+    TAILQ_FOREACH (group, &switch_tables()->groups.in_order, siblings) {
+        group_text_print(text_builder_start(&builder), group);
+        modify(true, text_builder_finish(&builder));
+    }
+    after = round_trip_dump();
+    if (strcmp(before, after) != 0)
+        script_fail("this:\n%sreads back as:\n%s", before, after);
+    free(before);
+    free(after);
+}
+
+void round_trip_check(void)
+{
+    struct tables *tables = switch_tables();
+
+    if (tables->meters.by_id.count + tables->groups.by_id.count > 0)
+        check_groups_and_meters();
+    for (unsigned table = 0; table < N_TABLES; table++) {
+        if (tables->flow_tables[table].n_flows > 0)
+            check_flows(&tables->flow_tables[table]);
+    }
+}

@@ -1,0 +1,1 @@
+"""The inputs from which the fuzzers start."""

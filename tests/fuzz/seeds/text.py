@@ -1,0 +1,67 @@
+"""Requests and files for fuzz_text.c."""
+
+import json
+from collections.abc import Iterator
+
+from .samples import FLOWS, FRAMES, GROUPS, METERS, UDP_FRAME
+from .script import step
+
+COMMAND, FILE_OF, BYTES, OPTIONS, FRAME, PAUSE = range(6)
+
+REQUESTS = [
+    *"show counters offload agents topology dump-queues reset-tables reset-generation".split(),
+    "add-port\t4=tap:p4",
+    "add-port\tdpdk:0000:03:00.0,key=1",
+    "del-port\tp3",
+    "set-queue\t2:1,min=1M,max=1.5G",
+    "del-queue\t3:1",
+    "capture\tp1\t2",
+    "mod-flows\tudp,actions=2",
+    "del-flows\tpriority=32768,udp,out_group=1",
+    "dump-flows\tcookie=0/1,out_port=2",
+    f"mod-group\t{GROUPS[0]}",
+    "del-groups\tall",
+    "dump-groups\tgroup_id=1",
+    f"mod-meter\t{METERS[0]}",
+    "del-meters\t1",
+    "dump-meters\tmeter=1",
+]
+AGENT = (
+    "protocols = etdp,hddp\nid = 02:00:00:00:00:01\nethertype = 88b6\nedge = 2,c*\n"
+    "bfd = 1\nbfd-interval = 3.3\nbfd-address = a=10.0.0.1,10.0.0.2\n"
+)
+CONFIGURATIONS = [
+    "[knitd]\ndpid = 0x1\nport = 1=tap:a\nport = xdp:b\nport = dpdk:0000:03:00.0 # a NIC\nqueue = 1:1,min=1M\n"
+    "local-port = none\nopenflow = 1.0,OpenFlow13\ncores = 2,4-7\noffload = xdp\noffload-limit = 9\n"
+    "fail-mode = secure\neal = '--no-huge -m 64'\nctl = control\n",
+    "controller = tcp:[::1]:6653\ncontroller = unix:path\nlisten = ptcp:6654:127.0.0.1\nbuffers = 9\n"
+    "controller = ssl:name\nprivate-key = key\ncertificate = own\nca-cert = authority\n",
+    f"port = a\nport = b\ncontroller = inband\n{AGENT}key-file = key\n",
+    "port = a\nprotocols = hddp\nhddp-part = device\nwireless = a\n",
+]
+ROOT_CONFIGURATIONS = [
+    f"[knit-root]\niface = 1=a\niface = b\nebpf = tc\nperiod = 100\ncontroller = tcp:name:1\n{AGENT}",
+    "listen = pssl:1\nprivate-key = key\ncertificate = own\nca-cert = authority\nhttp = [::1]:8080\n",
+]
+
+
+def seeds() -> Iterator[bytes]:
+    meters = step(FILE_OF, "\n".join(METERS), 2)
+    groups = step(FILE_OF, "\n".join(GROUPS), 1)
+    for flow in FLOWS:
+        needed = groups * ("group" in flow) + meters * ("meter" in flow)
+        yield needed + step(COMMAND, f"add-flow\t{flow}") + step(COMMAND, "trace\tin_port=1,udp,udp_src=53")
+    for name, frame in FRAMES.items():
+        tracing = step(COMMAND, f"trace\tin_port=p2,{name}") + step(
+            COMMAND, f"trace\tin_port=1\t{frame.hex()}"
+        )
+        yield step(COMMAND, f"add-flow\t{name},actions=dec_ttl,normal") + tracing
+    filled = meters + groups + step(COMMAND, f"add-flow\t{FLOWS[8]}")
+    for request in REQUESTS:
+        yield filled + step(COMMAND, request, "priority" in request) + step(FRAME, UDP_FRAME)
+    lines = f"OFPST_FLOW reply\n# comment\n{FLOWS[1]}\nmodify_strict {FLOWS[3]}\r\ndelete udp\n"
+    for encoding in "utf-8-sig", "utf-16", "utf-32-be":
+        yield step(FILE_OF, lines.encode(encoding)) + step(PAUSE, argument=99)
+    yield step(BYTES, json.dumps({"command": "dump-flows", "arguments": ["ip"], "no-stats": True}) + "\n{}\n")
+    yield from (step(OPTIONS, text) for text in CONFIGURATIONS)
+    yield from (step(OPTIONS, text, 1) for text in ROOT_CONFIGURATIONS)
