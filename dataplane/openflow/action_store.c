@@ -18,7 +18,7 @@ enum refusal action_store_append(struct action_store *store, struct action_list 
 enum refusal action_store_append_enqueue(struct action_store *store, struct action_list *list, uint16_t port,
                                          uint32_t queue)
 {
-    if (!port_number_is_physical(port) && port != PORT_IN_PORT)
+    if (!action_store_can_enqueue_to(port))
         return REFUSED_ACTION_BAD_PORT;
     RETURN_IF_REFUSED(
         action_store_append(store, list, &(struct action){.type = ACTION_SET_QUEUE, .argument = queue}));

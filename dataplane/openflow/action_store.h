@@ -21,6 +21,12 @@ static inline struct action_list action_store_start_list(struct action_store *st
 enum refusal action_store_append(struct action_store *store, struct action_list *list,
                                  const struct action *action);
 
+/* OpenFlow 1.0.2, 5.2.4. */
+static inline bool action_store_can_enqueue_to(uint16_t port)
+{
+    return port_number_is_physical(port) || port == PORT_IN_PORT;
+}
+
 /* OpenFlow 1.0's enqueue: an output that alone uses the queue. */
 enum refusal action_store_append_enqueue(struct action_store *store, struct action_list *list, uint16_t port,
                                          uint32_t queue);

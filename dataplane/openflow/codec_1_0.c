@@ -226,7 +226,8 @@ static enum ofp10_action_type type_for(const struct action *action, uint32_t que
     enum ofp10_action_type type = 0;
 
     if (action->type == ACTION_OUTPUT)
-        return queue == QUEUE_ID_ALL ? OFPAT10_OUTPUT : OFPAT10_ENQUEUE;
+        return queue != QUEUE_ID_ALL && action_store_can_enqueue_to(action->argument) ? OFPAT10_ENQUEUE
+                                                                                      : OFPAT10_OUTPUT;
     if (action->type != ACTION_SET_FIELD)
         return action->type == ACTION_POP_VLAN ? OFPAT10_STRIP_VLAN : OFPAT10_TYPES;
     while (type < OFPAT10_TYPES && assigned_fields[type] != id)
