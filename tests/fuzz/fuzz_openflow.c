@@ -7,6 +7,8 @@
 #include "switch.h"
 #include "wrap.h"
 
+#define ECHOES_FOR_BACKLOG 24
+
 enum kind {
     MESSAGE, /* from the controller that the argument chooses, like the next two */
     BYTES,   /* as they are, and without a hello if the connection is new */
@@ -15,6 +17,7 @@ enum kind {
     FLAP,
     PAUSE,
     LINE, /* a flow, group or meter as text */
+    LAG,  /* a controller stops reading and falls far behind, or catches up */
     KINDS,
 };
 
@@ -60,6 +63,21 @@ static void talk(const struct step *step, bool is_raw)
     client_check_messages(controller);
 }
 
+static void lag(const struct step *step)
+{
+    static const uint8_t echo[OFP_MAX_MESSAGE_SIZE] = {0, OFPT_ECHO_REQUEST};
+    unsigned index = step->argument % ARRAY_SIZE(versions);
+    struct client *controller = &controllers[index];
+
+    if (!controller->received)
+        return;
+    controller->is_deaf = !controller->is_deaf;
+    for (unsigned i = 0; controller->is_deaf && i < ECHOES_FOR_BACKLOG; i++)
+        client_send_message(controller, versions[index], echo, sizeof echo);
+    client_receive(controller);
+    client_check_messages(controller);
+}
+
 static void carry_out(const struct step *step)
 {
     switch (step->kind % KINDS) {
@@ -81,6 +99,9 @@ static void carry_out(const struct step *step)
         break;
     case LINE:
         switch_add(step);
+        break;
+    case LAG:
+        lag(step);
         break;
     }
 }

@@ -96,6 +96,7 @@ void client_close(struct client *client)
 {
     if (!client->received)
         return;
+    client->is_deaf = false;
     shutdown(client->fd, SHUT_WR);
     client_receive(client);
     close(client->fd);
@@ -110,6 +111,8 @@ void client_receive(struct client *client)
 
     do {
         host_settle();
+        if (client->is_deaf)
+            return;
         size = recv(client->fd, bytes, sizeof bytes, 0);
     } while (size > 0 && evbuffer_add(client->received, bytes, size) == 0);
     client->has_ended = size == 0 || errno != EAGAIN;

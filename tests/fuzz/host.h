@@ -20,6 +20,7 @@ struct client {
     int fd;
     struct evbuffer *received;
     bool has_ended;
+    bool is_deaf; /* it reads nothing, until it is closed */
 };
 
 /* Connects, unless it is connected, and then says an OpenFlow hello if the version is not 0. `listener`

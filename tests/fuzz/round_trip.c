@@ -1,6 +1,7 @@
 #include "round_trip.h"
 
 #include "channel/refusal_codec.h"
+#include "openflow/codec_1_0.h"
 #include "openflow/flow_text.h"
 #include "openflow/group_text.h"
 #include "openflow/match_codec.h"
@@ -54,13 +55,16 @@ static void require_accepted(enum refusal refusal, const char *line)
         script_fail("its own encoding is refused with %s: %s", refusal_name(refusal), line);
 }
 
-/* An output's length matters only to a controller, so the text of others leaves it out. */
-static struct action_list without_lengths(struct action_list list, struct action *room)
+/* The text does not keep what has no effect: the length of an output that is not to a controller, and whether
+ * a VLAN ID came with OFPVID_PRESENT. */
+static struct action_list normalise(struct action_list list, struct action *room)
 {
     for (unsigned i = 0; i < list.count; i++) {
         room[i] = list.items[i];
         if (room[i].type == ACTION_OUTPUT && room[i].argument != PORT_CONTROLLER)
             room[i].delivery.max_length = 0;
+        if (room[i].type == ACTION_SET_FIELD && room[i].field == FIELD_VLAN_VID)
+            store_be16(room[i].value, load_be16(room[i].value) | KEY_VLAN_PRESENT);
     }
     return (struct action_list){room, list.count};
 }
@@ -72,8 +76,8 @@ static struct writer encode_flow(const struct flow *flow)
     struct writer writer = {.version = OFP_VERSION_1_4};
     struct match match;
 
-    instructions.apply = without_lengths(instructions.apply, rooms[0]);
-    instructions.write = without_lengths(instructions.write, rooms[1]);
+    instructions.apply = normalise(instructions.apply, rooms[0]);
+    instructions.write = normalise(instructions.write, rooms[1]);
     rule_get_match(flow_rule(flow), &match);
     match_write(&writer, &match);
     instructions_write(&writer, &instructions);
@@ -95,6 +99,23 @@ static void check_wire_form(const struct flow *flow, const struct match *match, 
     match_write(&second, &copy);
     instructions_write(&second, &instructions);
     require_same(&first, &second, "the flow's encoding", line);
+}
+
+/* OpenFlow 1.0 leaves out what it cannot say, but what it does say must be valid. */
+static void check_old_wire_form(const struct flow *flow, const struct match *match, const char *line)
+{
+    struct writer writer = {.version = OFP_VERSION_1_0};
+    struct action_list actions;
+    struct reader reader;
+    struct match copy;
+    bool is_exact;
+
+    codec_1_0_write_match(&writer, match);
+    codec_1_0_write_actions(&writer, flow_program(flow)->instructions.apply);
+    reader = reader_of(&writer);
+    require_accepted(codec_1_0_read_match(&reader, &copy, &is_exact), line);
+    require_accepted(codec_1_0_read_actions(&reader, switch_syntax(NULL).actions, &actions), line);
+    free(writer.bytes);
 }
 
 static struct flow *add_again(const char *line, unsigned table, const struct match *match, uint16_t priority)
@@ -121,6 +142,7 @@ static void check_flow(struct flow *flow)
     line = text_builder_finish(&builder);
     rule_get_match(flow_rule(flow), &match);
     check_wire_form(flow, &match, line);
+    check_old_wire_form(flow, &match, line);
     flow = add_again(line, flow->table, &match, rule_priority(flow_rule(flow)));
     after = encode_flow(flow);
     require_same(&before, &after, "the flow's text", line);

@@ -110,17 +110,60 @@ size_t LLVMFuzzerCustomMutator(uint8_t *data, size_t size, size_t room, unsigned
     return join(&script, data, room);
 }
 
+/* Any stretch of the step from one comma to the next, with the first of them. */
+static struct reader choose_term(const struct step *step, struct prng *prng)
+{
+    const uint8_t *end = step->bytes + step->size;
+    const uint8_t *start = step->bytes + prng_below(prng, step->size);
+    const uint8_t *next;
+
+    start = memchr(start, ',', end - start);
+    if (!start)
+        return (struct reader){end, 0};
+    next = memchr(start + 1, ',', end - start - 1);
+    return (struct reader){start, (next ? next : end) - start};
+}
+
+/* Text gets a term of the donor's, and anything else has an aligned word replaced by one of the donor's. */
+static void graft(struct step *step, const struct step *donor, uint8_t *room, struct prng *prng)
+{
+    bool is_text = !memchr(step->bytes, 0, step->size);
+    size_t at =
+        is_text ? (size_t)(choose_term(step, prng).at - step->bytes) : prng_below(prng, step->size / 8) * 8;
+    struct reader scion = {donor->bytes, donor->size};
+    size_t replaced = 0;
+    uint8_t *end;
+
+    if (is_text) {
+        scion = choose_term(donor, prng);
+    } else {
+        read_bytes(&scion, prng_below(prng, donor->size / 8) * 8);
+        scion.left = replaced = MIN(MIN(scion.left, 8), step->size - at);
+    }
+    end = append_bytes(append_bytes(room, step->bytes, at), scion.at, scion.left);
+    end = append_bytes(end, step->bytes + at + replaced, step->size - at - replaced);
+    step->bytes = room;
+    step->size = MIN(end - room, UINT16_MAX);
+}
+
 size_t LLVMFuzzerCustomCrossOver(const uint8_t *data, size_t size, const uint8_t *other, size_t other_size,
                                  uint8_t *out, size_t room, unsigned seed)
 {
+    static uint8_t grafted[2 * UINT16_MAX];
     struct prng prng = {seed};
+    const struct step *given;
     struct script script;
     struct script donor;
 
     split((struct reader){data, size}, &script);
     split((struct reader){other, other_size}, &donor);
-    if (donor.count > 0)
-        insert(&script, donor.steps[prng_below(&prng, donor.count)], &prng);
+    if (script.count == 0 || donor.count == 0)
+        return 0;
+    given = &donor.steps[prng_below(&prng, donor.count)];
+    if (prng_below(&prng, 2))
+        insert(&script, *given, &prng);
+    else
+        graft(&script.steps[prng_below(&prng, script.count)], given, grafted, &prng);
     return join(&script, out, room);
 }
 

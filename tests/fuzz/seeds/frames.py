@@ -6,7 +6,7 @@ from typing import Any
 
 from os_ken.ofproto import ofproto_v1_4_parser as parser
 
-from .openflow import MATCHES
+from .fields import FIELDS
 from .samples import FLOWS, FRAMES, GROUPS, METERS, TUNNELLED
 from .script import step
 
@@ -52,13 +52,8 @@ def seeds() -> Iterator[bytes]:
         parser.OFPActionDecNwTtl(),
     )
     rules = [step(LINE, f"actions={edit}") + SECOND_TABLE for edit in EDITS]
-    for name, match in MATCHES.items():
-        exact = {
-            key: value for key, value in match.items() if not isinstance(value, tuple) and "port" not in key
-        }
-        yield rewrites(*(parser.OFPActionSetField(**{key: exact[key]}) for key in exact)) + step(
-            FRAME, FRAMES[name]
-        )
+    for field in FIELDS:
+        yield step(REWRITES, b"".join(field.assignments())) + step(FRAME, FRAMES[field.frame])
     for number, (name, frame) in enumerate(FRAMES.items()):
         yield tags + step(LINE, f"{name},actions={EDITS[number % len(EDITS)]}") + SECOND_TABLE + step(
             FRAME, frame
@@ -79,6 +74,7 @@ def seeds() -> Iterator[bytes]:
         yield rule + from_kernel(FRAMES["udp"], GSO_UDP, 34, 6)
         yield rule + from_kernel(TUNNELLED, GSO_TCP_4, 84, 16)
         yield rule + from_kernel(FRAMES["sctp"], NO_GSO, 34, 8)
+    yield rules[0] + step(KERNEL_FRAME, bytes(14) + FRAMES["udp"], 255)
     # Enough rules for each lookup structure.
     for match in (
         "udp,udp_dst={n}",

@@ -6,10 +6,11 @@ from typing import Any
 
 from os_ken.ofproto.ofproto_protocol import ProtocolDesc
 
+from .fields import FIELDS, padded_tlv
 from .samples import FLOWS, FRAMES, GROUPS, MAC_1, MAC_2, METERS, UDP_FRAME
 from .script import step
 
-MESSAGE, BYTES, HANG_UP, FRAME, FLAP, PAUSE, LINE = range(7)
+MESSAGE, BYTES, HANG_UP, FRAME, FLAP, PAUSE, LINE, LAG = range(8)
 NO_BUFFER = ANY = 0xFFFFFFFF
 NICIRA = 0x2320
 
@@ -63,6 +64,7 @@ def common_seeds(version: int) -> Iterator[bytes]:
     yield step(BYTES, hello + raw(version, 2, b"echo") + raw(version, 1, bytes(8))) + step(PAUSE, argument=99)
     yield say(raw(version, 5), raw(version, 7), raw(version, 9, b"\0\1\0\x20")) + ARRIVALS + step(HANG_UP)
     yield say(controller_id) + step(LINE, FLOWS[0]) + ARRIVALS + step(FLAP)
+    yield say(raw(version, 5)) + step(LINE, FLOWS[0]) + step(LAG) + ARRIVALS + step(LAG)
     for line in LINES[len(METERS + GROUPS) :]:
         yield LINES[0] + b"".join(LINES[2:5]) + line + say(flow_dump(version)) + ARRIVALS
 
@@ -200,6 +202,13 @@ class Later:
         yield missing + say(self.packet_out(self.output(), buffer=1)) + step(PAUSE, argument=9)
         yield missing + say(expiring, raw(self.version, 20)) + step(PAUSE, argument=60) * 2
 
+    def edges(self) -> Iterator[bytes]:
+        head = encode(self.flow())[8:48]
+        for field in FIELDS:
+            yield say(*(raw(self.version, 14, head + match) for match in field.matches()))
+            setting = padded_tlv(4, bytes(4) + b"".join(field.assignments()), counts_padding=True)
+            yield say(raw(self.version, 14, head + next(field.matches()) + setting))
+
     def every_change(self) -> list[Any]:
         to_group = self.parser.OFPActionGroup
         return [
@@ -265,12 +274,15 @@ class Later:
                 self.message("OFPFlowMonitorRequest", 0, 1, ANY, ANY, 0x7F, 0xFF, n) for n in range(3)
             )
             yield filled + say(watch, by=1) + say(watch, change, *self.every_change()[5:], cancel)
+            lagging = step(LAG, argument=1)
+            yield filled + say(watch, by=1) + lagging + say(*self.every_change()[5:]) + lagging
         for request in requests:
             yield filled + say(request)
 
     def seeds(self) -> Iterator[bytes]:
         yield from common_seeds(self.version)
         yield from self.flows()
+        yield from self.edges()
         yield from self.table_features()
         yield from self.roles()
         yield from self.statistics()

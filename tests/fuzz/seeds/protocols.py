@@ -137,6 +137,10 @@ def hddp_seeds() -> Iterator[bytes]:
         for each in frames:
             start = step(restart, argument=port) + step(frame, frames[4 * (each.haslayer("HDDPTrailer") > 0)])
             yield start + step(frame, each, port) + step(pause, argument=30) + step(flap, argument=1)
+    request, hello = step(frame, frames[4]), step(frame, frames[-1], 2)
+    yield step(restart, argument=1) + request + hello + step(frame, frames[6], 2) + step(
+        pause, argument=120
+    ) * 2
     greetings = []
     for index, version in enumerate((1, 4, 5)):
         ports = switch_port(version, 1) + switch_port(version, 0xFFFFFFFE)
@@ -155,4 +159,4 @@ def hddp_seeds() -> Iterator[bytes]:
             )
         yield step(stream, raw(version, 0) + messages[0], index) + step(hang_up, argument=index)
     for each in hddp_frames("02:00:00:00:01:01"):
-        yield greetings[0] + greetings[1] + step(packet_in, each) + step(pause, argument=70) * 2
+        yield greetings[0] + greetings[1] + step(packet_in, each) + step(pause, argument=64) * 5

@@ -20,6 +20,8 @@ REQUESTS = [
     "del-flows\tpriority=32768,udp,out_group=1",
     "dump-flows\tcookie=0/1,out_port=2",
     f"mod-group\t{GROUPS[0]}",
+    "add-group\tgroup_id=9,type=select,bucket=group:3",
+    "add-meter\tmeter=controller,pktps,bands=type=drop,rate=9",
     "del-groups\tall",
     "dump-groups\tgroup_id=1",
     f"mod-meter\t{METERS[0]}",
@@ -31,13 +33,15 @@ AGENT = (
     "bfd = 1\nbfd-interval = 3.3\nbfd-address = a=10.0.0.1,10.0.0.2\n"
 )
 CONFIGURATIONS = [
-    "[knitd]\ndpid = 0x1\nport = 1=tap:a\nport = xdp:b\nport = dpdk:0000:03:00.0 # a NIC\nqueue = 1:1,min=1M\n"
-    "local-port = none\nopenflow = 1.0,OpenFlow13\ncores = 2,4-7\noffload = xdp\noffload-limit = 9\n"
+    "[knitd]\ndpid = 0x1\nport = 1=tap:a\nport = xdp:b\nport = dpdk:0000:03:00.0 # a NIC\n"
+    "queue = 1:1,min=1M\nlocal-port = none\nopenflow = 1.0,OpenFlow13\ncores = 2,4-7\noffload = xdp\noffload-limit = 9\n"
     "fail-mode = secure\neal = '--no-huge -m 64'\nctl = control\n",
     "controller = tcp:[::1]:6653\ncontroller = unix:path\nlisten = ptcp:6654:127.0.0.1\nbuffers = 9\n"
     "controller = ssl:name\nprivate-key = key\ncertificate = own\nca-cert = authority\n",
     f"port = a\nport = b\ncontroller = inband\n{AGENT}key-file = key\n",
-    "port = a\nprotocols = hddp\nhddp-part = device\nwireless = a\n",
+    "port = a\nprotocols = hddp\nhddp-part = device\nwireless = a\nlog-level = info\n",
+    "protocols = hddp\ndevice-type = sensor\nname = a\nhello = 500\nhddp-timeout = 50\n",
+    "mbufs = 4096\ndpdk-mtu = 1500\nhold-repeats = 9\nprobe-interval = 0\nmax-backoff = 9\npeer-name = a\n",
 ]
 ROOT_CONFIGURATIONS = [
     f"[knit-root]\niface = 1=a\niface = b\nebpf = tc\nperiod = 100\ncontroller = tcp:name:1\n{AGENT}",
