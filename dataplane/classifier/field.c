@@ -5,6 +5,7 @@
 
 #include <knit/bytes.h>
 #include <knit/ethernet.h>
+#include <knit/port_number.h>
 #include <knit/util.h>
 
 #define AT(member) offsetof(struct flow_key, member)
@@ -151,6 +152,27 @@ bool field_get_from_match(const struct field *field, const struct match *match, 
     field_unplace(field, match->value.bytes + field->key_offset, value);
     field_unplace(field, match->mask.bytes + field->key_offset, mask);
     return memcmp(mask, untested, field->size) != 0;
+}
+
+static bool tests_word_of(const struct field *field, const struct match *match)
+{
+    return match->mask.words[field->key_offset / sizeof(uint64_t)] |
+           match->mask.words[(field->key_offset + field->size - 1) / sizeof(uint64_t)];
+}
+
+bool field_can_express(const struct match *match)
+{
+    uint16_t port = be16toh(match->value.in_port);
+    uint8_t value[FIELD_MAX_SIZE];
+    uint8_t mask[FIELD_MAX_SIZE];
+    struct match said = {0};
+
+    for (const struct field *field = fields; field < fields + FIELD_COUNT; field++) {
+        if (tests_word_of(field, match) && field_get_from_match(field, match, value, mask))
+            field_add_to_match(field, &said, value, field->flags & FIELD_MASKABLE ? mask : NULL);
+    }
+    return memcmp(said.mask.words, match->mask.words, sizeof said.mask.words) == 0 &&
+           (port <= PORT_MAX || port >= PORT_IN_PORT);
 }
 
 /* A match's value serves as the key: the fields read here have no partial masks, and zero is no answer. */

@@ -136,6 +136,10 @@ void field_add_to_match(const struct field *field, struct match *match, const ui
 bool field_get_from_match(const struct field *field, const struct match *match, uint8_t *value,
                           uint8_t *mask);
 
+/* Whether OpenFlow can say it: it tests only fields whose prerequisites it meets, masks only those that may
+ * be masked, and names a port that can exist. */
+bool field_can_express(const struct match *match);
+
 /* Whether every packet of the match meets the field's prerequisite. */
 bool field_is_allowed_by(const struct field *field, const struct match *match);
 

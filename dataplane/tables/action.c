@@ -27,13 +27,26 @@ const struct action_info action_infos[ACTION_TYPES] = {
 };
 /* clang-format on */
 
+static bool may_be_loose(const struct action *action)
+{
+    enum field_id id = field_as_tcp(action->field);
+
+    if (action->type != ACTION_SET_FIELD)
+        return action->type == ACTION_SET_QUEUE && action->argument == 0;
+    return id >= FIELD_ETH_DST && id <= FIELD_TCP_DST && id != FIELD_ETH_TYPE && id != FIELD_IP_PROTO;
+}
+
 enum refusal action_compile(struct action *action)
 {
     uint32_t argument = action->argument;
 
     action->slot = action_infos[action->type].slot;
+    if (action->is_loose && !may_be_loose(action))
+        return REFUSED_ACTION_BAD_TYPE;
     switch (action->type) {
     case ACTION_OUTPUT:
+        if (action->delivery.controller_id && argument != PORT_CONTROLLER)
+            return REFUSED_ACTION_BAD_ARGUMENT;
         return argument == 0 || argument == PORT_ANY ? REFUSED_ACTION_BAD_PORT : ACCEPTED;
     case ACTION_PUSH_VLAN:
         return ethertype_is_vlan(argument) ? ACCEPTED : REFUSED_ACTION_BAD_ARGUMENT;

@@ -27,8 +27,10 @@ enum refusal flow_admission_check(const struct tables *tables, const struct flow
     }
     RETURN_IF_REFUSED(group_table_resolve(&tables->groups, instructions->apply));
     RETURN_IF_REFUSED(group_table_resolve(&tables->groups, instructions->write));
-    if (spec->is_restored) /* a modification was checked against its own match, and not the flow's */
-        return ACCEPTED;
+    /* No codec has seen its match. Its actions may have come with a modification, which was checked against
+     * its own match and not the flow's. */
+    if (spec->is_restored)
+        return field_can_express(&spec->match) ? ACCEPTED : REFUSED_MATCH_BAD_MASK;
     RETURN_IF_REFUSED(action_list_check_against(instructions->apply, &known));
     if (instructions->write.count == 0)
         return ACCEPTED;
