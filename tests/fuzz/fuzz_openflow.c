@@ -16,8 +16,9 @@ enum kind {
     FRAME,
     FLAP,
     PAUSE,
-    LINE, /* a flow, group or meter as text */
-    LAG,  /* a controller stops reading and falls far behind, or catches up */
+    LINE,    /* a flow, group or meter as text */
+    LAG,     /* a controller stops reading and falls far behind, or catches up */
+    RESTART, /* from a new state file if the argument is odd */
     KINDS,
 };
 
@@ -78,6 +79,17 @@ static void lag(const struct step *step)
     client_check_messages(controller);
 }
 
+static void hang_up_all(void)
+{
+    for (struct client *each = controllers; each < controllers + ARRAY_SIZE(controllers); each++) {
+        if (each->received) {
+            client_receive(each);
+            client_check_messages(each);
+        }
+        client_close(each);
+    }
+}
+
 static void carry_out(const struct step *step)
 {
     switch (step->kind % KINDS) {
@@ -103,21 +115,23 @@ static void carry_out(const struct step *step)
     case LAG:
         lag(step);
         break;
+    case RESTART:
+        hang_up_all();
+        round_trip_restart(step->argument & 1);
+        break;
     }
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
+    struct error error;
+
     switch_start((const char *[]){"--hold-repeats=50", "--max-flows=48", NULL});
+    REQUIRE(switch_keep_state(&error));
     script_run((struct reader){data, size}, carry_out);
-    for (struct client *each = controllers; each < controllers + ARRAY_SIZE(controllers); each++) {
-        if (each->received) {
-            client_receive(each);
-            client_check_messages(each);
-        }
-        client_close(each);
-    }
-    round_trip_check();
+    hang_up_all();
+    round_trip_check_wire();
+    round_trip_check_text();
     switch_stop();
     return 0;
 }

@@ -146,6 +146,12 @@ static void carry_out(const struct step *step)
     }
 }
 
+/* It would open what the input names. */
+WRAP(bool, daemon_reload, struct daemon *daemon, struct error *error)
+{
+    return ERROR_SET(error, "there is no file to read again");
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     struct control_socket *control;
@@ -156,7 +162,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     script_run((struct reader){data, size}, carry_out);
     client_close(&knitctl);
     control_socket_close(control);
-    round_trip_check();
+    round_trip_check_wire();
+    round_trip_check_text();
     switch_stop();
     return 0;
 }

@@ -24,7 +24,6 @@ struct listener {
 };
 
 static struct listener listeners[MAX_LISTENERS];
-static unsigned n_listeners;
 static struct event_base *loop;
 static _Atomic uint64_t now_ns;
 
@@ -37,12 +36,21 @@ int clock_gettime(clockid_t clock_id, struct timespec *tp) // NOLINT(readability
     return 0;
 }
 
+/* Knit's own calls get the same time by every clock. */
+WRAP(int, clock_gettime, clockid_t clock_id, struct timespec *time)
+{
+    return clock_gettime(CLOCK_MONOTONIC, time);
+}
+
 WRAP(struct listener *, listener_open, struct event_base *base, const struct target *target,
      listener_accept_fn *on_accept, void *context, struct error *error)
 {
-    REQUIRE(n_listeners < MAX_LISTENERS);
-    listeners[n_listeners] = (struct listener){on_accept, context};
-    return &listeners[n_listeners++];
+    struct listener *listener = listeners;
+
+    while (listener->on_accept)
+        REQUIRE(++listener < listeners + MAX_LISTENERS);
+    *listener = (struct listener){on_accept, context};
+    return listener;
 }
 
 WRAP(void, listener_close, struct listener *listener)
@@ -56,7 +64,6 @@ struct event_base *host_start(void)
     log_set_level("error");
     hash_seed = UINT64_C(0xc2b2ae3d27d4eb4f);
     now_ns = 1000 * NS_PER_SECOND;
-    n_listeners = 0;
     loop = memory_checked(event_base_new());
     return loop;
 }

@@ -1,5 +1,5 @@
-/* What stands in for the machine, so that an input does the same each time and touches nothing: a monotonic
- * clock that moves only when it is told to, and listeners that are reached through socket pairs. */
+/* What stands in for the machine, so that an input does the same each time and touches nothing: a clock
+ * that moves only when it is told to, and listeners that are reached through socket pairs. */
 #pragma once
 
 #include <event2/buffer.h>
@@ -24,7 +24,7 @@ struct client {
 };
 
 /* Connects, unless it is connected, and then says an OpenFlow hello if the version is not 0. `listener`
- * counts those that have been opened for this input. */
+ * counts those that are open. */
 void client_ensure_open(struct client *client, unsigned listener, uint8_t version);
 void client_close(struct client *client);
 

@@ -14,13 +14,13 @@ fuzz_script = declare_dependency(
 )
 fuzz_host = declare_dependency(
   link_whole: static_library('host', 'host.c', c_args: unguided, dependencies: runtime),
-  link_args: wrap.join('-Wl', 'listener_close', 'listener_open'),
+  link_args: wrap.join('-Wl', 'clock_gettime', 'listener_close', 'listener_open'),
   dependencies: fuzz_script,
 )
 fuzz_switch = declare_dependency(
   link_whole: static_library(
     'switch',
-    files('devices.c', 'mbufs.c', 'round_trip.c', 'switch.c'),
+    files('devices.c', 'disk.c', 'mbufs.c', 'round_trip.c', 'switch.c'),
     c_args: unguided,
     dependencies: dataplane,
   ),
@@ -35,6 +35,15 @@ fuzz_switch = declare_dependency(
     'link_monitor_query',
     'link_monitor_set_up',
     'link_monitor_speed_mbps',
+    'state_file_close',
+    'state_file_open',
+    'state_file_replace',
+    'state_file_room',
+    'state_file_set_aside',
+    'state_writer_begin',
+    'state_writer_collect',
+    'state_writer_start',
+    'state_writer_stop',
     'tree_job_is_done',
   ),
   dependencies: [fuzz_host, dataplane],
@@ -64,9 +73,10 @@ executable('frames', 'fuzz_frames.c', dependencies: fuzz_switch)
 executable(
   'text',
   'fuzz_text.c',
-  link_args: wrap.join('-Wl', 'link_monitor_is_bridge', 'text_read_file'),
+  link_args: wrap.join('-Wl', 'daemon_reload', 'link_monitor_is_bridge', 'text_read_file'),
   dependencies: [fuzz_switch, fuzz_root],
 )
+executable('state', 'fuzz_state.c', dependencies: fuzz_switch)
 executable('bfd', 'fuzz_bfd.c', dependencies: [fuzz_script, engines])
 executable('etdp', 'fuzz_etdp.c', dependencies: [fuzz_script, simulation, fuzz_root])
 executable('hddp', 'fuzz_hddp.c', link_args: wrap.join('-Wl', 'mac_random'), dependencies: [fuzz_host, fuzz_root])

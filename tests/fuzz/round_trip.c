@@ -1,12 +1,15 @@
 #include "round_trip.h"
 
 #include "channel/refusal_codec.h"
+#include "disk.h"
 #include "openflow/codec_1_0.h"
 #include "openflow/flow_text.h"
 #include "openflow/group_text.h"
 #include "openflow/match_codec.h"
 #include "openflow/meter_text.h"
 #include "runtime/memory.h"
+#include "state/state_configuration.h"
+#include "state/state_records.h"
 #include "switch.h"
 
 char *round_trip_dump(void)
@@ -129,20 +132,41 @@ static struct flow *add_again(const char *line, unsigned table, const struct mat
     return flow_find(&switch_tables()->flow_tables[table], match, priority);
 }
 
+static char *print_flow(const struct flow *flow)
+{
+    struct text_builder builder;
+
+    flow_text_print(text_builder_start(&builder), switch_tables(), flow, true);
+    return text_builder_finish(&builder);
+}
+
+void round_trip_check_wire(void)
+{
+    const struct flow *flow;
+    struct match match;
+
+    for (unsigned table = 0; table < N_TABLES; table++) {
+        TAILQ_FOREACH (flow, &switch_tables()->flow_tables[table].flows, siblings) {
+            char *line = print_flow(flow);
+
+            rule_get_match(flow_rule(flow), &match);
+            check_wire_form(flow, &match, line);
+            check_old_wire_form(flow, &match, line);
+            free(line);
+        }
+    }
+}
+
 static void check_flow(struct flow *flow)
 {
     struct writer before = encode_flow(flow);
-    struct text_builder builder;
     struct writer after;
     struct match match;
     char *line;
 
     flow->flags &= ~FLOW_CHECK_OVERLAP; /* it overlaps itself */
-    flow_text_print(text_builder_start(&builder), switch_tables(), flow, true);
-    line = text_builder_finish(&builder);
+    line = print_flow(flow);
     rule_get_match(flow_rule(flow), &match);
-    check_wire_form(flow, &match, line);
-    check_old_wire_form(flow, &match, line);
     flow = add_again(line, flow->table, &match, rule_priority(flow_rule(flow)));
     after = encode_flow(flow);
     require_same(&before, &after, "the flow's text", line);
@@ -201,7 +225,7 @@ static void check_groups_and_meters(void)
     free(after);
 }
 
-void round_trip_check(void)
+void round_trip_check_text(void)
 {
     struct tables *tables = switch_tables();
 
@@ -211,4 +235,63 @@ void round_trip_check(void)
         if (tables->flow_tables[table].n_flows > 0)
             check_flows(&tables->flow_tables[table]);
     }
+}
+
+static int compare_lines(const void *one, const void *other)
+{
+    return strcmp(*(char *const *)one, *(char *const *)other);
+}
+
+/* A replaced entry may change its place, so the lines are sorted. */
+static struct writer describe_state(void)
+{
+    char *dump = round_trip_dump();
+    struct text_list lines = {0};
+    struct writer writer = {0};
+
+    for (char *rest = dump; rest;)
+        text_list_add(&lines, strsep(&rest, "\n"));
+    qsort(lines.items, lines.count, sizeof *lines.items, compare_lines);
+    for (unsigned i = 0; i < lines.count; i++) {
+        write_bytes(&writer, lines.items[i], strlen(lines.items[i]));
+        write_u8(&writer, '\n');
+    }
+    write_u8(&writer, '\0');
+    state_configuration_write(&writer, server_state(knitd.server));
+    text_list_clear(&lines);
+    free(dump);
+    return writer;
+}
+
+static void write_new_file(void)
+{
+    struct keeper *keeper = switch_tables()->keeper;
+    struct writer records = {0};
+    struct error error;
+
+    REQUIRE(keeper->flush(keeper, &error));
+    state_records_write_all(&records, server_state(knitd.server));
+    disk_start_file();
+    disk_add_block(records.bytes, records.size);
+    free(records.bytes);
+}
+
+void round_trip_restart(bool makes_new_file)
+{
+    struct writer before;
+    struct writer after;
+
+    /* What is overdue would not come back. The first call ends a round that is under way. */
+    flow_expire_some(switch_tables(), clock_now_ns(), SIZE_MAX);
+    flow_expire_some(switch_tables(), clock_now_ns(), SIZE_MAX);
+    before = describe_state();
+    if (makes_new_file)
+        write_new_file();
+    switch_restart();
+    after = describe_state();
+    if (before.size != after.size || memcmp(before.bytes, after.bytes, before.size) != 0)
+        script_fail("a restart has changed the configuration, or this:%sto this:%s", before.bytes,
+                    after.bytes);
+    free(before.bytes);
+    free(after.bytes);
 }

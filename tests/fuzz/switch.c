@@ -5,10 +5,12 @@
 #include "classifier/rule.h"
 #include "classifier/tree_job.h"
 #include "devices.h"
+#include "disk.h"
 #include "openflow/flow_text.h"
 #include "openflow/group_text.h"
 #include "openflow/meter_text.h"
 #include "pipeline/frame.h"
+#include "state/store.h"
 #include "wrap.h"
 
 #define MAX_WORDS 32
@@ -41,26 +43,59 @@ static void parse_settings(const char *const *options)
         script_fail("%s", error.text);
 }
 
-void switch_start(const char *const *options)
+static void create(void)
 {
     struct error error;
 
-    knitd = (struct command_context){.loop = host_start(), .settings = &settings};
-    parse_settings(options);
     if (!(knitd.datapath = datapath_create(knitd.loop, &settings, &error)) ||
         !(knitd.server = server_create(knitd.loop, knitd.datapath, &settings, &error)) ||
         !datapath_set_queue(knitd.datapath, &settings.queues[0], &error))
         script_fail("%s", error.text);
 }
 
-void switch_stop(void)
+static void destroy(void)
 {
+    struct error error;
+
+    if (knitd.store && !store_close(knitd.store, &error))
+        script_fail("%s", error.text);
+    knitd.store = NULL;
     server_destroy(knitd.server);
     datapath_destroy(knitd.datapath);
+    /* Or later rules would have numbers that depend on these. */
+    rule_arena = (struct arena){rule_arena.lines, rule_arena.capacity, .used = 1};
+}
+
+void switch_start(const char *const *options)
+{
+    knitd = (struct command_context){.loop = host_start(), .settings = &settings};
+    parse_settings(options);
+    create();
+}
+
+void switch_stop(void)
+{
+    destroy();
+    disk_remove_file();
     settings_release(&settings);
     host_stop();
-    /* Or the next input's rules would have numbers that depend on this one's. */
-    rule_arena = (struct arena){rule_arena.lines, rule_arena.capacity, .used = 1};
+}
+
+bool switch_keep_state(struct error *error)
+{
+    knitd.store = store_open(knitd.loop, "folder", server_state(knitd.server), error);
+    datapath_note_changes(knitd.datapath);
+    return knitd.store;
+}
+
+void switch_restart(void)
+{
+    struct error error;
+
+    destroy();
+    create();
+    if (!switch_keep_state(&error))
+        script_fail("its own state file is refused: %s", error.text);
 }
 
 struct switch_port *switch_port(unsigned choice)

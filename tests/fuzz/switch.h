@@ -14,6 +14,12 @@ extern struct command_context knitd;
 void switch_start(const char *const *options);
 void switch_stop(void);
 
+/* As --state-dir does, with the file in disk.h, which stopping removes. False if the file is refused. */
+bool switch_keep_state(struct error *error);
+
+/* With the same options, clock and state file. No client may be connected. */
+void switch_restart(void);
+
 static inline struct tables *switch_tables(void)
 {
     return knitd.datapath->fabric.tables;

@@ -4,17 +4,18 @@ import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from . import frames, openflow, protocols, text
+from . import frames, openflow, protocols, state, text
 
 MAKERS: dict[str, Callable[[], Iterator[bytes]]] = {
-    "openflow10": openflow.seeds_1_0,
-    "openflow13": lambda: openflow.Later(4).seeds(),
-    "openflow14": lambda: openflow.Later(5).seeds(),
+    "openflow10": lambda: openflow.with_restarts(openflow.seeds_1_0()),
+    "openflow13": lambda: openflow.with_restarts(openflow.Later(4).seeds()),
+    "openflow14": lambda: openflow.with_restarts(openflow.Later(5).seeds()),
     "frames": frames.seeds,
     "text": text.seeds,
     "bfd": protocols.bfd_seeds,
     "etdp": protocols.etdp_seeds,
     "hddp": protocols.hddp_seeds,
+    "state": state.seeds,
 }
 
 

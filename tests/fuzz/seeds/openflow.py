@@ -10,7 +10,7 @@ from .fields import FIELDS, padded_tlv
 from .samples import FLOWS, FRAMES, GROUPS, MAC_1, MAC_2, METERS, UDP_FRAME
 from .script import step
 
-MESSAGE, BYTES, HANG_UP, FRAME, FLAP, PAUSE, LINE, LAG = range(8)
+MESSAGE, BYTES, HANG_UP, FRAME, FLAP, PAUSE, LINE, LAG, RESTART = range(9)
 NO_BUFFER = ANY = 0xFFFFFFFF
 NICIRA = 0x2320
 
@@ -74,6 +74,12 @@ def dumps_by_others(version: int) -> bytes:
     return say(flow_dump(one), by=2) + say(flow_dump(other), by=3)
 
 
+def with_restarts(seeds: Iterator[bytes]) -> Iterator[bytes]:
+    """A restart takes as long as the rest, so only some seeds end with one."""
+    for number, seed in enumerate(seeds):
+        yield seed + step(RESTART, argument=number // 3 % 2) * (number % 3 == 0)
+
+
 def seeds_1_0() -> Iterator[bytes]:
     datapath = ProtocolDesc(1)
     ofp, parser = datapath.ofproto, datapath.ofproto_parser
@@ -129,6 +135,7 @@ class Later:
         self.version = version
         self.datapath = ProtocolDesc(version)
         self.ofp, self.parser = self.datapath.ofproto, self.datapath.ofproto_parser
+        self.no_properties: list[Any] = [[]] if version == 5 else []
 
     def message(self, name: str, *arguments: Any, **settings: Any) -> Any:
         return getattr(self.parser, name)(self.datapath, *arguments, **settings)
@@ -156,7 +163,7 @@ class Later:
         )
 
     def port_mod(self) -> Any:
-        return self.message("OFPPortMod", 1, MAC_1, 0x65, 0x65, *([[]] if self.version == 5 else []))
+        return self.message("OFPPortMod", 1, MAC_1, 0x65, 0x65, *self.no_properties)
 
     def bundle(self, *changes: Any, ending: int = 4) -> list[Any]:
         prefix = "OFP" if self.version == 5 else "ONF"
@@ -220,7 +227,7 @@ class Later:
             self.flow(to_group(2), flags=1),
             self.flow(instructions=[self.parser.OFPInstructionMeter(1)], table_id=1),
             self.packet_out(to_group(2)),
-            self.message("OFPTableMod", 0, 0, *([[]] if self.version == 5 else [])),
+            self.message("OFPTableMod", 0, 0, *self.no_properties),
             self.port_mod(),
             self.group(2, 0, 2),
             self.meter(2),

@@ -8,6 +8,7 @@ from scapy.contrib.bfd import BFD
 from scapy.layers.inet import IP, UDP
 from scapy.layers.l2 import ARP, Ether
 
+from knit import scapy_hddp as hddp
 from knit import scapy_layers as layers
 
 from .openflow import raw
@@ -73,11 +74,12 @@ def etdp_lies() -> Iterator[tuple[int, Any]]:
     yield 3, etdp(4, 1, position(""), layers.NodeID(id=node(1)), layers.NodePort(port=1))
     yield 3, etdp(6, 1, position("attached", (1 << 48) + 1), flags="is_answer")
     yield 1, etdp(7, 0)
-    for end, sender, route in (
+    routes: list[tuple[int, int, dict[str, Any]]] = [
         (0, 1, {"flags": "climbs"}),
         (1, 0, {}),
         (1, 0, {"ahead": [2], "flags": "traced"}),
-    ):
+    ]
+    for end, sender, route in routes:
         for flags in "opens+wants_ack", "wants_resend", "closes":
             segment = layers.Segment(flags=flags, node=node(1), stream=boot(1) << 32 | 1, offset=9)
             yield end, etdp(8, sender, layers.Parcel(**route) / segment / b"data")
@@ -101,26 +103,24 @@ def etdp_seeds() -> Iterator[bytes]:
 
 def hddp_frames(destination: str) -> Iterator[Any]:
     def device(number: int, kind: int = 2) -> Any:
-        return layers.HDDPDevice(type=kind, id=number, in_port=1, out_port=1 if kind == 1 else 2)
+        return hddp.HDDPDevice(type=kind, id=number, in_port=1, out_port=1 if kind == 1 else 2)
 
     def trailer(*notes: Any, flags: str = "") -> Any:
-        return layers.HDDPTrailer(flags=flags, asker="02:00:00:00:aa:00", period_ms=1000, notes=list(notes))
+        return hddp.HDDPTrailer(flags=flags, asker="02:00:00:00:aa:00", period_ms=1000, notes=list(notes))
 
     asking, answering = Ether(src=MAC_2), Ether(src="02:00:00:00:00:03", dst=destination)
-    heard = layers.HDDPHeard(macs=[destination])
-    description = layers.HDDPDescription(id=20, radios=[2], device_name=b"name")
-    for form in layers.HDDP, layers.HDDPArrays:
+    heard = hddp.HDDPHeard(macs=[destination])
+    description = hddp.HDDPDescription(id=20, radios=[2], device_name=b"name")
+    for form in hddp.HDDP, hddp.HDDPArrays:
         yield asking / form(opcode=1, devices=[device(2, 1)])
         yield answering / form(opcode=2, devices=[device(20, 3), device(21)])
-    yield asking / layers.HDDP(opcode=1, devices=[device(2, 1)]) / trailer(heard)
-    yield asking / layers.HDDP(opcode=1, count=2, devices=[device(2, 1)]) / trailer(
-        layers.HDDPParent(mac=MAC_2)
-    )
-    yield answering / layers.HDDP(opcode=2, devices=[device(2, 1), device(20, 256)]) / trailer(description)
-    loss = layers.HDDPLoss(id=20, port=2, neighbour=21)
-    yield answering / layers.HDDP(opcode=2, devices=[device(20), device(21)]) / trailer(loss, flags="changed")
-    yield answering / layers.HDDP(opcode=2, devices=[device(n) for n in range(20, 100)]) / trailer()
-    yield asking / layers.HDDP(opcode=3, devices=[device(20)]) / trailer(heard)
+    yield asking / hddp.HDDP(opcode=1, devices=[device(2, 1)]) / trailer(heard)
+    yield asking / hddp.HDDP(opcode=1, count=2, devices=[device(2, 1)]) / trailer(hddp.HDDPParent(mac=MAC_2))
+    yield answering / hddp.HDDP(opcode=2, devices=[device(2, 1), device(20, 256)]) / trailer(description)
+    loss = hddp.HDDPLoss(id=20, port=2, neighbour=21)
+    yield answering / hddp.HDDP(opcode=2, devices=[device(20), device(21)]) / trailer(loss, flags="changed")
+    yield answering / hddp.HDDP(opcode=2, devices=[device(n) for n in range(20, 100)]) / trailer()
+    yield asking / hddp.HDDP(opcode=3, devices=[device(20)]) / trailer(heard)
 
 
 def switch_port(version: int, number: int) -> bytes:

@@ -34,8 +34,8 @@ AGENT = (
 )
 CONFIGURATIONS = [
     "[knitd]\ndpid = 0x1\nport = 1=tap:a\nport = xdp:b\nport = dpdk:0000:03:00.0 # a NIC\n"
-    "queue = 1:1,min=1M\nlocal-port = none\nopenflow = 1.0,OpenFlow13\ncores = 2,4-7\noffload = xdp\noffload-limit = 9\n"
-    "fail-mode = secure\neal = '--no-huge -m 64'\nctl = control\n",
+    "queue = 1:1,min=1M\nlocal-port = none\nopenflow = 1.0,OpenFlow13\ncores = 2,4-7\n"
+    "offload = xdp\noffload-limit = 9\nfail-mode = secure\neal = '--no-huge -m 64'\nctl = control\n",
     "controller = tcp:[::1]:6653\ncontroller = unix:path\nlisten = ptcp:6654:127.0.0.1\nbuffers = 9\n"
     "controller = ssl:name\nprivate-key = key\ncertificate = own\nca-cert = authority\n",
     f"port = a\nport = b\ncontroller = inband\n{AGENT}key-file = key\n",
