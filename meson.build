@@ -1,7 +1,7 @@
 project(
   'knit',
   'c',
-  version: '0.1.0',
+  version: files('VERSION'),
   license: 'BSD-3-Clause',
   meson_version: '>= 1.0',
   default_options: ['c_std=gnu11', 'optimization=3', 'debug=true', 'warning_level=2', 'b_pie=true', 'b_staticpic=false'],
@@ -27,18 +27,25 @@ sbin = get_option('sbindir')
 
 subdir('ebpf')
 subdir('agents')
-executable('knit-agent', agent_main, dependencies: box, install: true, install_dir: sbin)
+daemons = [executable('knit-agent', agent_main, dependencies: box, install: true, install_dir: sbin)]
+tools = []
+
+libpcap = dependency('libpcap', required: builds_all)
+if libpcap.found()
+  subdir('agents/ctl')
+  tools += executable('knitctl', knitctl_sources, dependencies: [runtime, libpcap], install: true)
+endif
 
 if builds_all
-  subdir('agents/ctl')
   subdir('agents/root')
   subdir('dataplane')
   subdir('bench')
-  executable('knitd', knitd_main, dependencies: dataplane, install: true, install_dir: sbin)
-  executable('knit-bench', bench_main, dependencies: bench, install: true, install_dir: sbin)
-  executable('knit-root', root_sources, dependencies: [box, channel], install: true, install_dir: sbin)
-  executable('knitctl', knitctl_sources, dependencies: [runtime, dependency('libpcap')], install: true)
+  daemons += executable('knitd', knitd_main, dependencies: dataplane, install: true, install_dir: sbin)
+  daemons += executable('knit-root', root_sources, dependencies: [box, channel], install: true, install_dir: sbin)
+  tools += executable('knit-bench', bench_main, dependencies: bench, install: true, install_dir: sbin)
 endif
+
+subdir('deploy')
 
 subdir('tests/sim')
 simulator = executable('knit-sim', simulator_main, dependencies: simulation)

@@ -40,7 +40,7 @@ build() {
 run_in_lab() {
     local packages=$1
     shift
-    if [[ " $* " != *" --help "* ]]; then
+    if [[ " $* " != *" --help "* && " $* " != *" --version "* ]]; then
         require_root
         scripts/setup "$packages"
         [[ -n ${KNIT_BUILD:-} ]] || build build

@@ -44,7 +44,7 @@ from knit.benchmarks.scale import bench_scale
 from knit.benchmarks.state import bench_state
 from knit.benchmarks.workloads import WORKLOADS, Workload
 from knit.benchmarks.xdp import bench_xdp
-from knit.command import chart_path, positive, run_command
+from knit.command import add_version_option, chart_path, positive, run_command
 from knit.lab import Lab, LabError, Switch
 from knit.topology import load_topology
 
@@ -125,6 +125,7 @@ def parse_arguments() -> argparse.Namespace:
         epilog="workloads:\n" + "\n".join(f"  {name:10}{make.__doc__}" for name, make in WORKLOADS.items()),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
+    add_version_option(parser)
     parser.add_argument(
         "name", nargs="?", choices=[*ON_HUGEPAGES, *ON_LINUX, *WITH_CUTS], help="run only this one"
     )

@@ -9,7 +9,12 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
+from knit.home import VERSION
 from knit.lab import LabError
+
+
+def add_version_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--version", action="version", version=f"%(prog)s {VERSION}", help="show the version")
 
 
 def positive(text: str) -> int:

@@ -6,7 +6,7 @@ import argparse
 import re
 import signal
 
-from knit.command import run_command
+from knit.command import add_version_option, run_command
 from knit.lab import CONTROLLER, Host, Lab, LabError, Program, Switch, wait_until
 from knit.lab.namespace import run
 
@@ -103,7 +103,8 @@ def cut_under_traffic(lab: Lab, hosts: list[Host], first: Switch) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="scripts/demo", description=__doc__)
+    parser = argparse.ArgumentParser(prog="knit-demo", description=__doc__)
+    add_version_option(parser)
     parser.add_argument("--bfd-interval", metavar="MS", help="for every daemon; raise it on a busy machine")
     interval = parser.parse_args().bfd_interval
     options = [f"--bfd-interval={interval}"] if interval else []
@@ -139,4 +140,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    run_command("demo", main)
+    run_command("knit-demo", main)

@@ -10,6 +10,7 @@ from __future__ import annotations
 import inspect
 import json
 import os
+import runpy
 import shlex
 import shutil
 import subprocess
@@ -31,10 +32,14 @@ class KnitError(Exception):
 
 
 def find_program(name: str) -> str:
-    """From $KNIT_BUILD if that is set, else from the checkout's build folder or PATH."""
-    this_file = Path(inspect.getfile(find_program)).resolve()  # mn sets no __file__
-    usual = os.pathsep.join([str(this_file.parent.parent.parent / "build"), os.environ.get("PATH", "")])
-    path = shutil.which(name, path=os.environ.get("KNIT_BUILD") or usual)
+    """From $KNIT_BUILD if that is set, else from this package's own build or prefix, or PATH."""
+    sibling = Path(inspect.getfile(find_program)).resolve().with_name("home.py")  # mn sets no __file__
+    home = runpy.run_path(str(sibling)) if sibling.exists() else {}  # this file may be a lone copy
+    chosen = os.environ.get("KNIT_BUILD")
+    usual = [*map(str, home.get("PROGRAM_FOLDERS", ())), os.environ.get("PATH", "")]
+    path = shutil.which(name, path=chosen or os.pathsep.join(usual))
+    if not path and home.get("IS_INSTALLED") and not chosen:
+        raise KnitError(f"{name} is not installed; install it, or name its folder in KNIT_BUILD")
     if not path:
         raise KnitError(f"{name} is not built; run meson setup build && ninja -C build")
     return os.path.abspath(path)

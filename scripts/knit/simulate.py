@@ -21,7 +21,7 @@ from typing import Any
 
 import networkx
 
-from knit.command import positive, run_command
+from knit.command import add_version_option, positive, run_command
 from knit.lab import LabError, find_program
 from knit.lab.namespace import run
 from knit.topology import GENERATORS, Topology, load_topology
@@ -131,6 +131,7 @@ def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="scripts/simulate", description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
+    add_version_option(parser)
     add = parser.add_argument
     add("scenario", choices=["discover", "repair", "shake"])
     add("topologies", nargs="*", metavar="TOPOLOGY", help=f"a GML or GraphML file, or {GENERATORS}")

@@ -6,7 +6,7 @@ import argparse
 from pathlib import Path
 from random import Random
 
-from knit.command import run_command
+from knit.command import add_version_option, run_command
 from knit.lab import CONTROLLER, Lab, LabError
 from knit.lab.demos import DEMOS
 from knit.lab.hybrid import DEVICE_KINDS, HybridNetwork
@@ -26,6 +26,7 @@ def parse_arguments() -> argparse.Namespace:
         epilog=f"NODES are numbers or names with commas, 'all', or a share such as 30%.\n\ncommands:\n{HELP}",
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
+    add_version_option(parser)
     add = parser.add_argument
     add("topology", nargs="?", help=f"a GML or GraphML file, the JSON of knitctl topology, or {GENERATORS}")
     add("--demo", choices=DEMOS, help="in place of a topology: show a service or planner on its example")

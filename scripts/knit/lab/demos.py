@@ -22,7 +22,8 @@ BURST = 1000
 def plan(*words: str | Path) -> str:
     argv = list(map(str, words))
     print(f"$ knit-plan {shlex.join(word.removeprefix(f'{EXAMPLES.parent}/') for word in argv)}")
-    return run(["env", f"PYTHONPATH={PACKAGE_PARENT}", sys.executable, "-B", "-m", "knit.plan", *argv])
+    # -P, so that no module comes from the user's folder.
+    return run(["env", f"PYTHONPATH={PACKAGE_PARENT}", sys.executable, "-BP", "-m", "knit.plan", *argv])
 
 
 def start(network: ServiceNetwork, application: str, **variables: str | Path) -> None:

@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from knit.lab.lab import Lab
-from knit.lab.namespace import wait_until
+from knit.lab.namespace import LabError, wait_until
 
 PROGRAMS = "/usr/lib/frr"
 
 
 class Router:
     def __init__(self, lab: Lab, as_number: int) -> None:
+        if not Path(PROGRAMS, "bgpd").exists():
+            raise LabError("FRR is not installed; install the package frr")
         self.lab, self.as_number = lab, as_number
         self.namespace = lab.add_namespace(f"as{as_number}")
         self.namespace.set_kernel_option("net/ipv4/ip_forward", "1")

@@ -11,10 +11,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from knit import home
 from knit.lab.namespace import Daemon, LabError, Namespace, wait_until
 from knit.lab.switch import Program, Switch, find_program
 
-PACKAGE_PARENT = Path(__file__).resolve().parents[2]
+PACKAGE_PARENT = home.PACKAGE.parent
 CONTROLLER = "tcp:127.0.0.1:6653"
 
 _serials = itertools.count(1)

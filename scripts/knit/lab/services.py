@@ -9,16 +9,17 @@ from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import Any
 
+from knit import home
 from knit.lab.hybrid import OpenVSwitchProgram
 from knit.lab.lab import Host, Lab
 from knit.lab.namespace import Daemon, LabError, Namespace, wait_until
 from knit.lab.network import Cable, Network, Node
 from knit.lab.openvswitch import OpenVSwitch
-from knit.lab.switch import CHECKOUT, Switch
+from knit.lab.switch import Switch
 from knit.paths import Place
 from knit.topology import Topology
 
-EXAMPLES = CHECKOUT / "examples"
+EXAMPLES = home.EXAMPLES
 Status = dict[str, Any]
 
 

@@ -8,16 +8,19 @@ import shutil
 from pathlib import Path
 from typing import Any
 
+from knit import home
 from knit.lab.namespace import Daemon, LabError, run, wait_until
 
-CHECKOUT = Path(__file__).resolve().parents[3]
+CHECKOUT = home.CHECKOUT
 
 
 def find_program(name: str) -> str:
-    """From $KNIT_BUILD if that is set, else from the checkout's build folder or PATH."""
+    """From $KNIT_BUILD if that is set, else from this package's own build or prefix, or PATH."""
     chosen = os.environ.get("KNIT_BUILD")
-    places = chosen or os.pathsep.join([str(CHECKOUT / "build"), os.environ.get("PATH", "")])
+    places = chosen or os.pathsep.join([*map(str, home.PROGRAM_FOLDERS), os.environ.get("PATH", "")])
     path = shutil.which(name, path=places)
+    if not path and home.IS_INSTALLED and not chosen:
+        raise LabError(f"{name} is not installed; install it, or name its folder in KNIT_BUILD")
     if not path:
         raise LabError(f"{name} is not built; run meson setup build && ninja -C build")
     return os.path.abspath(path)

@@ -8,7 +8,7 @@ import signal
 from collections.abc import Callable
 from pathlib import Path
 
-from knit.command import chart_path, positive, run_command
+from knit.command import add_version_option, chart_path, positive, run_command
 from knit.plan import chains, control_traffic, placement, tables
 from knit.plan.checker import find_faults
 from knit.text_file import InputError
@@ -72,6 +72,7 @@ def add_place_options(parser: argparse.ArgumentParser) -> None:
 
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="knit-plan", description=__doc__)
+    add_version_option(parser)
     parser.add_argument("--folder", type=Path, default=Path(), help=argparse.SUPPRESS)
     commands = parser.add_subparsers(dest="command", required=True)
     for name, what, add_options in (
