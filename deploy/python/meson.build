@@ -20,6 +20,7 @@ install_subdir(
   ],
 )
 
+print_relative = 'import os, sys; print(os.path.relpath(*sys.argv[1:]))'
 relative = {}
 foreach name, ends : {
   'bin': [prefix / get_option('bindir'), package],
@@ -28,8 +29,7 @@ foreach name, ends : {
   'modules': [modules, prefix / get_option('bindir')],
   'mininet': [package / 'mininet_switch.py', prefix / data],
 }
-  found = run_command(python, '-c', 'import os, sys; print(os.path.relpath(*sys.argv[1:]))', ends, check: true)
-  relative += {name: found.stdout().strip()}
+  relative += {name: run_command(python, '-c', print_relative, ends, check: true).stdout().strip()}
 endforeach
 
 configure_file(

@@ -122,9 +122,8 @@ def render_page(template: Path, ask: Ask, settings: list[str]) -> str:
     values["HELP"] = "\n".join(render_help(ask(["--help"]), program))
     values["COMMANDS"] = "\n".join(render_commands(ask, program))
     page = f'.TH {program.upper()} {section} "" "Knit @VERSION@" "Knit manual"\n.nh\n.ad l\n'
-    page += re.sub(
-        r"(?m)^\.so (.*)\n", lambda so: template.with_name(so[1]).read_text(), template.read_text()
-    )
+    for line in template.read_text().splitlines(keepends=True):
+        page += template.with_name(line.split()[1]).read_text() if line.startswith(".so ") else line
     return re.sub(r"@([A-Z]+)@", lambda name: values[name[1]], page)
 
 
