@@ -13,6 +13,9 @@ enum command_option {
     OPTION_FILTER = 1 << 5,
     OPTION_DIRECTION = 1 << 6,
     OPTION_FORMAT = 1 << 7,
+    OPTION_CONFIG = 1 << 8,
+    OPTION_CORES = 1 << 9,
+    OPTION_ROOT = 1 << 10,
 };
 
 struct invocation {
@@ -27,6 +30,10 @@ struct invocation {
     const char *filter;
     const char *direction; /* NULL for both */
     const char *format;    /* NULL for the usual one */
+    const char *config_path;
+    const char *cores;
+    const char *root;
+    bool is_misused; /* set by a command that fails for what it was given */
     struct client client;
     json_t *request;
 };

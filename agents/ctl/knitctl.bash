@@ -7,18 +7,19 @@ _knitctl() {
     for ((i = 1; i < COMP_CWORD; i++)); do
         case ${COMP_WORDS[i]} in
         --ctl) socket=(--ctl "${COMP_WORDS[++i]}") ;;
-        --count | --interval | --write | -w | --filter | --direction | --format) ((++i)) ;;
+        --count | --interval | --write | -w | --filter | --direction | --format | --config | --cores | --root) ((++i)) ;;
         -*) ;;
         *) command=${command:-${COMP_WORDS[i]}} ;;
         esac
     done
 
     case $previous,$command,$word in
-    --ctl,* | --write,* | -w,* | *,add-flows,* | *,add-groups,* | *,add-meters,*)
+    --ctl,* | --write,* | -w,* | --config,* | --root,* | *,add-flows,* | *,add-groups,* | *,add-meters,*)
         compopt -o filenames 2>/dev/null
         mapfile -t COMPREPLY < <(compgen -f -- "$word")
         return
         ;;
+    --cores,*) ;;
     --direction,*) choices=$'in\nout' ;;
     --format,*) choices=$'table\njson\ndot\ngraphml' ;;
     *,-*) choices=$("$program" help ${command:+"$command"} | grep -o -- '--[a-z-]*' | sort -u) ;;
@@ -26,7 +27,7 @@ _knitctl() {
     *,del-port,* | *,capture,*)
         choices=$("$program" "${socket[@]}" --json show 2>/dev/null | sed -n 's/^ *"name": "\([[:alnum:]_.-]*\)",$/\1/p')
         ;;
-    *,add-port,*) choices=$(ls /sys/class/net) ;;
+    *,add-port,* | *,doctor,*) choices=$(ls /sys/class/net) ;;
     esac
 
     # Not compgen -W, which would expand an interface's name as shell code.

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "ctl/doctor/doctor.h"
 #include "ctl/manual.h"
 #include "ctl/requests.h"
 #include "ctl/topology.h"
@@ -14,10 +15,10 @@
 #define MAX_INTERVAL_MS 3600000
 
 enum general_option {
-    OPTION_CTL = 1 << 8,
-    OPTION_JSON = 1 << 9,
-    OPTION_HELP = 1 << 10,
-    OPTION_VERSION = 1 << 11,
+    OPTION_CTL = 1 << 16,
+    OPTION_JSON = 1 << 17,
+    OPTION_HELP = 1 << 18,
+    OPTION_VERSION = 1 << 19,
     GENERAL_OPTIONS = OPTION_CTL | OPTION_JSON | OPTION_HELP | OPTION_VERSION,
 };
 
@@ -30,12 +31,16 @@ static const struct option options[] = {
     {"strict", no_argument, NULL, OPTION_STRICT},
     {"no-stats", no_argument, NULL, OPTION_NO_STATS},
     {"count", required_argument, NULL, OPTION_COUNT},
+    {"co", required_argument, NULL, OPTION_COUNT}, /* likewise, with --config and --cores */
     {"interval", required_argument, NULL, OPTION_INTERVAL},
     {"write", required_argument, NULL, OPTION_WRITE},
     {"filter", required_argument, NULL, OPTION_FILTER},
     {"f", required_argument, NULL, OPTION_FILTER}, /* likewise, with --format */
     {"direction", required_argument, NULL, OPTION_DIRECTION},
     {"format", required_argument, NULL, OPTION_FORMAT},
+    {"config", required_argument, NULL, OPTION_CONFIG},
+    {"cores", required_argument, NULL, OPTION_CORES},
+    {"root", required_argument, NULL, OPTION_ROOT},
     {0},
 };
 
@@ -56,6 +61,15 @@ static bool take_option(struct invocation *invocation, int option, const char **
         return true;
     case OPTION_FILTER:
         invocation->filter = optarg;
+        return true;
+    case OPTION_CONFIG:
+        invocation->config_path = optarg;
+        return true;
+    case OPTION_CORES:
+        invocation->cores = optarg;
+        return true;
+    case OPTION_ROOT:
+        invocation->root = optarg;
         return true;
     case OPTION_FORMAT:
         invocation->format = optarg;
@@ -124,8 +138,8 @@ static json_t *make_request(const struct invocation *invocation)
                      invocation->given & OPTION_NO_STATS);
 }
 
-static bool run(struct invocation *invocation, const struct manual_entry *entry, const char *path,
-                struct error *error)
+static bool ask_daemon(struct invocation *invocation, const struct manual_entry *entry, const char *path,
+                       struct error *error)
 {
     bool is_for_root = entry && (entry->run == topology_run || entry->run == topology_follow);
     bool good;
@@ -135,6 +149,15 @@ static bool run(struct invocation *invocation, const struct manual_entry *entry,
            (entry ? entry->run : requests_show)(invocation, error);
     client_close(&invocation->client);
     json_decref(invocation->request);
+    return good;
+}
+
+static bool run(struct invocation *invocation, const struct manual_entry *entry, const char *path,
+                struct error *error)
+{
+    bool good = entry && entry->run == doctor_run ? doctor_run(invocation, error)
+                                                  : ask_daemon(invocation, entry, path, error);
+
     if (good && (fflush(stdout) != 0 || ferror(stdout)))
         return ERROR_SET(error, "cannot write the output: %s; check where it goes", strerror(errno));
     return good;
@@ -165,6 +188,6 @@ int main(int argc, char **argv)
     else if (!check_usage(&invocation, entry, &error))
         return fail(EXIT_USAGE, &error);
     else if (!run(&invocation, entry, path, &error))
-        return fail(EXIT_FAILURE, &error);
+        return fail(invocation.is_misused ? EXIT_USAGE : EXIT_FAILURE, &error);
     return EXIT_SUCCESS;
 }

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "ctl/capture.h"
+#include "ctl/doctor/doctor.h"
 #include "ctl/requests.h"
 #include "ctl/top.h"
 #include "ctl/topology.h"
@@ -47,6 +48,14 @@ static const struct manual_entry entries[] = {
     {"reload", "", "read the configuration file again, as on SIGHUP",
      "For knitd, knit-agent and knit-root. If it fails, the old settings stay.\n\n  knitctl reload\n",
      requests_change, 0, 0, 0},
+    {"doctor", "[PORT]... [--cores LIST]", "check that this machine is fit for a switch, and say how to mend it",
+     "It checks hugepages, the IOMMU, drivers, cores and the caller's permissions. It needs no daemon, and\n"
+     "changes nothing. A PORT is a PCI address, or written as for knitd. --config FILE takes the ports and\n"
+     "cores from knitd's file. --root DIR examines the sys, proc and dev in DIR. It exits with 1 if there is\n"
+     "a fault, or with --strict any advice.\n\n"
+     "  knitctl doctor\n  knitctl doctor 0000:03:00.0 0000:03:00.1 --cores 2-3\n"
+     "  knitctl --json doctor --config /etc/knit/knitd.conf\n",
+     doctor_run, OPTION_CONFIG | OPTION_CORES | OPTION_ROOT | OPTION_STRICT, 0, UINT_MAX},
     {"add-port", "[N=]SPEC", "add IFACE, tap:NAME, xdp:IFACE or dpdk:DEVARGS as a port",
      "  knitctl add-port eth3\n  knitctl add-port 7=tap:vm7\n", requests_show, 0, 1, 1},
     {"del-port", "PORT", "remove a port, by its number or name",

@@ -1,11 +1,9 @@
 /* Any Ethernet device that DPDK has a driver for. */
 #pragma once
 
-#include "ports/device.h"
+#include <knit/dpdk_budget.h>
 
-/* Descriptors in each queue, and so the most mbufs that it holds. */
-#define DPDK_QUEUE_SIZE 1024
-#define DPDK_MBUFS_PER_VIRTUAL_DEVICE 512
+#include "ports/device.h"
 
 struct dpdk_settings {
     struct rte_mempool *pool; /* NULL if each device is to get its own */

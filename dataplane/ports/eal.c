@@ -13,19 +13,16 @@
 #include <sys/eventfd.h>
 #include <unistd.h>
 
+#include <knit/dpdk_budget.h>
+
 #include "pipeline/frame.h"
 #include "pipeline/superframe.h"
 #include "ports/device_dpdk.h"
 #include "runtime/log.h"
 #include "runtime/memory.h"
 
-#define MIB ((size_t)1 << 20)
 #define POOL_CACHE 256
-#define MBUFS_PER_LANE 1024 /* its cache, the buffers that it posts for Linux, and a burst */
-#define SPARE_MBUFS 1024    /* for copies, and frames on their way between threads */
 #define NO_SUCH_PCI_DEVICE "ffff:ff:1f.7"
-#define BYTES_PER_MBUF (RTE_MBUF_DEFAULT_BUF_SIZE + 512) /* with its header and share of the ring */
-#define BYTES_PER_DEVICE (8 * MIB)
 
 static atomic_bool holding_complaints;
 static char complaint[256];
@@ -296,29 +293,27 @@ static struct rte_mempool *create_pool(unsigned n_mbufs, struct error *error)
 
 struct rte_mempool *eal_start(const struct eal_settings *settings, struct error *error)
 {
-    unsigned least = (settings->n_threads + 1) * MBUFS_PER_LANE;
-    unsigned n_mbufs = least + SPARE_MBUFS;
-    size_t needed = BYTES_PER_DEVICE;
+    unsigned least = (settings->n_threads + 1) * DPDK_MBUFS_PER_LANE;
+    unsigned n_devices = 0;
+    unsigned n_nics = 0;
+    unsigned n_mbufs = settings->n_mbufs;
     struct rte_mempool *pool = NULL;
 
     for (const struct port_spec *spec = settings->ports; spec < settings->ports + settings->n_ports; spec++) {
         char address[32];
 
-        if (spec->kind != PORT_KIND_DPDK)
-            continue;
-        needed += BYTES_PER_DEVICE;
-        n_mbufs += port_spec_pci_address(spec, address, sizeof address)
-                       ? settings->n_threads * 2 * DPDK_QUEUE_SIZE
-                       : DPDK_MBUFS_PER_VIRTUAL_DEVICE;
+        n_devices += spec->kind == PORT_KIND_DPDK;
+        n_nics += port_spec_pci_address(spec, address, sizeof address);
     }
-    n_mbufs = settings->n_mbufs ? settings->n_mbufs : n_mbufs;
+    if (!n_mbufs)
+        n_mbufs = dpdk_budget_mbufs(settings->n_threads, n_nics, n_devices - n_nics);
     if (n_mbufs < least - 1) {
         error_format(error, "--mbufs: %u are too few for the forwarding threads; give at least %u", n_mbufs,
                      least - 1);
         return NULL;
     }
     eal_hold_complaints();
-    if (init_eal(settings, needed + (size_t)n_mbufs * BYTES_PER_MBUF, error))
+    if (init_eal(settings, dpdk_budget_bytes(n_mbufs, n_devices), error))
         pool = create_pool(n_mbufs, error);
     eal_log_complaints();
     return pool;
