@@ -2,6 +2,7 @@
 
 #include <rte_bus.h>
 #include <rte_ethdev.h>
+#include <rte_pci.h>
 #include <sys/eventfd.h>
 
 #include "pipeline/frame.h"
@@ -136,6 +137,26 @@ static bool find_port(const char *devargs, uint16_t *found, bool *device_exists)
     return false;
 }
 
+/* A running DPDK finds a PCI device only by its address in full, with the domain and in lower case. */
+static bool plug_in(const char *devargs)
+{
+    int length = (int)strcspn(devargs, ",");
+    char *name = memory_format("%.*s", length, devargs);
+    char in_full[PCI_PRI_STR_SIZE];
+    struct rte_pci_addr address;
+    bool is_pci = rte_pci_addr_parse(name, &address) == 0;
+    char *whole;
+    int result;
+
+    if (is_pci)
+        rte_pci_device_name(&address, in_full, sizeof in_full);
+    whole = memory_format("%s%s", is_pci ? in_full : name, devargs + length);
+    result = rte_dev_probe(whole);
+    free(whole);
+    free(name);
+    return result == 0;
+}
+
 static bool probe(const char *devargs, uint16_t *id, struct error *error)
 {
     bool exists = false;
@@ -144,11 +165,11 @@ static bool probe(const char *devargs, uint16_t *id, struct error *error)
         return true;
     if (exists)
         return ERROR_SET(error, "another port has this device; give each its own");
-    if (rte_dev_probe(devargs) == 0 && find_port(devargs, id, &exists))
+    if (plug_in(devargs) && find_port(devargs, id, &exists))
         return true;
     return ERROR_SET(error,
                      "DPDK cannot use the device (%s); check its arguments, that its librte-net driver is "
-                     "installed, and that a NIC is bound to vfio-pci",
+                     "installed, and for a NIC what knitctl doctor says of it",
                      eal_complaint());
 }
 
@@ -231,6 +252,13 @@ static struct rte_mempool *own_pool(uint16_t id, unsigned n_threads)
     return own_pools[id];
 }
 
+/* Once interrupts are asked for, DPDK reads the link only when one comes, and with the em driver under vfio
+ * they may never come. */
+static bool has_link_interrupts(const struct rte_eth_dev_info *info)
+{
+    return *info->dev_flags & RTE_ETH_DEV_INTR_LSC && strcmp(info->driver_name, "net_e1000_em") != 0;
+}
+
 /* Returns 0 or a negative errno. */
 static int start(struct dpdk_device *dpdk, const char *devargs, const struct dpdk_settings *settings)
 {
@@ -246,7 +274,7 @@ static int start(struct dpdk_device *dpdk, const char *devargs, const struct dpd
     if (result != 0)
         return result;
     device->link_index = is_virtual(&info) ? (int)info.if_index : 0;
-    conf.intr_conf.lsc = (*info.dev_flags & RTE_ETH_DEV_INTR_LSC) != 0;
+    conf.intr_conf.lsc = has_link_interrupts(&info);
     choose_queues(device, &info, settings->n_threads, &conf);
     choose_frame_size(device, &info, settings->mtu, &conf);
     if (strcmp(info.driver_name, "net_memif") == 0)
