@@ -10,7 +10,7 @@ static void prescribe_turning_on(struct report *report)
 {
     bool is_intel = machine_has("/sys/firmware/acpi/tables/DMAR");
 
-    /* These win over later words, or have no opposite. */
+    /* It may come after ours, and only Intel's has an opposite. */
     if (machine_text_has("iommu=off", "/proc/cmdline"))
         report_warn(report, "first take the word that ends in iommu=off out of the kernel's command line");
     report_kernel_words(report, is_intel ? "intel_iommu=on iommu=pt" : "iommu=pt");
