@@ -28,8 +28,9 @@ class Guest:
         argv += ["-serial", f"unix:{self.stem}.shell", "-qmp", f"unix:{self.stem}.monitor"]
         argv += ["-device", iommu] if iommu else []
         for n, device in nics.items():
-            self.namespace.ip(f"tuntap add w{n} mode tap", f"link set w{n} mtu 9000 up")
-            argv += ["-netdev", f"tap,id=w{n},ifname=w{n},script=no,downscript=no,vnet_hdr=off"]
+            kind, queues = ("multi_queue", ",queues=2") if "mq=on" in device else ("", "")
+            self.namespace.ip(f"tuntap add w{n} mode tap {kind}", f"link set w{n} mtu 9000 up")
+            argv += ["-netdev", f"tap,id=w{n},ifname=w{n},script=no,downscript=no,vnet_hdr=off{queues}"]
             place = f"addr={self.address(n)[-4:]},multifunction=on"
             argv += ["-device", f"{device},id=nic{n},netdev=w{n},{place},romfile="]
         with self._listen("shell") as shell, self._listen("monitor") as monitor:

@@ -199,6 +199,7 @@ def test_each_command_has_help_with_examples_that_work(own_rig):
     [
         ("dump-", "dump-queues dump-flows dump-groups dump-meters"),
         ("capture --f", "--filter"),
+        ("doctor --co", "--config --cores"),
         ("del-port p", "p1 p2 p3"),
     ],
 )

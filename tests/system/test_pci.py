@@ -87,6 +87,11 @@ def assert_forwards(guest, switch, one, other):
     assert not any(switch.ctl("counters")["drops"].values())
 
 
+def by_flow(frames):
+    """Sorted by UDP port alone, so that each flow keeps its order."""
+    return sorted(frames, key=lambda frame: frame[36:38])
+
+
 def assert_follows_carrier(guest, switch, *numbers):
     for number in numbers:
         for up in False, True:
@@ -182,7 +187,7 @@ def test_uio_forwards_where_there_is_no_iommu(lab, image):
 
 def test_vfio_needs_the_iommu_to_remap_interrupts(lab, image):
     guest = Guest(lab, image, NICS, "intel-iommu,intremap=off", "intel_iommu=on")
-    words = [*ports(VIRTIO, E1000E)]
+    words = ports(VIRTIO, E1000E)
     apply(guest, examine(guest, words))
     [fault] = [finding for finding in examine(guest, words) if finding["verdict"] == "fault"]
     assert "remap interrupts" in fault["text"]
@@ -192,4 +197,20 @@ def test_vfio_needs_the_iommu_to_remap_interrupts(lab, image):
     assert verdicts(examine(guest, words)) == {("cores", "advice")}
     switch = start_switch(guest, [VIRTIO, E1000E])
     assert_forwards(guest, switch, VIRTIO, E1000E)
+    switch.stop()
+
+
+def test_two_cores_share_a_nic_by_rss_and_keep_each_flow_in_order(lab, image):
+    one, other, plain = 16, 24, 32
+    with_rss = NICS[VIRTIO] + ",mq=on,rss=on,vectors=6"
+    guest = Guest(lab, image, {one: with_rss, other: with_rss, plain: "e1000"}, IOMMU, "intel_iommu=on")
+    apply(guest, examine(guest, ports(one, other, plain)))
+    switch = start_switch(guest, [one, other, plain], "--cores 0-1")
+    assert [switch.port(n)["queues"] for n in (one, other, plain)] == [2, 2, 1]
+    frames = [udp(port, payload=bytes([serial]) * 100) for serial in range(6) for port in range(32)]
+    for ingress, egress in (one, other), (other, one), (one, plain):
+        switch.wait_for_port(egress)
+        switch.ctl("add-flow", f"in_port={ingress},actions=output:{egress}")
+        guest.wires[ingress].send(*frames)
+        assert by_flow(guest.wires[egress].receive() for _ in frames) == by_flow(frames)
     switch.stop()
