@@ -17,6 +17,7 @@ runtime_archive = static_library(
     'runtime/daemon.c',
     'runtime/dialer.c',
     'runtime/error.c',
+    'runtime/escape.c',
     'runtime/hash_set.c',
     'runtime/link_monitor.c',
     'runtime/listener.c',

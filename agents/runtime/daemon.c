@@ -57,8 +57,10 @@ void daemon_init(struct daemon *daemon, const struct options_given *given)
 {
     static const int numbers[ARRAY_SIZE(daemon->signals)] = {SIGINT, SIGTERM, SIGHUP};
 
+    log_take_over_libevent();
     *daemon = (struct daemon){.loop = memory_checked(event_base_new()), .given = given};
     options_put_in_force(given);
+    log_attach(daemon->loop);
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN); /* the write fails instead */
     for (size_t i = 0; i < ARRAY_SIZE(numbers); i++) {
@@ -109,6 +111,7 @@ void daemon_release(struct daemon *daemon)
     daemon_close_control(daemon);
     for (size_t i = 0; i < ARRAY_SIZE(daemon->signals); i++)
         event_free(daemon->signals[i]);
+    log_detach();
     event_base_free(daemon->loop);
 }
 

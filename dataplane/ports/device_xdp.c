@@ -4,12 +4,14 @@
 #include <sys/mman.h>
 #include <sys/socket.h>
 #include <unistd.h>
+#include <xdp/libxdp.h>
 #include <xdp/xsk.h>
 
 #include "pipeline/checksum.h"
 #include "pipeline/frame.h"
 #include "ports/device.h"
 #include "ports/xdp_redirect.h"
+#include "runtime/libbpf_log.h"
 #include "runtime/memory.h"
 
 /* Frames of several chunks, since Linux 6.6. */
@@ -260,6 +262,11 @@ static bool add_queue(struct xdp_device *xdp, const char *name, unsigned number,
     return xdp_redirect_add_socket(&xdp->redirect, number, descriptor(&xdp->device, number), error);
 }
 
+static PRINTF_LIKE(2, 0) int write_log(enum libxdp_print_level level, const char *format, va_list arguments)
+{
+    return libbpf_log_write(level == LIBXDP_WARN ? LIBBPF_WARN : LIBBPF_DEBUG, format, arguments);
+}
+
 struct device *device_xdp_open(const struct link_info *link, unsigned n_queues, struct error *error)
 {
     int promiscuous_socket = device_packet_promiscuous_socket(link, error);
@@ -268,6 +275,8 @@ struct device *device_xdp_open(const struct link_info *link, unsigned n_queues, 
 
     if (promiscuous_socket < 0)
         return NULL;
+    libbpf_log_start();
+    libxdp_set_print(write_log);
     xdp = memory_aligned(sizeof *xdp + n_queues * sizeof xdp->queues[0]);
     xdp->device = (struct device){.ops = &xdp_ops,
                                   .n_receive_queues = n_queues,

@@ -5,7 +5,8 @@
 #include "runtime/log.h"
 
 /* Shown by --log-level debug. */
-#define WORLD_TRACE(world, format, ...) LOG_DEBUG("%.6f " format, (double)(world)->now / 1e9, __VA_ARGS__)
+#define WORLD_TRACE(world, format, ...) \
+    log_write(LOG_LEVEL_DEBUG, "%.6f " format, (double)(world)->now / 1e9, __VA_ARGS__)
 
 /* Only the first is kept. Evaluates to false. */
 #define WORLD_FAIL(world, ...) \
