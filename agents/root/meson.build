@@ -18,4 +18,4 @@ root_sources = files(
   'surveyor.c',
   'view_json.c',
 )
-root_sources += [files('web.c', 'web_address.c', 'web_events.c', 'web_guests.c'), page_files]
+root_sources += [files('web.c', 'web_events.c'), page_files]

@@ -3,7 +3,7 @@
 
 #include "node/box_settings.h"
 #include "root/surveyor.h"
-#include "root/web_address.h"
+#include "runtime/web_address.h"
 
 #define ROOT_SETTINGS_PROGRAM "knit-root"
 

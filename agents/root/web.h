@@ -2,7 +2,7 @@
 #pragma once
 
 #include "root/bulletin.h"
-#include "root/web_address.h"
+#include "runtime/web_address.h"
 
 struct web;
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "root/bulletin.h"
-#include "root/web_guests.h"
+#include "runtime/web_guests.h"
 
 #define WEB_EVENTS_MAX_FOLLOWERS (WEB_GUESTS_MAX / 2)
 

@@ -1,4 +1,4 @@
-/* Where the page is served, and under which names it may be asked for. */
+/* Where a web server listens, and under which names it may be asked. */
 #pragma once
 
 #include <netinet/in.h>

@@ -1,4 +1,4 @@
-#include "root/web_address.h"
+#include "runtime/web_address.h"
 
 #include <arpa/inet.h>
 #include <string.h>

@@ -1,4 +1,4 @@
-#include "root/web_guests.h"
+#include "runtime/web_guests.h"
 
 #include <event2/buffer.h>
 #include <event2/bufferevent.h>
