@@ -25,6 +25,8 @@ runtime_archive = static_library(
     'runtime/mac.c',
     'runtime/memory.c',
     'runtime/memory_budget.c',
+    'runtime/metrics.c',
+    'runtime/metrics_server.c',
     'runtime/notify.c',
     'runtime/options.c',
     'runtime/options_given.c',
@@ -107,6 +109,7 @@ agent = declare_dependency(
     'agent',
     files(
       'node/agent.c',
+      'node/agent_metrics.c',
       'node/agent_options.c',
       'node/agent_socket.c',
       'node/agent_status.c',

@@ -207,3 +207,14 @@ uint64_t datapath_count_drops(const struct datapath *datapath, enum drop reason)
         count += count_read(&datapath->pipelines[lane]->drops[reason]);
     return count;
 }
+
+struct cache_counts datapath_count_cache(const struct datapath *datapath)
+{
+    struct cache_counts counts = {0};
+
+    for (unsigned lane = 0; lane < datapath->n_lanes; lane++) {
+        counts.hits += count_read(&datapath->pipelines[lane]->cache_hits);
+        counts.misses += count_read(&datapath->pipelines[lane]->cache_misses);
+    }
+    return counts;
+}

@@ -42,3 +42,10 @@ static inline const struct port_list *datapath_ports(const struct datapath *data
 }
 
 uint64_t datapath_count_drops(const struct datapath *datapath, enum drop reason);
+
+struct cache_counts {
+    uint64_t hits;
+    uint64_t misses;
+};
+
+struct cache_counts datapath_count_cache(const struct datapath *datapath);

@@ -5,6 +5,8 @@
 #include <rte_eal.h>
 #include <rte_ether.h>
 
+#include "ledger.h"
+
 json_t *status_describe_port(const struct switch_port *port)
 {
     const struct device *device = port->device;
@@ -130,25 +132,39 @@ static json_t *count_tables(const struct tables *tables)
 
 static json_t *count_cache(const struct datapath *datapath)
 {
-    uint64_t hits = 0;
-    uint64_t misses = 0;
+    struct cache_counts counts = datapath_count_cache(datapath);
 
-    for (unsigned lane = 0; lane < datapath->n_lanes; lane++) {
-        hits += count_read(&datapath->pipelines[lane]->cache_hits);
-        misses += count_read(&datapath->pipelines[lane]->cache_misses);
-    }
-    return json_pack("{sI sI}", "hits", (json_int_t)hits, "misses", (json_int_t)misses);
+    return json_pack("{sI sI}", "hits", counts.hits, "misses", counts.misses);
+}
+
+static json_t *count_frames(const struct switch_state *state)
+{
+    struct frame_ledger frames = ledger_count_frames(state);
+
+    return json_pack("{sI sI sI sI sI}", "rx_packets", frames.received, "rx_dropped", frames.receive_drops,
+                     "tx_packets", frames.sent, "packet_ins", frames.packet_ins, "packet_outs",
+                     frames.packet_outs);
+}
+
+static json_t *count_mbufs(const struct datapath *datapath)
+{
+    struct mbuf_ledger mbufs = ledger_count_mbufs(datapath);
+
+    return json_pack("{sI sI sI sI}", "total", mbufs.total, "free", mbufs.free, "posted", mbufs.posted,
+                     "passing", mbufs.passing);
 }
 
 json_t *status_counters(void *context, struct control_call *call)
 {
-    const struct datapath *datapath = ((const struct command_context *)context)->datapath;
+    const struct command_context *sources = context;
+    const struct datapath *datapath = sources->datapath;
     json_t *drops = json_object();
 
     offload_collect(datapath->offload);
     for (enum drop reason = DROP_NONE + 1; reason < DROP_REASONS; reason++)
         json_object_set_new(drops, pipeline_drop_name(reason),
                             json_integer((json_int_t)datapath_count_drops(datapath, reason)));
-    return json_pack("{so so so so}", "ports", list_ports(datapath, count_port), "tables",
-                     count_tables(datapath->fabric.tables), "drops", drops, "cache", count_cache(datapath));
+    return json_pack("{so so so so so so}", "ports", list_ports(datapath, count_port), "tables",
+                     count_tables(datapath->fabric.tables), "drops", drops, "cache", count_cache(datapath),
+                     "totals", count_frames(server_state(sources->server)), "mbufs", count_mbufs(datapath));
 }

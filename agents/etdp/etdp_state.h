@@ -28,6 +28,8 @@ struct etdp_counters {
     uint64_t sent[ETDP_PDU_LIMIT];
     uint64_t received[ETDP_PDU_LIMIT];
     uint64_t drops[ETDP_DROP_REASONS];
+    uint64_t n_repairs; /* parents found after the loss of one */
+    uint64_t repair_ns; /* spent without a parent before those */
 };
 
 struct etdp_port {

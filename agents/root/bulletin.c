@@ -36,6 +36,7 @@ struct bulletin {
     struct view *view;
     struct hddp_chart *chart;
     uint64_t root_id;
+    _Atomic uint64_t n_failures;
     json_t *graph; /* of both; NULL while nobody has asked for it */
     LIST_HEAD(, subscriber) subscribers;
 };
@@ -159,6 +160,7 @@ void bulletin_post_failure(struct bulletin *bulletin, uint64_t node, uint16_t po
 {
     struct post *posted = &bulletin->posted;
 
+    bulletin->n_failures++;
     pthread_mutex_lock(&bulletin->lock);
     if (posted->n_failures < MAX_FAILURES)
         posted->failures[posted->n_failures++] = (struct etdp_failure){node, port};
@@ -176,6 +178,16 @@ void bulletin_post_chart(struct bulletin *bulletin, struct hddp_chart *chart, ui
 json_t *bulletin_topology(struct bulletin *bulletin)
 {
     return json_incref(current_graph(bulletin));
+}
+
+const struct view *bulletin_view(const struct bulletin *bulletin)
+{
+    return bulletin->view;
+}
+
+uint64_t bulletin_count_failures(const struct bulletin *bulletin)
+{
+    return bulletin->n_failures;
 }
 
 static json_t *next_event(struct control_stream *stream, bool *is_finished)

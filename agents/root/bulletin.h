@@ -23,5 +23,9 @@ void bulletin_post_chart(struct bulletin *bulletin, struct hddp_chart *chart, ui
 /* The caller releases it, and does not change it. */
 json_t *bulletin_topology(struct bulletin *bulletin);
 
+/* The latest, which holds until the loop next runs. */
+const struct view *bulletin_view(const struct bulletin *bulletin);
+uint64_t bulletin_count_failures(const struct bulletin *bulletin);
+
 /* Starts with the event "start". A reader that falls too far behind gets "overflow", and the stream ends. */
 struct control_stream *bulletin_subscribe(struct bulletin *bulletin);

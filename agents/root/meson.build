@@ -11,6 +11,7 @@ root_sources = files(
   'bulletin.c',
   'graph.c',
   'main.c',
+  'root_metrics.c',
   'root_settings.c',
   'survey_channels.c',
   'survey_messages.c',

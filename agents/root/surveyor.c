@@ -1,7 +1,6 @@
 #include "root/surveyor.h"
 
 #include "node/agent_status.h"
-#include "root/survey_channels.h"
 #include "root/survey_sockets.h"
 #include "runtime/clock.h"
 #include "runtime/listener.h"
@@ -135,6 +134,11 @@ struct box_watcher surveyor_watcher(struct surveyor *surveyor)
 {
     return (struct box_watcher){surveyor->settings->uses_own_ports ? survey_sockets_follow : NULL,
                                 &surveyor->sockets};
+}
+
+const struct survey_channels *surveyor_channels(const struct surveyor *surveyor)
+{
+    return &surveyor->channels;
 }
 
 void surveyor_describe(const struct surveyor *surveyor, json_t *status)

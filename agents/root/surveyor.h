@@ -3,6 +3,7 @@
 
 #include "node/box_ports.h"
 #include "root/bulletin.h"
+#include "root/survey_channels.h"
 #include "runtime/target.h"
 #include "runtime/tls.h"
 
@@ -27,6 +28,7 @@ struct surveyor *surveyor_create(struct event_base *loop, const struct surveyor_
 void surveyor_destroy(struct surveyor *surveyor);
 
 struct box_watcher surveyor_watcher(struct surveyor *surveyor);
+const struct survey_channels *surveyor_channels(const struct surveyor *surveyor);
 
 /* Adds to the answer to `knitctl show`. */
 void surveyor_describe(const struct surveyor *surveyor, json_t *status);

@@ -63,6 +63,15 @@ static uint64_t loyal_until(const struct etdp *etdp)
     return etdp->n_parents > 0 ? etdp->orphaned_at + LOYALTY_PATIENCES * patience : 0;
 }
 
+static void end_orphanhood(struct etdp *etdp, struct etdp_port *port, uint64_t now)
+{
+    if (etdp->n_parents > 0) {
+        etdp->counters.n_repairs++;
+        etdp->counters.repair_ns += now - MIN(now, etdp->orphaned_at);
+    }
+    take_parent(etdp, port);
+}
+
 static void find_parent(struct etdp *etdp, uint64_t now)
 {
     struct etdp_port *own = NULL;
@@ -76,9 +85,9 @@ static void find_parent(struct etdp *etdp, uint64_t now)
             *best = port;
     }
     if (own)
-        take_parent(etdp, own);
+        end_orphanhood(etdp, own, now);
     else if (foreign && etdp_has_reached(etdp, loyal_until(etdp), now))
-        take_parent(etdp, foreign);
+        end_orphanhood(etdp, foreign, now);
 }
 
 static void go_on_moving(struct etdp *etdp, uint64_t now)

@@ -10,6 +10,8 @@
 
 #define FIRST_REST_MS 250 /* after the device has failed */
 #define LONGEST_REST_MS 32000
+#define COLLECTION_SLICE 256
+#define COLLECTION_PAUSE_MS 2
 
 struct offload {
     struct mirror mirror;
@@ -20,6 +22,8 @@ struct offload {
     struct review review;
     struct event *next_review;
     bool review_is_soon;
+    struct event *next_slice;
+    size_t n_to_collect; /* of the entries that act, from the first on */
     struct event *rest_over;
     unsigned rest_ms;
     uint64_t recovered_ns;
@@ -305,6 +309,34 @@ void offload_collect(struct offload *offload)
     offload_settle(offload);
 }
 
+/* Entries come and go between slices, so each goes to the back of the list once it has had its turn. */
+static void collect_slice(int fd, short events, void *context)
+{
+    struct offload *offload = context;
+    struct entry_tailq *acting = &offload->planner.plan.acting;
+
+    offload->n_to_collect = MIN(offload->n_to_collect, acting->count);
+    for (unsigned i = 0; i < COLLECTION_SLICE && offload->n_to_collect > 0; i++, offload->n_to_collect--) {
+        struct entry *entry = TAILQ_FIRST(&acting->head);
+
+        TAILQ_REMOVE(&acting->head, entry, by_role);
+        TAILQ_INSERT_TAIL(&acting->head, entry, by_role);
+        offload->backend->ops->collect_entry(offload->backend, entry);
+    }
+    if (offload->n_to_collect > 0)
+        timer_restart(offload->next_slice, COLLECTION_PAUSE_MS);
+    offload_settle(offload);
+}
+
+void offload_collect_gradually(struct offload *offload)
+{
+    if (!offload)
+        return;
+    offload->backend->ops->collect(offload->backend);
+    offload->n_to_collect = offload->planner.plan.acting.count;
+    collect_slice(-1, 0, offload);
+}
+
 struct offload *offload_create(struct event_base *loop, enum offload_kind kind, unsigned limit,
                                struct pipeline *control, struct error *error)
 {
@@ -326,6 +358,7 @@ struct offload *offload_create(struct event_base *loop, enum offload_kind kind, 
     planner_init(&offload->planner, offload->backend, offload->fabric->tables, &offload->context);
     offload->review.planner = &offload->planner;
     offload->next_review = memory_checked(evtimer_new(loop, on_review, offload));
+    offload->next_slice = memory_checked(evtimer_new(loop, collect_slice, offload));
     offload->rest_over = memory_checked(evtimer_new(loop, on_rest_over, offload));
     tables_set_mirror(offload->fabric->tables, &offload->mirror);
     return offload;
@@ -345,6 +378,7 @@ void offload_destroy(struct offload *offload)
         return;
     offload->backend->ops->destroy(offload->backend);
     event_free(offload->next_review);
+    event_free(offload->next_slice);
     event_free(offload->rest_over);
     munmap(offload, sizeof *offload);
 }

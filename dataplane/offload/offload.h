@@ -36,4 +36,7 @@ void offload_settle(struct offload *offload);
 /* Call before reading the counts of ports, tables, groups or drops. A flow's are always fresh. */
 void offload_collect(struct offload *offload);
 
+/* The same without holding the thread up: beyond a few hundred entries, the rest follow in the background. */
+void offload_collect_gradually(struct offload *offload);
+
 const struct planner *offload_planner(const struct offload *offload);

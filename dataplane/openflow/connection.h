@@ -50,6 +50,9 @@ struct switch_state {
 
     const struct request *request; /* that is being served, if any */
     uint64_t n_requests;
+    uint64_t n_packet_ins; /* frames, however many controllers got each */
+    uint64_t n_abandoned;  /* packet-ins in the backlogs of connections that ended */
+    uint64_t n_packet_outs;
     struct writer reply;
     struct writer notice;
     struct action_store actions;

@@ -34,6 +34,7 @@ struct endpoint {
     struct event *retry;
     unsigned backoff_ms;
     bool has_reported_failure;
+    struct endpoint_counts counts; /* only those that add up */
 };
 
 static void schedule_retry(struct endpoint *endpoint, const char *cause)
@@ -54,6 +55,7 @@ static void on_ready(void *context)
 
     peer->connection = connection_open(endpoint->owner->state, peer->channel, &endpoint->target);
     peer->ready_ns = clock_now_ns();
+    endpoint->counts.n_connections++;
     endpoint->has_reported_failure = false;
     if (!endpoint->listener)
         LOG_LIMITED(LOG_LEVEL_INFO, "%s: connected", endpoint->target.text);
@@ -66,6 +68,8 @@ static enum refusal on_request(void *context, const uint8_t *message)
     uint16_t old_id = peer->connection->controller_id;
     enum refusal refusal = request_serve(peer->connection, message, PHASE_ALONE);
 
+    peer->endpoint->counts.n_requests++;
+    peer->endpoint->counts.n_refusals += refusal != ACCEPTED;
     if (peer->connection->controller_id != old_id)
         peer->endpoint->owner->on_change(peer->endpoint->owner);
     return refusal;
@@ -237,6 +241,17 @@ unsigned endpoint_count_ready(const struct endpoint *endpoint)
     LIST_FOREACH (peer, &endpoint->peers, siblings)
         count += channel_is_ready(peer->channel);
     return count;
+}
+
+struct endpoint_counts endpoint_read_counts(const struct endpoint *endpoint)
+{
+    struct endpoint_counts counts = endpoint->counts;
+    const struct peer *peer;
+
+    counts.n_ready = endpoint_count_ready(endpoint);
+    LIST_FOREACH (peer, &endpoint->peers, siblings)
+        counts.unsent_bytes += channel_count_queued(peer->channel) - channel_count_sent(peer->channel);
+    return counts;
 }
 
 bool endpoint_has_helper(const struct endpoint *endpoint)

@@ -23,5 +23,17 @@ void endpoint_close(struct endpoint *endpoint);
 const struct target *endpoint_target(const struct endpoint *endpoint);
 unsigned endpoint_count_ready(const struct endpoint *endpoint);
 
+struct endpoint_counts {
+    uint64_t n_ready;
+    uint64_t unsent_bytes;
+
+    /* Since it was opened. */
+    uint64_t n_connections;
+    uint64_t n_requests;
+    uint64_t n_refusals;
+};
+
+struct endpoint_counts endpoint_read_counts(const struct endpoint *endpoint);
+
 /* Of one that dials: whether its controller is ready, and has taken an ID. */
 bool endpoint_has_helper(const struct endpoint *endpoint);

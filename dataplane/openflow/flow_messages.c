@@ -113,11 +113,13 @@ static enum refusal submit_buffer(struct request *request, const struct flow_mod
     packet_in = buffers_take(request->state->buffers, mod->buffer);
     /* From the table that sent it if that leads to the flow, for earlier tables may have changed the frame.
      */
-    if (packet_in->can_resume && packet_in->table <= mod->spec.table)
+    if (packet_in->can_resume && packet_in->table <= mod->spec.table) {
+        request->state->n_packet_outs++;
         packet_messages_resume(request->datapath, packet_in);
-    else
+    } else {
         packet_messages_answer(request->state, packet_in->frame, packet_in->size, packet_in->in_port,
                                (struct action_list){&to_tables, 1});
+    }
     free(packet_in);
     return ACCEPTED;
 }

@@ -107,7 +107,7 @@ void packet_in_backlog_drain(struct connection *connection)
 
 void packet_in_backlog_release(struct connection *connection)
 {
-    while (connection->backlog && connection->backlog->held > 0)
+    for (; connection->backlog && connection->backlog->held > 0; connection->state->n_abandoned++)
         free(take_next(connection->backlog));
     free(connection->backlog);
 }

@@ -41,6 +41,7 @@ void packet_messages_resume(struct datapath *datapath, const struct packet_in *p
 void packet_messages_answer(struct switch_state *state, const uint8_t *frame, size_t size, uint16_t in_port,
                             struct action_list actions)
 {
+    state->n_packet_outs++;
     packet_messages_send(state->datapath, frame, size, in_port, actions);
     if (state->holding)
         holding_note_packet_out(state->holding, frame, size, in_port, actions);
@@ -152,7 +153,9 @@ bool packet_messages_deliver(struct switch_state *state, struct packet_in *packe
         packet_in_backlog_send(connection, packet_in->item.share, &state->notice);
         is_delivered = true;
     }
-    if (!is_delivered)
+    if (is_delivered)
+        state->n_packet_ins++;
+    else
         count_add(&datapath_control_pipeline(state->datapath)->drops[DROP_NO_CONTROLLER], 1);
     if (buffer == OFP_NO_BUFFER)
         free(packet_in);

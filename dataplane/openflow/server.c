@@ -1,7 +1,6 @@
 #include "openflow/server.h"
 
 #include "openflow/buffers.h"
-#include "openflow/endpoint.h"
 #include "openflow/flow_messages.h"
 #include "openflow/flow_monitors.h"
 #include "openflow/holding.h"
@@ -247,4 +246,9 @@ unsigned server_count_connections(const struct server *server, unsigned target)
         find_endpoint(server, &server->state.settings->targets[target], are_same);
 
     return endpoint ? endpoint_count_ready(endpoint) : 0;
+}
+
+struct endpoint_counts server_read_counts(const struct server *server, unsigned target)
+{
+    return endpoint_read_counts(server->endpoints[target]);
 }

@@ -1,7 +1,7 @@
 /* The switch's OpenFlow side: its endpoints, the news that goes to them, and the fail mode. */
 #pragma once
 
-#include "openflow/connection.h"
+#include "openflow/endpoint.h"
 
 struct server;
 
@@ -21,3 +21,4 @@ struct switch_state *server_state(struct server *server);
 
 /* The ready connections of the settings' target with that index. */
 unsigned server_count_connections(const struct server *server, unsigned target);
+struct endpoint_counts server_read_counts(const struct server *server, unsigned target);

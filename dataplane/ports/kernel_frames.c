@@ -10,6 +10,17 @@
 #define VIRTIO_NET_HDR_GSO_UDP_L4 5 /* since Linux 6.2 */
 #endif
 
+/* Relaxed, so that they cost what plain accesses do. */
+static unsigned count_missing(const struct posted_frame *slot)
+{
+    return atomic_load_explicit(&slot->n_missing, memory_order_relaxed);
+}
+
+static void set_missing(struct posted_frame *slot, unsigned count)
+{
+    atomic_store_explicit(&slot->n_missing, count, memory_order_relaxed);
+}
+
 struct posted_frames *kernel_frames_create(void)
 {
     struct posted_frames *posted = memory_aligned(sizeof *posted);
@@ -29,19 +40,29 @@ void kernel_frames_destroy(struct posted_frames *posted)
     free(posted);
 }
 
+unsigned kernel_frames_count_posted(const struct posted_frames *posted)
+{
+    unsigned count = 0;
+
+    for (const struct posted_frame *slot = posted->slots; slot < posted->slots + KERNEL_BATCH; slot++)
+        count += FRAME_MAX_SEGMENTS - count_missing(slot);
+    return count;
+}
+
 unsigned kernel_frames_post(struct intake *intake)
 {
     for (unsigned ready = 0; ready < KERNEL_BATCH; ready++) {
         struct posted_frame *slot = &intake->posted->slots[ready];
+        unsigned n_missing = count_missing(slot);
 
-        if (slot->n_missing == 0)
+        if (n_missing == 0)
             continue;
-        if (rte_pktmbuf_alloc_bulk(intake->pool, slot->segments, slot->n_missing) != 0)
+        if (rte_pktmbuf_alloc_bulk(intake->pool, slot->segments, n_missing) != 0)
             return ready;
-        for (unsigned i = 0; i < slot->n_missing; i++)
+        for (unsigned i = 0; i < n_missing; i++)
             slot->io.parts[1 + i] =
                 (struct iovec){rte_pktmbuf_mtod(slot->segments[i], void *), FRAME_SEGMENT_SIZE};
-        slot->n_missing = 0;
+        set_missing(slot, 0);
     }
     return KERNEL_BATCH;
 }
@@ -49,13 +70,14 @@ unsigned kernel_frames_post(struct intake *intake)
 static struct rte_mbuf *take_chain(struct posted_frame *slot, size_t size)
 {
     struct rte_mbuf *frame = slot->segments[0];
+    unsigned n_taken = MAX(1, howmany(size, FRAME_SEGMENT_SIZE));
 
-    slot->n_missing = MAX(1, howmany(size, FRAME_SEGMENT_SIZE));
+    set_missing(slot, n_taken);
     frame->pkt_len = size;
-    frame->nb_segs = slot->n_missing;
-    for (unsigned i = 0; i < slot->n_missing; i++, size -= FRAME_SEGMENT_SIZE) {
+    frame->nb_segs = n_taken;
+    for (unsigned i = 0; i < n_taken; i++, size -= FRAME_SEGMENT_SIZE) {
         slot->segments[i]->data_len = MIN(size, FRAME_SEGMENT_SIZE);
-        slot->segments[i]->next = i + 1 < slot->n_missing ? slot->segments[i + 1] : NULL;
+        slot->segments[i]->next = i + 1 < n_taken ? slot->segments[i + 1] : NULL;
     }
     return frame;
 }

@@ -21,7 +21,7 @@ struct posted_frames {
     struct posted_frame {
         struct kernel_frame io;
         struct rte_mbuf *segments[FRAME_MAX_SEGMENTS];
-        unsigned n_missing; /* at the front */
+        _Atomic unsigned n_missing; /* at the front */
     } slots[KERNEL_BATCH];
 };
 
@@ -33,6 +33,9 @@ struct stripped_tag {
 
 struct posted_frames *kernel_frames_create(void);
 void kernel_frames_destroy(struct posted_frames *posted);
+
+/* The mbufs that it holds. For any thread. */
+unsigned kernel_frames_count_posted(const struct posted_frames *posted);
 
 /* Refills the slots. Returns how many, from the first on, are ready. */
 unsigned kernel_frames_post(struct intake *intake);

@@ -25,6 +25,7 @@ struct port_manager {
     int doorbell; /* other threads ask for a look at all ports */
     struct event *on_doorbell;
     struct event *periodic_check;
+    struct port_statistics departed;
     port_change_fn *on_change;
     void *context;
 };
@@ -278,6 +279,7 @@ static void destroy_port(struct port_manager *manager, struct switch_port *port)
         close_device(manager, port);
     if (manager->agents)
         port_agents_remove(manager->agents, port);
+    switch_port_add_statistics(port, &manager->departed);
     switch_port_destroy(port);
 }
 
@@ -381,6 +383,16 @@ void port_manager_remove(struct port_manager *manager, struct switch_port *port)
     mac_table_forget_port(manager->fabric->stations, port->port.number);
     announce(manager, port, PORT_REMOVED);
     destroy_port(manager, port);
+}
+
+const struct port_statistics *port_manager_departed(const struct port_manager *manager)
+{
+    return &manager->departed;
+}
+
+const struct workers *port_manager_workers(const struct port_manager *manager)
+{
+    return manager->workers;
 }
 
 bool port_manager_configure(struct port_manager *manager, struct switch_port *port, unsigned config,

@@ -34,6 +34,11 @@ bool port_manager_add(struct port_manager *manager, const struct port_spec *spec
 
 void port_manager_remove(struct port_manager *manager, struct switch_port *port);
 
+/* The counts of all the ports that have been removed. */
+const struct port_statistics *port_manager_departed(const struct port_manager *manager);
+
+const struct workers *port_manager_workers(const struct port_manager *manager);
+
 /* Changes the bits of `mask`. PORT_CONFIG_DOWN also takes the link down, so that the peer notices. */
 bool port_manager_configure(struct port_manager *manager, struct switch_port *port, unsigned config,
                             unsigned mask, struct error *error);

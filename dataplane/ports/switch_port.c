@@ -205,6 +205,7 @@ void switch_port_set_fault(struct switch_port *port, enum port_fault fault, bool
 
     if (is_present == ((old & fault) != 0))
         return;
+    port->n_failures += old == 0;
     /* Again if the other thread has come in between. */
     do {
         faults = port->faults;
@@ -245,16 +246,16 @@ unsigned switch_port_receive(struct switch_port *port, unsigned queue, struct in
     return n;
 }
 
-void switch_port_read_statistics(const struct switch_port *port, struct port_statistics *statistics)
+void switch_port_add_statistics(const struct switch_port *port, struct port_statistics *statistics)
 {
     struct device_losses losses = port->earlier_losses;
     struct device *device = port->device;
 
     if (device && device->ops->add_losses)
         device->ops->add_losses(device, &losses);
-    *statistics = (struct port_statistics){.receive_drops = losses.receive_drops,
-                                           .receive_errors = losses.receive_errors,
-                                           .send_errors = losses.send_errors};
+    statistics->receive_drops += losses.receive_drops;
+    statistics->receive_errors += losses.receive_errors;
+    statistics->send_errors += losses.send_errors;
     for (const struct port_lane *lane = port->port.lanes; lane < port->port.lanes + count_lanes(port);
          lane++) {
         total_add(&statistics->received, &lane->received);
@@ -263,4 +264,10 @@ void switch_port_read_statistics(const struct switch_port *port, struct port_sta
         statistics->receive_errors += count_read(&lane->malformed);
         statistics->send_drops += count_read(&lane->send_drops);
     }
+}
+
+void switch_port_read_statistics(const struct switch_port *port, struct port_statistics *statistics)
+{
+    *statistics = (struct port_statistics){0};
+    switch_port_add_statistics(port, statistics);
 }

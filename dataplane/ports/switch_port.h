@@ -54,6 +54,7 @@ struct switch_port {
     struct port_state state;
     struct device_losses earlier_losses; /* of devices that have gone */
     uint64_t created_ns;
+    _Atomic uint64_t n_failures; /* times that it has ceased to be live */
     bool is_waiting_to_reopen;
 };
 
@@ -89,3 +90,4 @@ unsigned switch_port_receive(struct switch_port *port, unsigned queue, struct in
 uint64_t switch_port_send_due(struct switch_port *port, struct pipeline *pipeline);
 
 void switch_port_read_statistics(const struct switch_port *port, struct port_statistics *statistics);
+void switch_port_add_statistics(const struct switch_port *port, struct port_statistics *statistics);

@@ -43,6 +43,7 @@ struct worker {
     atomic_bool has_to_look; /* at its descriptors, which the lookout watches otherwise */
     struct workers *all;
     struct pipeline *pipeline;
+    const struct posted_frames *posted; /* while its thread runs */
     struct rte_ring *inbox;
     struct rte_ring *from_agent; /* only worker 0's is used */
     LIST_HEAD(, switch_port) shaped;
@@ -207,6 +208,7 @@ static void *run(void *context)
     rte_thread_register(); /* for a cache of mbufs; the pool also works without */
     if (worker->cpu >= 0)
         path_cache_claim_memory(worker->pipeline->cache);
+    worker->posted = intake.posted;
     sem_post(&worker->all->one_is_ready);
     rcu_reader_online(worker->pipeline->lane);
     forward(worker, &intake);
@@ -315,6 +317,24 @@ void workers_destroy(struct workers *workers)
 unsigned workers_count(const struct workers *workers)
 {
     return workers->count;
+}
+
+unsigned workers_count_posted(const struct workers *workers)
+{
+    unsigned count = 0;
+
+    for (unsigned i = 0; i < workers->n_started; i++)
+        count += kernel_frames_count_posted(workers->workers[i].posted);
+    return count;
+}
+
+unsigned workers_count_passing(const struct workers *workers)
+{
+    unsigned count = 0;
+
+    for (unsigned i = 0; i < workers->count; i++)
+        count += rte_ring_count(workers->workers[i].inbox);
+    return count;
 }
 
 static struct worker *worker_for(struct workers *workers, const struct switch_port *port, unsigned queue)

@@ -22,6 +22,10 @@ void workers_destroy(struct workers *workers);
 
 unsigned workers_count(const struct workers *workers);
 
+/* The mbufs that they hold for Linux to receive into, and the frames that wait for them to send. */
+unsigned workers_count_posted(const struct workers *workers);
+unsigned workers_count_passing(const struct workers *workers);
+
 /* Starts receiving from the port's device. */
 bool workers_attach(struct workers *workers, struct switch_port *port, struct error *error);
 

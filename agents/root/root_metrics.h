@@ -1,0 +1,9 @@
+/* What a root's metrics have beyond a node's. */
+#pragma once
+
+#include "root/surveyor.h"
+#include "runtime/metrics.h"
+
+/* For the main thread. The surveyor may be NULL. */
+void root_metrics_write(struct agent *agent, const struct bulletin *bulletin, const struct surveyor *surveyor,
+                        struct metrics *metrics);

@@ -1,0 +1,39 @@
+/* Writes metrics in Prometheus's text format, version 0.0.4. */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+#include <stdio.h>
+
+#define METRICS_CONTENT_TYPE "text/plain; version=0.0.4; charset=utf-8"
+
+struct metrics {
+    FILE *stream;
+    const char *family; /* that is being written */
+};
+
+struct metrics_label {
+    const char *name; /* NULL ends a list */
+    const char *value;
+};
+
+/* A list of pairs such as {"reason", text}. A value may be any text. */
+#define METRICS_LABELS(...) ((const struct metrics_label[]){__VA_ARGS__, {0}})
+
+/* Starts a family, whose samples must all follow at once. It is a counter if its name ends in "_total", and
+ * otherwise a gauge. The help is one plain line. */
+void metrics_start(struct metrics *metrics, const char *name, const char *help);
+
+/* The labels may be NULL. */
+void metrics_add(const struct metrics *metrics, const struct metrics_label *labels, uint64_t value);
+void metrics_add_seconds(const struct metrics *metrics, const struct metrics_label *labels, uint64_t ns);
+
+/* A family of one sample. */
+void metrics_write(struct metrics *metrics, const char *name, const char *help, uint64_t value);
+
+struct metrics_digits {
+    char text[sizeof "4294967295"];
+};
+
+/* For a label's value. */
+struct metrics_digits metrics_digits(uint32_t number);
