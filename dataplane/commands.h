@@ -11,8 +11,9 @@ struct command_context {
     struct settings *settings;
     struct datapath *datapath;
     struct server *server;
-    struct store *store;           /* NULL without --state-dir */
-    struct event *captured_frames; /* NULL while nothing is being captured */
+    struct metrics_server *metrics; /* or NULL */
+    struct store *store;            /* NULL without --state-dir */
+    struct event *captured_frames;  /* NULL while nothing is being captured */
     LIST_HEAD(, capture_stream) captures;
 };
 

@@ -4,6 +4,7 @@
 #include "reload.h"
 #include "runtime/capabilities.h"
 #include "state/store.h"
+#include "switch_metrics.h"
 
 static bool start(struct daemon *daemon, struct command_context *parts, struct error *error)
 {
@@ -21,6 +22,8 @@ static bool start(struct daemon *daemon, struct command_context *parts, struct e
         return ERROR_WRAP(error, "--state-dir");
     /* A socket that was asked for must open before anything is forwarded. The usual one appears last. */
     if ((path && !daemon_open_control(daemon, path, "knitd", 0, commands, parts, error)) ||
+        !metrics_server_open(&parts->metrics, daemon->loop, &settings->metrics, switch_metrics_write, parts,
+                             error) ||
         !datapath_start(parts->datapath, settings, error))
         return false;
     if (!path)
@@ -64,6 +67,7 @@ static bool run(struct settings *settings, struct error *error)
     if (good)
         serve(&daemon, &parts);
     daemon_close_control(&daemon);
+    metrics_server_close(parts.metrics);
     if (parts.store && !store_close(parts.store, good ? error : &(struct error){0}))
         good = false;
     if (parts.server)

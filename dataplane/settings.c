@@ -267,6 +267,11 @@ static bool set_offload_limit(void *context, const char *value, struct error *er
     return text_to_number(value, 1, OFFLOAD_MAX_LIMIT, &((struct settings *)context)->offload_limit, error);
 }
 
+static bool set_metrics(void *context, const char *value, struct error *error)
+{
+    return web_address_parse(&((struct settings *)context)->metrics, value, error);
+}
+
 static bool set_control_path(void *context, const char *value, struct error *error)
 {
     return daemon_set_control_path(&((struct settings *)context)->control_path, value, error);
@@ -327,6 +332,7 @@ static const struct option_row rows[] = {
     {"offload", "KIND", "run flows in the device: xdp for Linux ports, rte_flow for DPDK NICs", set_offload},
     {"offload-limit", "N", "the most entries in it (default 32768 for xdp, 8192 for rte_flow)",
      set_offload_limit},
+    {"metrics", "[ADDR:]PORT", METRICS_SERVER_HELP, set_metrics},
     {"ctl", "PATH", "knitctl's socket (default: /run/knit/knitd-<dpid>.ctl)", set_control_path},
     {"state-dir", "DIR", "keep flows, groups and meters there across restarts", set_state_folder},
     {"eal", "WORDS", "options for DPDK, the same as after --", add_eal_options},

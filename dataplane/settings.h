@@ -7,6 +7,7 @@
 #include "offload/offload.h"
 #include "ports/port_spec.h"
 #include "ports/queue_spec.h"
+#include "runtime/metrics_server.h"
 #include "runtime/options.h"
 #include "runtime/target.h"
 #include "runtime/text.h"
@@ -46,6 +47,7 @@ struct settings {
     unsigned offload_limit; /* 0 for the back end's own */
     char *control_path;     /* NULL for the default */
     char *state_folder;     /* NULL if nothing is stored */
+    struct web_address metrics;
     struct text_list eal_options;
     struct options_given given;
 };

@@ -1,5 +1,6 @@
 #include "node/box.h"
 
+#include "node/agent_metrics.h"
 #include "node/agent_status.h"
 #include "runtime/capabilities.h"
 #include "runtime/mac.h"
@@ -32,6 +33,15 @@ static uint64_t needed_capabilities(const struct box_settings *settings)
            (settings->hook == BRIDGE_FILTER_OFF ? 0 : capabilities_for_bpf());
 }
 
+static void write_metrics(void *context, struct metrics *metrics)
+{
+    struct box *box = context;
+
+    agent_metrics_write(box->agent, metrics);
+    if (box->more_metrics)
+        box->more_metrics(box, metrics);
+}
+
 bool box_serve(struct box *box, const char *program, const struct control_command *commands,
                struct error *error)
 {
@@ -39,11 +49,16 @@ bool box_serve(struct box *box, const char *program, const struct control_comman
 
     if (!daemon_open_control(&box->daemon, box->settings->control_path, program, box->id, commands, box,
                              error) ||
+        !metrics_server_open(&box->metrics, box->daemon.loop, &box->settings->metrics, write_metrics, box,
+                             error) ||
         !box_ports_open(box->ports, box->agent, box->watcher, error))
         return false;
     snprintf(ready, sizeof ready, "node %s is ready: %u ports", mac_to_text(box->id).text,
              box_ports_count(box->ports));
     daemon_run(&box->daemon, needed_capabilities(box->settings), ready);
+    /* Now, since a root runs the loop again while it takes itself apart. */
+    metrics_server_close(box->metrics);
+    box->metrics = NULL;
     return true;
 }
 
@@ -76,6 +91,7 @@ json_t *box_reload(void *context, struct control_call *call)
 void box_close(struct box *box)
 {
     daemon_close_control(&box->daemon);
+    metrics_server_close(box->metrics);
     if (box->ports)
         box_ports_destroy(box->ports);
     if (box->agent)

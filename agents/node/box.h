@@ -8,7 +8,9 @@ struct box {
     struct daemon daemon;
     struct box_settings *settings;
     struct box_ports *ports;
-    struct box_watcher watcher; /* the program may set it before it serves */
+    struct box_watcher watcher;      /* the program may set it before it serves */
+    metrics_source_fn *more_metrics; /* and this too, whose context is the box */
+    struct metrics_server *metrics;
     struct agent *agent;
     uint64_t id;
 };

@@ -54,6 +54,11 @@ bool box_settings_set_hook(void *context, const char *value, struct error *error
     return ERROR_SET(error, "'%s' is not valid; give auto, tc, xdp or off", value);
 }
 
+bool box_settings_set_metrics(void *settings, const char *value, struct error *error)
+{
+    return web_address_parse(&((struct box_settings *)settings)->metrics, value, error);
+}
+
 bool box_settings_set_control_path(void *settings, const char *value, struct error *error)
 {
     return daemon_set_control_path(&((struct box_settings *)settings)->control_path, value, error);

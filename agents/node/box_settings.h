@@ -2,6 +2,7 @@
 #pragma once
 
 #include "node/bridge_filter.h"
+#include "runtime/metrics_server.h"
 #include "runtime/options.h"
 
 #define BOX_MAX_PORT_NUMBER 65279 /* as in knitd */
@@ -18,6 +19,7 @@ struct box_settings {
     struct box_interface *interfaces;
     unsigned n_interfaces;
     enum bridge_filter_hook hook;
+    struct web_address metrics;
     char *control_path; /* NULL for the default */
     struct options_given given;
 };
@@ -28,11 +30,13 @@ struct box_settings {
     {"iface", "[N=]NAME", "run on this interface, as port N, or on all that match a pattern", box_settings_add_interface}, \
     AGENT_OPTION_ROWS, \
     {"ebpf", "HOOK", "for the filter on a bridge's ports: auto (default), tc, xdp or off", box_settings_set_hook}, \
+    {"metrics", "[ADDR:]PORT", METRICS_SERVER_HELP, box_settings_set_metrics}, \
     {"ctl", "PATH", "knitctl's socket (default: in /run/knit)", box_settings_set_control_path}
 /* clang-format on */
 
 bool box_settings_add_interface(void *settings, const char *value, struct error *error);
 bool box_settings_set_hook(void *settings, const char *value, struct error *error);
+bool box_settings_set_metrics(void *settings, const char *value, struct error *error);
 bool box_settings_set_control_path(void *settings, const char *value, struct error *error);
 
 /* As options_parse_for_daemon(). `settle` adds the program's own defaults and checks. Release the settings

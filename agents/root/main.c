@@ -2,6 +2,7 @@
 #include "node/relay.h"
 #include "root/bulletin.h"
 #include "root/root.h"
+#include "root/root_metrics.h"
 #include "root/root_settings.h"
 #include "root/web.h"
 #include "runtime/dialer.h"
@@ -140,6 +141,13 @@ static const struct control_command commands[] = {
     {0},
 };
 
+static void write_metrics(void *context, struct metrics *metrics)
+{
+    const struct station *station = context;
+
+    root_metrics_write(station->box.agent, station->bulletin, station->surveyor, metrics);
+}
+
 static bool open_station(struct station *station, struct error *error)
 {
     const struct surveyor_settings *surveying = &station->settings->surveyor;
@@ -147,6 +155,7 @@ static bool open_station(struct station *station, struct error *error)
 
     if (!box_open(box, &station->settings->box, ETDP_KIND_ROOT, error))
         return false;
+    box->more_metrics = write_metrics;
     station->bulletin = bulletin_create(box->daemon.loop, error);
     if (!station->bulletin)
         return false;
