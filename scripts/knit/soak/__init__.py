@@ -1,0 +1,1 @@
+"""The soak: a switch under every kind of disturbance at once, whose books must balance after each round."""
