@@ -250,5 +250,8 @@ unsigned server_count_connections(const struct server *server, unsigned target)
 
 struct endpoint_counts server_read_counts(const struct server *server, unsigned target)
 {
-    return endpoint_read_counts(server->endpoints[target]);
+    const struct endpoint *endpoint =
+        find_endpoint(server, &server->state.settings->targets[target], are_same);
+
+    return endpoint ? endpoint_read_counts(endpoint) : (struct endpoint_counts){0};
 }

@@ -279,5 +279,5 @@ def test_offloaded_packets_are_counted_though_a_scrape_reads_only_some_flows(lab
     rig.wires[1].send(*frames)
     assert {rig.wires[2].receive() for _ in frames} == set(frames)
     wait_for_metric(lab.core, "knit_table_lookups_total", 3, table=0)
-    wait_for_metric(lab.core, "knit_port_tx_packets_total", 3, name="p2")
+    wait_for_metric(lab.core, "knit_port_tx_packets_total", 3, name=rig.ctl("show")["ports"][1]["name"])
     assert rig.ctl("offload")["packets"]["offloaded"] == 3

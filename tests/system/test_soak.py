@@ -34,11 +34,11 @@ def test_every_frame_and_mbuf_is_accounted_for_after_a_short_round(lab):
 @pytest.mark.parametrize(
     "megabytes, descriptors, is_flat",
     [
-        ([50, 60, 61, 60, 61, 60], [30] * 6, True),
+        ([50, 60, 61, 60, 64, 60], [30] * 6, True),
         ([60, 61, 62, 63, 64, 65], [30] * 6, False),
         ([60] * 6, range(30, 36), False),
     ],
 )
-def test_warming_up_is_not_taken_for_a_leak(megabytes, descriptors, is_flat):
+def test_warming_up_or_one_peak_is_not_taken_for_a_leak(megabytes, descriptors, is_flat):
     history = [Usage(size * MIB, count) for size, count in zip(megabytes, descriptors)]
     assert rounds.is_flat(*rounds.compare_halves(history)) == is_flat

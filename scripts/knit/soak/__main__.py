@@ -54,7 +54,7 @@ def judge_abuse(site: Site) -> list[str]:
 
 def judge_usage(histories: Mapping[str, Sequence[Usage]]) -> list[str]:
     faults = []
-    print("The most in use after a round of the first half, and of the second")
+    print("In use after a round: the medians of the first half and of the second")
     for name, history in histories.items():
         early, late = rounds.compare_halves(history)
         print(
@@ -80,7 +80,10 @@ def soak(minutes: int) -> list[str]:
             memory = ", ".join(
                 f"{name} {h[-1].resident_bytes / MIB:.2f} MiB" for name, h in histories.items()
             )
-            print(f"Round {number} of {minutes}: {books.frames_in:,} frames accounted for; {memory}")
+            stored = sum(file.stat().st_size for file in site.state_folder.iterdir()) / MIB
+            print(
+                f"Round {number}: {books.frames_in:,} frames accounted for; {memory}; {stored:.1f} MiB stored"
+            )
         seconds = time.monotonic() - start
         print(
             f"In {seconds:.0f} s, knitd took {site.scrape('knitd')['process_cpu_seconds_total']:.0f} s of CPU"

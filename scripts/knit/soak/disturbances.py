@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import itertools
+import os
 import random
 import signal
 import socket
@@ -12,7 +13,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 
-from knit.lab import LabError
+from knit.lab import LabError, Program, wait_until
 from knit.soak.control import ask
 from knit.soak.frames import EGRESS, FLAPPING, INGRESS, PLUGGED, SHAPED, FarEnd, Kind, make_frame
 from knit.soak.site import Site
@@ -182,7 +183,7 @@ def encode(kind: int, body: bytes = b"") -> bytes:
 
 
 def play_deaf(site: Site, this: Round) -> None:
-    """A controller that never reads. It talks, so that it is not taken for dead, and at last asks for dumps."""
+    """A controller that never reads. It talks, so as not to be taken for dead, and at last wants dumps."""
     every_flow = struct.pack("!HH4x B3xII4xQQ HH4x", 1, 0, 0xFF, 0xFFFFFFFF, 0xFFFFFFFF, 0, 0, 1, 4)
     with socket.socket(socket.AF_UNIX) as connection:
         connection.connect(str(site.switch.openflow_path))
@@ -209,9 +210,38 @@ def scrape_metrics(site: Site, this: Round) -> None:
             site.done["scrapes"] += 1
 
 
-def change_queue(site: Site, this: Round) -> None:
-    for count in this.ticks(2):
-        ask(site.switch, "set-queue", f"{SHAPED}:1,max={2 + count % 3}M")
+def hang_up(program: Program, outcome: str) -> None:
+    """Sends SIGHUP, and waits for the log to tell of that outcome."""
+    with program.daemon.log_path.open(errors="replace") as log:
+        log.seek(0, os.SEEK_END)
+        program.daemon.process.send_signal(signal.SIGHUP)
+        news: list[str] = []
+
+        def has_told() -> bool:
+            news.append(log.read())
+            return outcome in "".join(news) or program.daemon.process.poll() is not None
+
+        wait_until(has_told, f"'{outcome}' after SIGHUP")
+
+
+def reload_settings(site: Site, this: Round) -> None:
+    """More settings, wrong ones, ones that fail when half applied, and the first again."""
+    taken, refused = "have been reloaded", "the old settings stay"
+    listener = f"listen = punix:{site.lab.folder}/reloaded"
+    steps: list[tuple[list[str], str]] = [
+        (["port = 20=tap:p20", listener, f"queue = {SHAPED}:2,max=1M"], taken),
+        (["prot = 21=tap:p21"], refused),
+        (["port = 21=tap:p21", "port = 22=missing"], refused),
+        ([], taken),
+    ]
+    for _ in this.ticks(5):
+        for lines, outcome in steps:
+            site.configure(*lines)
+            hang_up(site.switch, outcome)
+            site.done["SIGHUPs"] += 1
+        for name in "knit-root", "knit-agent":
+            hang_up(site.programs[name], taken)
+            site.done["SIGHUPs"] += 1
 
 
 ALL: list[Callable[[Site, Round], None]] = [
@@ -223,5 +253,5 @@ ALL: list[Callable[[Site, Round], None]] = [
     upset_controller,
     play_deaf,
     scrape_metrics,
-    change_queue,
+    reload_settings,
 ]

@@ -7,13 +7,14 @@ import dataclasses
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from statistics import median_high
 
 from knit.lab import LabError
 from knit.soak import disturbances
 from knit.soak.site import Site
 
 MIB = 1 << 20
-LEAST_ROUNDS_TO_JUDGE = 4
+LEAST_ROUNDS_TO_JUDGE = 10
 MOST_GROWTH = 0.02
 MOST_MORE_DESCRIPTORS = 2  # a client's connection may be closing
 
@@ -51,12 +52,14 @@ def measure(site: Site, name: str) -> Usage:
 
 
 def compare_halves(history: Sequence[Usage]) -> tuple[Usage, Usage]:
-    """The most that was used after any round of the first half, and of the second."""
+    """The median of each. A leak sets them apart, and warming up or the allocator's whims do not."""
 
-    def most(part: Sequence[Usage]) -> Usage:
-        return Usage(max(each.resident_bytes for each in part), max(each.descriptors for each in part))
+    def median(part: Sequence[Usage]) -> Usage:
+        return Usage(
+            median_high(each.resident_bytes for each in part), median_high(each.descriptors for each in part)
+        )
 
-    return most(history[: len(history) // 2]), most(history[len(history) // 2 :])
+    return median(history[: len(history) // 2]), median(history[len(history) // 2 :])
 
 
 def is_flat(early: Usage, late: Usage) -> bool:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import collections
 import contextlib
 
-from knit.lab import CONTROLLER, Daemon, Lab, Program, wait_until
+from knit.lab import CONTROLLER, Lab, Program, wait_until
 from knit.soak import frames
 from knit.soak.control import ask, scrape
 from knit.soak.frames import EGRESS, FLAPPING, INGRESS, SHAPED, TO_AGENT, TO_ROOT, FarEnd
@@ -31,6 +31,7 @@ class Site:
             for port in (INGRESS, EGRESS, SHAPED)
         }
         self.configuration = lab.folder / "knitd.conf"
+        self.state_folder = lab.folder / "state"
         self.configure()
         self.switch = lab.start_switch(f"--config={self.configuration}", "--", "--no-huge")
         self.programs: dict[str, Program] = {"knitd": self.switch}
@@ -39,12 +40,13 @@ class Site:
             self.programs[f"knit-{name}"] = lab.start_agent(f"knit-{name}", *options, BFD)
         for command, lines in ("groups", frames.GROUPS), ("meters", frames.METERS), ("flows", frames.FLOWS):
             ask(self.switch, f"add-{command}", "soak", text="\n".join(lines))
-        self.controller = self.start_controller()
+        self.start_controller()
         wait_until(lambda: self.scrape("knitd")["knit_tree_attached"], "the switch to find the root")
 
     def configure(self, *more_lines: str) -> None:
         lines = [
             "dpid = 50a4",
+            f"state-dir = {self.state_folder}",
             *(f"port = {port}=p{port}" for port in range(INGRESS, TO_AGENT + 1)),
             *(f"edge = {port}" for port in range(INGRESS, FLAPPING + 1)),
             f"queue = {SHAPED}:1,max=4M",
@@ -57,13 +59,12 @@ class Site:
         ]
         self.configuration.write_text("\n".join([*lines, *more_lines, ""]))
 
-    def start_controller(self) -> Daemon:
+    def start_controller(self) -> None:
         """Returns once the switch has connected to it."""
         before = self.count_connections()
         self.controller = self.lab.start_controller("knit.soak.controller")
         self.lab.wait_for_controller(self.controller)
         wait_until(lambda: self.count_connections() > before, "the switch to connect to the controller")
-        return self.controller
 
     def count_connections(self) -> float:
         return self.scrape("knitd")[f'knit_channel_connections_total{{target="{CONTROLLER}"}}']
