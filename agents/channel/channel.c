@@ -136,8 +136,7 @@ static void send_error(struct channel *channel, uint8_t version, uint32_t xid, e
 {
     struct writer *writer = &channel->writer;
 
-    LOG_LIMITED(LOG_LEVEL_WARNING, "%s: refused the request with xid %#x: %s", channel->name, xid,
-                refusal_name(refusal));
+    LOG_WARNING("%s: refused the request with xid %#x: %s", channel->name, xid, refusal_name(refusal));
     refusal_write(writer, version, xid, refusal);
     write_bytes(writer, data, MIN(size, OFP_MAX_MESSAGE_SIZE - writer->size));
     send_written(channel);
@@ -243,8 +242,8 @@ static void take_message(struct channel *channel, const uint8_t *message, size_t
         if (channel->events->on_error)
             channel->events->on_error(channel->context, xid, type_and_code >> 16, type_and_code & UINT16_MAX);
         else
-            LOG_LIMITED(LOG_LEVEL_WARNING, "%s: the peer reports error type %u, code %u", channel->name,
-                        type_and_code >> 16, type_and_code & UINT16_MAX);
+            LOG_WARNING("%s: the peer reports error type %u, code %u", channel->name, type_and_code >> 16,
+                        type_and_code & UINT16_MAX);
     } else if (channel->state == CHANNEL_GREETING) {
         greet(channel, version, type, xid, body);
     } else {
@@ -356,8 +355,7 @@ static void on_stream_event(struct bufferevent *stream, short events, void *cont
     } else if (tls_cause) {
         error_format(&described, "TLS failed: %s", tls_cause);
         if (channel->state == CHANNEL_GREETING)
-            LOG_LIMITED(LOG_LEVEL_WARNING, "%s: %s; check both sides' certificates", channel->name,
-                        described.text);
+            LOG_WARNING("%s: %s; check both sides' certificates", channel->name, described.text);
         end(channel, described.text, false);
     } else if (events & BEV_EVENT_EOF) {
         end(channel, "the peer closed the connection", events & BEV_EVENT_READING);

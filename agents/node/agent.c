@@ -74,8 +74,8 @@ static void on_verdict(struct node_port *node_port)
     if (port->agent->hooks->on_verdict)
         port->agent->hooks->on_verdict(port->context, node_port->is_held_down);
     if (node_port->is_up)
-        LOG_LIMITED(LOG_LEVEL_INFO, "port %u (%s): BFD %s", node_port->settings.number, port->name,
-                    node_port->is_held_down ? "down" : "up");
+        LOG_INFO("port %u (%s): BFD %s", node_port->settings.number, port->name,
+                 node_port->is_held_down ? "down" : "up");
 }
 
 static uint64_t overloaded_at(struct node_port *node_port)
@@ -92,10 +92,9 @@ static void log_place(struct agent *agent)
     const struct etdp *etdp = &agent->node.etdp;
 
     if (etdp->parent && etdp->n_parents != agent->n_parents)
-        LOG_LIMITED(LOG_LEVEL_INFO, "the way to root %s is by port %u", mac_to_text(etdp->tree.root).text,
-                    etdp->parent->number);
+        LOG_INFO("the way to root %s is by port %u", mac_to_text(etdp->tree.root).text, etdp->parent->number);
     else if (!etdp->parent && agent->had_parent)
-        LOG_LIMITED(LOG_LEVEL_INFO, "there is no way to a root");
+        LOG_INFO("there is no way to a root");
     agent->n_parents = etdp->n_parents;
     agent->had_parent = etdp->parent;
 }
@@ -106,12 +105,10 @@ static void log_hddp_limits(struct agent *agent)
     uint64_t n_cut_short = agent->node.hddp.counters.drops[HDDP_DROP_CUT_SHORT];
 
     if (n_cut_short != agent->n_cut_short)
-        LOG_LIMITED(LOG_LEVEL_WARNING,
-                    "a path is longer than one HDDP reply holds, so its farthest devices are "
+        LOG_WARNING("a path is longer than one HDDP reply holds, so its farthest devices are "
                     "left out; ask with knit-root or knit.apps.hddp, which take several");
     if (n_surplus != agent->n_surplus)
-        LOG_LIMITED(LOG_LEVEL_WARNING,
-                    "a port has more than %d HDDP neighbours, so the loss of the others will show only at "
+        LOG_WARNING("a port has more than %d HDDP neighbours, so the loss of the others will show only at "
                     "the next round",
                     HDDP_MAX_NEIGHBOURS);
     agent->n_cut_short = n_cut_short;

@@ -102,7 +102,7 @@ static void follow_bridging(struct box_ports *ports, struct slot *slot, const st
     slot->link_index = link->index;
     slot->is_bridged = link->is_bridged;
     if (slot->is_bridged && !attach_filter(ports, slot, &error))
-        LOG_LIMITED(LOG_LEVEL_WARNING, "%s is on a bridge and has no eBPF filter, so %s: %s", slot->name,
+        LOG_WARNING("%s is on a bridge and has no eBPF filter, so %s: %s", slot->name,
                     ports->settings->agent.node.runs_hddp
                         ? "HDDP, which the bridge would flood, does not run there"
                         : "the bridge sees the agents' frames too",
@@ -146,8 +146,7 @@ static void discover(void *context, const char *name, int index)
         !is_wanted(ports, &link))
         return;
     if (!add_slot(ports, name, 0))
-        LOG_LIMITED(LOG_LEVEL_WARNING, "%s is left out, since there are %d ports already", name,
-                    ETDP_MAX_LINKS);
+        LOG_WARNING("%s is left out, since there are %d ports already", name, ETDP_MAX_LINKS);
     if (!ports->has_first_mac)
         ports->first_mac = load_be(link.mac, sizeof link.mac);
     ports->has_first_mac = true;
@@ -171,7 +170,7 @@ static void on_link_change(void *context, const char *name, int index)
             bool has_index = !name || (slot->link_index == index && !has_name);
 
             if ((is_by_name ? has_name : has_index) && !refresh(ports, slot, &error))
-                LOG_LIMITED(LOG_LEVEL_WARNING, "%s", error.text);
+                LOG_WARNING("%s", error.text);
         }
     }
 }

@@ -97,7 +97,7 @@ static void on_socket_event(struct bufferevent *socket, short events, void *cont
     }
     if (relay->stream) {
         if (relay->peer_name && events & BEV_EVENT_ERROR)
-            LOG_LIMITED(LOG_LEVEL_WARNING, "%s: %s; switch %s will try again", relay->peer_name, cause,
+            LOG_WARNING("%s: %s; switch %s will try again", relay->peer_name, cause,
                         mac_to_text(relay->stream->node).text);
         bufferevent_read_buffer(socket, relay->stream->outgoing);
         relay->stream->is_closing = true;

@@ -106,8 +106,7 @@ static void on_rung(int fd, short events, void *context)
     pthread_mutex_unlock(&bulletin->lock);
     for (const struct etdp_failure *failure = post.failures; failure < post.failures + post.n_failures;
          failure++) {
-        LOG_LIMITED(LOG_LEVEL_INFO, "node %s has lost its neighbour on port %u",
-                    mac_to_text(failure->node).text, failure->port);
+        LOG_INFO("node %s has lost its neighbour on port %u", mac_to_text(failure->node).text, failure->port);
         announce(bulletin, "failure",
                  json_pack("{so si}", "id", agent_status_mac(failure->node), "port", failure->port));
     }

@@ -35,8 +35,7 @@ static void on_failure(void *station, const struct etdp_summary *node)
 
 static void on_twin(void *station, uint64_t id)
 {
-    LOG_LIMITED(LOG_LEVEL_WARNING, "two nodes seem to have the ID %s; give one another --id",
-                mac_to_text(id).text);
+    LOG_WARNING("two nodes seem to have the ID %s; give one another --id", mac_to_text(id).text);
 }
 
 /* TLS runs from the switch to the controller, so here an ssl: target is like any other. */
@@ -47,8 +46,7 @@ static bool on_stream(void *context, struct etdp_stream *stream)
     struct bufferevent *socket;
 
     if (!station->settings->has_controller) {
-        LOG_LIMITED(LOG_LEVEL_WARNING, "switch %s asks for a controller; give --controller",
-                    mac_to_text(stream->node).text);
+        LOG_WARNING("switch %s asks for a controller; give --controller", mac_to_text(stream->node).text);
         return false;
     }
     socket =

@@ -160,13 +160,12 @@ static enum refusal take_features(struct survey_channel *peer, struct reader bod
     if (peer->surveyed.send || (!is_old && rest[5] != 0)) /* said again, or on an auxiliary connection */
         return ACCEPTED;
     if (id == peer->owner->root_id) {
-        LOG_LIMITED(LOG_LEVEL_WARNING, "switch %016" PRIx64 " has this root's ID; give another --id", id);
+        LOG_WARNING("switch %016" PRIx64 " has this root's ID; give another --id", id);
         dismiss(peer);
         return ACCEPTED;
     }
     if (twin) {
-        LOG_LIMITED(LOG_LEVEL_WARNING,
-                    "switch %016" PRIx64 " has connected again; if two have that datapath ID, "
+        LOG_WARNING("switch %016" PRIx64 " has connected again; if two have that datapath ID, "
                     "give one another",
                     id);
         dismiss(CONTAINER_OF(twin, struct survey_channel, surveyed));
@@ -175,7 +174,7 @@ static enum refusal take_features(struct survey_channel *peer, struct reader bod
     peer->surveyed.send = send_frame;
     peer->is_surveyed = true;
     hddp_survey_add(peer->owner->survey, &peer->surveyed, clock_now_ns());
-    LOG_LIMITED(LOG_LEVEL_INFO, "switch %016" PRIx64 " has connected", id);
+    LOG_INFO("switch %016" PRIx64 " has connected", id);
     survey_messages_write_controller_id(start(peer, OFPT_EXPERIMENTER, FOR_CONTROLLER_ID));
     finish(peer);
     send_bare(peer, OFPT_BARRIER_REQUEST, FOR_CONTROLLER_ID);
@@ -244,13 +243,12 @@ static void on_error(void *context, uint32_t purpose, uint16_t type, uint16_t co
     peer->lacks_controller_ids |= purpose == FOR_CONTROLLER_ID;
     peer->has_flow &= purpose != FOR_FLOW;
     if (purpose == FOR_CONTROLLER_ID)
-        LOG_LIMITED(LOG_LEVEL_WARNING,
-                    "switch %016" PRIx64 " has no controller IDs, so its other controllers "
+        LOG_WARNING("switch %016" PRIx64 " has no controller IDs, so its other controllers "
                     "get HDDP's frames too; see that they do not forward them",
                     peer->surveyed.id);
     else
-        LOG_LIMITED(LOG_LEVEL_WARNING, "switch %016" PRIx64 " has refused %s with error type %u, code %u",
-                    peer->surveyed.id, purpose == FOR_FLOW ? "the flow for HDDP" : "a request", type, code);
+        LOG_WARNING("switch %016" PRIx64 " has refused %s with error type %u, code %u", peer->surveyed.id,
+                    purpose == FOR_FLOW ? "the flow for HDDP" : "a request", type, code);
 }
 
 static void on_ready(void *peer)
@@ -272,9 +270,9 @@ static void on_end(void *context, const char *cause)
     struct survey_channel *peer = context;
 
     if (peer->is_surveyed)
-        LOG_LIMITED(LOG_LEVEL_INFO, "switch %016" PRIx64 " has gone: %s", peer->surveyed.id, cause);
+        LOG_INFO("switch %016" PRIx64 " has gone: %s", peer->surveyed.id, cause);
     else
-        LOG_LIMITED(LOG_LEVEL_INFO, "a connection has ended before its switch was known: %s", cause);
+        LOG_INFO("a connection has ended before its switch was known: %s", cause);
     destroy(peer);
 }
 
@@ -285,8 +283,7 @@ void survey_channels_accept(struct survey_channels *channels, struct bufferevent
     struct survey_channel *peer;
 
     if (channels->count == SURVEY_CHANNELS_MAX) {
-        LOG_LIMITED(LOG_LEVEL_WARNING, "%s: refused a switch, since %d are connected", name,
-                    SURVEY_CHANNELS_MAX);
+        LOG_WARNING("%s: refused a switch, since %d are connected", name, SURVEY_CHANNELS_MAX);
         bufferevent_free(stream);
         return;
     }

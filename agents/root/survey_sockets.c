@@ -67,7 +67,7 @@ static struct survey_socket *open_socket(struct survey_sockets *sockets, const s
     claim_add_hddp(&claim);
     fd = agent_socket_open(state->link_index, &claim, &error);
     if (fd < 0) {
-        LOG_LIMITED(LOG_LEVEL_WARNING, "%s: %s", state->identity.name, error.text);
+        LOG_WARNING("%s: %s", state->identity.name, error.text);
         return NULL;
     }
     socket = memory_zeroed(sizeof *socket);
@@ -113,8 +113,7 @@ void survey_sockets_follow(void *context, const struct agent_port_state *state, 
     int link_index = is_bridged ? 0 : state->link_index;
 
     if (is_bridged)
-        LOG_LIMITED(LOG_LEVEL_WARNING,
-                    "%s is on a bridge, so a root runs no HDDP there; give --iface the bridge itself",
+        LOG_WARNING("%s is on a bridge, so a root runs no HDDP there; give --iface the bridge itself",
                     state->identity.name);
     if (socket && socket->link_index != link_index) {
         close_socket(socket);

@@ -35,7 +35,7 @@ static void on_failure(struct evconnlistener *socket, void *context)
 {
     struct listener *listener = context;
 
-    LOG_LIMITED(LOG_LEVEL_WARNING, "%s: cannot accept: %s", listener->target.text, strerror(errno));
+    LOG_WARNING("%s: cannot accept: %s", listener->target.text, strerror(errno));
     evconnlistener_disable(socket);
     timer_restart(listener->resume, PAUSE_MS);
 }

@@ -54,7 +54,6 @@ void log_write_at(struct log_site *site, enum log_level level, const char *forma
 #define LOG_WARNING(...) LOG_AT(LOG_LEVEL_WARNING, __VA_ARGS__)
 #define LOG_INFO(...) LOG_AT(LOG_LEVEL_INFO, __VA_ARGS__)
 #define LOG_DEBUG(...) LOG_AT(LOG_LEVEL_DEBUG, __VA_ARGS__)
-#define LOG_LIMITED LOG_AT
 
 /* Before libevent is first used, so that its own messages come here. */
 void log_take_over_libevent(void);

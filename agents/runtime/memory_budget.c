@@ -135,7 +135,6 @@ bool memory_budget_admits(size_t size)
     }
     allowance = MIN(MAX(spare + (int64_t)size, 0) / 2, MAX_ALLOWANCE);
     next_look_ns = began_ns + REST_FACTOR * (clock_now_ns() - began_ns);
-    LOG_LIMITED(LOG_LEVEL_WARNING,
-                "memory is short, so a request is refused; delete rules, or raise the limit");
+    LOG_WARNING("memory is short, so a request is refused; delete rules, or raise the limit");
     return false;
 }

@@ -78,7 +78,7 @@ void nic_rules_fail(struct nic_rules *rules, uint16_t port, const char *what)
 
     if (rules->backend->has_failed)
         return;
-    LOG_LIMITED(LOG_LEVEL_WARNING, "ethdev %u cannot %s; forwarding in software for a while", port, what);
+    LOG_WARNING("ethdev %u cannot %s; forwarding in software for a while", port, what);
     rules->backend->has_failed = true;
     LIST_FOREACH (rule, &rules->in_nics, siblings) {
         read_count(rule);
@@ -90,8 +90,7 @@ void nic_rules_fail(struct nic_rules *rules, uint16_t port, const char *what)
     for (uint16_t id = 0; id < RTE_MAX_ETHPORTS; id++) {
         if (nic_rules_flush_again(rules, id))
             continue;
-        LOG_LIMITED(LOG_LEVEL_ERROR, "ethdev %u cannot flush its rules; taking its link down until it can",
-                    id);
+        LOG_ERROR("ethdev %u cannot flush its rules; taking its link down until it can", id);
         rte_eth_dev_set_link_down(id);
     }
 }

@@ -69,10 +69,9 @@ static void set_faults(struct offload_port *port, const char *receive_fault, con
     const char *name = port->port->spec.name;
 
     if (receive_fault && receive_fault != port->receive_fault)
-        LOG_LIMITED(LOG_LEVEL_WARNING, "port %u (%s): XDP does not receive from it: %s", number, name,
-                    receive_fault);
+        LOG_WARNING("port %u (%s): XDP does not receive from it: %s", number, name, receive_fault);
     if (send_fault && send_fault != port->send_fault && send_fault != receive_fault)
-        LOG_LIMITED(LOG_LEVEL_WARNING, "port %u (%s): XDP does not send to it: %s", number, name, send_fault);
+        LOG_WARNING("port %u (%s): XDP does not send to it: %s", number, name, send_fault);
     port->receive_fault = receive_fault;
     port->send_fault = send_fault;
 }

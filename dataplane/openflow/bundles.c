@@ -90,7 +90,7 @@ static enum refusal commit(struct connection *connection, const struct bundle *b
 
         /* Such as a packet-out whose group a later message has deleted. */
         if (refusal)
-            LOG_LIMITED(LOG_LEVEL_WARNING, "%s: a committed bundle's message with xid %#x had no effect: %s",
+            LOG_WARNING("%s: a committed bundle's message with xid %#x had no effect: %s",
                         connection->target->text, load_be32(message + 4), refusal_name(refusal));
     }
     return ACCEPTED;

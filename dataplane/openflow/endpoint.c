@@ -43,7 +43,7 @@ static void schedule_retry(struct endpoint *endpoint, const char *cause)
                                endpoint->owner->state->settings->max_backoff_ms);
     timer_restart(endpoint->retry, endpoint->backoff_ms);
     if (!endpoint->has_reported_failure)
-        LOG_LIMITED(LOG_LEVEL_WARNING, "%s: %s; trying again", endpoint->target.text, cause);
+        LOG_WARNING("%s: %s; trying again", endpoint->target.text, cause);
     LOG_DEBUG("%s: next attempt in %u ms", endpoint->target.text, endpoint->backoff_ms);
     endpoint->has_reported_failure = true;
 }
@@ -58,7 +58,7 @@ static void on_ready(void *context)
     endpoint->counts.n_connections++;
     endpoint->has_reported_failure = false;
     if (!endpoint->listener)
-        LOG_LIMITED(LOG_LEVEL_INFO, "%s: connected", endpoint->target.text);
+        LOG_INFO("%s: connected", endpoint->target.text);
     endpoint->owner->on_change(endpoint->owner);
 }
 
@@ -139,7 +139,7 @@ static void turn_away(const struct endpoint *endpoint, int fd)
     struct error cause;
 
     error_format(&cause, "the listener has %d connections already; close some", MAX_PEERS);
-    LOG_LIMITED(LOG_LEVEL_WARNING, "%s: %s", endpoint->target.text, cause.text);
+    LOG_WARNING("%s: %s", endpoint->target.text, cause.text);
     refusal_write(&writer, OFP_VERSION_1_0, 0, REFUSED_HELLO_TOO_MANY_CONNECTIONS);
     write_bytes(&writer, cause.text, strlen(cause.text));
     store_be16(writer.bytes + 2, writer.size);

@@ -67,7 +67,7 @@ enum refusal port_messages_serve_mod(struct request *request)
     if (request->phase == PHASE_STAGING ||
         port_manager_configure(request->datapath->ports, port, config, mask, &error))
         return ACCEPTED;
-    LOG_LIMITED(LOG_LEVEL_WARNING, "port %u (%s): %s", port->port.number, port->spec.name, error.text);
+    LOG_WARNING("port %u (%s): %s", port->port.number, port->spec.name, error.text);
     return REFUSED_PORT_NOT_PERMITTED;
 }
 

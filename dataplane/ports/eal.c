@@ -43,7 +43,7 @@ static ssize_t write_log(void *cookie, const char *text, size_t size)
     if (holding_complaints || rte_log_cur_msg_loglevel() > (int)RTE_LOG_WARNING)
         LOG_DEBUG("DPDK: %.*s", length, text);
     else
-        LOG_LIMITED(LOG_LEVEL_WARNING, "DPDK: %.*s", length, text);
+        LOG_WARNING("DPDK: %.*s", length, text);
     return (ssize_t)size;
 }
 

@@ -147,8 +147,8 @@ void port_agents_update(struct port_agents *agents, struct switch_port *port)
     state.link_index = device && port->spec.kind == PORT_KIND_LINUX ? device->link_index : 0;
     has_new_claim |= !port->agent_traffic.has_socket;
     if (!agent_set_port(agents->agent, &state, &error))
-        LOG_LIMITED(LOG_LEVEL_WARNING, "port %u (%s): the agents' frames will queue with data: %s",
-                    port->port.number, port->spec.name, error.text);
+        LOG_WARNING("port %u (%s): the agents' frames will queue with data: %s", port->port.number,
+                    port->spec.name, error.text);
     port->agent_traffic.has_socket = agent_uses_link(agents->agent, port->port.number, state.link_index);
     if (device && has_new_claim && port->agent_traffic.has_socket)
         claim_filter_socket(&claim, device->ops->descriptor(device, 0), false);

@@ -168,8 +168,7 @@ static void report_state(struct port_manager *manager, struct switch_port *port)
     if (update_state(manager, port))
         announce(manager, port, PORT_CHANGED);
     if (had_carrier != port->state.has_carrier)
-        LOG_LIMITED(LOG_LEVEL_INFO, "port %u (%s): link %s", port->port.number, port->spec.name,
-                    had_carrier ? "down" : "up");
+        LOG_INFO("port %u (%s): link %s", port->port.number, port->spec.name, had_carrier ? "down" : "up");
 }
 
 static bool needs_checking(const struct switch_port *port)
@@ -192,14 +191,14 @@ static void try_reopening(struct port_manager *manager, struct switch_port *port
     port->is_waiting_to_reopen = link_monitor_query(manager->links, port->spec.device, 0, &link) &&
                                  !open_device(manager, port, &error);
     if (port->is_waiting_to_reopen && !has_failed_before)
-        LOG_LIMITED(LOG_LEVEL_WARNING, "port %u (%s): %s", port->port.number, port->spec.name, error.text);
+        LOG_WARNING("port %u (%s): %s", port->port.number, port->spec.name, error.text);
 }
 
 static void refresh(struct port_manager *manager, struct switch_port *port)
 {
     if (port->device && !port->device->ops->is_attached(port->device)) {
-        LOG_LIMITED(LOG_LEVEL_INFO, "port %u (%s): the interface has gone; waiting for it to return",
-                    port->port.number, port->spec.name);
+        LOG_INFO("port %u (%s): the interface has gone; waiting for it to return", port->port.number,
+                 port->spec.name);
         close_device(manager, port);
         report_state(manager, port);
     }

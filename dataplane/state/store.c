@@ -103,7 +103,7 @@ static void note_outcome(struct store *store)
         if (store->has_failed)
             LOG_INFO("%s is up to date again", store->file.path);
         else if (job->everything.size > 0 && !job->has_replaced)
-            LOG_LIMITED(LOG_LEVEL_WARNING, "the state file cannot be made smaller: %s", job->error.text);
+            LOG_WARNING("the state file cannot be made smaller: %s", job->error.text);
     } else {
         if (store->unwritten.size > 0)
             write_bytes(&job->changes, store->unwritten.bytes, store->unwritten.size);
@@ -185,8 +185,7 @@ static bool has_room(struct keeper *keeper, size_t count, size_t n_parts)
         store->room = state_file_room(&store->file);
     if (needed > store->room) {
         if (!store->is_short)
-            LOG_LIMITED(LOG_LEVEL_ERROR, "the disk of %s is full, so nothing can be added; make room",
-                        store->file.path);
+            LOG_ERROR("the disk of %s is full, so nothing can be added; make room", store->file.path);
         timer_start_if_idle(store->timer, GATHER_MS); /* a new file may be smaller */
     }
     store->is_short = needed > store->room;
