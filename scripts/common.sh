@@ -21,19 +21,26 @@ as_owner() {
     fi
 }
 
+# Runs a command, and shows its output only if it fails.
+quietly() {
+    local output
+    if ! output=$("$@" 2>&1); then
+        echo "$output" >&2
+        return 1
+    fi
+}
+
 # build FOLDER [MESON-OPTION]...
 build() {
-    local folder=$1 output
-    shift
-    if [[ ! -f $folder/build.ninja ]] && ! output=$(as_owner meson setup "$folder" "$@" 2>&1); then
-        echo "$output" >&2
-        return 1
-    fi
-    echo "Building in $folder/"
-    if ! output=$(as_owner ninja -C "$folder" 2>&1); then
-        echo "$output" >&2
-        return 1
-    fi
+    [[ -f $1/build.ninja ]] || quietly as_owner meson setup "$@" || return
+    echo "Building in $1/"
+    quietly as_owner ninja -C "$1"
+}
+
+set_up_fuzzers() {
+    [[ -f build-fuzz/build.ninja ]] || quietly as_owner env CC=clang meson setup build-fuzz -Dfuzz=true \
+        -Debpf=disabled -Doptimization=1 -Dwerror=true -Db_sanitize=address,undefined -Db_lundef=false \
+        -Dc_args='-fsanitize=fuzzer-no-link -fno-sanitize-recover=all'
 }
 
 # run_in_lab PACKAGE-SET MODULE [ARGUMENT]...

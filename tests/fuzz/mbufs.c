@@ -11,6 +11,7 @@
 #define HEADER_SIZE RTE_CACHE_LINE_SIZE /* a pool's own, before each object */
 #define MBUF_SIZE (sizeof(struct rte_mbuf) + RTE_MBUF_DEFAULT_BUF_SIZE)
 
+static struct rte_mempool *only_pool;
 static unsigned n_in_use;
 static unsigned limit;
 static uint8_t filling;
@@ -51,10 +52,10 @@ WRAP(struct rte_mempool *, eal_start, const struct eal_settings *settings, struc
 {
     static const struct rte_mempool_ops ops = {
         .name = "heap", .alloc = prepare, .enqueue = give_back, .dequeue = take, .get_count = count_free};
-    static struct rte_mempool *pool;
+    struct rte_mempool *pool = only_pool;
 
     if (!pool) {
-        pool = memory_aligned(sizeof *pool + sizeof(struct rte_pktmbuf_pool_private));
+        only_pool = pool = memory_aligned(sizeof *pool + sizeof(struct rte_pktmbuf_pool_private));
         *pool = (struct rte_mempool){.size = MBUFS_USUAL_LIMIT,
                                      .elt_size = MBUF_SIZE,
                                      .header_size = HEADER_SIZE,
@@ -65,6 +66,11 @@ WRAP(struct rte_mempool *, eal_start, const struct eal_settings *settings, struc
     limit = MBUFS_USUAL_LIMIT;
     filling = 0;
     return pool;
+}
+
+WRAP(void, rte_mempool_walk, void (*visit)(struct rte_mempool *, void *), void *context)
+{
+    visit(only_pool, context);
 }
 
 WRAP(void, eal_stop, struct rte_mempool *pool)

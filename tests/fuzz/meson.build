@@ -35,6 +35,7 @@ fuzz_switch = declare_dependency(
     'link_monitor_query',
     'link_monitor_set_up',
     'link_monitor_speed_mbps',
+    'rte_mempool_walk',
     'state_file_close',
     'state_file_open',
     'state_file_replace',

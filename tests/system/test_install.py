@@ -112,7 +112,7 @@ def test_an_example_configuration_is_right_as_it_is_and_with_every_line_used(ins
     (tmp_path / "network.key").write_text(os.urandom(32).hex())
     text, n_lines = re.subn(r"(?m)^#(?=\w)", "", example.read_text().replace("/etc/knit", str(tmp_path)))
     assert n_lines > 5
-    (tmp_path / "all.conf").write_text(text)
+    (tmp_path / "all.conf").write_text(text.replace("protocols = hddp", "protocols = etdp,hddp"))
     installed.run(name, "--config", tmp_path / "all.conf", "--check-config")
 
 
