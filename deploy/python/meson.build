@@ -9,14 +9,14 @@ foreach folder : searched.stdout().strip().split('\n')
 endforeach
 package = modules / 'knit'
 
-# The benchmarks and the simulator need a checkout.
+# The benchmarks, the soak and the simulator need a checkout.
 install_subdir(
   source / 'scripts/knit',
   install_dir: modules,
   exclude_files: ['bench.py', 'bench_control.py', 'manpage.py', 'simulate.py'],
   exclude_directories: [
     '__pycache__', 'apps/__pycache__', 'benchmarks', 'lab/__pycache__', 'plan/__pycache__',
-    'services/__pycache__', 'services/cool/__pycache__',
+    'services/__pycache__', 'services/cool/__pycache__', 'soak',
   ],
 )
 
