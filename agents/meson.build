@@ -14,6 +14,7 @@ runtime_archive = static_library(
   files(
     'runtime/capabilities.c',
     'runtime/control_socket.c',
+    'runtime/cpu_list.c',
     'runtime/daemon.c',
     'runtime/dialer.c',
     'runtime/error.c',

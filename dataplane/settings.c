@@ -6,6 +6,7 @@
 #include "channel/wire.h"
 #include "classifier/rcu.h"
 #include "node/hddp_options.h"
+#include "runtime/cpu_list.h"
 #include "runtime/daemon.h"
 #include "runtime/memory.h"
 #include "tables/tables.h"
@@ -208,34 +209,11 @@ static bool set_max_backoff(void *context, const char *value, struct error *erro
     return text_to_number(value, 1, MAX_INTERVAL_MS, &((struct settings *)context)->max_backoff_ms, error);
 }
 
-static bool add_cpu_range(cpu_set_t *cpus, char *range)
-{
-    const char *first_text = strsep(&range, "-");
-    struct error ignored;
-    unsigned first;
-    unsigned last;
-
-    if (!text_to_number(first_text, 0, CPU_SETSIZE - 1, &first, &ignored) ||
-        !text_to_number(range ? range : first_text, first, CPU_SETSIZE - 1, &last, &ignored))
-        return false;
-    for (unsigned cpu = first; cpu <= last; cpu++)
-        CPU_SET(cpu, cpus);
-    return true;
-}
-
 static bool set_cores(void *context, const char *value, struct error *error)
 {
     cpu_set_t *cpus = &((struct settings *)context)->polling_cpus;
-    char *copy = memory_format("%s", value);
-    bool good = true;
 
-    CPU_ZERO(cpus);
-    for (char *rest = copy; good && rest;) {
-        rest += strspn(rest, " ");
-        good = add_cpu_range(cpus, strsep(&rest, ","));
-    }
-    free(copy);
-    if (!good)
+    if (!cpu_list_parse(value, cpus))
         return ERROR_SET(error, "'%s' is not a list of CPUs; write one such as 2 or 2,4-7", value);
     return CPU_COUNT(cpus) <= RCU_MAX_READERS ||
            ERROR_SET(error, "too many CPUs; give at most %d", RCU_MAX_READERS);

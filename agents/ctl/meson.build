@@ -6,7 +6,6 @@ knitctl_sources = files(
   'doctor/check_hugepages.c',
   'doctor/check_iommu.c',
   'doctor/check_permissions.c',
-  'doctor/cpu_list.c',
   'doctor/doctor.c',
   'doctor/intent.c',
   'doctor/interfaces.c',

@@ -1,6 +1,6 @@
 #include "ctl/doctor/checks.h"
-#include "ctl/doctor/cpu_list.h"
 #include "ctl/doctor/machine.h"
+#include "runtime/cpu_list.h"
 #include "runtime/memory.h"
 
 #define CPUS "/sys/devices/system/cpu"

@@ -7,8 +7,8 @@
 
 #include <knit/dpdk_budget.h>
 
-#include "ctl/doctor/cpu_list.h"
 #include "ctl/doctor/machine.h"
+#include "runtime/cpu_list.h"
 #include "runtime/memory.h"
 #include "runtime/options.h"
 

@@ -7,7 +7,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "ctl/doctor/cpu_list.h"
+#include "runtime/cpu_list.h"
 #include "runtime/memory.h"
 
 static const char *root = "";

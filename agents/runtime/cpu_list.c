@@ -1,4 +1,4 @@
-#include "ctl/doctor/cpu_list.h"
+#include "runtime/cpu_list.h"
 
 #include <string.h>
 
