@@ -115,8 +115,10 @@ static void note_outcome(struct store *store)
     store->has_failed = !job->is_stored;
     store->file_size = store->file.size;
     store->is_writing = false;
+    /* NOLINTBEGIN(clang-analyzer-unix.Malloc): through store_of(), it misses that the job is cleared. */
     free(job->changes.bytes);
     free(job->everything.bytes);
+    /* NOLINTEND(clang-analyzer-unix.Malloc) */
     *job = (struct state_job){0};
 }
 

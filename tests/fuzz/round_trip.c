@@ -251,6 +251,7 @@ static struct writer describe_state(void)
 
     for (char *rest = dump; rest;)
         text_list_add(&lines, strsep(&rest, "\n"));
+    REQUIRE(lines.items);
     qsort(lines.items, lines.count, sizeof *lines.items, compare_lines);
     for (unsigned i = 0; i < lines.count; i++) {
         write_bytes(&writer, lines.items[i], strlen(lines.items[i]));

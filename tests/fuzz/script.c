@@ -173,6 +173,7 @@ void script_run(struct reader reader, void (*carry_out)(const struct step *step)
 
     split(reader, &script);
     for (struct step *step = script.steps; step < script.steps + script.count; step++) {
+        /* NOLINTNEXTLINE(clang-analyzer-optin.portability.UnixAPI): ASan's malloc() takes a size of 0. */
         uint8_t *copy = memory_checked(malloc(step->size));
 
         step->bytes = memcpy(copy, step->bytes, step->size);

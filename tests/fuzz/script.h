@@ -13,7 +13,7 @@ struct step {
 };
 
 /* Carries out each step. Its bytes are a block of their own, so that ASan notices a read past them. */
-void script_run(struct reader script, void (*carry_out)(const struct step *step));
+void script_run(struct reader reader, void (*carry_out)(const struct step *step));
 
 /* The bytes with a zero after them. The caller frees the result. */
 char *step_text(const struct step *step);
