@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 #include <string.h>
+#include <strings.h>
 
 #include "channel/wire.h"
 #include "classifier/rcu.h"
@@ -107,6 +108,10 @@ static bool add_controller(void *context, const char *value, struct error *error
 
     if (text_after(value, "inband"))
         return add_inband(context, value, text_after(value, "inband"), error);
+    if (!strchr(value, ':') || strncasecmp(value, "inband", strlen("inband")) == 0)
+        return ERROR_SET(error,
+                         "'%s' is not a target; write inband, tcp:HOST[:PORT], ssl:HOST[:PORT] or unix:PATH",
+                         value);
     return target_parse(&target, value, error) && add_target(context, &target, error);
 }
 

@@ -59,6 +59,8 @@ def assert_one_line(done, *words):
         ("--port dpdk:net_null0 --port dpdk:net_null0", "another port has this device"),
         ("--port dpdk:ffff:ff:1f.7", "no PCI device ffff:ff:1f.7"),
         ("--controller 127.0.0.1", "not a target"),
+        ("--controller in-band", "write inband"),
+        ("--controller INBAND:ssl", "write inband"),
         ("--controller tcp:127.0.0.1:99999", "TCP port"),
         ("--controller tcp:::1", "[brackets]"),
         ("--controller tcp:300.1.1.1", "not an IP address"),
