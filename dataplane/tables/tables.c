@@ -119,8 +119,15 @@ bool tables_tune(struct tables *tables)
 {
     bool call_again = false;
 
-    for (unsigned i = 0; i < N_TABLES; i++)
-        call_again |= classifier_tune(&tables->flow_tables[i].classifier);
+    for (unsigned i = 0; i < N_TABLES; i++) {
+        struct classifier *classifier = &tables->flow_tables[i].classifier;
+        const struct classifier_view *before = OBSERVE(&classifier->view);
+
+        call_again |= classifier_tune(classifier);
+        /* New parts may choose another of the overlapping flows that share a priority. */
+        if (OBSERVE(&classifier->view) != before)
+            version_advance(&tables->version);
+    }
     return call_again;
 }
 

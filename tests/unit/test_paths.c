@@ -1,6 +1,8 @@
 /* Every way through the tables against the plainest: single packets, interpreted, without the cache. */
 #include "rig.h"
 
+#include <sched.h>
+
 #include <rte_vect.h>
 
 #include "pipeline/frame.h"
@@ -348,6 +350,35 @@ static void the_cache_grows_to_hold_many_flows(void **state)
     assert_in_range(pipeline->cache_hits - hits, N_FLOWS - N_FLOWS / 100, N_FLOWS);
 }
 
+/* Which of two overlapping flows of one priority wins is open, but the cache must not have its own answer. */
+static void ties_fall_alike_with_and_without_the_cache_after_tuning(void **state)
+{
+    uint8_t cached[1000];
+
+    for (unsigned seed = 0; seed < 20; seed++) {
+        random_start(seed);
+        create_switch(state);
+        for (unsigned i = 0; i < 60; i++) {
+            struct action output = compiled(ACTION_OUTPUT, 2 + i % 3);
+            struct flow_spec spec = {.instructions.apply = {&output, 1}};
+
+            match_add(&spec.match, FIELD_ETH_TYPE, ETH_P_IP, UINT64_MAX);
+            match_add(&spec.match, FIELD_IPV4_SRC, random_bits(), random_below(ARRAY_SIZE(cached)));
+            assert_int_equal(flow_add(fabric.tables, &spec), ACCEPTED);
+        }
+        pipeline->budget = (struct cache_budget){true, CACHE_CREDIT, CACHE_REST};
+        send_flows(ARRAY_SIZE(cached), BURST);
+        while (tables_tune(fabric.tables))
+            sched_yield();
+        send_flows(ARRAY_SIZE(cached), BURST);
+        memcpy(cached, last_ports, sizeof cached);
+        pipeline->budget = (struct cache_budget){false, CACHE_CREDIT, CACHE_REST};
+        send_flows(ARRAY_SIZE(cached), BURST);
+        assert_memory_equal(last_ports, cached, sizeof cached);
+        destroy_switch(state);
+    }
+}
+
 static void check_order(struct port *port, struct pipeline *from, struct rte_mbuf **frames, unsigned n)
 {
     assert_int_equal(n, BURST);
@@ -396,6 +427,7 @@ int main(void)
         cmocka_unit_test(bursts_and_cached_paths_fare_as_single_interpreted_packets),
         cmocka_unit_test(vector_code_packs_and_compares_keys_as_portable_code_does),
         WITH_SWITCH(the_cache_grows_to_hold_many_flows),
+        cmocka_unit_test(ties_fall_alike_with_and_without_the_cache_after_tuning),
         WITH_SWITCH(hits_do_not_overtake_misses),
         WITH_SWITCH(the_cache_rests_while_it_does_not_pay),
     };
