@@ -7,6 +7,7 @@
 #include "openflow/group_text.h"
 #include "openflow/match_codec.h"
 #include "openflow/meter_text.h"
+#include "openflow/table_features.h"
 #include "runtime/memory.h"
 #include "state/state_configuration.h"
 #include "state/state_records.h"
@@ -229,6 +230,7 @@ void round_trip_check_text(void)
 {
     struct tables *tables = switch_tables();
 
+    table_features_reset(server_state(knitd.server)); /* a goto outlives its table, but cannot be added so */
     if (tables->meters.by_id.count + tables->groups.by_id.count > 0)
         check_groups_and_meters();
     for (unsigned table = 0; table < N_TABLES; table++) {

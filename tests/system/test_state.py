@@ -124,6 +124,19 @@ def test_what_a_controller_configured_returns(lab, start):
     assert "NO_FWD" not in start("--port=tap:t1", "--port=tap:other").ofctl("dump-ports-desc")
 
 
+def test_a_goto_outlives_its_table_and_a_restart(folder, make_rig):
+    rig = make_rig(f"--state-dir={folder}")
+    rig.switch.add_flows("priority=2,udp,actions=goto_table:9", "table=9,actions=2", "priority=1,actions=3")
+    rig.channel.items(features_request([table(0)]))
+    have_file_replaced(rig.switch, folder)
+    before = dump(rig.switch)
+    assert "goto_table:9" in str(before) and "table=9" not in str(before)
+    kill(rig.switch)
+    switch = rig.lab.start_switch(f"--state-dir={folder}")
+    assert dump(switch) == before
+    assert switch.ctl("trace", "in_port=1,udp")["steps"][-1]["text"] == "dropped: table_miss"
+
+
 def test_a_bucket_does_not_come_to_watch_a_group_that_was_added_later(folder, make_rig):
     rig = make_rig(f"--state-dir={folder}")
     bucket = parser.OFPBucket(watch_port=2, watch_group=0, actions=[parser.OFPActionOutput(2)])
