@@ -13,6 +13,7 @@ runtime_archive = static_library(
   'runtime',
   files(
     'runtime/capabilities.c',
+    'runtime/config_file.c',
     'runtime/control_socket.c',
     'runtime/cpu_list.c',
     'runtime/daemon.c',

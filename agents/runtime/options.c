@@ -1,15 +1,13 @@
 #include "runtime/options.h"
 
-#include <ini.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
+#include "runtime/config_file.h"
 #include "runtime/log.h"
 #include "runtime/memory.h"
 #include "runtime/text.h"
-
-#define MAX_FILE_SIZE (1 << 20)
 
 struct parser {
     const struct option_table *table;
@@ -17,7 +15,6 @@ struct parser {
     struct options_given *given;
     bool is_daemon;
     struct error *error;
-    bool refused_a_line;
 };
 
 static bool apply_log_level(void *settings, const char *value, struct error *error)
@@ -80,53 +77,25 @@ static void print_help(const struct option_table *table, bool is_daemon)
     print_row("version", "", "show the version");
 }
 
-static bool apply_key(struct parser *parser, const char *section, const char *key, const char *value)
+static bool apply_key(void *context, const char *section, const char *key, char *value, struct error *error)
 {
+    struct parser *parser = context;
     const char *program = parser->table->program;
     const struct option_row *row = find_row(parser->table, key, strlen(key));
 
     if (*section && strcasecmp(section, program) != 0)
-        return ERROR_SET(parser->error, "unknown section [%s]; put the keys under [%s]", section, program);
+        return ERROR_SET(error, "unknown section [%s]; put the keys under [%s]", section, program);
     if (!row)
-        return ERROR_SET(parser->error, "unknown key '%.80s'; the nearest is '%s', and %s --help lists all",
-                         key, nearest_name(parser->table, key, strlen(key)), program);
+        return ERROR_SET(error, "unknown key '%.80s'; the nearest is '%s', and %s --help lists all", key,
+                         nearest_name(parser->table, key, strlen(key)), program);
     note(parser, row, value);
-    return row->apply(parser->settings, value, parser->error) || ERROR_WRAP(parser->error, "%s", key);
-}
-
-static int on_key(void *context, const char *section, const char *key, const char *value)
-{
-    struct parser *parser = context;
-    int length = (int)strlen(value);
-    int quoted = length >= 2 && strchr("\"'", value[0]) && value[length - 1] == value[0];
-    char *unquoted = memory_format("%.*s", length - 2 * quoted, value + quoted);
-
-    parser->refused_a_line = !apply_key(parser, section, key, unquoted);
-    free(unquoted);
-    return !parser->refused_a_line;
+    return row->apply(parser->settings, value, error) || ERROR_WRAP(error, "%s", key);
 }
 
 static bool apply_file(struct parser *parser, const char *path)
 {
-    static char comment_marks[] = ";#";
-    char *text = text_read_file(path, MAX_FILE_SIZE, parser->error);
-    int bad_line;
-
-    if (!text)
-        return false;
     note(parser, &config_row, path);
-    ini_allow_multiline = false;
-    ini_inline_comment_prefixes = comment_marks;
-    ini_stop_on_first_error = true;
-    ini_use_stack = false;
-    ini_max_line = ini_initial_alloc = (int)strlen(text) + 3;
-    bad_line = ini_parse_string(text, on_key, parser);
-    free(text);
-    if (bad_line == 0)
-        return true;
-    if (!parser->refused_a_line)
-        error_format(parser->error, "not understood; write KEY = VALUE, or start a comment with #");
-    return ERROR_WRAP(parser->error, "%s, line %d", path, bad_line);
+    return config_file_read(path, apply_key, parser, parser->error);
 }
 
 /* Reads "--name value" or "--name=value" at argv[*at] and moves past it. */

@@ -1,6 +1,5 @@
 #include "ctl/doctor/intent.h"
 
-#include <ini.h>
 #include <limits.h>
 #include <net/if.h>
 #include <string.h>
@@ -8,17 +7,10 @@
 #include <knit/dpdk_budget.h>
 
 #include "ctl/doctor/machine.h"
+#include "runtime/config_file.h"
 #include "runtime/cpu_list.h"
 #include "runtime/memory.h"
 #include "runtime/options.h"
-
-#define MAX_FILE_SIZE (1 << 20)
-
-struct file_reader {
-    struct intent *intent;
-    struct error *error;
-    bool refused_a_line;
-};
 
 bool intent_has_nic(const struct intent *intent, const char *address)
 {
@@ -82,10 +74,13 @@ static bool set_cores(struct intent *intent, const char *list, struct error *err
 }
 
 /* Other keys make no demands on the machine, and are for knitd to judge. */
-static bool apply_key(struct intent *intent, const char *key, char *value, struct error *error)
+static bool apply_key(void *context, const char *section, const char *key, char *value, struct error *error)
 {
+    struct intent *intent = context;
     char *rest;
 
+    if (*section && strcasecmp(section, "knitd") != 0)
+        return ERROR_SET(error, "[%s] is not knitd's section; give knitd's file", section);
     if (strcasecmp(key, "port") == 0)
         return add_port(intent, value, error);
     if (strcasecmp(key, "cores") == 0)
@@ -105,43 +100,6 @@ static bool apply_key(struct intent *intent, const char *key, char *value, struc
     return true;
 }
 
-static int on_key(void *context, const char *section, const char *key, const char *value)
-{
-    struct file_reader *reader = context;
-    int length = (int)strlen(value);
-    int quoted = length >= 2 && strchr("\"'", value[0]) && value[length - 1] == value[0];
-    char *unquoted = memory_format("%.*s", length - 2 * quoted, value + quoted);
-    bool good = !*section || strcasecmp(section, "knitd") == 0
-                    ? apply_key(reader->intent, key, unquoted, reader->error)
-                    : ERROR_SET(reader->error, "[%s] is not knitd's section; give knitd's file", section);
-
-    free(unquoted);
-    reader->refused_a_line = !good;
-    return good;
-}
-
-/* In the dialect of runtime/options.c, which would refuse the keys that the doctor has no use for. */
-static bool read_file(struct intent *intent, const char *path, struct error *error)
-{
-    static char comment_marks[] = ";#";
-    struct file_reader reader = {intent, error};
-    char *text = text_read_file(path, MAX_FILE_SIZE, error);
-    int bad_line;
-
-    if (!text)
-        return false;
-    ini_allow_multiline = false;
-    ini_inline_comment_prefixes = comment_marks;
-    ini_stop_on_first_error = true;
-    ini_use_stack = false;
-    ini_max_line = ini_initial_alloc = (int)strlen(text) + 3;
-    bad_line = ini_parse_string(text, on_key, &reader);
-    free(text);
-    if (bad_line != 0 && !reader.refused_a_line)
-        error_format(error, "not understood; write KEY = VALUE, or start a comment with #");
-    return bad_line == 0 || ERROR_WRAP(error, "%s, line %d", path, bad_line);
-}
-
 static void add_bound_nics(struct intent *intent)
 {
     struct text_list addresses = machine_list("", NIC_DEVICES);
@@ -159,7 +117,7 @@ static void add_bound_nics(struct intent *intent)
 bool intent_read(struct intent *intent, const struct invocation *invocation, struct error *error)
 {
     *intent = (struct intent){.is_survey = true, .has_local_port = true};
-    if (invocation->config_path && !read_file(intent, invocation->config_path, error))
+    if (invocation->config_path && !config_file_read(invocation->config_path, apply_key, intent, error))
         return false;
     if (invocation->cores && !set_cores(intent, invocation->cores, error))
         return ERROR_WRAP(error, "--cores");
