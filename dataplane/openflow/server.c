@@ -242,10 +242,7 @@ struct switch_state *server_state(struct server *server)
 
 unsigned server_count_connections(const struct server *server, unsigned target)
 {
-    const struct endpoint *endpoint =
-        find_endpoint(server, &server->state.settings->targets[target], are_same);
-
-    return endpoint ? endpoint_count_ready(endpoint) : 0;
+    return server_read_counts(server, target).n_ready;
 }
 
 struct endpoint_counts server_read_counts(const struct server *server, unsigned target)
