@@ -2,7 +2,6 @@
 
 import collections
 import concurrent.futures
-import signal
 import threading
 import time
 
@@ -217,12 +216,9 @@ def test_failover_follows_bfd_whose_frames_no_flow_takes(make_rig):
     assert set(rig.states().values()) == {"offloaded"}
     send_through(2)
     send_through(2, udp(3784))  # only software can tell that this is not BFD's
-    peer.daemon.process.send_signal(signal.SIGSTOP)
-    try:
+    with peer.daemon.paused():
         rig.switch.wait_for_port(2, live=False)
         send_through(3)
-    finally:
-        peer.daemon.process.send_signal(signal.SIGCONT)
     assert rig.n_offloaded() == 2
     rig.add_flows("priority=3,udp,actions=set_field:3784->udp_dst,3")
     assert "agents" in rig.dump("dump-flows")[-1]["offload"]["reason"]

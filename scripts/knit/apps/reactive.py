@@ -55,6 +55,12 @@ class Route:
         return [*(hop.departure for hop in self.hops), self.egress]
 
 
+@dataclasses.dataclass
+class Flood:
+    switches: set[int] = dataclasses.field(default_factory=set)  # that have flooded the frame
+    awaited: set[Place] = dataclasses.field(default_factory=set)  # where a copy has yet to arrive
+
+
 def eth_type_of(frame: bytes) -> int | None:
     """Behind any tags. None for an 802.3 length."""
     types = (int.from_bytes(frame[at : at + 2]) for at in itertools.count(12, 4))
@@ -77,7 +83,7 @@ class Reactive(Service):
         super().__init__(*args, **kwargs)
         self.manner = choice_from("KNIT_REACTIVE", "fwd", "ifwd")
         self.hosts: dict[str, Place] = {}
-        self.floods: dict[int, set[int]] = {}  # by a frame's hash, the switches that have flooded it
+        self.floods: dict[int, Flood] = {}  # by a frame's hash
         self.filter: EventFilter[FlowKey, Route] = EventFilter(MAX_FLOWS)
         self.keys: dict[int, FlowKey] = {}  # by cookie
         self.cookies = itertools.count(1)
@@ -120,11 +126,20 @@ class Reactive(Service):
     def _flood(self, switch: Any, place: Place, frame: bytes) -> None:
         """Each switch floods a frame once, so loops need no spanning tree."""
         if self._is_edge(place):
-            remember(self.floods, hash(frame), set(), MAX_FLOODS)
-        flooded = self.floods.get(hash(frame))
-        if flooded is not None and place.switch not in flooded:
-            flooded.add(place.switch)
+            remember(self.floods, hash(frame), Flood(), MAX_FLOODS)
+        if not (flood := self.floods.get(hash(frame))):
+            return
+        flood.awaited.discard(place)
+        if place.switch not in flood.switches:
+            flood.switches.add(place.switch)
+            departures = (Place(place.switch, port) for port in switch.ports if port != place.port)
+            flood.awaited.update(filter(None, map(self.discovery.neighbour, departures)))
             send_frame(switch, frame, ofp.OFPP_FLOOD, place.port)
+
+    def _is_flooded_copy(self, place: Place, frame: bytes) -> bool:
+        """It stays part of its flood, even if the destination has become known meanwhile."""
+        flood = self.floods.get(hash(frame))
+        return flood is not None and place in flood.awaited
 
     def _route(self, key: FlowKey) -> Route | None:
         ingress, egress = self.hosts.get(key.source), self.hosts[key.destination]
@@ -178,7 +193,7 @@ class Reactive(Service):
             if has_moved:
                 self._forget_outdated()
         egress = self.hosts.get(destination)
-        if not egress:
+        if not egress or self._is_flooded_copy(place, frame):
             self._flood(packet_in.datapath, place, frame)
         elif egress in (place, self.hosts.get(source)):
             return

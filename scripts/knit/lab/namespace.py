@@ -7,6 +7,7 @@ import ctypes
 import fcntl
 import os
 import shlex
+import signal
 import socket
 import struct
 import subprocess
@@ -65,6 +66,14 @@ class Daemon:
         wait_until(lambda: self.process.poll() is not None or text in self.log(), f"'{text}' in the log")
         if text not in self.log():
             raise LabError(f"the daemon ended with status {self.process.returncode}: {self.log().strip()}")
+
+    @contextlib.contextmanager
+    def paused(self) -> Iterator[None]:
+        self.process.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self.process.send_signal(signal.SIGCONT)
 
     def stop(self) -> int:
         self.process.terminate()

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import json
-import signal
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
@@ -116,12 +115,7 @@ class ServiceNetwork(Network):
         flows = sum(each.ofctl("--no-stats dump-flows").count("actions=") for each in self.switches.values())
         return flows, sum(each.ofctl("dump-groups").count("group_id=") for each in self.switches.values())
 
-    @contextlib.contextmanager
-    def controller_stopped(self) -> Iterator[None]:
+    def controller_stopped(self) -> contextlib.AbstractContextManager[None]:
         self.status()
         assert self.controller
-        self.controller.process.send_signal(signal.SIGSTOP)
-        try:
-            yield
-        finally:
-            self.controller.process.send_signal(signal.SIGCONT)
+        return self.controller.paused()

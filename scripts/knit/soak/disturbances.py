@@ -172,9 +172,8 @@ def upset_controller(site: Site, this: Round) -> None:
     site.start_controller()
     site.done["controller restarts"] += 1
     this.wait_for(0.65)
-    site.controller.process.send_signal(signal.SIGSTOP)
-    this.wait_for(0.85)
-    site.controller.process.send_signal(signal.SIGCONT)
+    with site.controller.paused():
+        this.wait_for(0.85)
     site.done["controller freezes"] += 1
 
 
