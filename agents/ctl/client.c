@@ -39,6 +39,14 @@ static void set_patience(const struct client *client, time_t seconds)
     setsockopt(client->socket, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience);
 }
 
+/* With a time limit on the socket, Linux ends a read when the program is stopped and continued. */
+static ssize_t read_socket(void *context, char *bytes, size_t size)
+{
+    const struct client *client = context;
+
+    return TEMP_FAILURE_RETRY(read(client->socket, bytes, size));
+}
+
 bool client_open(struct client *client, const char *path, const char *program, struct error *error)
 {
     struct target *target = &client->target;
@@ -46,9 +54,8 @@ bool client_open(struct client *client, const char *path, const char *program, s
     *client = (struct client){.socket = -1};
     if (!(path ? target_from_path(target, path, error) : find_only_socket(target, program, error)))
         return false;
+    client->replies = memory_checked(fopencookie(client, "r", (cookie_io_functions_t){.read = read_socket}));
     client->socket = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
-    if (client->socket >= 0)
-        client->replies = memory_checked(fdopen(client->socket, "r"));
     if (client->socket < 0 || connect(client->socket, &target->address.any, target->address_size) != 0)
         return ERROR_SET(error, "cannot reach %s: %s; check that the daemon runs, and run as its user",
                          target->text, strerror(errno));
@@ -60,6 +67,8 @@ void client_close(struct client *client)
 {
     if (client->replies)
         fclose(client->replies);
+    if (client->socket >= 0)
+        close(client->socket);
     free(client->line);
 }
 

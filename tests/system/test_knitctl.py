@@ -5,6 +5,8 @@ import json
 import re
 import shlex
 import signal
+import socket
+from pathlib import Path
 
 import pytest
 from os_ken.ofproto import ofproto_v1_3 as ofp
@@ -169,6 +171,25 @@ def test_captures_run_side_by_side_and_end_by_count_or_signal(rig):
     everything.send_signal(signal.SIGINT)
     assert (everything.wait(), frames_in(all_path)) == (0, [udp(1), udp(7), udp(2), udp(7)])
     assert run(["tshark", "-r", str(all_path), "-Tfields", "-eudp.dstport"]).split() == ["1", "7", "2", "7"]
+
+
+def test_a_command_outlasts_being_suspended_in_the_middle_of_an_answer(lab):
+    def wait_for_state(letter):
+        stat = Path(f"/proc/{client.process.pid}/stat")
+        wait_until(lambda: stat.read_text().split()[2] == letter, f"knitctl to be in state {letter}")
+
+    path = lab.folder / "slow.ctl"
+    with socket.create_server(str(path), family=socket.AF_UNIX) as server:
+        client = lab.spawn([find_program("knitctl"), f"--ctl={path}", "--json", "show"])
+        with server.accept()[0] as daemon, daemon.makefile() as requests:
+            requests.readline()
+            for part in b'{"result": {"answer"', b": 42}}\n":
+                wait_for_state("S")
+                with client.paused():
+                    wait_for_state("T")
+                wait_for_state("S")
+                daemon.sendall(part)
+            assert (client.process.wait(), json.loads(client.log())) == (0, {"answer": 42})
 
 
 def test_top_shows_rates_and_the_reasons_for_drops(own_rig):
