@@ -62,10 +62,7 @@ def test_a_mark_is_counted_and_is_not_believed_for_a_fragment(lab):
 
 @pytest.mark.parametrize("call", [call for call in CALLS if call != "flush"])
 def test_traffic_stays_right_whichever_call_fails_and_returns_to_the_nic_afterwards(lab, call):
-    rig = nic_rig(lab)
-    load(rig)
-    for period in 17, 5, 2, 1:
-        setattr(rig.panel.fails_every, call, period)
+    def rewrite_flows():
         for flow in FLOWS * 2:
             rig.ctl("mod-flows", flow.partition("actions")[0] + "actions=1", strict=True)
             rig.add_flows(flow)
@@ -73,7 +70,14 @@ def test_traffic_stays_right_whichever_call_fails_and_returns_to_the_nic_afterwa
                 rig.wires[1].send(udp(port))
                 assert rig.wires[number].receive() == udp(port)
             rig.ctl("counters")
-    assert "offloaded" not in rig.states().values()
+
+    rig = nic_rig(lab)
+    load(rig)
+    for period in 17, 5, 2, 1:
+        setattr(rig.panel.fails_every, call, period)
+        rewrite_flows()
+    # A NIC that has had its rest takes the flows back, until the next call fails.
+    wait_until(lambda: "offloaded" not in rig.states().values() or rewrite_flows(), "the fall-back")
     setattr(rig.panel.fails_every, call, 0)
     rig.forget_sent()
     wait_until(lambda: rig.forward(udp(7), udp()) and set(rig.states().values()) == {"offloaded"}, "offload")
