@@ -42,6 +42,7 @@ from knit.benchmarks.l2vpn import bench_l2vpn
 from knit.benchmarks.rate import bench_rate
 from knit.benchmarks.scale import bench_scale
 from knit.benchmarks.state import bench_state
+from knit.benchmarks.stolen_time import warning_of_stolen_time
 from knit.benchmarks.workloads import WORKLOADS, Workload
 from knit.benchmarks.xdp import bench_xdp
 from knit.command import add_version_option, chart_path, positive, run_command
@@ -213,14 +214,16 @@ def main() -> None:
     arguments = parse_arguments()
     for name, on_hugepages in ON_HUGEPAGES.items():
         if arguments.name in (None, name):
-            with hugepages():
+            with hugepages(), warning_of_stolen_time(name):
                 on_hugepages(arguments)
     for name, on_linux in ON_LINUX.items():
         if arguments.name in (None, name):
-            on_linux()
+            with warning_of_stolen_time(name):
+                on_linux()
     for name, with_cuts in WITH_CUTS.items():
         if arguments.name in (None, name):
-            with contextlib.nullcontext() if arguments.idle_cpus else wakeful_cpus():
+            cpus = contextlib.nullcontext() if arguments.idle_cpus else wakeful_cpus()
+            with cpus, warning_of_stolen_time(name):
                 with_cuts(arguments)
 
 
