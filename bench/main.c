@@ -2,6 +2,7 @@
 #include <signal.h>
 #include <unistd.h>
 
+#include "classifier/rcu.h"
 #include "ports/device_dpdk.h"
 #include "ports/eal.h"
 #include "report.h"
@@ -152,6 +153,8 @@ static bool run_on_devices(const struct plan *plan, struct traffic *const *traff
         error);
     if (!rig.pool)
         return false;
+    rcu_init();
+    rcu_reader_register(TRIAL_READER);
     link_changed = doorbell_open(error);
     good = link_changed >= 0 && open_devices(&rig, longest, link_changed, error) &&
            measure_all(&rig, traffics, error);
@@ -161,6 +164,7 @@ static bool run_on_devices(const struct plan *plan, struct traffic *const *traff
         rig.sender->ops->close(rig.sender);
     if (link_changed >= 0)
         close(link_changed);
+    rcu_finish();
     eal_stop(rig.pool);
     return good;
 }

@@ -4,6 +4,7 @@
 #include <pthread.h>
 #include <rte_cycles.h>
 
+#include "classifier/rcu.h"
 #include "report.h"
 #include "runtime/clock.h"
 #include "runtime/log.h"
@@ -78,6 +79,7 @@ static void receive(struct run *run)
         }
         rte_pktmbuf_free_bulk(frames, n);
     }
+    rcu_reader_quiescent(TRIAL_READER);
 }
 
 /* Returns how many the device took. The others are not lost but made again. */
@@ -149,10 +151,12 @@ static void *run_thread(void *context)
     struct run *run = context;
 
     rte_thread_register(); /* for a cache of mbufs */
+    rcu_reader_online(TRIAL_READER);
     if (run->traffic)
         send_and_receive(run);
     else
         only_receive(run);
+    rcu_reader_offline(TRIAL_READER);
     rte_thread_unregister();
     return NULL;
 }
@@ -183,6 +187,7 @@ uint64_t trial_probe(const struct rig *rig, const struct traffic *traffic)
     const uint64_t end = deadline(&run, rte_rdtsc(), rig->plan->probe_seconds);
     uint64_t n_sent;
 
+    rcu_reader_online(TRIAL_READER);
     while (run.trial->received.packets == 0 && rte_rdtsc() < end && !trial_is_interrupted) {
         const uint64_t next = deadline(&run, rte_rdtsc(), PROBE_GAP_SECONDS);
 
@@ -190,6 +195,7 @@ uint64_t trial_probe(const struct rig *rig, const struct traffic *traffic)
         while (rte_rdtsc() < next)
             receive(&run);
     }
+    rcu_reader_offline(TRIAL_READER);
     n_sent = run.trial->sent.packets;
     if (n_sent > 0 && run.trial->received.packets == 0)
         LOG_WARNING("no probe got through; check the switch's rules");

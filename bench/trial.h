@@ -6,6 +6,8 @@
 #include "tables/counter.h"
 #include "traffic.h"
 
+#define TRIAL_READER 0 /* the RCU reader of whichever thread uses the devices; the caller registers it */
+
 struct rig {
     const struct plan *plan;
     struct rte_mempool *pool;

@@ -7,6 +7,7 @@
 
 #include "pipeline/frame.h"
 #include "ports/eal.h"
+#include "ports/memif_guard.h"
 #include "runtime/memory.h"
 
 #define MEMIF_DEFAULT_BUFFER_SIZE 2048
@@ -16,6 +17,7 @@
 struct dpdk_device {
     struct device device;
     uint16_t id;
+    bool is_memif;
     int link_changed;
     struct rte_mempool *large_buffers; /* for a driver that must not be given chains */
 };
@@ -98,16 +100,21 @@ static void unplug_if_unused(struct rte_device *hardware)
 
 static void close_device(struct device *device)
 {
-    uint16_t id = id_of(device);
+    const struct dpdk_device *dpdk = (struct dpdk_device *)device;
+    uint16_t id = dpdk->id;
     struct rte_eth_dev_info info = {0};
 
     while (rte_eth_dev_callback_unregister(id, RTE_ETH_EVENT_INTR_LSC, on_link_interrupt, device) == -EAGAIN)
         sched_yield();
     rte_eth_dev_info_get(id, &info);
-    rte_eth_dev_stop(id);
-    rte_eth_dev_close(id);
+    if (dpdk->is_memif) {
+        memif_guard_close(id);
+    } else {
+        rte_eth_dev_stop(id);
+        rte_eth_dev_close(id);
+    }
     unplug_if_unused(info.device);
-    rte_mempool_free(((struct dpdk_device *)device)->large_buffers);
+    rte_mempool_free(dpdk->large_buffers);
     is_taken[id] = false;
     free(device);
 }
@@ -277,7 +284,7 @@ static int start(struct dpdk_device *dpdk, const char *devargs, const struct dpd
     conf.intr_conf.lsc = has_link_interrupts(&info);
     choose_queues(device, &info, settings->n_threads, &conf);
     choose_frame_size(device, &info, settings->mtu, &conf);
-    if (strcmp(info.driver_name, "net_memif") == 0)
+    if (dpdk->is_memif)
         result = keep_memif_frames_whole(dpdk, devargs);
     /* A driver that does not negotiate delivers marks unasked, and one that refuses rejects their rules. */
     if (settings->wants_marks)
@@ -312,6 +319,7 @@ struct device *device_dpdk_open(const char *devargs, const struct dpdk_settings 
         dpdk = memory_aligned(sizeof *dpdk);
         *dpdk =
             (struct dpdk_device){.device.ops = &dpdk_ops, .id = id, .link_changed = settings->link_changed};
+        dpdk->is_memif = memif_guard_add(id);
         is_taken[id] = true;
         result = start(dpdk, devargs, settings);
         if (result != 0) {

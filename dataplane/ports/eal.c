@@ -5,12 +5,9 @@
 #include <rte_eal.h>
 #include <rte_errno.h>
 #include <rte_ethdev.h>
-#include <rte_interrupts.h>
 #include <rte_mbuf_dyn.h>
 #include <rte_mbuf_pool_ops.h>
 #include <rte_vect.h>
-#include <semaphore.h>
-#include <sys/eventfd.h>
 #include <unistd.h>
 
 #include <knit/dpdk_budget.h>
@@ -18,6 +15,7 @@
 #include "pipeline/frame.h"
 #include "pipeline/superframe.h"
 #include "ports/device_dpdk.h"
+#include "ports/interrupt_thread.h"
 #include "runtime/log.h"
 #include "runtime/memory.h"
 
@@ -313,38 +311,17 @@ struct rte_mempool *eal_start(const struct eal_settings *settings, struct error 
         return NULL;
     }
     eal_hold_complaints();
-    if (init_eal(settings, dpdk_budget_bytes(n_mbufs, n_devices), error))
+    if (init_eal(settings, dpdk_budget_bytes(n_mbufs, n_devices), error) && interrupt_thread_prepare(error))
         pool = create_pool(n_mbufs, error);
     eal_log_complaints();
     return pool;
 }
 
-static void park(void *is_parked)
-{
-    sem_post(is_parked);
-    for (;;)
-        pause();
-}
-
-/* DPDK 22.11 leaves its interrupt thread running while it unmaps the memory that the thread reads. */
-static void park_interrupt_thread(void)
-{
-    static sem_t is_parked;
-    static struct rte_intr_handle *handle; /* the thread keeps it */
-    int always_ready = eventfd(1, EFD_CLOEXEC);
-
-    sem_init(&is_parked, 0, 0);
-    handle = rte_intr_instance_alloc(RTE_INTR_INSTANCE_F_PRIVATE);
-    if (handle && always_ready >= 0 && rte_intr_fd_set(handle, always_ready) == 0 &&
-        rte_intr_type_set(handle, RTE_INTR_HANDLE_EXT) == 0 &&
-        rte_intr_callback_register(handle, park, &is_parked) == 0)
-        TEMP_FAILURE_RETRY(sem_wait(&is_parked));
-}
-
 void eal_stop(struct rte_mempool *pool)
 {
     eal_hold_complaints();
-    park_interrupt_thread();
+    /* DPDK 22.11 leaves that thread running while it unmaps the memory that the thread reads. */
+    interrupt_thread_pause();
     rte_mempool_free(pool);
     rte_memzone_free(pool_memory);
     rte_eal_cleanup();

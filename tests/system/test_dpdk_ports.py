@@ -1,5 +1,6 @@
 """DPDK devices, mixed with Linux ports."""
 
+import concurrent.futures
 import ipaddress
 import os
 import random
@@ -49,6 +50,45 @@ def test_two_switches_carry_tcp_and_jumbo_frames_over_a_dpdk_link(lab, server, c
     one.wait_to_reach(other, "-Mdo", "-s8972")
     assert second.daemon.stop() == 0, second.daemon.log()
     first.wait_for_port(2, live=False)
+
+
+@pytest.mark.parametrize("leaving", [["server"], ["client"], ["server", "client"]], ids="+".join)
+def test_a_memif_link_may_end_in_the_middle_of_a_burst(lab, leaving):
+    def n_received(switch):
+        return switch.port(2, "counters")["rx_packets"]
+
+    switches = {role: lab.start_switch("--port=dpdk:net_null0") for role in ("server", "client")}
+    for switch in switches.values():
+        switch.add_flows("in_port=1,actions=output:2", "in_port=2,actions=output:1")
+    staying = [switch for role, switch in switches.items() if role not in leaving]
+    with concurrent.futures.ThreadPoolExecutor(2) as pool:
+        for _ in range(30):
+            for role, switch in switches.items():
+                switch.ctl("add-port", f"2=dpdk:{MEMIF.format(lab.folder / 'link')},role={role}")
+            wait_until(lambda: all(map(n_received, switches.values())), "frames both ways")
+            list(pool.map(lambda role: switches[role].ctl("del-port", "2"), leaving))
+            for switch in staying:
+                switch.wait_for_port(2, live=False)
+                switch.ctl("del-port", "2")
+
+
+@pytest.mark.parametrize("socket", ["", ",socket=link"], ids=["default", "named"])
+def test_a_memif_socket_ends_with_its_last_port_and_can_be_used_again(lab, socket):
+    def add(switch, number, role):
+        switch.ctl("add-port", f"{number}=dpdk:net_memif{number},id={number},role={role}{socket}")
+
+    server, client = (lab.start_switch("--port=dpdk:net_null0,no-rx=1") for _ in range(2))
+    for _ in range(2):
+        for number in 2, 3:
+            add(server, number, "server")
+        server.ctl("del-port", "2")
+        for _ in range(2):
+            add(client, 3, "client")
+            server.wait_for_port(3)
+            client.ctl("del-port", "3")
+            server.wait_for_port(3, live=False)
+        server.ctl("del-port", "3")
+        assert not lab.core.run("ss", "-Hl", "--socket=unix_seqpacket")
 
 
 def test_memif_refuses_a_frame_that_its_buffers_cannot_hold(lab):
