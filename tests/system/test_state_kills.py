@@ -154,7 +154,9 @@ def test_what_was_acknowledged_returns_after_every_kill(lab, n_kills):
     model = Model(random.Random(int(os.environ.get("KNIT_SEED", 0)) + n_kills))
     options, path = [f"--state-dir={lab.folder}/kept", "--local-port=none"], lab.folder / "kept/state"
     switch, sizes = lab.start_switch(*options), []
-    for _ in range(n_kills):
+    # How much is written before a kill varies, so a few may not be enough to have the file made anew.
+    while len(sizes) < n_kills or sizes == sorted(sizes):
+        assert len(sizes) < n_kills + 100, "the file was never made anew"
         allowed = change_until_killed(switch, model)
         sizes.append(path.stat().st_size)
         if model.rng.random() < 0.1:
@@ -165,4 +167,3 @@ def test_what_was_acknowledged_returns_after_every_kill(lab, n_kills):
         switch = lab.start_switch(*options)
         model.things = read_things(switch)
         assert model.things in allowed
-    assert sizes != sorted(sizes), "the file was never made anew"
