@@ -2,6 +2,7 @@
 
 import contextlib
 import select
+from collections import Counter
 
 import pytest
 from conftest import checked_lab
@@ -47,7 +48,8 @@ def assert_delivers(network, sent, expected):
         network.wires[number].send(frame)
     found = []
     wait_until(lambda: found.extend(arrivals(network)) or len(found) >= len(expected), "the frames to arrive")
-    assert sorted(found) == sorted((number, bytes(frame)) for number, frame in expected)
+    arrived, wanted = Counter(found), Counter((number, bytes(frame)) for number, frame in expected)
+    assert arrived == wanted, f"surplus: {list(arrived - wanted)}; missing: {list(wanted - arrived)}"
 
 
 def wait_for_ports(network, cable, is_up):

@@ -64,11 +64,12 @@ def test_any_frame_reaches_only_the_other_end_even_past_a_cut(lab, ovs):
     assert {circuit["state"] for circuit in status["circuits"]} == {"protected"}
     strays = [(host, vlan) for host in (2, 4, 5) for vlan in (0, 2, 3, 4, 5)]  # as the core's tags are
     assert_carry(network, circuits, strays)
-    assert_connected(network.hosts[0], network.hosts[2])
     with network.controller_stopped():
         for cable in network.cables:
             with cut(network, cable):
                 assert_carry(network, circuits, strays)
+    # Last, since the hosts go on sending afterwards: TCP's repeats, and ARP.
+    assert_connected(network.hosts[0], network.hosts[2])
 
 
 @on_both
