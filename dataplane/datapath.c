@@ -23,19 +23,24 @@
 
 _Static_assert(MAX_LANES == RCU_MAX_READERS + 1, "every lane but the control thread's is a reader");
 
-/* Like expiry, this stops when it has nothing left to do, so that an idle switch never wakes. */
-static void on_upkeep(int fd, short events, void *context)
+static void submit(int fd, short events, void *task)
 {
-    struct datapath *datapath = context;
+    task_submit(task);
+}
+
+/* Like expiry, this stops when it has nothing left to do, so that an idle switch never wakes. */
+static void keep_up(struct task *task)
+{
+    struct datapath *datapath = CONTAINER_OF(task, struct datapath, upkeep_task);
     bool is_tuning = tables_tune(datapath->fabric.tables);
 
     if (rcu_reclaim() || is_tuning)
         timer_start_if_idle(datapath->upkeep, UPKEEP_MS);
 }
 
-static void on_expiry(int fd, short events, void *context)
+static void expire(struct task *task)
 {
-    struct datapath *datapath = context;
+    struct datapath *datapath = CONTAINER_OF(task, struct datapath, expiry_task);
     struct tables *tables = datapath->fabric.tables;
     size_t n_before = tables->n_timed;
 
@@ -110,8 +115,10 @@ struct datapath *datapath_create(struct event_base *loop, const struct settings 
     rcu_init();
     datapath = memory_aligned(sizeof *datapath);
     datapath->n_lanes = eal.n_threads + 1;
-    datapath->upkeep = memory_checked(evtimer_new(loop, on_upkeep, datapath));
-    datapath->expiry = memory_checked(evtimer_new(loop, on_expiry, datapath));
+    datapath->upkeep_task.run = keep_up;
+    datapath->expiry_task.run = expire;
+    datapath->upkeep = memory_checked(evtimer_new(loop, submit, &datapath->upkeep_task));
+    datapath->expiry = memory_checked(evtimer_new(loop, submit, &datapath->expiry_task));
     datapath->fabric = (struct fabric){.tables = tables_create(datapath->n_lanes),
                                        .ports = memory_reserve(sizeof(struct port_map)),
                                        .stations = mac_table_create(),

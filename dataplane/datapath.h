@@ -3,6 +3,7 @@
 
 #include "offload/offload.h"
 #include "ports/port_manager.h"
+#include "runtime/task.h"
 #include "settings.h"
 
 struct datapath {
@@ -13,6 +14,8 @@ struct datapath {
     struct offload *offload; /* NULL without --offload */
     unsigned n_lanes;
     struct pipeline *pipelines[MAX_LANES];
+    struct task upkeep_task;
+    struct task expiry_task;
     struct event *upkeep;
     struct event *expiry;
 };

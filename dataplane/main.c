@@ -3,6 +3,8 @@
 
 #include "reload.h"
 #include "runtime/capabilities.h"
+#include "runtime/heap.h"
+#include "runtime/memory_budget.h"
 #include "state/store.h"
 #include "switch_metrics.h"
 
@@ -24,7 +26,7 @@ static bool start(struct daemon *daemon, struct command_context *parts, struct e
     if ((path && !daemon_open_control(daemon, path, "knitd", 0, commands, parts, error)) ||
         !metrics_server_open(&parts->metrics, daemon->loop, &settings->metrics, switch_metrics_write, parts,
                              error) ||
-        !datapath_start(parts->datapath, settings, error))
+        !datapath_start(parts->datapath, settings, error) || !memory_budget_check_start(error))
         return false;
     if (!path)
         daemon_open_control(daemon, NULL, "knitd", parts->datapath->id, commands, parts, error);
@@ -61,11 +63,14 @@ static bool run(struct settings *settings, struct error *error)
     struct command_context parts = {.daemon = &daemon, .settings = settings};
     bool good;
 
+    heap_configure();
     daemon_init(&daemon, &settings->given);
     parts.loop = daemon.loop;
+    tasks_start(daemon.loop);
     good = start(&daemon, &parts, error);
     if (good)
         serve(&daemon, &parts);
+    tasks_stop();
     daemon_close_control(&daemon);
     metrics_server_close(parts.metrics);
     if (parts.store && !store_close(parts.store, good ? error : &(struct error){0}))

@@ -60,8 +60,8 @@ static json_t *count_packets(const struct datapath *datapath)
 json_t *offload_status_show(void *context, struct control_call *call)
 {
     const struct command_context *sources = context;
-    const struct port_list *ports = datapath_ports(sources->datapath);
     const struct planner *planner = offload_planner(sources->datapath->offload);
+    const struct port_list *ports;
     json_t *list;
 
     if (!planner) {
@@ -69,6 +69,7 @@ json_t *offload_status_show(void *context, struct control_call *call)
         return NULL;
     }
     offload_collect(sources->datapath->offload);
+    ports = datapath_ports(sources->datapath);
     list = json_array();
     for (unsigned i = 0; i < ports->count; i++)
         json_array_append_new(list, describe_port(planner->context, switch_port_of(ports->ports[i])));

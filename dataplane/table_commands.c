@@ -7,6 +7,7 @@
 #include "openflow/table_features.h"
 #include "openflow/text_file.h"
 #include "runtime/memory.h"
+#include "runtime/task.h"
 
 enum subject {
     FLOWS,
@@ -14,13 +15,60 @@ enum subject {
     METERS
 };
 
-/* As a barrier would. */
-static bool await_storage(const struct command_context *context, struct control_call *call)
-{
-    struct keeper *keeper = context->datapath->fabric.tables->keeper;
+/* Holds a command's reply back, as a stream without items. */
+struct storage_wait {
+    struct control_stream stream;
+    struct keeper_waiter waiter;
+    struct keeper *keeper;
+    bool has_outcome;
+    bool is_stored;
+    struct error error;
+};
 
-    return !keeper || keeper->flush(keeper, &call->error) ||
-           ERROR_WRAP(&call->error, "the change is in force, but not stored");
+static void on_outcome(struct keeper_waiter *waiter, bool is_stored)
+{
+    struct storage_wait *wait = CONTAINER_OF(waiter, struct storage_wait, waiter);
+
+    wait->has_outcome = true;
+    wait->is_stored = is_stored;
+    event_active(wait->stream.wake, EV_TIMEOUT, 0);
+}
+
+static json_t *check_outcome(struct control_stream *stream, bool *is_finished)
+{
+    struct storage_wait *wait = CONTAINER_OF(stream, struct storage_wait, stream);
+
+    *is_finished = wait->has_outcome;
+    if (wait->has_outcome && !wait->is_stored) {
+        error_format(&wait->error, "the change is in force, but not stored: %s",
+                     wait->keeper->failure(wait->keeper));
+        stream->failure = wait->error.text;
+    }
+    return NULL;
+}
+
+static void stop_waiting(struct control_stream *stream)
+{
+    struct storage_wait *wait = CONTAINER_OF(stream, struct storage_wait, stream);
+
+    if (!wait->has_outcome)
+        LIST_REMOVE(&wait->waiter, siblings);
+    free(wait);
+}
+
+/* As a barrier would. Returns `result`. */
+static json_t *once_stored(const struct command_context *context, struct control_call *call, json_t *result)
+{
+    struct storage_wait *wait = memory_zeroed(sizeof *wait);
+
+    wait->stream = (struct control_stream){check_outcome, stop_waiting, .ends_soon = true};
+    wait->waiter.on_outcome = on_outcome;
+    wait->keeper = context->datapath->fabric.tables->keeper;
+    if (wait->keeper && wait->keeper->await(wait->keeper, &wait->waiter))
+        call->stream = &wait->stream;
+    else
+        free(wait);
+    return result;
 }
 
 /* `command` is the subject's own. */
@@ -43,7 +91,13 @@ static json_t *change(struct command_context *context, struct control_call *call
     free(text);
     rcu_synchronize(); /* as a barrier would */
     datapath_note_changes(context->datapath);
-    return good && await_storage(context, call) ? json_object() : NULL;
+    return good ? once_stored(context, call, json_object()) : NULL;
+}
+
+/* Replaces a pointer to a text with one to a copy. */
+static void copy_text(void *text)
+{
+    *(char **)text = memory_checked(strdup(*(char **)text));
 }
 
 static json_t *load(struct command_context *context, struct control_call *call, text_file_line_fn *apply)
@@ -59,13 +113,14 @@ static json_t *load(struct command_context *context, struct control_call *call, 
         error_format(&call->error, "the request has no \"text\"; put the file's contents there");
         return NULL;
     }
-    text = memory_format("%s", given);
+    text = (char *)given;
+    task_run_apart(copy_text, &text);
     syntax.error = &cause;
     good = text_file_apply(&syntax, context->datapath->fabric.tables, text, apply, &n_applied);
     free(text);
     datapath_note_changes(context->datapath);
     if (good)
-        return await_storage(context, call) ? json_pack("{sI}", "applied", (json_int_t)n_applied) : NULL;
+        return once_stored(context, call, json_pack("{sI}", "applied", (json_int_t)n_applied));
     error_format(&call->error, "%s, %s (nothing was applied)", control_call_argument(call, 0), cause.text);
     return NULL;
 }
@@ -145,5 +200,5 @@ json_t *table_commands_delete_meters(void *context, struct control_call *call)
 json_t *table_commands_reset_tables(void *context, struct control_call *call)
 {
     table_features_reset(server_state(((struct command_context *)context)->server));
-    return await_storage(context, call) ? json_object() : NULL;
+    return once_stored(context, call, json_object());
 }

@@ -9,6 +9,7 @@
 #include "openflow/match_text.h"
 #include "openflow/meter_text.h"
 #include "runtime/memory.h"
+#include "runtime/task.h"
 
 static json_t *seconds_since(uint64_t start_ns)
 {
@@ -154,21 +155,30 @@ static json_t *describe_group(const struct tables *tables, uint32_t id)
                      control_socket_built_string(&text));
 }
 
+static void add_id(struct id_stream *ids, uint32_t id)
+{
+    ids->ids[ids->count++] = id;
+}
+
+static void add_group_id(void *ids, const struct group *group)
+{
+    add_id(ids, group->id);
+}
+
 json_t *table_dumps_groups(void *context, struct control_call *call)
 {
-    const struct tables *tables = ((struct command_context *)context)->datapath->fabric.tables;
-    const struct group *group;
+    struct tables *tables = ((struct command_context *)context)->datapath->fabric.tables;
     struct id_stream *ids;
     uint32_t id;
 
     if (!parse_id(context, call, group_text_parse_id, &id))
         return NULL;
     offload_collect(((struct command_context *)context)->datapath->offload);
-    ids = start_id_stream(call, tables, tables->groups.by_id.count, describe_group);
-    TAILQ_FOREACH (group, &tables->groups.in_order, siblings) {
-        if (id == GROUP_ID_ALL || id == group->id)
-            ids->ids[ids->count++] = group->id;
-    }
+    ids = start_id_stream(call, tables, id == GROUP_ID_ALL ? tables->groups.by_id.count : 1, describe_group);
+    if (id == GROUP_ID_ALL)
+        group_table_visit(&tables->groups, add_group_id, ids);
+    else
+        add_id(ids, id);
     return json_object();
 }
 
@@ -200,10 +210,14 @@ json_t *table_dumps_meters(void *context, struct control_call *call)
 
     if (!parse_id(context, call, meter_text_parse_id, &id))
         return NULL;
-    ids = start_id_stream(call, tables, tables->meters.by_id.count, describe_meter);
+    ids = start_id_stream(call, tables, id == METER_ID_ALL ? tables->meters.by_id.count : 1, describe_meter);
+    if (id != METER_ID_ALL) {
+        add_id(ids, id);
+        return json_object();
+    }
     TAILQ_FOREACH (meter, &tables->meters.in_order, siblings) {
-        if (id == METER_ID_ALL || id == meter->id)
-            ids->ids[ids->count++] = meter->id;
+        add_id(ids, meter->id);
+        task_yield();
     }
     return json_object();
 }

@@ -1,5 +1,6 @@
 /* Reads a frame as the switch's parser does. Each function returns false for one that is for software:
- * malformed, a fragment, with IP options or extension headers, neighbour discovery, or with over two tags. */
+ * malformed, a fragment, with IP options or extension headers, neighbour discovery, a SNAP header, or with
+ * over two tags. */
 #pragma once
 
 #include "offload_packet.h"
@@ -9,6 +10,7 @@
 #define NEIGHBOUR_SOLICITATION 135
 #define NEIGHBOUR_ADVERTISEMENT 136
 #define ARP_ETHERNET 1
+#define LLC_SNAP_ADDRESSES 0xaaaa
 
 /* An unfinished checksum holds the pseudo-header's sum, or for SCTP zero. Only the kernel can tell for sure.
  */
@@ -128,6 +130,8 @@ static __always_inline bool parse_network(struct packet *packet, __u16 type, con
         return type != ETH_P_8021AH || available >= PBB_ITAG_SIZE + ETH_HLEN;
     }
     packet->key.headers = 0;
+    if (type < ETH_P_802_3_MIN)
+        return at + sizeof(__u16) <= end && load_word(at) != LLC_SNAP_ADDRESSES;
     return !ethertype_is_vlan(type);
 }
 

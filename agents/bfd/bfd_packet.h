@@ -28,6 +28,7 @@ enum bfd_diagnostic {
     BFD_DETECTION_EXPIRED = 1,
     BFD_NEIGHBOUR_SIGNALLED_DOWN = 3,
     BFD_PATH_DOWN = 5,
+    BFD_ADMINISTRATIVELY_DOWN = 7,
 };
 
 struct bfd_packet {

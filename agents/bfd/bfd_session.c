@@ -23,7 +23,10 @@ void bfd_session_start(struct bfd_session *session, uint32_t interval_us, uint64
 
 static void enter(struct bfd_session *session, enum bfd_state state, enum bfd_diagnostic diagnostic)
 {
-    session->n_failures += session->state == BFD_UP;
+    session->n_failures +=
+        session->state == BFD_UP && state == BFD_DOWN && !bfd_session_is_suspended(session);
+    if (state == BFD_UP)
+        session->suspended_until = 0;
     session->state = state;
     session->diagnostic = diagnostic;
     session->is_polling = state == BFD_UP; /* for the faster interval */
@@ -34,6 +37,14 @@ void bfd_session_lose_path(struct bfd_session *session)
 {
     enter(session, BFD_DOWN, BFD_PATH_DOWN);
     forget_remote(session);
+    session->suspended_until = 0;
+}
+
+void bfd_session_shut_down(struct bfd_session *session, enum bfd_diagnostic diagnostic)
+{
+    enter(session, BFD_ADMIN_DOWN, diagnostic);
+    session->expires_at = CLOCK_NEVER;
+    session->owes_final = false;
 }
 
 static uint64_t remote_interval_ns(const struct bfd_session *session)
@@ -60,17 +71,31 @@ static void follow(struct bfd_session *session, enum bfd_state remote)
     }
 }
 
+/* AdminDown with Path Down is how a peer tells of a failure that it has learnt of otherwise (6.8.16). */
+static void follow_suspension(struct bfd_session *session, const struct bfd_packet *packet, uint64_t now)
+{
+    uint64_t slow_detection_ns = (uint64_t)BFD_MULTIPLIER * SLOW_INTERVAL_US * NS_PER_US;
+
+    if (packet->state == BFD_ADMIN_DOWN)
+        session->suspended_until = packet->diagnostic == BFD_PATH_DOWN ? 0 : CLOCK_NEVER;
+    else if (session->suspended_until == CLOCK_NEVER)
+        session->suspended_until = MAX(session->expires_at, now + slow_detection_ns);
+}
+
 bool bfd_session_receive(struct bfd_session *session, const struct bfd_packet *packet, uint64_t now)
 {
     if ((packet->your_discriminator != 0 && packet->your_discriminator != session->discriminator) ||
         packet->my_discriminator == session->discriminator)
         return false;
+    if (session->state == BFD_ADMIN_DOWN)
+        return true;
     session->has_news |= packet->my_discriminator != session->remote.my_discriminator;
     session->remote = *packet;
     session->is_polling &= !packet->is_final;
     session->owes_final |= packet->is_poll;
     session->was_excused = false;
     session->expires_at = now + bfd_session_detection_ns(session);
+    follow_suspension(session, packet, now);
     follow(session, packet->state);
     return true;
 }
@@ -111,6 +136,8 @@ bool bfd_session_run(struct bfd_session *session, uint64_t now, struct bfd_packe
 {
     bool is_final = session->owes_final;
 
+    if (now >= session->suspended_until)
+        session->suspended_until = 0;
     if (now >= session->expires_at) {
         if (session->state != BFD_DOWN)
             enter(session, BFD_DOWN, BFD_DETECTION_EXPIRED);
@@ -140,8 +167,9 @@ bool bfd_session_run(struct bfd_session *session, uint64_t now, struct bfd_packe
 uint64_t bfd_session_deadline(const struct bfd_session *session)
 {
     uint64_t periodic = periodic_at(session, session->jitter_percent);
+    uint64_t deadline = MIN(session->expires_at, periodic);
 
-    return MIN(session->expires_at, periodic);
+    return bfd_session_is_suspended(session) ? MIN(deadline, session->suspended_until) : deadline;
 }
 
 const char *bfd_session_state_name(enum bfd_state state)

@@ -20,6 +20,7 @@ struct bfd_session {
     uint64_t sent_at;
     unsigned jitter_percent; /* of the wait that follows that */
     uint64_t expires_at;
+    uint64_t suspended_until; /* 0 unless it is suspended */
     uint64_t n_failures;
     struct prng prng;
 };
@@ -28,6 +29,16 @@ void bfd_session_start(struct bfd_session *session, uint32_t interval_us, uint64
 
 /* The link has gone, and no time-out is needed to know it. */
 void bfd_session_lose_path(struct bfd_session *session);
+
+/* For good (6.8.16). Each call has one more packet sent at once. */
+void bfd_session_shut_down(struct bfd_session *session, enum bfd_diagnostic diagnostic);
+
+/* The peer has shut the session down, which says nothing against the path (RFC 5882, 3.2). That lasts until
+ * the session is up again, or has failed to come up within a detection time of the peer's return. */
+static inline bool bfd_session_is_suspended(const struct bfd_session *session)
+{
+    return session->suspended_until != 0;
+}
 
 /* False if the packet is for another session. */
 bool bfd_session_receive(struct bfd_session *session, const struct bfd_packet *packet, uint64_t now);

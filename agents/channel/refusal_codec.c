@@ -45,10 +45,11 @@ static struct error_code code_in_1_0(enum refusal refusal)
     case REFUSED_FLOW_TABLE_FULL:
     case REFUSED_FLOW_NO_MEMORY:
     case REFUSED_FLOW_CANNOT_STORE:
-    case REFUSED_FLOW_EMERGENCY:
         return (struct error_code){3, 0};
     case REFUSED_FLOW_OVERLAP:
         return (struct error_code){3, 1};
+    case REFUSED_FLOW_EMERGENCY: /* with a time-out */
+        return (struct error_code){3, 3};
     case REFUSED_FLOW_BAD_COMMAND:
         return (struct error_code){3, 4};
     case REFUSED_FLOW_BAD_TABLE:

@@ -1,18 +1,17 @@
 #include "node/agent.h"
 
-#include <semaphore.h>
-#include <signal.h>
+#include <linux/if_packet.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
 #include "node/agent_socket.h"
-#include "runtime/capabilities.h"
+#include "node/liveness.h"
 #include "runtime/doorbell.h"
 #include "runtime/log.h"
+#include "runtime/loop_thread.h"
 #include "runtime/mac.h"
 #include "runtime/memory.h"
 #include "runtime/packet_socket.h"
-#include "runtime/thread.h"
 #include "runtime/timer.h"
 
 #define PAUSE_MS 1 /* of a port that has used up its allowance */
@@ -21,17 +20,13 @@ struct agent {
     struct node node;
     const struct agent_options *options;
     const struct agent_hooks *hooks;
-    pthread_t thread;
+    struct loop_thread *thread;
     struct event_base *loop;
     struct event *poked;
     struct event *timer;
     uint64_t timer_at;
-
     int doorbell;
-    struct event *called;
-    void (*function)(struct agent *agent, void *context);
-    _Atomic(void *) context;
-    sem_t has_returned;
+    struct event *links_changed;
 
     /* As last logged. */
     uint64_t n_parents;
@@ -73,7 +68,10 @@ static void on_verdict(struct node_port *node_port)
 
     if (port->agent->hooks->on_verdict)
         port->agent->hooks->on_verdict(port->context, node_port->is_held_down);
-    if (node_port->is_up)
+    if (node_port->is_spared)
+        LOG_INFO("port %u (%s): the peer has shut BFD down; the port is live without it",
+                 node_port->settings.number, port->name);
+    else if (node_port->is_up)
         LOG_INFO("port %u (%s): BFD %s", node_port->settings.number, port->name,
                  node_port->is_held_down ? "down" : "up");
 }
@@ -185,24 +183,51 @@ void agent_receive(struct agent *agent, uint16_t number, const uint8_t *frame, s
     agent_poke(agent);
 }
 
-static void on_called(int fd, short events, void *context)
+static void follow_link(struct agent_port *port, uint64_t now)
+{
+    bool has_been_down;
+    bool is_up = port->agent->hooks->is_up(port->context, &has_been_down);
+
+    if (has_been_down)
+        node_set_up(&port->port, false, now);
+    node_set_up(&port->port, is_up, now);
+}
+
+static void on_links_changed(int fd, short events, void *context)
 {
     struct agent *agent = context;
-    void *argument = OBSERVE(&agent->context);
+    uint64_t now = clock_now_ns();
+    struct node_port *port;
     eventfd_t rings;
 
     eventfd_read(fd, &rings);
+    TAILQ_FOREACH (port, &agent->node.ports, siblings)
+        follow_link(port_of(port), now);
     agent_poke(agent);
-    agent->function(agent, argument);
-    sem_post(&agent->has_returned);
+}
+
+void agent_recheck_links(struct agent *agent)
+{
+    eventfd_write(agent->doorbell, 1);
+}
+
+struct call {
+    struct agent *agent;
+    void (*function)(struct agent *agent, void *context);
+    void *context;
+};
+
+static void on_called(void *context)
+{
+    const struct call *call = context;
+
+    agent_poke(call->agent);
+    call->function(call->agent, call->context);
 }
 
 void agent_call(struct agent *agent, void (*function)(struct agent *agent, void *context), void *context)
 {
-    agent->function = function;
-    PUBLISH(&agent->context, context);
-    eventfd_write(agent->doorbell, 1);
-    TEMP_FAILURE_RETRY(sem_wait(&agent->has_returned));
+    loop_thread_call(agent->thread, on_called, &(struct call){agent, function, context});
 }
 
 /* Sockets are opened and closed by the owner, since that takes too long for the agent's thread. */
@@ -264,6 +289,8 @@ static void change_port(struct agent *agent, void *context)
     uint64_t now = clock_now_ns();
     struct agent_port *port = change->port ? change->port : add_port(agent, state, now);
 
+    if (!state)
+        liveness_leave(&port->port, now);
     if (change->swaps_socket)
         swap_socket(port, &change->socket);
     if (!state) {
@@ -277,7 +304,10 @@ static void change_port(struct agent *agent, void *context)
         node_set_mac(&port->port, state->mac);
     if (state->skips_hddp != port->port.settings.skips_hddp)
         node_skip_hddp(&port->port, state->skips_hddp, now);
-    node_set_up(&port->port, state->is_up, now);
+    if (agent->hooks->is_up)
+        follow_link(port, now);
+    else
+        node_set_up(&port->port, state->is_up, now);
 }
 
 static void apply(struct agent *agent, struct port_change change)
@@ -315,7 +345,7 @@ bool agent_set_port(struct agent *agent, const struct agent_port_state *state, s
                !claim_filter_socket(&claim, port->socket, true)) {
         good = ERROR_SET(error, "cannot filter its socket: %s", strerror(errno));
     }
-    if (change.swaps_socket || port->port.is_up != state->is_up ||
+    if (change.swaps_socket || (!agent->hooks->is_up && port->port.is_up != state->is_up) ||
         port->port.settings.skips_hddp != state->skips_hddp)
         apply(agent, change);
     if (good)
@@ -344,6 +374,19 @@ void agent_remove_port(struct agent *agent, uint16_t number)
         apply(agent, (struct port_change){NULL, port, true, -1});
 }
 
+static void leave(struct agent *agent, void *port)
+{
+    liveness_leave(port, clock_now_ns());
+}
+
+void agent_shut_down_bfd(struct agent *agent, uint16_t number)
+{
+    struct agent_port *port = find_port(agent, number);
+
+    if (port)
+        agent_call(agent, leave, &port->port);
+}
+
 bool agent_uses_link(const struct agent *agent, uint16_t number, int link_index)
 {
     const struct agent_port *port = find_port(agent, number);
@@ -351,39 +394,23 @@ bool agent_uses_link(const struct agent *agent, uint16_t number, int link_index)
     return port && port->socket >= 0 && port->link_index == link_index;
 }
 
-static void *run(void *context)
+bool agent_has_lost_link(const struct agent *agent, uint16_t number)
 {
-    struct agent *agent = context;
-    sigset_t all;
+    const struct agent_port *port = find_port(agent, number);
+    struct sockaddr_ll address = {0};
 
-    sigfillset(&all);
-    sigdelset(&all, CAPABILITIES_SIGNAL);
-    pthread_sigmask(SIG_BLOCK, &all, NULL);
-    pthread_setname_np(pthread_self(), "agent");
-    event_base_dispatch(agent->loop);
-    return NULL;
-}
-
-static struct event_base *create_loop(void)
-{
-    struct event_config *config = memory_checked(event_config_new());
-    struct event_base *loop;
-
-    /* The usual clock moves in steps of 4 ms. */
-    event_config_set_flag(config, EVENT_BASE_FLAG_PRECISE_TIMER | EVENT_BASE_FLAG_NO_CACHE_TIME);
-    loop = memory_checked(event_base_new_with_config(config));
-    event_config_free(config);
-    return loop;
+    return port && port->socket >= 0 &&
+           getsockname(port->socket, (struct sockaddr *)&address, &(socklen_t){sizeof address}) == 0 &&
+           address.sll_ifindex != port->link_index;
 }
 
 static void destroy(struct agent *agent)
 {
     node_release(&agent->node);
-    event_free(agent->called);
+    event_free(agent->links_changed);
     event_free(agent->poked);
     event_free(agent->timer);
-    event_base_free(agent->loop);
-    sem_destroy(&agent->has_returned);
+    loop_thread_destroy(agent->thread);
     close(agent->doorbell);
     free(agent);
 }
@@ -394,10 +421,14 @@ struct agent *agent_start(const struct agent_options *options, struct etdp_setti
     static const struct node_host host = {send_frame, on_verdict, overloaded_at};
     struct node_settings settings = options->node;
     int doorbell = doorbell_open(error);
+    struct loop_thread *thread = doorbell >= 0 ? loop_thread_create("agent", error) : NULL;
     struct agent *agent;
 
-    if (doorbell < 0)
+    if (!thread) {
+        if (doorbell >= 0)
+            close(doorbell);
         return NULL;
+    }
     settings.etdp.id = options->has_id ? settings.etdp.id : identity.id;
     settings.etdp.dpid = identity.dpid;
     settings.etdp.kind = identity.kind;
@@ -406,16 +437,19 @@ struct agent *agent_start(const struct agent_options *options, struct etdp_setti
         options->has_id || identity.kind != ETDP_KIND_SWITCH ? settings.etdp.id : identity.dpid;
     settings.hddp.seed = ~settings.etdp.seed;
     agent = memory_zeroed(sizeof *agent);
-    *agent = (struct agent){.options = options, .hooks = hooks, .loop = create_loop(), .doorbell = doorbell};
+    *agent = (struct agent){.options = options,
+                            .hooks = hooks,
+                            .thread = thread,
+                            .loop = loop_thread_loop(thread),
+                            .doorbell = doorbell};
     node_init(&agent->node, &settings, &host);
     agent->poked = memory_checked(evtimer_new(agent->loop, on_poked, agent));
     agent->timer = memory_checked(evtimer_new(agent->loop, on_timer, agent));
-    agent->called = memory_checked(event_new(agent->loop, doorbell, EV_READ | EV_PERSIST, on_called, agent));
-    event_add(agent->called, NULL);
-    sem_init(&agent->has_returned, 0, 0);
-    if (thread_start_on(&agent->thread, -1, run, agent, error)) {
-        if (pthread_setschedparam(agent->thread, SCHED_RR,
-                                  &(struct sched_param){sched_get_priority_min(SCHED_RR)}))
+    agent->links_changed =
+        memory_checked(event_new(agent->loop, doorbell, EV_READ | EV_PERSIST, on_links_changed, agent));
+    event_add(agent->links_changed, NULL);
+    if (loop_thread_start(thread, error)) {
+        if (!loop_thread_is_real_time(thread))
             LOG_INFO(
                 "the agents have no real-time priority, so a busy CPU can delay BFD; grant CAP_SYS_NICE");
         return agent;
@@ -424,15 +458,9 @@ struct agent *agent_start(const struct agent_options *options, struct etdp_setti
     return NULL;
 }
 
-static void leave_loop(struct agent *agent, void *context)
-{
-    event_base_loopbreak(agent->loop);
-}
-
 void agent_stop(struct agent *agent)
 {
-    agent_call(agent, leave_loop, NULL);
-    pthread_join(agent->thread, NULL);
+    loop_thread_stop(agent->thread);
     for (struct node_port *port = TAILQ_FIRST(&agent->node.ports), *next; port; port = next) {
         struct port_change change = {NULL, port_of(port), true, -1};
 

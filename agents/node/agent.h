@@ -18,6 +18,9 @@ struct agent_hooks {
     void (*send)(void *port, const uint8_t *frame, size_t size); /* on a port without a socket */
     void (*on_verdict)(void *port, bool is_held_down);           /* by BFD */
     uint64_t (*overloaded_at)(void *port);
+
+    /* Takes the place of a state's `is_up`. It also tells whether the link went down since the last call. */
+    bool (*is_up)(void *port, bool *has_been_down);
 };
 
 struct agent_port_state {
@@ -59,6 +62,9 @@ void agent_call(struct agent *agent, void (*function)(struct agent *agent, void 
 bool agent_set_port(struct agent *agent, const struct agent_port_state *state, struct error *error);
 void agent_remove_port(struct agent *agent, uint16_t number);
 
+/* Ends the port's BFD session, as removing it or stopping would, while the `send` hook still works. */
+void agent_shut_down_bfd(struct agent *agent, uint16_t number);
+
 /* The frames that a port in this state keeps for the agent. */
 struct claim agent_claim(const struct agent *agent, const struct agent_port_state *state);
 
@@ -67,6 +73,12 @@ bool agent_set_hddp(struct agent *agent, bool runs_hddp);
 
 /* Whether the port has a socket, and on that interface. */
 bool agent_uses_link(const struct agent *agent, uint16_t number, int link_index);
+
+/* Whether the port's socket has lost its interface, even if one with the same index has come since. */
+bool agent_has_lost_link(const struct agent *agent, uint16_t number);
+
+/* For any thread, and it does not wait. Has the agent ask the `is_up` hook about every port. */
+void agent_recheck_links(struct agent *agent);
 
 /* The rest is for the agent's thread. */
 struct node *agent_node(struct agent *agent);

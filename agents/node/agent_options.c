@@ -137,6 +137,15 @@ bool agent_options_set_bfd_interval(void *options, const char *value, struct err
     return true;
 }
 
+bool agent_options_set_bfd_admin_down(void *options, const char *value, struct error *error)
+{
+    bool fails = strcasecmp(value, "dead") == 0;
+
+    ((struct agent_options *)options)->node.fails_on_admin_down = fails;
+    return fails || strcasecmp(value, "live") == 0 ||
+           ERROR_SET(error, "'%s' is not a port's state; give live or dead", value);
+}
+
 static bool read_ip(const char *text, uint32_t *ip)
 {
     struct in_addr address = {0};

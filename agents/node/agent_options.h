@@ -35,6 +35,7 @@ struct agent_options {
     {"ethertype", "HEX", "of eTDP's frames (default 88b5)", agent_options_set_ethertype}, \
     {"bfd", "PORT[,PORT]...", "ports that are live only while BFD is up", agent_options_add_bfd}, \
     {"bfd-interval", "MS", "from 3.3 (default 10); 0 turns BFD off", agent_options_set_bfd_interval}, \
+    {"bfd-admin-down", "live|dead", "a port whose peer shuts BFD down (default live)", agent_options_set_bfd_admin_down}, \
     {"bfd-address", "PORT=OWN,PEER", "run BFD on the port between these IPv4 addresses", agent_options_add_addresses}
 /* clang-format on */
 
@@ -45,6 +46,7 @@ bool agent_options_read_key(void *options, const char *value, struct error *erro
 bool agent_options_set_ethertype(void *options, const char *value, struct error *error);
 bool agent_options_add_bfd(void *options, const char *value, struct error *error);
 bool agent_options_set_bfd_interval(void *options, const char *value, struct error *error);
+bool agent_options_set_bfd_admin_down(void *options, const char *value, struct error *error);
 bool agent_options_add_addresses(void *options, const char *value, struct error *error);
 
 void agent_options_init(struct agent_options *options);

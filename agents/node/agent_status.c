@@ -21,21 +21,30 @@ static const char *name_state(const struct node_port *port)
     return port->settings.is_edge ? "edge" : etdp_port_state_name(&port->node->etdp, &port->etdp);
 }
 
+/* A peer that has shut its session down need not go on saying so. */
+static const char *name_peer_state(const struct node_port *port)
+{
+    if (!port->has_session)
+        return NULL;
+    return bfd_session_state_name(port->session.suspended_until == CLOCK_NEVER ? BFD_ADMIN_DOWN
+                                                                               : port->session.remote.state);
+}
+
 static json_t *describe_port(struct node_port *port)
 {
     const struct etdp_link *link = &port->etdp.link;
     const struct bfd_session *session = &port->session;
     bool is_watched = port->has_session && session->state == BFD_UP;
 
-    return json_pack("{si so ss so so so ss? so sI}", "number", port->settings.number, "name",
-                     control_socket_string(CONTAINER_OF(port, struct agent_port, port)->name), "state",
-                     name_state(port), "neighbour",
-                     link->has_neighbour ? agent_status_mac(link->peer.node) : json_null(), "neighbour_port",
-                     number_or_null(link->has_neighbour ? link->peer.port : 0), "delay_us",
-                     number_or_null(etdp_link_delay_us(link)), "bfd",
-                     port->has_session ? bfd_session_state_name(session->state) : NULL, "bfd_detection_us",
-                     number_or_null(is_watched ? bfd_session_detection_ns(session) / NS_PER_US : 0),
-                     "bfd_failures", (json_int_t)(port->has_session ? session->n_failures : 0));
+    return json_pack(
+        "{si so ss so so so ss? so sI ss?}", "number", port->settings.number, "name",
+        control_socket_string(CONTAINER_OF(port, struct agent_port, port)->name), "state", name_state(port),
+        "neighbour", link->has_neighbour ? agent_status_mac(link->peer.node) : json_null(), "neighbour_port",
+        number_or_null(link->has_neighbour ? link->peer.port : 0), "delay_us",
+        number_or_null(etdp_link_delay_us(link)), "bfd",
+        port->has_session ? bfd_session_state_name(session->state) : NULL, "bfd_detection_us",
+        number_or_null(is_watched ? bfd_session_detection_ns(session) / NS_PER_US : 0), "bfd_failures",
+        (json_int_t)(port->has_session ? session->n_failures : 0), "bfd_peer", name_peer_state(port));
 }
 
 static json_t *count_frames(const uint64_t *by_pdu, uint64_t bfd)

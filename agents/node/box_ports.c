@@ -109,24 +109,22 @@ static void follow_bridging(struct box_ports *ports, struct slot *slot, const st
                     error.text);
 }
 
-static bool refresh(struct box_ports *ports, struct slot *slot, struct error *error)
+/* A link with an index of 0 is absent. */
+static bool adopt_link(struct box_ports *ports, struct slot *slot, const struct link_info *link,
+                       struct error *error)
 {
     struct agent_port_state state = {{slot->number, slot->name}};
-    struct link_info link;
     struct claim claim;
     bool good = true;
 
-    if (slot->is_retired || !link_monitor_query(ports->links, slot->name, 0, &link) ||
-        !(slot->is_named ? link.is_ethernet : is_wanted(ports, &link)))
-        link = (struct link_info){0};
-    follow_bridging(ports, slot, &link);
-    state.mac = load_be(link.mac, sizeof link.mac);
-    state.link_index = link.index;
-    state.is_up = link.has_carrier;
+    follow_bridging(ports, slot, link);
+    state.mac = load_be(link->mac, sizeof link->mac);
+    state.link_index = link->index;
+    state.is_up = link->has_carrier;
     state.is_diverted = slot->filter.link_index;
     state.skips_hddp = slot->is_bridged && !state.is_diverted;
     claim = agent_claim(ports->agent, &state);
-    if (!link.index && !slot->is_named)
+    if (!link->index && !slot->is_named)
         agent_remove_port(ports->agent, slot->number);
     else
         good = agent_set_port(ports->agent, &state, error) &&
@@ -135,6 +133,20 @@ static bool refresh(struct box_ports *ports, struct slot *slot, struct error *er
     if (ports->watcher.on_port)
         ports->watcher.on_port(ports->watcher.context, &state, slot->is_bridged);
     return good || ERROR_WRAP(error, "%s", slot->name);
+}
+
+static bool refresh(struct box_ports *ports, struct slot *slot, struct error *error)
+{
+    static const struct link_info absent;
+    struct link_info link;
+
+    if (slot->is_retired || !link_monitor_query(ports->links, slot->name, 0, &link) ||
+        !(slot->is_named ? link.is_ethernet : is_wanted(ports, &link)))
+        return adopt_link(ports, slot, &absent, error);
+    /* It may have gone and come back with the same index before the notices were read. */
+    if (agent_has_lost_link(ports->agent, slot->number) && !adopt_link(ports, slot, &absent, error))
+        return false;
+    return adopt_link(ports, slot, &link, error);
 }
 
 static void discover(void *context, const char *name, int index)

@@ -6,12 +6,17 @@ void liveness_judge(struct node_port *port, uint64_t now)
 {
     struct node *node = port->node;
     bool session_is_up = port->has_session && port->session.state == BFD_UP;
-    bool is_held_down = (port->settings.demands_bfd || port->has_been_up) && !session_is_up;
+    bool is_spared =
+        port->has_session && bfd_session_is_suspended(&port->session) && !node->settings.fails_on_admin_down;
+    bool is_held_down = (port->settings.demands_bfd || port->has_been_up) && !session_is_up && !is_spared;
     bool works = port->is_up && !is_held_down;
 
+    if (port->is_leaving)
+        return;
     port->has_been_up |= session_is_up;
-    if (is_held_down != port->is_held_down) {
+    if (is_held_down != port->is_held_down || is_spared != port->is_spared) {
         port->is_held_down = is_held_down;
+        port->is_spared = is_spared;
         if (node->host->on_verdict)
             node->host->on_verdict(port);
     }
@@ -124,6 +129,20 @@ static void send_due(struct node_port *port, uint64_t now)
     }
 }
 
+/* An eTDP neighbour is told that the path is going, so that it repairs its tree at once. Nothing waits for an
+ * answer, so the packet goes as often as the peer would have to miss one. */
+void liveness_leave(struct node_port *port, uint64_t now)
+{
+    if (port->is_leaving)
+        return;
+    port->is_leaving = true;
+    for (unsigned i = 0; port->has_session && port->is_up && i < BFD_MULTIPLIER; i++) {
+        bfd_session_shut_down(&port->session,
+                              port->etdp.link.has_neighbour ? BFD_PATH_DOWN : BFD_ADMINISTRATIVELY_DOWN);
+        send_due(port, now);
+    }
+}
+
 uint64_t liveness_run(struct node_port *port, bool has_stalled, uint64_t now)
 {
     const struct node_host *host = port->node->host;
@@ -132,7 +151,7 @@ uint64_t liveness_run(struct node_port *port, bool has_stalled, uint64_t now)
 
     if (!port->has_session && is_offered)
         start_session(port);
-    if (!port->has_session || !port->is_up)
+    if (!port->has_session || !port->is_up || port->is_leaving)
         return CLOCK_NEVER;
     if (has_stalled)
         bfd_session_excuse_stall(session, now);

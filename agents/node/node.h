@@ -14,6 +14,7 @@ struct node_settings {
     bool runs_etdp;
     bool runs_hddp;           /* as a device */
     uint32_t bfd_interval_us; /* 0 for no BFD */
+    bool fails_on_admin_down; /* of a BFD peer */
 };
 
 struct node_port_settings {
@@ -42,6 +43,8 @@ struct node_port {
     bool has_session;
     bool has_been_up;      /* the session */
     bool is_held_down;     /* by it */
+    bool is_spared;        /* although the session is down, since the peer has shut it down */
+    bool is_leaving;       /* its session has ended for good */
     uint64_t wanted_until; /* by a peer that has not brought it up yet */
     struct bfd_session session;
     struct bfd_path path;
@@ -50,7 +53,7 @@ struct node_port {
 struct node_host {
     void (*send)(struct node_port *port, const uint8_t *frame, size_t size);
 
-    /* `is_held_down` has changed. May be NULL, like the next. */
+    /* `is_held_down` or `is_spared` has changed. May be NULL, like the next. */
     void (*on_verdict)(struct node_port *port);
 
     /* When the port last had more to receive than it could take, or 0. */

@@ -8,9 +8,11 @@
 #include "runtime/listener.h"
 #include "runtime/memory.h"
 #include "runtime/memory_budget.h"
+#include "runtime/task.h"
 
 #define MAX_REQUEST_SIZE (2 * CONTROL_SOCKET_MAX_TEXT) /* escapes make a text longer */
 #define MAX_UNSENT ((size_t)256 << 10)
+#define ITEMS_PER_TURN 64
 #define MAX_CLIENTS 1024
 #define SMALL_REQUEST_SIZE                                                                            \
     65536                   /* is served however short memory is, since it may be one that frees some \
@@ -27,6 +29,8 @@ struct client {
     struct control_stream *items;
     json_t *reply; /* that follows the items */
     struct event *wake;
+    struct task task; /* runs commands and makes items */
+    bool has_left;    /* while its task was suspended */
 };
 
 struct control_socket {
@@ -118,9 +122,37 @@ static json_t *run_command(const struct control_socket *control, struct control_
     return NULL;
 }
 
-static void answer(struct client *client, const char *line, size_t length)
+struct parsing {
+    struct evbuffer *line;
+    json_t *request;
+};
+
+static size_t read_line(void *buffer, size_t size, void *line)
 {
-    struct control_call call = {.request = json_loadb(line, length, 0, NULL)};
+    return evbuffer_remove(line, buffer, size);
+}
+
+static void parse(void *context)
+{
+    struct parsing *parsing = context;
+
+    parsing->request = json_load_callback(read_line, parsing->line, 0, NULL);
+}
+
+static json_t *parse_request(struct evbuffer *line)
+{
+    struct parsing parsing = {line};
+
+    if (evbuffer_get_length(line) > SMALL_REQUEST_SIZE)
+        task_run_apart(parse, &parsing);
+    else
+        parse(&parsing);
+    return parsing.request;
+}
+
+static void answer(struct client *client)
+{
+    struct control_call call = {.request = parse_request(client->unfinished)};
     json_t *result = run_command(client->control, &call);
 
     client->reply = result ? json_pack("{so}", "result", result)
@@ -133,6 +165,7 @@ static void answer(struct client *client, const char *line, size_t length)
 
 static void close_client(struct client *client)
 {
+    task_cancel(&client->task);
     LIST_REMOVE(client, siblings);
     client->control->n_clients--;
     if (client->items)
@@ -156,17 +189,25 @@ static void send_line(const struct client *client, json_t *value)
 
 static void send_what_is_ready(struct client *client)
 {
-    while (client->items && evbuffer_get_length(bufferevent_get_output(client->stream)) < MAX_UNSENT) {
+    const struct evbuffer *output = bufferevent_get_output(client->stream);
+
+    for (unsigned n = 0; client->items && n < ITEMS_PER_TURN && evbuffer_get_length(output) < MAX_UNSENT;
+         n++) {
         bool is_finished = false;
         json_t *item = client->items->next(client->items, &is_finished);
 
         if (item)
             send_line(client, json_pack("{so}", "item", item));
+        if (is_finished && client->items->failure) {
+            json_decref(client->reply);
+            client->reply = json_pack("{so}", "error", control_socket_string(client->items->failure));
+        }
         if (is_finished) {
             client->items->destroy(client->items);
             client->items = NULL;
         } else if (!item) {
-            bufferevent_enable(client->stream, EV_READ); /* or a client that left would go unnoticed */
+            if (!client->items->ends_soon)
+                bufferevent_enable(client->stream, EV_READ); /* or a client that left would go unnoticed */
             return;
         }
     }
@@ -212,7 +253,7 @@ static void take_request(struct client *client)
     if (is_whole && client->refusal)
         client->reply = json_pack("{ss}", "error", client->refusal);
     else if (is_whole)
-        answer(client, memory_checked(evbuffer_pullup(client->unfinished, -1)), length);
+        answer(client);
     if (is_whole || client->refusal)
         evbuffer_drain(client->unfinished, length);
     if (is_whole) {
@@ -222,32 +263,48 @@ static void take_request(struct client *client)
 }
 
 /* Answers one request, and reads on once the reply has left: a client that never reads costs nothing. */
+static void take_turn(struct task *task)
+{
+    struct client *client = CONTAINER_OF(task, struct client, task);
+
+    if (!client->reply)
+        take_request(client);
+    if (client->has_left)
+        event_active(client->wake, EV_TIMEOUT, 0);
+    else if (client->reply)
+        send_what_is_ready(client);
+    else
+        bufferevent_enable(client->stream, EV_READ);
+}
+
+static void on_end(struct bufferevent *stream, short events, void *context)
+{
+    struct client *client = context;
+
+    client->has_left = true;
+    if (!task_is_unfinished(&client->task))
+        close_client(client);
+}
+
 static void serve(struct bufferevent *stream, void *context)
 {
     struct client *client = context;
 
-    if (!client->reply)
-        take_request(client);
     /* Requests can pile up only behind one whose items never end. */
-    if (evbuffer_get_length(bufferevent_get_input(stream)) > MAX_UNSENT)
-        close_client(client);
-    else if (client->reply)
-        send_what_is_ready(client);
-    else
-        bufferevent_enable(stream, EV_READ);
+    if (client->has_left || evbuffer_get_length(bufferevent_get_input(stream)) > MAX_UNSENT) {
+        on_end(stream, 0, client);
+        return;
+    }
+    bufferevent_disable(stream, EV_READ); /* until its turn has come */
+    task_submit(&client->task);
 }
 
 static void on_wake(int fd, short events, void *context)
 {
     struct client *client = context;
 
-    if (client->items)
-        send_what_is_ready(client);
-}
-
-static void on_end(struct bufferevent *stream, short events, void *context)
-{
-    close_client(context);
+    if (client->items || client->has_left)
+        serve(client->stream, client);
 }
 
 static void on_accept(void *context, int fd)
@@ -263,6 +320,7 @@ static void on_accept(void *context, int fd)
     client = memory_zeroed(sizeof *client);
     control->n_clients++;
     client->control = control;
+    client->task.run = take_turn;
     client->stream = memory_checked(bufferevent_socket_new(control->loop, fd, BEV_OPT_CLOSE_ON_FREE));
     client->unfinished = memory_checked(evbuffer_new());
     client->wake = memory_checked(evtimer_new(control->loop, on_wake, client));

@@ -20,7 +20,9 @@ struct control_stream {
     /* NULL if there is none now. It sets `is_finished` after the last. */
     json_t *(*next)(struct control_stream *stream, bool *is_finished);
     void (*destroy)(struct control_stream *stream);
-    struct event *wake; /* set by the socket; make it active when there are items again */
+    struct event *wake;  /* set by the socket; make it active when there are items again */
+    bool ends_soon;      /* whatever the client does, so one that has stopped sending still gets the reply */
+    const char *failure; /* if set by the time that it is finished, this error replaces the result */
 };
 
 struct control_call {

@@ -31,13 +31,19 @@ bool daemon_reload(struct daemon *daemon, struct error *error)
     return good;
 }
 
+static void reload_in_turn(struct task *task)
+{
+    struct error error;
+
+    daemon_reload(CONTAINER_OF(task, struct daemon, reloading), &error);
+}
+
 static void on_signal(int signal, short events, void *context)
 {
     struct daemon *daemon = context;
-    struct error error;
 
     if (signal == SIGHUP)
-        daemon_reload(daemon, &error);
+        task_submit(&daemon->reloading);
     else
         event_base_loopbreak(daemon->loop);
 }
@@ -58,7 +64,8 @@ void daemon_init(struct daemon *daemon, const struct options_given *given)
     static const int numbers[ARRAY_SIZE(daemon->signals)] = {SIGINT, SIGTERM, SIGHUP};
 
     log_take_over_libevent();
-    *daemon = (struct daemon){.loop = memory_checked(event_base_new()), .given = given};
+    *daemon = (struct daemon){
+        .loop = memory_checked(event_base_new()), .reloading.run = reload_in_turn, .given = given};
     options_put_in_force(given);
     log_attach(daemon->loop);
     signal(SIGPIPE, SIG_IGN);

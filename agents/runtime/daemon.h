@@ -4,10 +4,12 @@
 
 #include "runtime/control_socket.h"
 #include "runtime/options.h"
+#include "runtime/task.h"
 
 struct daemon {
     struct event_base *loop;
     struct event *signals[3];
+    struct task reloading; /* after SIGHUP */
     struct control_socket *control;
     const struct options_given *given;
 

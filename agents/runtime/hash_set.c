@@ -30,7 +30,7 @@ uint64_t hash_bytes(uint64_t hash, const void *bytes, size_t size)
 
 static struct hash_link **bucket_of(const struct hash_set *set, uint64_t hash)
 {
-    return &set->buckets[hash & (set->n_buckets - 1)];
+    return &set->buckets[hash_bucket_index(hash, set->n_buckets, set->room)];
 }
 
 static void push(struct hash_set *set, struct hash_link *link)
@@ -41,25 +41,51 @@ static void push(struct hash_set *set, struct hash_link *link)
     *bucket = link;
 }
 
-static void resize(struct hash_set *set, size_t n_buckets)
+static void push_all(struct hash_set *set, struct hash_link *chain)
 {
-    struct hash_set old = *set;
-
-    set->buckets = memory_zeroed(n_buckets * sizeof(struct hash_link *));
-    set->n_buckets = n_buckets;
-    for (size_t i = 0; i < old.n_buckets; i++) {
-        for (struct hash_link *link = old.buckets[i], *next; link; link = next) {
-            next = link->next;
-            push(set, link);
-        }
+    for (struct hash_link *next; chain; chain = next) {
+        next = chain->next;
+        push(set, chain);
     }
-    free(old.buckets);
+}
+
+static void set_room(struct hash_set *set, size_t room)
+{
+    set->buckets = memory_resize(set->buckets, room * sizeof(struct hash_link *));
+    set->room = room;
+}
+
+static void split_bucket(struct hash_set *set)
+{
+    struct hash_link **old;
+    struct hash_link *chain;
+
+    if (set->n_buckets == set->room)
+        set_room(set, 2 * set->room);
+    old = &set->buckets[set->n_buckets - set->room / 2];
+    chain = *old;
+    *old = set->buckets[set->n_buckets++] = NULL;
+    push_all(set, chain);
+    __builtin_prefetch(old[1]);
+}
+
+static void merge_bucket(struct hash_set *set)
+{
+    struct hash_link *chain = set->buckets[--set->n_buckets];
+
+    if (set->n_buckets == set->room / 2)
+        set_room(set, set->n_buckets);
+    push_all(set, chain);
 }
 
 void hash_set_insert(struct hash_set *set, struct hash_link *link, uint64_t hash)
 {
+    if (set->count == 0) {
+        set->buckets = memory_zeroed(MIN_BUCKETS * sizeof(struct hash_link *));
+        set->n_buckets = set->room = MIN_BUCKETS;
+    }
     if (set->count == set->n_buckets)
-        resize(set, MAX(MIN_BUCKETS, 2 * set->n_buckets));
+        split_bucket(set);
     link->hash = hash;
     push(set, link);
     set->count++;
@@ -74,8 +100,8 @@ void hash_set_remove(struct hash_set *set, struct hash_link *link)
     *place = link->next;
     if (--set->count == 0)
         hash_set_clear(set);
-    else if (set->n_buckets > MIN_BUCKETS && set->count < set->n_buckets / 16)
-        resize(set, set->n_buckets / 2);
+    while (set->n_buckets > MIN_BUCKETS && set->count < set->n_buckets / 16)
+        merge_bucket(set);
 }
 
 void hash_set_clear(struct hash_set *set)
@@ -88,7 +114,7 @@ struct hash_link *hash_set_next(const struct hash_set *set, const struct hash_li
 {
     if (after && after->next)
         return after->next;
-    for (size_t i = after ? (after->hash & (set->n_buckets - 1)) + 1 : 0; i < set->n_buckets; i++) {
+    for (size_t i = after ? bucket_of(set, after->hash) - set->buckets + 1 : 0; i < set->n_buckets; i++) {
         if (set->buckets[i])
             return set->buckets[i];
     }

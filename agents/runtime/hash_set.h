@@ -1,5 +1,6 @@
 /* An intrusive chained hash set for one thread. A member pays 16 bytes, where uthash takes 56 and
- * rte_hash cannot grow; there is a member for each of a million rules. All zeros is an empty set. */
+ * rte_hash cannot grow; there is a member for each of a million rules. It grows and shrinks by a bucket at
+ * a time (linear hashing, Litwin 1980), so no call takes long. All zeros is an empty set. */
 #pragma once
 
 #include <stddef.h>
@@ -15,11 +16,20 @@ struct hash_link {
 struct hash_set {
     struct hash_link **buckets;
     size_t n_buckets;
+    size_t room; /* a power of two, under twice `n_buckets` */
     size_t count;
 };
 
 /* Random for each process, so that peers cannot choose keys that collide. */
 extern uint64_t hash_seed;
+
+/* The bucket of a hash, in a table that grows in this way. */
+static inline size_t hash_bucket_index(uint64_t hash, size_t n_buckets, size_t room)
+{
+    size_t index = hash & (room - 1);
+
+    return index < n_buckets ? index : index - room / 2;
+}
 
 #define HASH_MULTIPLIER UINT64_C(0x9e3779b97f4a7c15)
 

@@ -9,17 +9,58 @@
 #include <netlink/route/link.h>
 #include <sys/ioctl.h>
 
+#include "runtime/log.h"
 #include "runtime/memory.h"
 
 #define NOTICE_BUFFER_SIZE (1 << 20)
+#define MAX_WAITING_NOTICES (NOTICE_BUFFER_SIZE / 256) /* more than the buffer holds */
+#define MAX_DUMPS 16
 
 struct link_monitor {
     struct nl_sock *requests;
     struct nl_sock *notices;
     struct event *readable;
     link_change_fn *on_change;
+    link_carrier_fn *on_carrier; /* or NULL */
     void *context;
 };
+
+struct link_name {
+    int index;
+    char name[IFNAMSIZ];
+};
+
+struct link_names {
+    struct link_name *items;
+    size_t count;
+};
+
+/* A dormant link has a signal but may not carry data yet, as before 802.1X has let it in (RFC 2863). The
+ * operational state lags behind the flags, so it has to be up only where a program decides it. */
+static bool has_carrier(unsigned flags, uint8_t state, uint8_t mode)
+{
+    if (!(flags & IFF_LOWER_UP) || flags & IFF_DORMANT || state == IF_OPER_DORMANT ||
+        state == IF_OPER_TESTING)
+        return false;
+    return mode == IF_LINK_MODE_DEFAULT || state == IF_OPER_UP || state == IF_OPER_UNKNOWN;
+}
+
+/* Bridges and wireless drivers send notices of the same types about other matters. */
+static void report_carrier(const struct link_monitor *monitor, struct nlmsghdr *notice)
+{
+    const struct ifinfomsg *link = nlmsg_data(notice);
+    struct nlattr *state = nlmsg_find_attr(notice, sizeof *link, IFLA_OPERSTATE);
+    struct nlattr *mode = nlmsg_find_attr(notice, sizeof *link, IFLA_LINKMODE);
+
+    if (link->ifi_family != AF_UNSPEC)
+        return;
+    if (notice->nlmsg_type == RTM_DELLINK)
+        monitor->on_carrier(monitor->context, link->ifi_index, LINK_GONE);
+    else if (state && mode)
+        monitor->on_carrier(monitor->context, link->ifi_index,
+                            has_carrier(link->ifi_flags, nla_get_u8(state), nla_get_u8(mode)) ? LINK_UP
+                                                                                              : LINK_DOWN);
+}
 
 static void on_link(struct nl_object *object, void *context)
 {
@@ -35,7 +76,9 @@ static int on_notice(struct nl_msg *message, void *context)
     const int type = nlmsg_hdr(message)->nlmsg_type;
     const void *header = nlmsg_data(nlmsg_hdr(message));
 
-    if (type == RTM_NEWLINK || type == RTM_DELLINK)
+    if ((type == RTM_NEWLINK || type == RTM_DELLINK) && monitor->on_carrier)
+        report_carrier(monitor, nlmsg_hdr(message));
+    else if (type == RTM_NEWLINK || type == RTM_DELLINK)
         nl_msg_parse(message, on_link, context);
     else if (type == RTM_NEWADDR || type == RTM_DELADDR)
         monitor->on_change(monitor->context, "", (int)((const struct ifaddrmsg *)header)->ifa_index);
@@ -44,13 +87,40 @@ static int on_notice(struct nl_msg *message, void *context)
     return NL_OK;
 }
 
-static void on_readable(int fd, short events, void *context)
+/* After an overrun the kernel drops notices, without another error, until the socket has been emptied. So
+ * the interfaces are read only after that, which also keeps stale notices from following fresh answers. */
+static void recover(const struct link_monitor *monitor)
 {
-    struct link_monitor *monitor = context;
+    while (recv(nl_socket_get_fd(monitor->notices), NULL, 0, MSG_DONTWAIT | MSG_TRUNC) >= 0 ||
+           errno == ENOBUFS || errno == EINTR)
+        continue;
+    monitor->on_change(monitor->context, NULL, 0);
+}
+
+/* False if no notice is left. */
+static bool read_notice(const struct link_monitor *monitor)
+{
     int result = nl_recvmsgs_default(monitor->notices);
 
     if (result < 0 && result != -NLE_AGAIN)
-        monitor->on_change(monitor->context, NULL, 0);
+        recover(monitor);
+    return result >= 0;
+}
+
+static void on_readable(int fd, short events, void *monitor)
+{
+    read_notice(monitor);
+}
+
+void link_monitor_catch_up(struct link_monitor *monitor)
+{
+    for (unsigned i = 0; i < MAX_WAITING_NOTICES && read_notice(monitor); i++)
+        continue;
+}
+
+void link_monitor_follow_carrier(struct link_monitor *monitor, link_carrier_fn *on_carrier)
+{
+    monitor->on_carrier = on_carrier;
 }
 
 static int connect_sockets(struct link_monitor *monitor)
@@ -138,7 +208,8 @@ bool link_monitor_query(struct link_monitor *monitor, const char *name, int inde
                       is_type(rtnl_link_get_slave_type(link), "openvswitch"),
         .master_index = rtnl_link_get_master(link),
         .is_up = rtnl_link_get_flags(link) & IFF_UP,
-        .has_carrier = rtnl_link_get_flags(link) & IFF_LOWER_UP,
+        .has_carrier = has_carrier(rtnl_link_get_flags(link), rtnl_link_get_operstate(link),
+                                   rtnl_link_get_linkmode(link)),
     };
     snprintf(info->name, sizeof info->name, "%s", rtnl_link_get_name(link));
     if (mac && nl_addr_get_len(mac) == sizeof info->mac)
@@ -158,25 +229,62 @@ bool link_monitor_is_bridge(const char *name)
     return is_bridge;
 }
 
-static int compare_indexes(const void *one, const void *other)
+static int add_name(struct nl_msg *message, void *context)
 {
-    return (int)(((const struct if_nameindex *)one)->if_index -
-                 ((const struct if_nameindex *)other)->if_index);
+    struct link_names *names = context;
+    const struct ifinfomsg *link = nlmsg_data(nlmsg_hdr(message));
+    struct nlattr *name = nlmsg_find_attr(nlmsg_hdr(message), sizeof *link, IFLA_IFNAME);
+
+    if (!name)
+        return NL_OK;
+    names->items = memory_resize(names->items, (names->count + 1) * sizeof *names->items);
+    names->items[names->count].index = link->ifi_index;
+    nla_strlcpy(names->items[names->count++].name, name, IFNAMSIZ);
+    return NL_OK;
 }
 
+/* Adds to the names. Returns 0 or libnl's error. */
+static int dump_names(struct link_names *names)
+{
+    struct nl_sock *socket = memory_checked(nl_socket_alloc());
+    struct ifinfomsg all = {0};
+    int result = nl_connect(socket, NETLINK_ROUTE);
+
+    nl_socket_modify_cb(socket, NL_CB_VALID, NL_CB_CUSTOM, add_name, names);
+    if (result >= 0)
+        result = nl_send_simple(socket, RTM_GETLINK, NLM_F_DUMP, &all, sizeof all);
+    if (result >= 0)
+        result = nl_recvmsgs_default(socket);
+    nl_socket_free(socket);
+    return MIN(result, 0);
+}
+
+static int compare_names(const void *one, const void *other)
+{
+    const struct link_name *a = one;
+    const struct link_name *b = other;
+
+    return a->index != b->index ? a->index - b->index : strcmp(a->name, b->name);
+}
+
+/* A dump that a change has interrupted may skip interfaces that did not change, of which no notice will tell.
+ * If the changes never pause, all the dumps together stand in for a whole one. */
 void link_monitor_list(link_change_fn *on_link_found, void *context)
 {
-    struct if_nameindex *links = if_nameindex();
-    size_t n = 0;
+    struct link_names names = {0};
+    int result = -NLE_DUMP_INTR;
 
-    if (!links)
-        return;
-    while (links[n].if_index)
-        n++;
-    qsort(links, n, sizeof *links, compare_indexes);
-    for (size_t i = 0; i < n; i++)
-        on_link_found(context, links[i].if_name, (int)links[i].if_index);
-    if_freenameindex(links);
+    for (unsigned i = 0; i < MAX_DUMPS && result == -NLE_DUMP_INTR; i++)
+        result = dump_names(&names);
+    if (result != 0 && result != -NLE_DUMP_INTR)
+        LOG_WARNING("cannot list the interfaces: %s", nl_geterror(result));
+    if (names.count > 0)
+        qsort(names.items, names.count, sizeof *names.items, compare_names);
+    for (size_t i = 0; i < names.count; i++) {
+        if (i == 0 || compare_names(&names.items[i - 1], &names.items[i]) != 0)
+            on_link_found(context, names.items[i].name, names.items[i].index);
+    }
+    free(names.items);
 }
 
 bool link_monitor_set_up(struct link_monitor *monitor, int index, bool up, struct error *error)

@@ -18,12 +18,20 @@ struct link_info {
     bool is_bridged;  /* a port of a Linux bridge or of Open vSwitch */
     int master_index; /* or 0 */
     bool is_up;
-    bool has_carrier; /* false while it is down */
+    bool has_carrier; /* false while it is down, dormant or under test */
 };
 
 /* Something about the interface has changed, or it has come or gone. If notices were lost, the name is
  * NULL and any interface may have changed. */
 typedef void link_change_fn(void *context, const char *name, int index);
+
+enum link_carrier {
+    LINK_DOWN,
+    LINK_UP,
+    LINK_GONE, /* deleted, or moved to another namespace */
+};
+
+typedef void link_carrier_fn(void *context, int index, enum link_carrier carrier);
 
 struct link_monitor;
 
@@ -35,13 +43,20 @@ void link_monitor_close(struct link_monitor *monitor);
  * empty name, for changes of an interface's addresses or qdisc. */
 bool link_monitor_watch_widely(struct link_monitor *monitor, struct error *error);
 
+/* From now on each notice's carrier goes to this function, and `on_change` hears only of lost notices. */
+void link_monitor_follow_carrier(struct link_monitor *monitor, link_carrier_fn *on_carrier);
+
+/* Handles the notices that are waiting. */
+void link_monitor_catch_up(struct link_monitor *monitor);
+
 /* Asks the kernel by name, or by index if the name is NULL. False if there is no such interface. */
 bool link_monitor_query(struct link_monitor *monitor, const char *name, int index, struct link_info *info);
 
 /* For use before there is a monitor. */
 bool link_monitor_is_bridge(const char *name);
 
-/* Reports every interface as if it had changed, in the order of their indexes. */
+/* Reports every interface as if it had changed, in the order of their indexes. While interfaces come and
+ * go, some may be reported that no longer exist. */
 void link_monitor_list(link_change_fn *on_link, void *context);
 
 bool link_monitor_set_up(struct link_monitor *monitor, int index, bool up, struct error *error);

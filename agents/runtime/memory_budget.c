@@ -1,112 +1,98 @@
 #include "runtime/memory_budget.h"
 
-#include <malloc.h>
-#include <stdio.h>
-#include <string.h>
-#include <sys/resource.h>
-#include <unistd.h>
+#include <inttypes.h>
+#include <stdatomic.h>
 
 #include "runtime/clock.h"
+#include "runtime/heap.h"
 #include "runtime/log.h"
-#include "runtime/memory.h"
+#include "runtime/memory_limits.h"
 
 #define MIB (INT64_C(1) << 20)
-#define UNLIMITED (INT64_MAX / 2)
 #define LEAST_RESERVE (8 * MIB)
+#define LEAST_AT_START (2 * LEAST_RESERVE)
 #define MAX_ALLOWANCE (64 * MIB) /* between two looks, since a limit can be lowered */
 #define REST_FACTOR 10           /* after a refusal, times what the look took */
 
-static bool is_started;
+size_t memory_budget_kept_for_reuse;
+
+static atomic_bool is_started;
 static int64_t allowance;
 static uint64_t next_look_ns;
 
-static int64_t read_limit(const char *root, const char *group, const char *name)
+static int64_t left_to_map(const struct memory_limits *limits)
 {
-    char *path = memory_format("%s%s/%s", root, group, name);
-    FILE *file = fopen(path, "re");
-    long long limit = UNLIMITED;
-
-    if (file && fscanf(file, "%lld", &limit) != 1)
-        limit = UNLIMITED; /* "max" */
-    if (file)
-        fclose(file);
-    free(path);
-    return limit;
+    return MIN(limits->writable_left, limits->addresses_left);
 }
 
-/* The least of the group's and those above it. */
-static int64_t limit_of_group(const char *root, char *group, const char *name)
+/* A third of what is in use stays in reserve, for rebuilding a table or rewriting the state. */
+static int64_t reserve_for(int64_t in_use)
 {
-    int64_t least = read_limit(root, group, name);
+    return MAX(in_use, 0) / 3;
+}
 
-    for (char *slash; (slash = strrchr(group, '/'));) {
-        int64_t limit;
+/* The heap's large free pieces are as good as memory that was never taken. Other freed memory needs no
+ * reserve, and counts towards half of the reserve, since it may lie in pieces that are too small. */
+static int64_t count_freed_as_spare(int64_t was_resident)
+{
+    bool is_exhausted;
+    int64_t large = (int64_t)heap_release(&is_exhausted);
+    struct memory_limits limits = memory_limits_measure();
+    int64_t left = MIN(limits.resident_left, left_to_map(&limits) + large);
+    int64_t small = (int64_t)memory_budget_kept_for_reuse;
+    int64_t reserve;
+    int64_t spare;
 
-        *slash = '\0';
-        limit = read_limit(root, group, name);
-        least = MIN(least, limit);
+    if (is_exhausted) {
+        int64_t n_free = (int64_t)heap_count_free();
+
+        small += MAX(n_free - large, 0);
     }
-    return least;
+    reserve = reserve_for(limits.resident - small);
+    spare = left + MIN(small, reserve / 2) - reserve - LEAST_RESERVE;
+    /* With more to be found next time, half of what was given back can be spent now. */
+    return is_exhausted ? spare : MAX(spare, (was_resident - limits.resident) / 2);
 }
 
-static int64_t resident_limit(void)
-{
-    int64_t least = (int64_t)sysconf(_SC_PHYS_PAGES) * getpagesize();
-    FILE *groups = fopen("/proc/self/cgroup", "re");
-    char line[PATH_MAX];
-
-    while (groups && fgets(line, sizeof line, groups)) {
-        char *version_1 = strstr(line, ":memory:");
-        int64_t limit = UNLIMITED;
-
-        line[strcspn(line, "\n")] = '\0';
-        if (version_1)
-            limit = limit_of_group("/sys/fs/cgroup/memory", version_1 + strlen(":memory:"),
-                                   "memory.limit_in_bytes");
-        else if (strncmp(line, "0::", 3) == 0)
-            limit = limit_of_group("/sys/fs/cgroup", line + 3, "memory.max");
-        least = MIN(least, limit);
-    }
-    if (groups)
-        fclose(groups);
-    return least;
-}
-
-static int64_t left_of(int resource, int64_t used)
-{
-    struct rlimit limit;
-
-    if (getrlimit(resource, &limit) != 0 || limit.rlim_cur == RLIM_INFINITY)
-        return UNLIMITED;
-    return (int64_t)MIN((uint64_t)limit.rlim_cur, UNLIMITED) - used;
-}
-
-/* A third of what is resident stays in reserve, for rebuilding a table or writing the state. What has been
- * freed counts towards half of that, since it may lie in pieces that are too small. */
 static int64_t measure_spare(size_t size)
 {
-    FILE *file = fopen("/proc/self/statm", "re");
-    long long mapped = 0;
-    long long resident = 0;
-    long long data = 0;
-    int64_t spare = UNLIMITED;
+    struct memory_limits limits = memory_limits_measure();
+    int64_t spare =
+        MIN(limits.resident_left, left_to_map(&limits)) - reserve_for(limits.resident) - LEAST_RESERVE;
 
-    if (file && fscanf(file, "%lld %lld %*d %*d %*d %lld", &mapped, &resident, &data) == 3) {
-        const int64_t left[] = {resident_limit() - resident * getpagesize(),
-                                left_of(RLIMIT_AS, mapped * getpagesize()),
-                                left_of(RLIMIT_DATA, data * getpagesize())};
-        int64_t reserve = resident * getpagesize() / 3;
+    return spare >= (int64_t)size ? spare : count_freed_as_spare(limits.resident);
+}
 
-        spare = MIN(left[0], MIN(left[1], left[2])) - reserve - LEAST_RESERVE;
-        if (spare < (int64_t)size) {
-            int64_t freed = (int64_t)mallinfo2().fordblks;
+bool memory_budget_can_spare(size_t size)
+{
+    struct memory_limits limits;
 
-            spare += MIN(freed, reserve / 2);
-        }
-    }
-    if (file)
-        fclose(file);
-    return spare;
+    if (!is_started)
+        return true;
+    limits = memory_limits_measure();
+    return MIN(limits.resident_left, left_to_map(&limits)) - reserve_for(limits.resident) / 4 -
+               LEAST_RESERVE / 2 >=
+           (int64_t)size;
+}
+
+size_t memory_budget_spare_addresses(void)
+{
+    struct memory_limits limits = memory_limits_measure();
+    int64_t spare = limits.addresses_left - reserve_for(limits.resident) - LEAST_RESERVE;
+
+    return (size_t)MIN((uint64_t)MAX(spare, 0), SIZE_MAX);
+}
+
+bool memory_budget_check_start(struct error *error)
+{
+    struct memory_limits limits = memory_limits_measure();
+    int64_t lacking = LEAST_AT_START - left_to_map(&limits);
+
+    return lacking <= 0 ||
+           ERROR_SET(error, "memory is short by at least %" PRId64 " MiB; raise %s", howmany(lacking, MIB),
+                     limits.addresses_left < LEAST_AT_START
+                         ? "the limit on address space (ulimit -v)"
+                         : "the limit on data (ulimit -d), or the system's commit limit");
 }
 
 void memory_budget_start(void)

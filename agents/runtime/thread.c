@@ -21,5 +21,8 @@ bool thread_start_on(pthread_t *thread, int cpu, void *(*run)(void *context), vo
     if (result == EINVAL)
         return ERROR_SET(error, "CPU %d is not available; choose from those that lscpu lists", cpu);
     return result == 0 ||
-           ERROR_SET(error, "cannot start a thread: %s; raise the limit on processes", strerror(result));
+           ERROR_SET(
+               error,
+               "cannot start a thread: %s; raise the limit on processes, or on address space (ulimit -v)",
+               strerror(result));
 }

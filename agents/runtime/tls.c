@@ -29,6 +29,27 @@ static int give_no_passphrase(char *buffer, int size, int is_for_writing, void *
     return 0;
 }
 
+/* OpenSSL takes a wanted name that starts with a dot for all the names below it. */
+static int check_whole_name(int is_good, X509_STORE_CTX *store)
+{
+    X509_VERIFY_PARAM *checks = X509_STORE_CTX_get0_param(store);
+    const char *wanted = X509_VERIFY_PARAM_get0_host(checks, 0);
+    const char *found = X509_VERIFY_PARAM_get0_peername(checks);
+
+    if (!is_good || !wanted || wanted[0] != '.' || !found || strcasecmp(wanted, found) == 0)
+        return is_good;
+    X509_STORE_CTX_set_error(store, X509_V_ERR_HOSTNAME_MISMATCH);
+    return 0;
+}
+
+/* Neither certificates nor SNI have the dot that ends an absolute name. */
+static int length_without_root(const char *name)
+{
+    int length = (int)strlen(name);
+
+    return length > 1 && name[length - 1] == '.' ? length - 1 : length;
+}
+
 static bool configure(SSL_CTX *context, const struct tls_settings *settings, struct error *error)
 {
     X509_VERIFY_PARAM *checks = SSL_CTX_get0_param(context);
@@ -39,7 +60,8 @@ static bool configure(SSL_CTX *context, const struct tls_settings *settings, str
     SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
     SSL_CTX_set_num_tickets(context, 0);
     SSL_CTX_set_default_passwd_cb(context, give_no_passphrase);
-    SSL_CTX_set_verify(context, SSL_VERIFY_PEER | SSL_VERIFY_FAIL_IF_NO_PEER_CERT, NULL);
+    SSL_CTX_set_verify(context, SSL_VERIFY_PEER | SSL_VERIFY_FAIL_IF_NO_PEER_CERT, check_whole_name);
+    X509_VERIFY_PARAM_set_flags(checks, X509_V_FLAG_PARTIAL_CHAIN); /* the CA need not be a root */
     if (SSL_CTX_use_PrivateKey_file(context, settings->private_key, SSL_FILETYPE_PEM) != 1)
         return refuse_file("private key", settings->private_key, error);
     if (SSL_CTX_use_certificate_chain_file(context, settings->certificate) != 1)
@@ -50,7 +72,7 @@ static bool configure(SSL_CTX *context, const struct tls_settings *settings, str
     if (SSL_CTX_load_verify_file(context, settings->ca_certificate) != 1)
         return refuse_file("CA certificate", settings->ca_certificate, error);
     if (name && X509_VERIFY_PARAM_set1_ip_asc(checks, name) != 1 &&
-        X509_VERIFY_PARAM_set1_host(checks, name, 0) != 1)
+        X509_VERIFY_PARAM_set1_host(checks, name, length_without_root(name)) != 1)
         return ERROR_SET(error, "'%s' cannot name a peer; give a host name or an IP address", name);
     ERR_clear_error();
     return true;
@@ -81,6 +103,20 @@ struct bufferevent *tls_open_stream(const struct tls *tls, struct event_base *lo
 
     bufferevent_openssl_set_allow_dirty_shutdown(stream, 1); /* OpenFlow frames its own messages */
     return stream;
+}
+
+void tls_name_server(struct bufferevent *stream, const char *host)
+{
+    SSL *session = bufferevent_openssl_get_ssl(stream);
+    const char *name = host[0] ? host : X509_VERIFY_PARAM_get0_host(SSL_get0_param(session), 0);
+    char *relative;
+
+    if (!name || name[0] == '.')
+        return;
+    relative = memory_format("%.*s", length_without_root(name), name);
+    if (SSL_set_tlsext_host_name(session, relative) != 1)
+        ERR_clear_error(); /* it is longer than any host's name */
+    free(relative);
 }
 
 const char *tls_failure(struct bufferevent *stream)

@@ -31,5 +31,9 @@ void tls_destroy(struct tls *tls);
 struct bufferevent *tls_open_stream(const struct tls *tls, struct event_base *loop, int fd,
                                     bool was_accepted);
 
+/* Before a stream connects: tells the server which name is wanted of it (SNI). That is the host's name, or
+ * with an empty one the peer name. */
+void tls_name_server(struct bufferevent *stream, const char *host);
+
 /* Why TLS has failed on the stream, in text that lasts. NULL if it has not, or the stream is a plain one. */
 const char *tls_failure(struct bufferevent *stream);

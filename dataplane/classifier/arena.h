@@ -3,6 +3,8 @@
  * allocates. */
 #pragma once
 
+#include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
 
 #include <knit/util.h>
@@ -11,12 +13,24 @@
 
 struct arena {
     uint8_t *lines;
-    uint32_t capacity;
+    uint32_t capacity; /* a limit on address space lowers it */
+    uint32_t committed;
     uint32_t used;
     uint32_t free_runs[ARENA_MAX_RUN + 1]; /* by length; a free run holds the number of the next */
+    struct arena_array *arrays;
+    uint64_t next_growth_ns; /* after one that failed */
 };
 
-/* Returns 0 when the arena is full. The run's contents are undefined. */
+/* Reserves its address space, unless it has some. It leaves room for arrays that take `array_bytes` for each
+ * line. False if there is none; it then tries again when asked for lines. */
+bool arena_open(struct arena *arena, size_t array_bytes);
+
+/* A zeroed array with an item for each line that is handed out, at a fixed address. For the start, once the
+ * arena is open. */
+void *arena_add_array(struct arena *arena, size_t item_size);
+void arena_remove_array(struct arena *arena, void *items);
+
+/* Returns 0 when the arena is full, or memory is short. The run's contents are undefined. */
 uint32_t arena_allocate(struct arena *arena, unsigned n_lines);
 void arena_release(struct arena *arena, void *run, unsigned n_lines);
 

@@ -3,68 +3,31 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "classifier/rcu.h"
+#include "classifier/shadowed.h"
+#include "classifier/view.h"
 #include "runtime/memory.h"
+#include "runtime/task.h"
 
 /* A plan takes time in proportion to the table, so it waits for changes in proportion too: as many as
  * the table had rules while they keep coming, and a share of that once they pause. */
 #define MIN_CHANGES_WHILE_BUSY 16
 #define CHANGED_SHARE_AT_REST 16
 
-/* More staged changes than this would pause readers too long, so new parts are built beside the old. */
-#define MAX_REPLAYED 512
+/* A transaction gets new parts for the whole table if it changes this many rules, and half of them. */
+#define MIN_CHANGES_FOR_REBUILD 512
 
 struct classifier_stage {
-    size_t count;
-    struct {
-        uint32_t rule;
-        uint32_t successor;
-    } changes[MAX_REPLAYED];
+    struct classifier_entry **touched; /* those that have become the top of their match, or ceased to be */
+    size_t n_touched;
+    size_t room;
+    uint32_t *added;
+    size_t n_added;
+    struct layout incoming; /* has the added rules, or all if it rebuilds */
+    struct layout outgoing; /* has the removed rules */
+    bool rebuilds;
 };
 
-/* The layout as readers see it: never changed once published, and sorted by falling top rank. */
-struct classifier_view {
-    unsigned count;
-    unsigned cost;
-    struct layout_slot slots[];
-};
-
-static void search_other_parts(const struct classifier_view *view, const struct flow_key *const *keys,
-                               unsigned n, uint32_t *found)
-{
-    const struct flow_key *open_keys[PART_BURST];
-    uint8_t open[PART_BURST] = {0}; /* the keys that a later part could still serve better */
-    uint32_t candidates[PART_BURST];
-    const bool first_outranks_all = OBSERVE(&view->slots[0].part->bottom_rank) >= view->slots[1].top_rank;
-    unsigned n_open = 0;
-
-    /* Often the other parts serve only what the first does not, which spares reading its rules. */
-    for (unsigned i = 0; i < n; i++) {
-        open[n_open] = i;
-        n_open += !found[i] | !first_outranks_all;
-    }
-    n = n_open;
-    for (const struct layout_slot *slot = view->slots + 1; slot < view->slots + view->count; slot++) {
-        unsigned kept = 0;
-
-        for (unsigned j = 0; j < n; j++) {
-            uint32_t i = open[j];
-
-            open[kept] = i;
-            open_keys[kept] = keys[i];
-            kept += rule_at(found[i])->rank < slot->top_rank;
-        }
-        n = kept;
-        if (n == 0)
-            return;
-        slot->part->ops->lookup(slot->part, open_keys, n, candidates);
-        for (unsigned j = 0; j < n; j++) {
-            uint32_t best = found[open[j]];
-
-            found[open[j]] = rule_at(candidates[j])->rank > rule_at(best)->rank ? candidates[j] : best;
-        }
-    }
-}
+static const struct layout no_parts;
 
 unsigned classifier_lookup(const struct classifier *classifier, const struct flow_key *const *keys,
                            unsigned n, uint32_t *found)
@@ -76,54 +39,52 @@ unsigned classifier_lookup(const struct classifier *classifier, const struct flo
      * has left. The epoch shows that this may have happened. */
     do {
         epoch = OBSERVE(&classifier->epoch);
-        view = OBSERVE(&classifier->view);
+        view = RCU_OBSERVE(classifier->views);
         if (!view) {
             memset(found, 0, n * sizeof *found);
             return 0;
         }
         view->slots[0].part->ops->lookup(view->slots[0].part, keys, n, found);
         if (view->count > 1)
-            search_other_parts(view, keys, n, found);
+            view_search_other_parts(view, keys, n, found);
     } while (UNLIKELY(epoch != OBSERVE(&classifier->epoch)));
     return view->cost;
 }
 
-static int by_falling_top_rank(const void *a, const void *b)
+static void publish_in(struct classifier *classifier, unsigned snapshot, struct classifier_view *view)
 {
-    return (int)((const struct layout_slot *)b)->top_rank - (int)((const struct layout_slot *)a)->top_rank;
+    if (classifier->views[snapshot] != classifier->views[!snapshot])
+        rcu_defer(free, classifier->views[snapshot]);
+    PUBLISH(&classifier->views[snapshot], view);
 }
 
 static void publish(struct classifier *classifier)
 {
     struct layout *layout = &classifier->layout;
-    struct classifier_view *view = NULL;
+    struct classifier_view *view;
 
     if (!layout->changed)
         return;
-    if (layout->count > 0) {
-        view = memory_aligned(sizeof *view + layout->count * sizeof view->slots[0]);
-        view->count = layout->count;
-        memcpy(view->slots, layout->slots, layout->count * sizeof view->slots[0]);
-        qsort(view->slots, view->count, sizeof view->slots[0], by_falling_top_rank);
-        for (unsigned i = 0; i < view->count; i++)
-            view->cost += view->slots[i].part->cost;
-    } else {
+    view = view_create(layout, &no_parts);
+    for (unsigned snapshot = 0; snapshot < RCU_SNAPSHOTS; snapshot++)
+        publish_in(classifier, snapshot, view);
+    if (!view) {
         compilation_cancel(&classifier->compilation);
         layout_clear(layout);
     }
-    rcu_defer(free, classifier->view);
-    PUBLISH(&classifier->view, view);
     layout->changed = false;
 }
 
-static void plan(struct classifier *classifier)
+static void plan(struct classifier *classifier, struct layout *layout)
 {
     uint32_t *rules = memory_resize(NULL, classifier->matches.count * sizeof *rules);
     size_t n = 0;
 
-    HASH_SET_FOREACH (link, &classifier->matches)
+    HASH_SET_FOREACH (link, &classifier->matches) {
         rules[n++] = CONTAINER_OF(link, struct classifier_entry, link)->rule;
-    layout_plan(&classifier->layout, rules, n);
+        task_yield();
+    }
+    layout_plan(layout, rules, n);
     free(rules);
     classifier->planned_size = n;
     classifier->changes_since_plan = 0;
@@ -143,7 +104,7 @@ static void finish_change(struct classifier *classifier)
     classifier->changes_since_plan++;
     classifier->changed_since_tuning = true;
     if (plan_is_due(classifier))
-        plan(classifier);
+        plan(classifier, &classifier->layout);
     /* One part is as good as a plan could make it. */
     if (classifier->layout.count == 1)
         classifier->planned_size = MAX(classifier->planned_size, classifier->matches.count);
@@ -160,11 +121,11 @@ bool classifier_tune(struct classifier *classifier)
     classifier->changed_since_tuning = false;
     if (is_at_rest && classifier->changes_since_plan > size / CHANGED_SHARE_AT_REST &&
         (classifier->layout.count > 1 || has_shrunk))
-        plan(classifier);
+        plan(classifier, &classifier->layout);
     state = compilation_advance(&classifier->compilation, &classifier->layout, is_at_rest);
     if (state == COMPILATION_WANTS_PLAN) {
         layout_clear(&classifier->layout);
-        plan(classifier);
+        plan(classifier, &classifier->layout);
     }
     publish(classifier);
     return !is_at_rest || state != COMPILATION_SETTLED;
@@ -175,8 +136,8 @@ static uint64_t hash_match(const struct shape *shape, const struct flow_key *val
     return shape_hash(shape, shape->n_words, hash_mix(hash_seed, shape->link.hash), value);
 }
 
-static struct classifier_entry *find_top(const struct classifier *classifier, const struct shape *shape,
-                                         const struct flow_key *value)
+struct classifier_entry *classifier_find_top(const struct classifier *classifier, const struct shape *shape,
+                                             const struct flow_key *value)
 {
     uint64_t hash = hash_match(shape, value);
 
@@ -198,10 +159,10 @@ struct classifier_entry *classifier_find(const struct classifier *classifier, co
                                          uint16_t priority)
 {
     const struct shape *shape = shape_find(&match->mask);
-    struct classifier_entry *entry = shape ? find_top(classifier, shape, &match->value) : NULL;
+    struct classifier_entry *entry = shape ? classifier_find_top(classifier, shape, &match->value) : NULL;
 
-    while (rank_of(entry) > priority + 1U)
-        entry = entry->lower;
+    if (entry && rank_of(entry) > priority + 1U)
+        entry = shadowed_below(entry->shadowed, priority + 2U);
     return rank_of(entry) == priority + 1U ? entry : NULL;
 }
 
@@ -230,28 +191,41 @@ static void change_layout(struct classifier *classifier, uint32_t rule, uint32_t
     layout_replace(&classifier->layout, rule, 0);
 }
 
-static void change_or_stage(struct classifier *classifier, uint32_t rule, uint32_t successor)
+static void set_top(struct classifier *classifier, struct classifier_entry *entry, bool is_top)
 {
     struct classifier_stage *stage = classifier->stage;
 
-    if (rule)
-        compilation_note_removal(&classifier->compilation, rule);
+    if (!entry)
+        return;
+    entry->is_top = is_top;
     if (!stage) {
-        change_layout(classifier, rule, successor);
-    } else if (stage->count++ < MAX_REPLAYED) {
-        stage->changes[stage->count - 1].rule = rule;
-        stage->changes[stage->count - 1].successor = successor;
+        entry->is_placed = is_top;
+        return;
     }
+    if (stage->n_touched == stage->room) {
+        stage->room = MAX(64, 2 * stage->room);
+        stage->touched = memory_resize(stage->touched, stage->room * sizeof(struct classifier_entry *));
+    }
+    stage->touched[stage->n_touched++] = entry;
 }
 
-/* Makes `successor`, if there is one, the top entry of its match in place of `top`. */
+/* Makes `successor` the top entry of its match in place of `top`. Either may be NULL. A `top` that is
+ * outranked stays, shadowed. */
 static void succeed(struct classifier *classifier, struct classifier_entry *top,
-                    struct classifier_entry *successor)
+                    struct classifier_entry *successor, uint64_t hash)
 {
     if (successor)
-        hash_set_insert(&classifier->matches, &successor->link, top->link.hash);
-    hash_set_remove(&classifier->matches, &top->link);
-    change_or_stage(classifier, top->rule, successor ? successor->rule : 0);
+        hash_set_insert(&classifier->matches, &successor->link, hash);
+    if (top) {
+        hash_set_remove(&classifier->matches, &top->link);
+        compilation_note_removal(&classifier->compilation, top->rule);
+    }
+    if (top && successor && rank_of(successor) > rank_of(top))
+        shadowed_insert(&successor->shadowed, top);
+    set_top(classifier, top, false);
+    set_top(classifier, successor, true);
+    if (!classifier->stage)
+        change_layout(classifier, top ? top->rule : 0, successor ? successor->rule : 0);
 }
 
 void classifier_insert(struct classifier *classifier, struct classifier_entry *entry)
@@ -261,21 +235,13 @@ void classifier_insert(struct classifier *classifier, struct classifier_entry *e
     struct flow_key value;
 
     rule_get_value(rule, &value);
-    above = find_top(classifier, rule->shape, &value);
-    if (rank_of(above) > rule->rank) {
-        while (rank_of(above->lower) > rule->rank)
-            above = above->lower;
-        entry->lower = above->lower;
-        above->lower = entry;
+    above = classifier_find_top(classifier, rule->shape, &value);
+    if (above && rank_of(above) > rule->rank) {
+        shadowed_insert(&above->shadowed, entry);
         return;
     }
-    entry->lower = above;
-    if (above) {
-        succeed(classifier, above, entry);
-    } else {
-        hash_set_insert(&classifier->matches, &entry->link, hash_match(rule->shape, &value));
-        change_or_stage(classifier, 0, entry->rule);
-    }
+    entry->shadowed = above ? above->shadowed : NULL;
+    succeed(classifier, above, entry, hash_match(rule->shape, &value));
     classifier->inserted_in_epoch = true;
     finish_change(classifier);
 }
@@ -283,19 +249,23 @@ void classifier_insert(struct classifier *classifier, struct classifier_entry *e
 void classifier_remove(struct classifier *classifier, struct classifier_entry *entry)
 {
     const struct rule *rule = rule_at(entry->rule);
+    struct classifier_entry *successor;
     struct classifier_entry *above;
     struct flow_key value;
 
     rule_get_value(rule, &value);
-    above = find_top(classifier, rule->shape, &value);
-    if (above == entry) {
-        succeed(classifier, entry, entry->lower);
-        finish_change(classifier);
+    above = classifier_find_top(classifier, rule->shape, &value);
+    if (above != entry) {
+        shadowed_remove(&above->shadowed, entry);
         return;
     }
-    while (above->lower != entry)
-        above = above->lower;
-    above->lower = entry->lower;
+    successor = shadowed_below(entry->shadowed, rule->rank);
+    if (successor) {
+        shadowed_remove(&entry->shadowed, successor);
+        successor->shadowed = entry->shadowed;
+    }
+    succeed(classifier, entry, successor, entry->link.hash);
+    finish_change(classifier);
 }
 
 void classifier_stage(struct classifier *classifier)
@@ -304,36 +274,98 @@ void classifier_stage(struct classifier *classifier)
         classifier->stage = memory_zeroed(sizeof *classifier->stage);
 }
 
+/* Lists the rules that the parts gain, or lose, and notes that as done. The caller frees the list. */
+static uint32_t *take_changes(struct classifier_stage *stage, bool gains, size_t *n)
+{
+    uint32_t *rules = memory_resize(NULL, stage->n_touched * sizeof *rules);
+
+    *n = 0;
+    for (size_t i = 0; i < stage->n_touched; i++) {
+        struct classifier_entry *entry = stage->touched[i];
+
+        if (entry->is_top == gains && entry->is_placed != gains) {
+            entry->is_placed = gains;
+            rules[(*n)++] = entry->rule;
+        }
+        task_yield();
+    }
+    return rules;
+}
+
+static void plan_apart(struct layout *layout, const uint32_t *rules, size_t n)
+{
+    uint32_t *copy = memcpy(memory_resize(NULL, n * sizeof *copy), rules, n * sizeof *copy);
+
+    layout_plan(layout, copy, n);
+    free(copy);
+}
+
+/* Moves the rules to parts that only the present snapshot has. Its readers find each of them throughout. */
+static void move_out(struct classifier *classifier, const uint32_t *rules, size_t n)
+{
+    struct layout *outgoing = &classifier->stage->outgoing;
+
+    plan_apart(outgoing, rules, n);
+    publish_in(classifier, rcu_snapshot, view_create(&classifier->layout, outgoing));
+    classifier->inserted_in_epoch = true;
+    for (size_t i = 0; i < n; i++) {
+        change_layout(classifier, rules[i], 0);
+        task_yield();
+    }
+}
+
 void classifier_prepare_staged(struct classifier *classifier)
+{
+    struct classifier_stage *stage = classifier->stage;
+    uint32_t *removed;
+    size_t n_removed;
+    size_t n_changes;
+
+    if (!stage)
+        return;
+    removed = take_changes(stage, false, &n_removed);
+    stage->added = take_changes(stage, true, &stage->n_added);
+    n_changes = n_removed + stage->n_added;
+    stage->rebuilds = n_changes > MAX(MIN_CHANGES_FOR_REBUILD, classifier->matches.count / 2);
+    classifier->changes_since_plan += n_changes;
+    if (stage->rebuilds) {
+        plan(classifier, &stage->incoming);
+    } else {
+        if (n_removed > 0)
+            move_out(classifier, removed, n_removed);
+        plan_apart(&stage->incoming, stage->added, stage->n_added);
+    }
+    publish_in(classifier, !rcu_snapshot,
+               view_create(stage->rebuilds ? &no_parts : &classifier->layout, &stage->incoming));
+    free(removed);
+}
+
+void classifier_finish_staged(struct classifier *classifier)
 {
     struct classifier_stage *stage = classifier->stage;
 
     if (!stage)
         return;
-    classifier->changes_since_plan += stage->count;
-    classifier->changed_since_tuning = true;
-    /* A tree that was kept would still have the rules that have gone. */
-    if (stage->count > MAX_REPLAYED || (plan_is_due(classifier) && !layout_has_tree(&classifier->layout))) {
-        layout_clear(&classifier->layout);
-        plan(classifier);
-        stage->count = 0;
-    }
-}
-
-void classifier_publish_staged(struct classifier *classifier)
-{
-    const struct classifier_stage *stage = classifier->stage;
-
-    if (!stage)
-        return;
-    for (size_t i = 0; i < stage->count; i++)
-        change_layout(classifier, stage->changes[i].rule, stage->changes[i].successor);
-    publish(classifier);
+    if (stage->rebuilds)
+        SWAP(classifier->layout, stage->incoming);
+    /* Readers find each of these among the incoming parts until the layout is published again. */
+    for (size_t i = 0; !stage->rebuilds && i < stage->n_added; i++)
+        layout_place(&classifier->layout, stage->added[i]);
+    classifier->layout.changed = true;
     classifier_forget_staged(classifier);
+    finish_change(classifier);
 }
 
 void classifier_forget_staged(struct classifier *classifier)
 {
-    free(classifier->stage);
+    struct classifier_stage *stage = classifier->stage;
+
+    if (!stage)
+        return;
+    layout_clear(&stage->incoming);
+    layout_clear(&stage->outgoing);
+    free(stage->touched);
+    free(stage->added);
+    free(stage);
     classifier->stage = NULL;
 }

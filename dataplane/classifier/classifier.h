@@ -2,20 +2,27 @@
  *
  * The control thread makes every change; any number of RCU readers look up meanwhile. A lookup that
  * overlaps changes finds a rule at least as good as the worst answer of any moment in between, so
- * adding a rule before deleting its predecessor loses no packet. All zeros is an empty classifier. */
+ * adding a rule before deleting its predecessor loses no packet. Any change may yield (runtime/task.h).
+ * All zeros is an empty classifier. */
 #pragma once
 
 #include "classifier/compilation.h"
+#include "classifier/rcu.h"
 
 /* The owner embeds one for each rule. */
 struct classifier_entry {
-    struct hash_link link;
-    struct classifier_entry *lower; /* the next with the same match, by falling priority */
+    union {
+        struct hash_link link;                /* if it is the top entry of its match */
+        struct classifier_entry *children[2]; /* if not */
+    };
+    struct classifier_entry *shadowed; /* by the top entry: see shadowed.h */
     uint32_t rule;
+    bool is_top;    /* it has the highest priority for its match */
+    bool is_placed; /* in a part; the same as `is_top` unless changes are staged */
 };
 
 struct classifier {
-    _Alignas(CACHE_LINE) _Atomic(struct classifier_view *) view;
+    _Alignas(CACHE_LINE) _Atomic(struct classifier_view *) views[RCU_SNAPSHOTS];
     atomic_uint epoch; /* moves on before a removal that follows an insertion */
 
     _Alignas(CACHE_LINE) struct hash_set matches; /* the top entry for each; only those are in parts */
@@ -36,6 +43,10 @@ unsigned classifier_lookup(const struct classifier *classifier, const struct flo
 struct classifier_entry *classifier_find(const struct classifier *classifier, const struct match *match,
                                          uint16_t priority);
 
+/* The entry with the highest priority for this match, or NULL. */
+struct classifier_entry *classifier_find_top(const struct classifier *classifier, const struct shape *shape,
+                                             const struct flow_key *value);
+
 /* No entry with the same match and priority may be present. */
 void classifier_insert(struct classifier *classifier, struct classifier_entry *entry);
 
@@ -49,10 +60,10 @@ bool classifier_tune(struct classifier *classifier);
 /* From here on readers see none of the changes, which classifier_find() does see. */
 void classifier_stage(struct classifier *classifier);
 
-/* Does the slow part of publishing them. There is no way back, and nothing may be reclaimed, until
- * classifier_publish_staged(), which is for when readers are paused. */
+/* Publishes them in the snapshot that is not in use, at a cost in proportion to their number. There is no
+ * way back, and nothing may be reclaimed, until rcu_switch_snapshot() and classifier_finish_staged(). */
 void classifier_prepare_staged(struct classifier *classifier);
-void classifier_publish_staged(struct classifier *classifier);
+void classifier_finish_staged(struct classifier *classifier);
 
 /* For when the owner has reversed every change. */
 void classifier_forget_staged(struct classifier *classifier);

@@ -4,6 +4,7 @@
 
 #include "classifier/tree_job.h"
 #include "runtime/memory.h"
+#include "runtime/task.h"
 
 #define MAX_PLAIN_PARTS 3
 #define LARGE_PART 16384
@@ -79,6 +80,7 @@ static void remove_staying_rules(struct part *tree, const struct layout *layout,
         for (const uint32_t *rule = rules; stays(slot, survey->n_table_rules) && *rule; rule++) {
             if (slot->part->ops->replace(slot->part, *rule, *rule))
                 tree->ops->replace(tree, *rule, 0);
+            task_yield();
         }
     }
     free(rules);

@@ -141,6 +141,8 @@ void field_add_to_match(const struct field *field, struct match *match, const ui
         match->value.headers |= header_of_layer[field->layer];
         match->mask.headers |= header_of_layer[field->layer];
     }
+    if (field->layer == LAYER_VLAN && be16toh(match->value.vlan_tci) & VLAN_ID_MASK)
+        match->value.vlan_tci |= match->mask.vlan_tci & htobe16(KEY_VLAN_PRESENT);
 }
 
 bool field_get_from_match(const struct field *field, const struct match *match, uint8_t *value, uint8_t *mask)

@@ -127,7 +127,8 @@ void field_full_mask(const struct field *field, uint8_t *placed);
 
 bool field_mask_is_full(const struct field *field, const uint8_t *plain);
 
-/* Narrows the match by plain value and mask; a NULL mask means all bits. */
+/* Narrows the match by plain value and mask; a NULL mask means all bits. A VLAN ID other than 0 that lacks
+ * OFPVID_PRESENT could match nothing, so it is taken to have that bit. */
 void field_add_to_match(const struct field *field, struct match *match, const uint8_t *value,
                         const uint8_t *mask);
 

@@ -5,6 +5,7 @@
  * for it. */
 #pragma once
 
+#include <stdbool.h>
 #include <stdint.h>
 
 #define KEY_WORDS 16
@@ -16,8 +17,9 @@ enum key_header {
     KEY_HAS_TRANSPORT = 1 << 1,
     KEY_HAS_NEIGHBOUR = 1 << 2, /* an IPv6 neighbour solicitation or advertisement */
     /* No rule tests these, which tell cached paths apart. */
-    KEY_HAS_INNER_TAG = 1 << 3, /* a second VLAN tag */
-    KEY_CAME_EXPIRING = 1 << 4, /* the TTL was 0 or 1 when the packet was parsed */
+    KEY_HAS_INNER_TAG = 1 << 3,     /* a second VLAN tag */
+    KEY_CAME_EXPIRING = 1 << 4,     /* the TTL was 0 or 1 when the packet was parsed */
+    KEY_IS_LATER_FRAGMENT = 1 << 5, /* its ports are zero, and cannot be set */
 };
 
 struct flow_key {
@@ -57,6 +59,16 @@ struct flow_key {
 };
 
 _Static_assert(sizeof(struct flow_key) == sizeof(uint64_t[KEY_WORDS]), "the named parts must fit the words");
+
+/* Whether `key` has every bit that is set in `bits`. */
+static inline bool flow_key_has_bits(const struct flow_key *key, const struct flow_key *bits)
+{
+    uint64_t missing = 0;
+
+    for (unsigned i = 0; i < KEY_WORDS; i++)
+        missing |= bits->words[i] & ~key->words[i];
+    return missing == 0;
+}
 
 /* How much of a frame has to be read to fill in a part of the key. */
 enum parse_depth {

@@ -9,6 +9,7 @@
 #include "classifier/part_tree.h"
 #include "classifier/rcu.h"
 #include "runtime/memory.h"
+#include "runtime/task.h"
 
 /* Up to this many parts, merging shapes costs more in comparisons than it saves in lookups. */
 #define FEW_PARTS 4
@@ -69,6 +70,7 @@ static size_t fill(struct layout *layout, unsigned at, uint32_t *rules, size_t n
     for (size_t i = 0; i < n; i++) {
         if (offer(layout, at, rules[i]) != PART_TAKEN)
             rules[n_left++] = rules[i];
+        task_yield();
     }
     return n_left;
 }
@@ -164,6 +166,7 @@ static void place(struct layout *layout, uint32_t rule, bool merge)
 {
     struct part *part;
 
+    task_yield();
     if (place_in_present_part(layout, rule))
         return;
     part = merge ? create_merged_part(layout, rule_at(rule)) : part_for_one_shape(&rule, 1);
@@ -204,10 +207,14 @@ static size_t tally_shapes(const uint32_t *rules, size_t n)
 {
     size_t n_shapes = 0;
 
-    for (size_t i = 0; i < n; i++)
+    for (size_t i = 0; i < n; i++) {
         rule_at(rules[i])->shape->tally = 0;
-    for (size_t i = 0; i < n; i++)
+        task_yield();
+    }
+    for (size_t i = 0; i < n; i++) {
         n_shapes += rule_at(rules[i])->shape->tally++ == 0;
+        task_yield();
+    }
     return n_shapes;
 }
 
@@ -223,6 +230,7 @@ static size_t set_apart(uint32_t *rules, size_t n, const struct shape *shape)
             rules[i] = rules[n_others];
             rules[n_others++] = rule;
         }
+        task_yield();
     }
     return n_others;
 }
@@ -234,6 +242,7 @@ static size_t plan_common_shapes(struct layout *layout, uint32_t *rules, size_t 
     for (size_t i = 0; i < n;) {
         const struct shape *shape = rule_at(rules[i])->shape;
 
+        task_yield();
         if (shape->tally < enough) {
             i++;
             continue;
@@ -246,6 +255,7 @@ static size_t plan_common_shapes(struct layout *layout, uint32_t *rules, size_t 
 
 static int by_falling_rank(const void *a, const void *b)
 {
+    task_yield();
     return (int)rule_at(*(const uint32_t *)b)->rank - (int)rule_at(*(const uint32_t *)a)->rank;
 }
 
@@ -269,6 +279,7 @@ static size_t count_in_tree(struct layout *layout, unsigned at, uint32_t *rules,
             note_rank(layout, at, rules[i]);
         else
             rules[n_others++] = rules[i];
+        task_yield();
     }
     layout->slots[at].n_rules = n - n_others;
     if (n_others == n)
@@ -300,6 +311,7 @@ bool layout_would_be_plain(const uint32_t *rules, size_t n)
         commonest = MAX(commonest, rule->shape->tally);
         in_family += has_family && prefix_family_prefix_of(&family, rule, &prefix) &&
                      prefix_family_admit(&family, prefix.length, rule->rank);
+        task_yield();
     }
     return MAX(commonest, in_family) > n - n / 4;
 }

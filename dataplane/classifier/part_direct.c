@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "runtime/memory.h"
+#include "runtime/task.h"
 
 /* An index may have this many slots, or four for each rule if that is more. */
 #define ALWAYS_ALLOWED_BITS 12
@@ -95,6 +96,7 @@ static void collect(const struct part *part, uint32_t *rules)
     for (size_t i = 0; i <= direct->window.mask; i++) {
         if (direct->slots[i])
             *rules++ = direct->slots[i];
+        task_yield();
     }
 }
 
@@ -132,8 +134,10 @@ static bool find_window(const uint32_t *rules, size_t n, struct window *window)
         uint64_t varying = 0;
         unsigned width;
 
-        for (size_t i = 1; i < n; i++)
+        for (size_t i = 1; i < n; i++) {
             varying |= be64toh(rule_at(rules[i])->values[word] ^ first->values[word]);
+            task_yield();
+        }
         if (!varying)
             continue;
         width = 64 - __builtin_clzll(varying) - __builtin_ctzll(varying);
@@ -153,7 +157,8 @@ struct part *part_direct_create(const uint32_t *rules, size_t n)
 
     if (!find_window(rules, n, &window))
         return NULL;
-    direct = memory_aligned(sizeof *direct + (window.mask + 1) * sizeof direct->slots[0]);
+    direct = memory_aligned_in_steps(sizeof *direct + (window.mask + 1) * sizeof direct->slots[0],
+                                     task_yield_at_once);
     direct->part = (struct part){&direct_ops, shape_hold(rule_at(rules[0])->shape), window.mask ? 2 : 1};
     direct->window = window;
     return &direct->part;

@@ -6,6 +6,7 @@
 #include <stdlib.h>
 
 #include "runtime/memory.h"
+#include "runtime/task.h"
 
 #define SLOTS 6
 #define RULES_PER_BUCKET 3 /* at most, on average */
@@ -254,6 +255,7 @@ static void collect(const struct part *part, uint32_t *rules)
             if (table->buckets[i].rules[slot])
                 *rules++ = table->buckets[i].rules[slot];
         }
+        task_yield();
     }
 }
 
@@ -265,7 +267,7 @@ static struct part *create(const struct part_ops *ops, struct shape *shape, size
     while (RULES_PER_BUCKET * n_buckets < n + n / 8)
         n_buckets *= 2;
     table->part = (struct part){ops, shape_hold(shape), ops->kind == PART_EXACT ? 4 : 6};
-    table->buckets = memory_aligned(n_buckets * sizeof *table->buckets);
+    table->buckets = memory_aligned_in_steps(n_buckets * sizeof *table->buckets, task_yield_at_once);
     table->last_bucket = n_buckets - 1;
     return &table->part;
 }

@@ -8,6 +8,7 @@
 
 #include "classifier/rcu.h"
 #include "runtime/memory.h"
+#include "runtime/task.h"
 
 #define STRIDE 4
 #define FANOUT (1U << STRIDE)
@@ -247,6 +248,7 @@ static void paint(trie_entry *entries, size_t count, unsigned n_bits, uint32_t r
             paint(tail_of(&node_arena, entry)->rules, 2, n_bits, rule);
         else if (!entry || rule_at(entry)->shape->n_bits <= n_bits)
             PUBLISH(&entries[i], rule);
+        task_yield();
     }
 }
 
@@ -336,8 +338,10 @@ static bool replace(struct part *part, uint32_t number, uint32_t successor)
 
 static void collect(const struct part *part, uint32_t *rules)
 {
-    HASH_SET_FOREACH (link, &((const struct prefix_part *)part)->members)
+    HASH_SET_FOREACH (link, &((const struct prefix_part *)part)->members) {
         *rules++ = CONTAINER_OF(link, struct member, link)->rule;
+        task_yield();
+    }
 }
 
 static struct part *create_larger(const struct part *part, const uint32_t *rules, size_t n)
@@ -352,6 +356,7 @@ static void release_below(trie_entry *entries, size_t count)
             release_below(node_of(&node_arena, entries[i]), FANOUT);
         if (entries[i] >= IS_TAIL)
             release_node((void *)node_of(&node_arena, entries[i]));
+        task_yield();
     }
 }
 
@@ -362,6 +367,7 @@ static void destroy(void *object)
     for (struct hash_link *link = hash_set_next(&trie->members, NULL), *next; link; link = next) {
         next = hash_set_next(&trie->members, link);
         free(CONTAINER_OF(link, struct member, link));
+        task_yield();
     }
     hash_set_clear(&trie->members);
     release_below(trie->root, (size_t)1 << trie->root_bits);
@@ -387,9 +393,10 @@ struct part *part_prefix_create(const struct prefix_family *family, size_t expec
     struct shape *rest = shape_intern(&family->rest.mask);
 
     trie->part = (struct part){&prefix_ops, rest, 4, UINT32_MAX};
+    arena_open(&node_arena, 0); /* before a lookup copies its address */
     trie->family = *family;
     trie->root_bits = root_bits_for(expected);
-    trie->root = memory_aligned(sizeof *trie->root << trie->root_bits);
+    trie->root = memory_aligned_in_steps(sizeof *trie->root << trie->root_bits, task_yield_at_once);
     for (unsigned i = 0; i < rest->n_words; i++)
         trie->rest_values[i] = family->rest.value.words[rest->word_at[i]];
     return &trie->part;

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "runtime/memory.h"
+#include "runtime/task.h"
 
 #define COST_PER_STEP 2
 
@@ -121,6 +122,7 @@ static void collect(const struct part *part, uint32_t *rules)
 
         if ((i == 0 || place->rule != place[-1].rule) && tree_test_at(tree->steps, place->test)->rule)
             *rules++ = place->rule;
+        task_yield();
     }
 }
 

@@ -5,6 +5,7 @@
 
 #include "runtime/clock.h"
 #include "runtime/memory.h"
+#include "runtime/task.h"
 
 /* A polling reader answers within a burst. After this long it has lost its CPU, perhaps to the waiter. */
 #define SPIN_NS 20000
@@ -20,6 +21,8 @@ struct batch {
 
 struct rte_rcu_qsbr *rcu_state;
 atomic_bool rcu_is_pausing;
+atomic_uint rcu_latest_snapshot;
+_Thread_local unsigned rcu_snapshot;
 
 static struct batch filling;
 static struct batch waiting;
@@ -55,11 +58,15 @@ void rcu_defer(void (*release)(void *object), void *object)
 
 bool rcu_reclaim(void)
 {
+    if (task_is_suspended())
+        return true;
     if (waiting.count > 0) {
         if (!rte_rcu_qsbr_check(rcu_state, waiting_token, false))
             return true;
-        for (size_t i = 0; i < waiting.count; i++)
+        for (size_t i = 0; i < waiting.count; i++) {
             waiting.items[i].release(waiting.items[i].object);
+            task_yield();
+        }
         free(waiting.items);
     }
     waiting = filling;
@@ -78,6 +85,12 @@ void rcu_synchronize(void)
         if (clock_now_ns() > spin_until)
             nanosleep(&(struct timespec){.tv_nsec = SPIN_NS}, NULL);
     }
+}
+
+void rcu_switch_snapshot(void)
+{
+    rcu_latest_snapshot = rcu_snapshot = !rcu_snapshot;
+    rcu_synchronize();
 }
 
 void rcu_reader_wait_out_pause(unsigned reader)

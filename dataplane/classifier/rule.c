@@ -10,18 +10,26 @@ static unsigned lines_for(const struct shape *shape)
     return howmany(sizeof(struct rule) + shape->n_words * sizeof(uint64_t), CACHE_LINE);
 }
 
+void rule_prepare(size_t array_bytes)
+{
+    if (!rule_payloads)
+        rule_payloads = memory_checked(arena_open(&rule_arena, sizeof *rule_payloads + array_bytes)
+                                           ? arena_add_array(&rule_arena, sizeof *rule_payloads)
+                                           : NULL);
+}
+
 uint32_t rule_create(const struct match *match, uint16_t priority)
 {
     struct shape *shape = shape_intern(&match->mask);
-    uint32_t number = arena_allocate(&rule_arena, lines_for(shape));
     struct rule *rule;
+    uint32_t number;
 
+    rule_prepare(0);
+    number = arena_allocate(&rule_arena, lines_for(shape));
     if (!number) {
         shape_release(shape);
         return 0;
     }
-    if (!rule_payloads)
-        rule_payloads = memory_reserve(RULE_NUMBERS * sizeof *rule_payloads);
     atomic_init(&rule_payloads[number], NULL);
     rule = rule_at(number);
     *rule = (struct rule){.shape = shape, .rank = priority + 1U};

@@ -42,6 +42,9 @@ static inline bool rule_matches(const struct rule *rule, const struct flow_key *
     return shape_matches(rule->shape, rule->shape->n_words, rule->values, key);
 }
 
+/* Opens the arena, for a caller that will add arrays of that many bytes for each rule number. */
+void rule_prepare(size_t array_bytes);
+
 /* Returns the rule's number, or 0 if there is no room for another. */
 uint32_t rule_create(const struct match *match, uint16_t priority);
 

@@ -90,3 +90,14 @@ bool shape_includes(const struct shape *shape, const struct shape *part)
     }
     return true;
 }
+
+bool shape_any_exceeds(const struct flow_key *mask)
+{
+    HASH_SET_FOREACH (link, &shapes) {
+        const struct shape *shape = CONTAINER_OF(link, struct shape, link);
+
+        if (flow_key_has_bits(&shape->mask, mask) && !flow_key_has_bits(mask, &shape->mask))
+            return true;
+    }
+    return false;
+}

@@ -33,6 +33,9 @@ void shape_release(struct shape *shape);
 /* For any thread: the bits that some shape tests. A new shape is included before it is returned. */
 void shape_read_union(struct flow_key *mask);
 
+/* Whether some shape tests every bit of the mask, and more. */
+bool shape_any_exceeds(const struct flow_key *mask);
+
 /* Whether `shape` tests every bit that `part` tests. */
 bool shape_includes(const struct shape *shape, const struct shape *part);
 

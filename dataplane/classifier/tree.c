@@ -6,11 +6,13 @@
 #include "classifier/tree_choice.h"
 #include "runtime/hash_set.h"
 #include "runtime/memory.h"
+#include "runtime/memory_budget.h"
 
 #define LIST_LENGTH 3 /* so few rules are just tested in turn */
 #define MAX_DEPTH 64
 #define MAX_GROWTH 4 /* once copying has multiplied a set's rules by this, its cuts copy no more */
 #define MAX_SIZE ((size_t)1 << 30)
+#define SMALL_SIZE ((size_t)256 << 10) /* up to this it asks for no memory */
 #define TRIAL_WALKS 512
 
 /* A step, and the best rank that a walk from it can find. */
@@ -50,7 +52,9 @@ static uint32_t allocate(struct builder *builder, size_t size)
     if (size <= CACHE_LINE && at % CACHE_LINE + size > CACHE_LINE)
         at = roundup(at, CACHE_LINE);
     if (at + size > builder->room) {
-        builder->room = 2 * (at + size);
+        /* The steps are copied at the end, and their places take room too. */
+        builder->has_failed |= at > SMALL_SIZE && !builder->has_failed && !memory_budget_can_spare(4 * at);
+        builder->room = at + size + (builder->has_failed ? SMALL_SIZE : at + size);
         tree->steps = memory_resize(tree->steps, builder->room);
     }
     tree->size = at + size;
@@ -199,7 +203,7 @@ static struct exit add_set(struct builder *builder, const struct tree_set *set, 
         tree_cut_at(builder->tree->steps, entry.step)->top_rank = entry.top_rank;
         return entry;
     }
-    for (size_t i = set->count; i-- > 0;)
+    for (size_t i = set->count; !builder->has_failed && i-- > 0;)
         entry.step = add_test(builder, set->members[i], entry.step, exit);
     return entry;
 }

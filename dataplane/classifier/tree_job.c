@@ -9,8 +9,11 @@
 #include "runtime/clock.h"
 #include "runtime/log.h"
 #include "runtime/memory.h"
+#include "runtime/memory_budget.h"
+#include "runtime/task.h"
 
 #define MAX_JOBS 16
+#define USUAL_STACK_SIZE ((size_t)8 << 20)
 #define NICENESS 10 /* it shares its CPUs with the control thread */
 
 struct tree_job {
@@ -37,6 +40,7 @@ static struct tree_words find_words(const uint32_t *rules, size_t n)
 
         for (unsigned j = 0; j < shape->n_words; j++)
             tested |= 1U << shape->word_at[j];
+        task_yield();
     }
     for (; tested; tested &= tested - 1)
         words.at[words.count++] = __builtin_ctz(tested);
@@ -59,6 +63,7 @@ static struct tree_source copy_rules(const uint32_t *rules, size_t n)
             test->words[j].mask = rule->shape->mask.words[source.words.at[j]];
             test->words[j].value = test->words[j].mask ? *value++ : 0;
         }
+        task_yield();
     }
     return source;
 }
@@ -90,7 +95,8 @@ struct tree_job *tree_job_start(const uint32_t *rules, size_t n)
 {
     struct tree_job *job;
 
-    if (n_jobs == MAX_JOBS)
+    if (n_jobs == MAX_JOBS ||
+        !memory_budget_can_spare(USUAL_STACK_SIZE + 2 * n * tree_test_size(find_words(rules, n).count)))
         return NULL;
     n_jobs++;
     job = memory_zeroed(sizeof *job);
@@ -115,16 +121,24 @@ bool tree_job_is_done(const struct tree_job *job)
     return OBSERVE(&job->is_done);
 }
 
+static bool has_ended(void *job)
+{
+    return tree_job_is_done(job);
+}
+
 struct part *tree_job_finish(struct tree_job *job)
 {
     struct part *part = NULL;
 
     job->is_cancelled = true;
+    task_wait(has_ended, job);
     pthread_join(job->thread, NULL);
     if (job->has_tree)
         part = part_tree_create(&job->tree);
-    for (size_t i = 0; part && i < job->n_removed; i++)
+    for (size_t i = 0; part && i < job->n_removed; i++) {
         part->ops->replace(part, job->removed[i], 0);
+        task_yield();
+    }
     destroy(job);
     return part;
 }

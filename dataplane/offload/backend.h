@@ -38,6 +38,8 @@ struct recipe {
     struct edit apply;
     struct edit write;
 
+    const struct group *examined; /* whose buckets have decided whether there is a recipe, or NULL */
+
     /* The exit's group, which takes its first live bucket. */
     const struct group_body *group;
     struct edit_bucket buckets[EDIT_MAX_BUCKETS];
@@ -123,6 +125,10 @@ struct backend_ops {
     /* Once every entry has been removed from a device that has failed. False if it is still unfit. NULL for
      * a device that cannot fail. */
     bool (*recover)(struct backend *backend);
+
+    /* From now on gives back the packets of all entries that have the group in their recipes so far, and
+     * tallies its buckets for the last time. NULL for a device where each of those entries has to stop. */
+    void (*stop_group)(struct backend *backend, uint32_t id);
 
     void (*destroy)(struct backend *backend);
 };

@@ -1,22 +1,26 @@
+/* Each table's entries are the leaves of a path-compressed trie, in which a bit is 0, 1 or wild. Its form
+ * depends only on what it holds, so it is never rebuilt. */
 #include "offload/entries.h"
 
 #include <string.h>
 
+#include "offload/bit_order.h"
 #include "runtime/memory.h"
 
-/* Entries of one shape. Its bounds only widen, and let a search pass over most shelves. */
-struct shelf {
-    LIST_ENTRY(shelf) siblings;
-    const struct shape *shape;
-    bool is_present;
-    uint16_t lowest;
-    uint16_t highest;
-    struct match hull; /* the bits that all its entries have in common */
-    uint32_t count;
-    uint32_t room;
-    struct entry **entries;
-    uint16_t *priorities;
+#define NO_PRIORITIES ((struct priority_span){UINT16_MAX, 0})
+
+/* It has two or three children. All entries below it are alike in the bits before its own. */
+struct entry_branch {
+    struct entry_node node;
+    struct entry_node *children[BIT_WILD + 1];
+    struct entry *sample; /* one of those entries */
 };
+
+void entries_init(struct entries *entries)
+{
+    bit_order_init();
+    *entries = (struct entries){0};
+}
 
 void entry_list_add(struct entry_list *list, struct entry *entry)
 {
@@ -45,142 +49,182 @@ void entry_get_match(const struct entry *entry, struct match *match)
         match->value.words[entry->shape->word_at[i]] = entry->values[i];
 }
 
-static uint64_t hash_key(unsigned table, const struct shape *shape, const struct flow_key *key)
+/* NULL if it is an entry. */
+static struct entry_branch *as_branch(struct entry_node *node)
 {
-    return shape_hash(shape, shape->n_words, hash_mix(hash_seed, (uintptr_t)shape + table), key);
+    return node->position < BIT_POSITIONS ? (struct entry_branch *)node : NULL;
 }
 
-static struct entry *find(const struct entries *entries, unsigned table, const struct shape *shape,
-                          const struct flow_key *key)
+static struct entry *sample_of(struct entry_node *node)
 {
-    uint64_t hash = hash_key(table, shape, key);
-
-    HASH_SET_FOREACH_WITH_HASH (link, &entries->by_match, hash) {
-        struct entry *entry = CONTAINER_OF(link, struct entry, link);
-
-        if (entry->table == table && entry->shape == shape &&
-            shape_matches(shape, shape->n_words, entry->values, key))
-            return entry;
-    }
-    return NULL;
+    return as_branch(node) ? as_branch(node)->sample : CONTAINER_OF(node, struct entry, node);
 }
 
-static struct shelf *shelf_for(struct entries *entries, const struct entry *entry)
+static struct entry_node *first_child(const struct entry_branch *branch)
 {
-    const bool is_present = entry->role != ROLE_ABSENT;
-    struct shelves *shelves = &entries->shelves[entry->table][is_present];
-    struct shelf *shelf;
-
-    LIST_FOREACH (shelf, shelves, siblings) {
-        if (shelf->shape == entry->shape)
-            return shelf;
-    }
-    shelf = memory_zeroed(sizeof *shelf);
-    *shelf = (struct shelf){.shape = entry->shape, .is_present = is_present, .lowest = UINT16_MAX};
-    entry_get_match(entry, &shelf->hull);
-    LIST_INSERT_HEAD(shelves, shelf, siblings);
-    return shelf;
+    return branch->children[branch->children[0] ? 0 : branch->children[1] ? 1 : BIT_WILD];
 }
 
-static void note_priority(const struct entry *entry)
+/* Brings the spans up to date, from this branch upwards. */
+static void gather_spans(struct entry_branch *branch)
 {
-    struct shelf *shelf = entry->shelf;
+    for (; branch; branch = branch->node.parent) {
+        struct priority_span spans[] = {NO_PRIORITIES, NO_PRIORITIES, NO_PRIORITIES};
 
-    shelf->priorities[entry->place] = entry->priority;
-    shelf->lowest = MIN(shelf->lowest, entry->priority);
-    shelf->highest = MAX(shelf->highest, entry->priority);
-}
+        for (unsigned bit = 0; bit <= BIT_WILD; bit++) {
+            const struct entry_node *child = branch->children[bit];
 
-static void shelve(struct entries *entries, struct entry *entry)
-{
-    struct shelf *shelf = shelf_for(entries, entry);
-
-    if (shelf->count == shelf->room) {
-        shelf->room = MAX(4, 2 * shelf->room);
-        shelf->entries = memory_resize(shelf->entries, shelf->room * sizeof(struct entry *));
-        shelf->priorities = memory_resize(shelf->priorities, shelf->room * sizeof *shelf->priorities);
-    }
-    entry->shelf = shelf;
-    entry->place = shelf->count++;
-    shelf->entries[entry->place] = entry;
-    note_priority(entry);
-    for (unsigned i = 0; i < entry->shape->n_words; i++) {
-        unsigned word = entry->shape->word_at[i];
-
-        shelf->hull.mask.words[word] &= ~(shelf->hull.value.words[word] ^ entry->values[i]);
-        shelf->hull.value.words[word] &= shelf->hull.mask.words[word];
+            for (unsigned i = 0; child && i < ARRAY_SIZE(spans); i++) {
+                spans[i].lowest = MIN(spans[i].lowest, child->spans[i].lowest);
+                spans[i].highest = MAX(spans[i].highest, child->spans[i].highest);
+            }
+        }
+        if (memcmp(branch->node.spans, spans, sizeof branch->node.spans) == 0)
+            return;
+        memcpy(branch->node.spans, spans, sizeof branch->node.spans);
     }
 }
 
-static void unshelve(const struct entry *entry)
+void entry_refile(struct entry *entry)
 {
-    struct shelf *shelf = entry->shelf;
-    uint32_t last = --shelf->count;
+    for (unsigned i = 0; i < ARRAY_SIZE(entry->node.spans); i++)
+        entry->node.spans[i] = NO_PRIORITIES;
+    entry->node.spans[MIN(entry->role, ROLE_MARK)] = (struct priority_span){entry->priority, entry->priority};
+    gather_spans(entry->node.parent);
+}
 
-    shelf->entries[entry->place] = shelf->entries[last];
-    shelf->priorities[entry->place] = shelf->priorities[last];
-    shelf->entries[last]->place = entry->place;
-    if (shelf->count > 0)
-        return;
-    LIST_REMOVE(shelf, siblings);
-    free(shelf->entries);
-    free(shelf->priorities);
-    free(shelf);
+/* The pointer that leads to the node. */
+static struct entry_node **link_to(struct entries *entries, unsigned table, const struct entry_node *node)
+{
+    struct entry_node **link = node->parent ? node->parent->children : &entries->roots[table];
+
+    while (*link != node)
+        link++;
+    return link;
+}
+
+/* Follows the match down for as long as there is a way. */
+static struct entry_node *descend(struct entry_node *node, const struct match *match)
+{
+    struct entry_node *child;
+
+    while (as_branch(node) && (child = as_branch(node)->children[bit_order_read(match, node->position)]))
+        node = child;
+    return node;
+}
+
+/* The branch for this position above `node`, which is made if there is none. `match` is of a sample of it. */
+static struct entry_branch *branch_at(struct entries *entries, unsigned position, struct entry_node *node,
+                                      const struct match *match)
+{
+    struct entry *sample = sample_of(node);
+    struct entry_branch *branch;
+
+    while (node->parent && node->parent->node.position >= position)
+        node = &node->parent->node;
+    if (node->position == position)
+        return as_branch(node);
+    branch = memory_zeroed(sizeof *branch);
+    *branch = (struct entry_branch){*node, .sample = sample_of(node)};
+    branch->node.position = position;
+    branch->children[bit_order_read(match, position)] = node;
+    *link_to(entries, sample->table, node) = &branch->node;
+    node->parent = branch;
+    return branch;
+}
+
+static struct entry *make_entry(unsigned table, const struct match *match, uint16_t priority)
+{
+    struct shape *shape = shape_intern(&match->mask);
+    struct entry *entry = memory_zeroed(sizeof *entry + shape->n_words * sizeof entry->values[0]);
+
+    entry->table = table;
+    entry->priority = priority;
+    entry->shape = shape;
+    entry->node.position = BIT_POSITIONS;
+    for (unsigned i = 0; i < shape->n_words; i++)
+        entry->values[i] = match->value.words[shape->word_at[i]];
+    return entry;
 }
 
 struct entry *entries_intern(struct entries *entries, unsigned table, const struct match *match,
                              uint16_t priority)
 {
-    struct shape *shape = shape_intern(&match->mask);
-    struct entry *entry = find(entries, table, shape, &match->value);
+    struct entry_node **link = &entries->roots[table];
+    struct entry_branch *parent = NULL;
+    struct entry *entry;
 
-    if (entry) {
-        shape_release(shape);
-        return entry;
+    if (*link) {
+        struct entry_node *nearest = descend(*link, match);
+        struct match other;
+        unsigned position;
+
+        entry_get_match(sample_of(nearest), &other);
+        position = bit_order_first_difference(match, &other);
+        if (position == BIT_POSITIONS)
+            return sample_of(nearest);
+        parent = branch_at(entries, position, nearest, &other);
+        link = &parent->children[bit_order_read(match, position)];
     }
-    entry = memory_zeroed(sizeof *entry + shape->n_words * sizeof entry->values[0]);
-    entry->table = table;
-    entry->priority = priority;
-    entry->shape = shape;
-    for (unsigned i = 0; i < shape->n_words; i++)
-        entry->values[i] = match->value.words[shape->word_at[i]];
-    hash_set_insert(&entries->by_match, &entry->link, hash_key(table, shape, &match->value));
-    shelve(entries, entry);
+    entry = make_entry(table, match, priority);
+    entry->node.parent = parent;
+    *link = &entry->node;
+    entries->count++;
+    entry_refile(entry);
     return entry;
+}
+
+/* Puts a branch's only child in its place. Returns the lowest branch that is left. */
+static struct entry_branch *prune(struct entries *entries, unsigned table, struct entry_branch *branch)
+{
+    struct entry_node *child = first_child(branch);
+
+    if (!!branch->children[0] + !!branch->children[1] + !!branch->children[BIT_WILD] != 1)
+        return branch;
+    *link_to(entries, table, &branch->node) = child;
+    child->parent = branch->node.parent;
+    free(branch);
+    return child->parent;
 }
 
 void entries_destroy(struct entries *entries, struct entry *entry)
 {
-    unshelve(entry);
-    hash_set_remove(&entries->by_match, &entry->link);
+    struct entry_branch *parent = entry->node.parent;
+
+    *link_to(entries, entry->table, &entry->node) = NULL;
+    /* A branch has its sample from a child, so those that have this one follow each other. */
+    for (struct entry_branch *each = parent; each && each->sample == entry; each = each->node.parent)
+        each->sample = sample_of(first_child(each));
+    if (parent)
+        gather_spans(prune(entries, entry->table, parent));
+    entries->count--;
     shape_release(entry->shape);
     free(entry);
-}
-
-void entries_refile(struct entries *entries, struct entry *entry)
-{
-    if (entry->shelf->is_present == (entry->role != ROLE_ABSENT)) {
-        note_priority(entry);
-        return;
-    }
-    unshelve(entry);
-    shelve(entries, entry);
 }
 
 struct query {
     const struct entry *entry;
     struct match match;
     struct entry_search search;
-    struct entry_list *found; /* NULL if they are only counted */
+    struct entry_list *found; /* or NULL */
+    struct entry *last_found;
     size_t n_found;
+    uint64_t n_steps;
 };
 
-static bool is_in_range(const struct query *query, int priority)
+static bool is_in_range(const struct entry_search *search, struct priority_span span)
 {
-    return priority >= query->search.lowest && priority <= query->search.highest;
+    return span.lowest <= span.highest && span.lowest <= search->highest && span.highest >= search->lowest;
 }
 
-static bool overlaps(const struct match *match, const struct entry *entry)
+static bool may_hold_any(const struct entry_search *search, const struct entry_node *node)
+{
+    return is_in_range(search, node->spans[search->least_role]) ||
+           (search->least_role == ROLE_GUARD && is_in_range(search, node->spans[ROLE_MARK]));
+}
+
+/* As far as these bits tell. */
+static bool overlaps(const struct match *match, const struct entry *entry, const struct flow_key *bits)
 {
     const struct shape *shape = entry->shape;
     uint64_t apart = 0;
@@ -188,59 +232,67 @@ static bool overlaps(const struct match *match, const struct entry *entry)
     for (unsigned i = 0; i < shape->n_words; i++) {
         unsigned word = shape->word_at[i];
 
-        apart |=
-            match->mask.words[word] & shape->word_mask[i] & (match->value.words[word] ^ entry->values[i]);
+        apart |= bits->words[word] & match->mask.words[word] & shape->word_mask[i] &
+                 (match->value.words[word] ^ entry->values[i]);
     }
     return apart == 0;
 }
 
-static void offer(struct query *query, struct entry *other)
+/* False once the search is to end. */
+static bool visit(struct query *query, struct entry_node *node)
 {
-    if (other == query->entry || other->role < query->search.least_role)
-        return;
-    query->n_found++;
-    if (query->found)
-        entry_list_add(query->found, other);
+    const struct entry_branch *branch = as_branch(node);
+    unsigned bit;
+
+    if (query->n_steps++ == query->search.max_steps)
+        return false;
+    if (!may_hold_any(&query->search, node) ||
+        !overlaps(&query->match, sample_of(node), &bits_above[bit_depth(node->position)]))
+        return true;
+    if (!branch) {
+        if (sample_of(node) == query->entry)
+            return true;
+        query->last_found = sample_of(node);
+        if (query->found)
+            entry_list_add(query->found, query->last_found);
+        return ++query->n_found < query->search.limit;
+    }
+    bit = bit_order_read(&query->match, node->position);
+    for (unsigned i = 0; i <= BIT_WILD; i++) {
+        const bool agrees = i == bit || i == BIT_WILD || bit == BIT_WILD;
+
+        if (agrees && branch->children[i] && !visit(query, branch->children[i]))
+            return false;
+    }
+    return true;
 }
 
-static void search_shelf(const struct entries *entries, const struct shelf *shelf, struct query *query)
+static void search_table(struct entries *entries, struct query *query)
 {
-    if (shelf->lowest > query->search.highest || shelf->highest < query->search.lowest ||
-        !match_overlaps(&query->match, &shelf->hull))
-        return;
-    if (shape_includes(query->entry->shape, shelf->shape)) {
-        struct entry *only = find(entries, query->entry->table, shelf->shape, &query->match.value);
+    struct entry_node *root = entries->roots[query->entry->table];
 
-        if (only && only->shelf == shelf && is_in_range(query, only->priority))
-            offer(query, only);
-        return;
-    }
-    for (uint32_t i = 0; i < shelf->count && query->n_found < query->search.limit; i++) {
-        if (is_in_range(query, shelf->priorities[i]) && overlaps(&query->match, shelf->entries[i]))
-            offer(query, shelf->entries[i]);
-    }
+    if (!query->search.max_steps)
+        query->search.max_steps = UINT64_MAX;
+    entry_get_match(query->entry, &query->match);
+    visit(query, root);
+    entries->n_steps += query->n_steps;
 }
 
-static size_t search_table(const struct entries *entries, const struct entry *entry,
-                           struct entry_search search, struct entry_list *found)
+bool entries_find_overlaps(struct entries *entries, const struct entry *entry, struct entry_search search,
+                           struct entry_list *found)
 {
-    const struct shelf *shelf = LIST_FIRST(&entries->shelves[entry->table][search.least_role != ROLE_ABSENT]);
     struct query query = {entry, .search = search, .found = found};
 
-    entry_get_match(entry, &query.match);
-    for (; shelf && query.n_found < search.limit; shelf = LIST_NEXT(shelf, siblings))
-        search_shelf(entries, shelf, &query);
-    return query.n_found;
+    search_table(entries, &query);
+    return query.n_steps <= query.search.max_steps;
 }
 
-void entries_find_overlaps(const struct entries *entries, const struct entry *entry,
-                           struct entry_search search, struct entry_list *found)
+struct entry *entries_find_overlap(struct entries *entries, const struct entry *entry,
+                                   struct entry_search search)
 {
-    search_table(entries, entry, search, found);
-}
+    struct query query = {entry, .search = search};
 
-bool entries_any_overlap(const struct entries *entries, const struct entry *entry, struct entry_search search)
-{
-    search.limit = 1;
-    return search_table(entries, entry, search, NULL) > 0;
+    query.search.limit = 1;
+    search_table(entries, &query);
+    return query.last_found;
 }

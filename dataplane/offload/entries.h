@@ -4,6 +4,7 @@
  * can test. It has the highest of their priorities. */
 #pragma once
 
+#include "offload/heap.h"
 #include "offload/obstacle.h"
 #include "tables/flow.h"
 
@@ -18,8 +19,21 @@ struct entry_member {
     struct flow_image image;
     struct flow *flow;
     struct entry *entry; /* NULL once the flow has left its table */
-    LIST_ENTRY(entry_member) siblings;
+    struct heap_link link;
     uint8_t unmatched_field; /* one that the entry leaves out, or FIELD_COUNT */
+};
+
+/* The priorities of some entries. With `lowest` above `highest` there are none. */
+struct priority_span {
+    uint16_t lowest;
+    uint16_t highest;
+};
+
+/* An entry, or a branch above some. */
+struct entry_node {
+    struct entry_branch *parent;
+    uint16_t position;                         /* of the bit that a branch tests; BIT_POSITIONS in an entry */
+    struct priority_span spans[ROLE_MARK + 1]; /* by role; the last is for both that act */
 };
 
 struct entry {
@@ -33,16 +47,19 @@ struct entry {
     void *in_device; /* the back end's */
 
     /* The planner's. */
-    LIST_HEAD(, entry_member) members;
-    struct entry_member *top; /* NULL until it is looked for */
-    uint32_t n_top;           /* members with `top_priority` */
+    struct heap members;      /* by priority, and then the newest first */
+    struct entry_member *top; /* the first of them, or NULL */
     uint16_t top_priority;
+    bool has_tie; /* another member has that priority too */
     uint8_t queue;
     struct obstacle obstacle;
     bool lacks_room; /* for any role */
     uint32_t room_needed;
-    TAILQ_ENTRY(entry) queued;
+    struct heap_link pending;
+    TAILQ_ENTRY(entry) waiting;
     TAILQ_ENTRY(entry) by_role;
+    struct group_use *group_use; /* or NULL */
+    LIST_ENTRY(entry) by_group;
 
     /* The review's. */
     uint64_t measured_ns;
@@ -53,9 +70,7 @@ struct entry {
     uint8_t reviews_to_skip;
 
     /* The index's. */
-    struct hash_link link;
-    struct shelf *shelf;
-    uint32_t place;
+    struct entry_node node;
     uint64_t values[]; /* one for each of the shape's words */
 };
 
@@ -64,11 +79,13 @@ static inline bool entry_acts(const struct entry *entry)
     return entry->role >= ROLE_MARK;
 }
 
-/* All zeros is an empty one. */
 struct entries {
-    struct hash_set by_match;
-    LIST_HEAD(shelves, shelf) shelves[N_TABLES][2]; /* of absent entries, and of the others */
+    struct entry_node *roots[N_TABLES];
+    size_t count;
+    uint64_t n_steps; /* nodes that searches have visited, ever */
 };
+
+void entries_init(struct entries *entries);
 
 /* All zeros is an empty one. Release `items` with free(). */
 struct entry_list {
@@ -90,18 +107,21 @@ struct entry *entries_intern(struct entries *entries, unsigned table, const stru
 void entries_destroy(struct entries *entries, struct entry *entry);
 
 /* Call after a change of its role or priority. */
-void entries_refile(struct entries *entries, struct entry *entry);
+void entry_refile(struct entry *entry);
 
 struct entry_search {
-    enum entry_role least_role; /* ROLE_ABSENT finds only absent entries */
+    enum entry_role least_role; /* up to ROLE_MARK; ROLE_ABSENT finds only absent entries */
     int lowest;                 /* priority */
     int highest;
     size_t limit;
+    uint64_t max_steps; /* 0 for no limit */
 };
 
-/* Adds to the list the others in the entry's table that some packet matches along with it. */
-void entries_find_overlaps(const struct entries *entries, const struct entry *entry,
-                           struct entry_search search, struct entry_list *found);
+/* Adds to the list the others in the entry's table that some packet matches along with it. False if it has
+ * run out of steps. */
+bool entries_find_overlaps(struct entries *entries, const struct entry *entry, struct entry_search search,
+                           struct entry_list *found);
 
-bool entries_any_overlap(const struct entries *entries, const struct entry *entry,
-                         struct entry_search search);
+/* Any one of them, or NULL. */
+struct entry *entries_find_overlap(struct entries *entries, const struct entry *entry,
+                                   struct entry_search search);

@@ -31,22 +31,24 @@ static bool keep(struct shape_set *set, const struct shape *shape)
 }
 
 /* The entry's own, and those of the entries above it, in the device or not. */
-static bool keep_needed(const struct plan *plan, const struct entry *entry, struct shape_set *set)
+static bool keep_needed(struct plan *plan, const struct entry *entry, struct shape_set *set)
 {
+    const size_t capacity = plan->backend->abilities.capacity;
     struct entry_list above = {0};
     bool fits = keep(set, entry->shape);
 
     for (enum entry_role role = entry->role ? ROLE_GUARD : ROLE_ABSENT; role <= ROLE_GUARD; role++) {
         entries_find_overlaps(&plan->entries, entry,
-                              (struct entry_search){role, entry->priority, UINT16_MAX, SIZE_MAX}, &above);
+                              (struct entry_search){role, entry->priority, UINT16_MAX, capacity}, &above);
     }
+    fits = fits && above.count < capacity;
     for (size_t i = 0; fits && i < above.count; i++)
         fits = keep(set, above.items[i]->shape);
     free(above.items);
     return fits;
 }
 
-static bool keep_for_traffic(const struct plan *plan, const struct entry *busy, struct shape_set *set)
+static bool keep_for_traffic(struct plan *plan, const struct entry *busy, struct shape_set *set)
 {
     const struct entry *entry;
     unsigned n_busy = 0;

@@ -1,6 +1,5 @@
 /* Offloads table 0 to DPDK NICs through rte_flow. An entry becomes a rule for each port that it covers, for
  * untagged frames and again for those with one tag. */
-#include <pthread.h>
 #include <rte_ethdev.h>
 
 #include "offload/nic_groups.h"
@@ -23,7 +22,6 @@ struct nic_entry {
 struct nic_backend {
     struct backend backend;
     struct offload_context *context;
-    pthread_mutex_t lock; /* the agent's thread moves buckets */
     struct nic_rules rules;
     struct mark_table *marks;
     struct number_pool mark_numbers;
@@ -44,13 +42,13 @@ static struct nic_backend *lock(struct backend *backend)
 {
     struct nic_backend *nic = (struct nic_backend *)backend;
 
-    pthread_mutex_lock(&nic->lock);
+    turnstile_enter(&nic->rules.lock);
     return nic;
 }
 
 static void unlock(struct nic_backend *nic)
 {
-    pthread_mutex_unlock(&nic->lock);
+    turnstile_leave(&nic->rules.lock);
 }
 
 static void start_spec(struct nic_backend *nic, struct order *order, enum entry_role role)
@@ -124,6 +122,7 @@ static void collect_copy(struct nic_backend *nic, struct flow *flow, struct copy
 {
     struct total gain = nic_rules_collect(&nic->rules, &copy->rule);
 
+    turnstile_give_way(&nic->rules.lock);
     if (copy->role == ROLE_FULL)
         tally_flow(nic->rules.tally, flow, gain);
     else if (copy->role == ROLE_MARK)
@@ -161,6 +160,7 @@ static struct obstacle put_copies(struct nic_backend *nic, struct order *order, 
         for (order->n_tags = 0; order->n_tags <= 1 && covers(&order->match, order->port); order->n_tags++) {
             if (!nic_spec_match_allows(&order->match, order->n_tags))
                 continue;
+            turnstile_give_way(&nic->rules.lock);
             obstacle = put_copy(nic, order, made, role);
             if (obstacle.kind)
                 return obstacle;
@@ -224,28 +224,22 @@ static void collect(struct backend *backend)
     unlock(nic);
 }
 
+/* These three and recover() can take long. They need no lock, since there are no groups to move meanwhile. */
 static void open_port(struct backend *backend, struct offload_port *port)
 {
-    struct nic_backend *nic = lock(backend);
-
-    nic_ports_open(&nic->rules, port);
-    unlock(nic);
+    nic_ports_open(&((struct nic_backend *)backend)->rules, port);
 }
 
 static void close_port(struct backend *backend, struct offload_port *port)
 {
-    struct nic_backend *nic = lock(backend);
-
-    nic_ports_close(&nic->rules, port);
-    unlock(nic);
+    nic_ports_close(&((struct nic_backend *)backend)->rules, port);
 }
 
 static void update_ports(struct backend *backend)
 {
-    struct nic_backend *nic = lock(backend);
+    struct nic_backend *nic = (struct nic_backend *)backend;
 
     backend->abilities.n_levels = nic_ports_update(&nic->rules, nic->context, nic->marks);
-    unlock(nic);
 }
 
 static void set_live(struct backend *backend, uint16_t number, bool is_live)
@@ -258,7 +252,7 @@ static void set_live(struct backend *backend, uint16_t number, bool is_live)
 
 static bool recover(struct backend *backend)
 {
-    struct nic_backend *nic = lock(backend);
+    struct nic_backend *nic = (struct nic_backend *)backend;
     const struct offload_port *port;
     bool is_fit = true;
 
@@ -273,7 +267,6 @@ static bool recover(struct backend *backend)
             rte_eth_dev_set_link_up(known->id);
     }
     backend->has_failed = !is_fit;
-    unlock(nic);
     return is_fit;
 }
 
@@ -283,7 +276,6 @@ static void destroy(struct backend *backend)
 
     nic_groups_release(&nic->groups);
     number_pool_release(&nic->mark_numbers);
-    pthread_mutex_destroy(&nic->lock);
     free(nic->marks);
     free(nic);
 }
@@ -311,8 +303,7 @@ struct backend *backend_nic_create(struct offload_context *context, size_t capac
     nic->backend.abilities = (struct abilities){n_entries, .edits = NIC_EDITS, .bucket_edits = EDITS_OF_LINK,
                                                 .marks = true, .n_levels = 1};
     nic->context = context;
-    pthread_mutex_init(&nic->lock, NULL);
-    nic->rules = (struct nic_rules){&nic->backend, &context->tally};
+    nic->rules = (struct nic_rules){&nic->backend, &context->tally, TURNSTILE_INITIALIZER};
     nic->marks = memory_zeroed(sizeof *nic->marks + n_marks * sizeof nic->marks->rules[0]);
     nic->marks->count = n_marks;
     number_pool_init(&nic->mark_numbers, 1, n_marks);

@@ -182,5 +182,6 @@ void nic_groups_collect(const struct nic_groups *groups)
 
         for (unsigned i = 0; i < group->n_choices; i++)
             nic_rules_collect(groups->rules, &group->choices[i].rule);
+        turnstile_give_way(&groups->rules->lock);
     }
 }

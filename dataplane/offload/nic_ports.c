@@ -6,7 +6,7 @@
 #include "runtime/memory.h"
 
 #define MAX_LEVELS 64
-#define MAX_STANDING_GUARDS (2 * (4 + MAX_RESERVED_TYPES))
+#define MAX_STANDING_GUARDS (2 * (5 + MAX_RESERVED_TYPES))
 
 struct guarded_port {
     struct nic_port nic;
@@ -72,6 +72,13 @@ static struct match match_of_type(uint16_t type)
     return (struct match){.value.eth_type = htobe16(type), .mask.eth_type = UINT16_MAX};
 }
 
+/* NICs do not look behind a SNAP header. One mask takes in every 802.3 length, and the few EtherTypes below
+ * IPv4's. A NIC that cannot mask the EtherType goes without this guard. */
+static void guard_802_3(struct nic_rules *rules, struct guarded_port *port)
+{
+    put_guard(rules, port, 0, &(struct match){.mask.eth_type = htobe16((uint16_t)-ETH_P_IP)}, NULL);
+}
+
 /* NICs differ in what they read of a fragment, and send a packet on whatever its TTL. No frame matches two
  * guards of one level. */
 static bool put_guards(struct nic_rules *rules, struct guarded_port *port,
@@ -83,6 +90,8 @@ static bool put_guards(struct nic_rules *rules, struct guarded_port *port,
                 put_guard(rules, port, 0, &ipv4, nic_spec_match_expiring) &&
                 put_guard(rules, port, 0, &ipv6, nic_spec_match_expiring);
 
+    if (good)
+        guard_802_3(rules, port);
     for (unsigned i = 0; good && i < MAX_RESERVED_TYPES; i++) {
         const struct match match = match_of_type(reserved->types[i]);
 

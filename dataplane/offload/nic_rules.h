@@ -1,4 +1,5 @@
-/* Puts rte_flow rules into NICs, takes them out, and reads their counts. Callers hold the back end's lock.
+/* Puts rte_flow rules into NICs, takes them out, and reads their counts. Callers hold `lock` while there are
+ * groups.
  *
  * A rule that cannot be destroyed or read makes the NICs fail: every rule is flushed, and none is made until
  * they recover. A port whose rules cannot even be flushed has its link taken down meanwhile. */
@@ -6,6 +7,7 @@
 
 #include "offload/backend.h"
 #include "offload/nic_spec.h"
+#include "offload/turnstile.h"
 
 /* What becomes of a rule's packets, as far as counters go. What is NULL or zero does not apply. */
 struct nic_outcome {
@@ -33,6 +35,10 @@ struct nic_rule {
 struct nic_rules {
     struct backend *backend;
     struct tally *tally;
+
+    /* The thread that notices a change of liveness moves buckets. The control thread gives way to it after
+     * each rule of an entry, and after each group. */
+    struct turnstile lock;
     LIST_HEAD(, nic_rule) in_nics;
     uint32_t next_counter;
     bool is_closed[RTE_MAX_ETHPORTS]; /* it was a port, and so can be no other's proxy now */

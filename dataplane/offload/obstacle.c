@@ -25,6 +25,7 @@ static const char *const texts[] = {
     [OBSTACLE_MASKS] = "its table has more different masks than the device can search",
     [OBSTACLE_REFUSED] = "the device has refused it",
     [OBSTACLE_OVERLAP] = "the device has refused a flow that overlaps it from above",
+    [OBSTACLE_COST] = "it overlaps so many flows that it is placed in the background, busiest first",
     [OBSTACLE_FULL] = "the device is full",
     [OBSTACLE_CROWDED] = "the device has no room for the flows that overlap it from above",
 };

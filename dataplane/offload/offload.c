@@ -4,14 +4,17 @@
 
 #include "bfd/bfd_packet.h"
 #include "offload/review.h"
+#include "pipeline/port_filter.h"
 #include "runtime/log.h"
 #include "runtime/memory.h"
+#include "runtime/task.h"
 #include "runtime/timer.h"
 
 #define FIRST_REST_MS 250 /* after the device has failed */
 #define LONGEST_REST_MS 32000
 #define COLLECTION_SLICE 256
 #define COLLECTION_PAUSE_MS 2
+#define SETTLING_PAUSE_MS 1
 
 struct offload {
     struct mirror mirror;
@@ -23,7 +26,7 @@ struct offload {
     struct event *next_review;
     bool review_is_soon;
     struct event *next_slice;
-    size_t n_to_collect; /* of the entries that act, from the first on */
+    struct event *next_settling;
     struct event *rest_over;
     unsigned rest_ms;
     uint64_t recovered_ns;
@@ -48,7 +51,9 @@ static const char *ban_on_both(const struct port *port)
 
 static const char *ban_on_receiving(const struct switch_port *port)
 {
-    return port->port.config & PORT_CONFIG_NO_RECEIVE ? "it is set not to receive" : ban_on_both(&port->port);
+    return port->port.config & (PORT_CONFIG_NO_RECEIVE | PORT_CONFIG_NO_RECEIVE_STP)
+               ? "it is set not to receive"
+               : ban_on_both(&port->port);
 }
 
 static const char *ban_on_sending(const struct switch_port *port)
@@ -174,26 +179,35 @@ void offload_settle(struct offload *offload)
 {
     const struct plan *plan;
 
-    if (!offload || offload->is_stopped)
+    if (!offload || offload->is_stopped || planner_is_in_transaction(&offload->planner))
         return;
     plan = &offload->planner.plan;
     settle_and_heed_failure(offload);
+    if (!planner_is_settled(&offload->planner))
+        timer_start_if_idle(offload->next_settling, SETTLING_PAUSE_MS);
     if (offload->review_is_soon)
         return;
-    if (offload->review.generation != offload->planner.generation || plan->queues[QUEUE_PENDING].count > 0) {
+    if (offload->review.generation != offload->planner.generation) {
         offload->review_is_soon = true;
         timer_restart(offload->next_review, REVIEW_SOON_MS);
-    } else if (plan->queues[QUEUE_WAITING].count > 0) {
+    } else if (plan->waiting.count > 0) {
         timer_start_if_idle(offload->next_review, REVIEW_SOON_MS);
     }
+}
+
+static void on_settling(int fd, short events, void *offload)
+{
+    offload_settle(offload);
 }
 
 static void on_review(int fd, short events, void *context)
 {
     struct offload *offload = context;
-    unsigned next_ms = review_run(&offload->review, clock_now_ns());
+    const unsigned next_ms = planner_is_in_transaction(&offload->planner)
+                                 ? REVIEW_SOON_MS
+                                 : review_run(&offload->review, clock_now_ns());
 
-    offload->review_is_soon = next_ms == REVIEW_SOON_MS;
+    offload->review_is_soon = next_ms && next_ms <= REVIEW_SOON_MS;
     if (next_ms)
         timer_restart(offload->next_review, next_ms);
     offload_settle(offload);
@@ -297,33 +311,32 @@ static void on_settle(struct mirror *mirror)
     offload_settle(offload_of(mirror));
 }
 
+/* A gradual collection may share the sweep, since it does the same to each entry. */
 void offload_collect(struct offload *offload)
 {
     struct entry *entry;
+    struct plan *plan;
 
     if (!offload)
         return;
+    plan = &offload->planner.plan;
     offload->backend->ops->collect(offload->backend);
-    TAILQ_FOREACH (entry, &offload->planner.plan.acting.head, by_role)
+    plan->sweeps[SWEEP_COLLECTING] = TAILQ_FIRST(&plan->acting.head);
+    while ((entry = plan_sweep_next(plan, SWEEP_COLLECTING))) {
         offload->backend->ops->collect_entry(offload->backend, entry);
+        task_yield();
+    }
     offload_settle(offload);
 }
 
-/* Entries come and go between slices, so each goes to the back of the list once it has had its turn. */
 static void collect_slice(int fd, short events, void *context)
 {
     struct offload *offload = context;
-    struct entry_tailq *acting = &offload->planner.plan.acting;
+    struct plan *plan = &offload->planner.plan;
 
-    offload->n_to_collect = MIN(offload->n_to_collect, acting->count);
-    for (unsigned i = 0; i < COLLECTION_SLICE && offload->n_to_collect > 0; i++, offload->n_to_collect--) {
-        struct entry *entry = TAILQ_FIRST(&acting->head);
-
-        TAILQ_REMOVE(&acting->head, entry, by_role);
-        TAILQ_INSERT_TAIL(&acting->head, entry, by_role);
-        offload->backend->ops->collect_entry(offload->backend, entry);
-    }
-    if (offload->n_to_collect > 0)
+    for (unsigned i = 0; i < COLLECTION_SLICE && plan->sweeps[SWEEP_COLLECTING]; i++)
+        offload->backend->ops->collect_entry(offload->backend, plan_sweep_next(plan, SWEEP_COLLECTING));
+    if (plan->sweeps[SWEEP_COLLECTING])
         timer_restart(offload->next_slice, COLLECTION_PAUSE_MS);
     offload_settle(offload);
 }
@@ -333,7 +346,8 @@ void offload_collect_gradually(struct offload *offload)
     if (!offload)
         return;
     offload->backend->ops->collect(offload->backend);
-    offload->n_to_collect = offload->planner.plan.acting.count;
+    if (!offload->planner.plan.sweeps[SWEEP_COLLECTING])
+        offload->planner.plan.sweeps[SWEEP_COLLECTING] = TAILQ_FIRST(&offload->planner.plan.acting.head);
     collect_slice(-1, 0, offload);
 }
 
@@ -359,6 +373,7 @@ struct offload *offload_create(struct event_base *loop, enum offload_kind kind, 
     offload->review.planner = &offload->planner;
     offload->next_review = memory_checked(evtimer_new(loop, on_review, offload));
     offload->next_slice = memory_checked(evtimer_new(loop, collect_slice, offload));
+    offload->next_settling = memory_checked(evtimer_new(loop, on_settling, offload));
     offload->rest_over = memory_checked(evtimer_new(loop, on_rest_over, offload));
     tables_set_mirror(offload->fabric->tables, &offload->mirror);
     return offload;
@@ -379,6 +394,7 @@ void offload_destroy(struct offload *offload)
     offload->backend->ops->destroy(offload->backend);
     event_free(offload->next_review);
     event_free(offload->next_slice);
+    event_free(offload->next_settling);
     event_free(offload->rest_over);
     munmap(offload, sizeof *offload);
 }

@@ -30,10 +30,12 @@ struct port_watcher *offload_port_watcher(struct offload *offload);
 /* Call after a change to the fabric's settings, or to a port's queues, captures or agents. */
 void offload_refresh(struct offload *offload);
 
-/* Call after a batch of changes to the tables: offloads again what they have put out of the device. */
+/* Call after a batch of changes to the tables: offloads again what they have put out of the device.
+ * What takes more than a few milliseconds follows in the background. */
 void offload_settle(struct offload *offload);
 
-/* Call before reading the counts of ports, tables, groups or drops. A flow's are always fresh. */
+/* Call before reading the counts of ports, tables, groups or drops. A flow's are always fresh. Within
+ * a task it may yield. */
 void offload_collect(struct offload *offload);
 
 /* The same without holding the thread up: beyond a few hundred entries, the rest follow in the background. */

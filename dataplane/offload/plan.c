@@ -2,13 +2,45 @@
 
 #include <stdlib.h>
 
+#define CREDIT_PER_PLACEMENT 256 /* which one may also spend while there is a debt */
+#define CREDIT_PER_ENTRY 8       /* of the device's capacity, is the most that can be saved up */
+#define LEAST_CREDIT_LIMIT (1 << 18)
+#define COST_OF_VAIN_GUARD 64
+
+#define ORDER_BITS 47 /* of a pending entry's key, below its priority */
+
 void plan_init(struct plan *plan, struct backend *backend)
 {
     plan->backend = backend;
+    entries_init(&plan->entries);
     TAILQ_INIT(&plan->acting.head);
     TAILQ_INIT(&plan->guards.head);
-    for (unsigned i = 0; i < ENTRY_QUEUES; i++)
-        TAILQ_INIT(&plan->queues[i].head);
+    TAILQ_INIT(&plan->absent.head);
+    TAILQ_INIT(&plan->waiting.head);
+    plan_fill_credit(plan);
+}
+
+static int64_t credit_limit(const struct plan *plan)
+{
+    return MAX(LEAST_CREDIT_LIMIT, CREDIT_PER_ENTRY * (int64_t)plan->backend->abilities.capacity);
+}
+
+void plan_fill_credit(struct plan *plan)
+{
+    plan->credit = credit_limit(plan);
+}
+
+/* False if the credit does not last for the whole search. */
+static bool find_on_credit(struct plan *plan, const struct entry *entry, struct entry_search search,
+                           struct entry_list *found)
+{
+    const uint64_t steps_before = plan->entries.n_steps;
+    bool is_complete;
+
+    search.max_steps = MAX(plan->credit, CREDIT_PER_PLACEMENT);
+    is_complete = entries_find_overlaps(&plan->entries, entry, search, found);
+    plan->credit -= MIN((int64_t)(plan->entries.n_steps - steps_before), MAX(plan->credit, 0));
+    return is_complete;
 }
 
 size_t plan_room(const struct plan *plan)
@@ -17,17 +49,42 @@ size_t plan_room(const struct plan *plan)
                                 : plan->backend->abilities.capacity - plan->acting.count - plan->guards.count;
 }
 
+static uint64_t next_pending_key(struct plan *plan, const struct entry *entry)
+{
+    const uint64_t rank = entry->top ? entry->top_priority : UINT16_MAX + 1;
+
+    return rank << ORDER_BITS | (~plan->n_enqueued++ & ((UINT64_C(1) << ORDER_BITS) - 1));
+}
+
 void plan_enqueue(struct plan *plan, struct entry *entry, enum entry_queue queue)
 {
-    if (entry->queue) {
-        TAILQ_REMOVE(&plan->queues[entry->queue].head, entry, queued);
-        plan->queues[entry->queue].count--;
+    if (entry->queue == QUEUE_PENDING) {
+        heap_remove(&plan->pending, &entry->pending);
+    } else if (entry->queue == QUEUE_WAITING) {
+        TAILQ_REMOVE(&plan->waiting.head, entry, waiting);
+        plan->waiting.count--;
     }
     entry->queue = queue;
-    if (queue) {
-        TAILQ_INSERT_TAIL(&plan->queues[queue].head, entry, queued);
-        plan->queues[queue].count++;
+    if (queue == QUEUE_PENDING) {
+        heap_insert(&plan->pending, &entry->pending, next_pending_key(plan, entry));
+    } else if (queue == QUEUE_WAITING) {
+        TAILQ_INSERT_TAIL(&plan->waiting.head, entry, waiting);
+        plan->waiting.count++;
     }
+}
+
+struct entry *plan_first_pending(const struct plan *plan)
+{
+    return plan->pending.count > 0 ? CONTAINER_OF(plan->pending.items[0].link, struct entry, pending) : NULL;
+}
+
+struct entry *plan_sweep_next(struct plan *plan, enum plan_sweep sweep)
+{
+    struct entry *entry = plan->sweeps[sweep];
+
+    if (entry)
+        plan->sweeps[sweep] = TAILQ_NEXT(entry, by_role);
+    return entry;
 }
 
 static bool has_levels(const struct plan *plan)
@@ -37,22 +94,44 @@ static bool has_levels(const struct plan *plan)
 
 static struct entry_tailq *peers_of(struct plan *plan, const struct entry *entry)
 {
+    if (!entry->role)
+        return &plan->absent;
     return entry_acts(entry) ? &plan->acting : &plan->guards;
+}
+
+static void join_peers(struct plan *plan, struct entry *entry)
+{
+    TAILQ_INSERT_TAIL(&peers_of(plan, entry)->head, entry, by_role);
+    peers_of(plan, entry)->count++;
+}
+
+static void leave_peers(struct plan *plan, struct entry *entry)
+{
+    for (unsigned sweep = 0; sweep < PLAN_SWEEPS; sweep++) {
+        if (plan->sweeps[sweep] == entry)
+            plan_sweep_next(plan, sweep);
+    }
+    TAILQ_REMOVE(&peers_of(plan, entry)->head, entry, by_role);
+    peers_of(plan, entry)->count--;
+}
+
+struct entry *plan_intern(struct plan *plan, unsigned table, const struct match *match, uint16_t priority)
+{
+    const size_t count = plan->entries.count;
+    struct entry *entry = entries_intern(&plan->entries, table, match, priority);
+
+    if (plan->entries.count > count)
+        join_peers(plan, entry);
+    return entry;
 }
 
 static void note_role(struct plan *plan, struct entry *entry, enum entry_role role)
 {
-    if (entry->role) {
-        TAILQ_REMOVE(&peers_of(plan, entry)->head, entry, by_role);
-        peers_of(plan, entry)->count--;
-    }
+    leave_peers(plan, entry);
     entry->role = role;
     entry->flow = entry_acts(entry) ? entry->top->flow : NULL;
-    if (role) {
-        TAILQ_INSERT_TAIL(&peers_of(plan, entry)->head, entry, by_role);
-        peers_of(plan, entry)->count++;
-    }
-    entries_refile(&plan->entries, entry);
+    join_peers(plan, entry);
+    entry_refile(entry);
 }
 
 /* Whatever acts below it gets its packets. */
@@ -112,13 +191,15 @@ static bool comes_first(const struct entry *other, const struct entry *entry)
 }
 
 /* The first level behind all that overlap it and come first. Any other that is in the way has to move. */
-static bool clear_a_level(struct plan *plan, struct entry *entry)
+static struct obstacle clear_a_level(struct plan *plan, struct entry *entry)
 {
     struct entry_list others = {0};
     unsigned level = 0;
 
-    entries_find_overlaps(&plan->entries, entry, (struct entry_search){ROLE_GUARD, 0, UINT16_MAX, SIZE_MAX},
-                          &others);
+    if (!find_on_credit(plan, entry, (struct entry_search){ROLE_GUARD, 0, UINT16_MAX, SIZE_MAX}, &others)) {
+        free(others.items);
+        return (struct obstacle){OBSTACLE_COST};
+    }
     for (size_t i = 0; i < others.count; i++) {
         if (comes_first(others.items[i], entry))
             level = MAX(level, others.items[i]->level + 1U);
@@ -129,7 +210,7 @@ static bool clear_a_level(struct plan *plan, struct entry *entry)
     }
     free(others.items);
     entry->level = level;
-    return level < plan->backend->abilities.n_levels;
+    return (struct obstacle){level < plan->backend->abilities.n_levels ? OBSTACLE_NONE : OBSTACLE_LEVELS};
 }
 
 static struct obstacle put(struct plan *plan, struct entry *entry, enum entry_role role,
@@ -141,8 +222,8 @@ static struct obstacle put(struct plan *plan, struct entry *entry, enum entry_ro
         take_out(plan, entry);
     if (!entry->role && plan_room(plan) == 0)
         return (struct obstacle){OBSTACLE_FULL};
-    if (has_levels(plan) && !clear_a_level(plan, entry))
-        return (struct obstacle){OBSTACLE_LEVELS};
+    if (has_levels(plan) && (obstacle = clear_a_level(plan, entry)).kind)
+        return obstacle;
     obstacle = plan->backend->ops->put(plan->backend, entry, role, recipe);
     plan->device_is_full |= obstacle.kind == OBSTACLE_FULL;
     if (!obstacle.kind)
@@ -167,11 +248,12 @@ static struct obstacle put_guards_above(struct plan *plan, struct entry *entry, 
 
     do {
         missing.count = 0;
-        entries_find_overlaps(&plan->entries, entry, absent_above, &missing);
+        if (!find_on_credit(plan, entry, absent_above, &missing) || (missing.count > 0 && plan->credit < 0))
+            obstacle.kind = OBSTACLE_COST;
         entry->room_needed = missing.count + !entry->role;
-        if (missing.count > 0 && entry->room_needed > plan_room(plan))
+        if (!obstacle.kind && missing.count > 0 && entry->room_needed > plan_room(plan))
             obstacle.kind = OBSTACLE_CROWDED;
-        else
+        if (!obstacle.kind)
             entry_list_sort(&missing);
         for (size_t i = 0; i < missing.count && !obstacle.kind; i++) {
             obstacle = blame_on_overlap(put(plan, missing.items[i], ROLE_GUARD, NULL));
@@ -182,12 +264,11 @@ static struct obstacle put_guards_above(struct plan *plan, struct entry *entry, 
     return obstacle;
 }
 
-static bool is_tied(const struct plan *plan, const struct entry *entry)
+static bool is_tied(struct plan *plan, const struct entry *entry)
 {
     const struct entry_search acting_equals = {ROLE_MARK, entry->priority, entry->priority};
 
-    return entry->n_top > 1 ||
-           (has_levels(plan) && entries_any_overlap(&plan->entries, entry, acting_equals));
+    return entry->has_tie || (has_levels(plan) && entries_find_overlap(&plan->entries, entry, acting_equals));
 }
 
 struct obstacle plan_act(struct plan *plan, struct entry *entry, enum entry_role role,
@@ -196,6 +277,7 @@ struct obstacle plan_act(struct plan *plan, struct entry *entry, enum entry_role
     struct entry_list guards = {0};
     struct obstacle obstacle;
 
+    plan->credit = MIN(plan->credit + CREDIT_PER_PLACEMENT, credit_limit(plan));
     entry->room_needed = 1;
     if (!entry->role && plan_room(plan) == 0)
         return (struct obstacle){OBSTACLE_FULL};
@@ -205,18 +287,35 @@ struct obstacle plan_act(struct plan *plan, struct entry *entry, enum entry_role
     if (!obstacle.kind)
         obstacle = put(plan, entry, role, recipe);
     /* They were absent, so nothing that acts depends on them. */
-    for (size_t i = 0; obstacle.kind && i < guards.count; i++)
+    for (size_t i = 0; obstacle.kind && i < guards.count; i++) {
         remove_from_device(plan, guards.items[i]);
+        plan->credit -= COST_OF_VAIN_GUARD;
+    }
     free(guards.items);
     return obstacle;
 }
 
+/* In a full device it takes the place of one entry below it, which spares the others. */
+static bool put_guard_over(struct plan *plan, struct entry *entry, struct entry *below)
+{
+    struct obstacle obstacle = put(plan, entry, ROLE_GUARD, NULL);
+
+    if (obstacle.kind == OBSTACLE_FULL) {
+        take_out(plan, below);
+        obstacle = put(plan, entry, ROLE_GUARD, NULL);
+    }
+    return !obstacle.kind;
+}
+
 void plan_shield(struct plan *plan, struct entry *entry)
 {
+    struct entry *below;
+
     stop_acting(plan, entry);
-    if (!entries_any_overlap(&plan->entries, entry, plan_acting_below(entry)))
+    below = entries_find_overlap(&plan->entries, entry, plan_acting_below(entry));
+    if (!below)
         remove_from_device(plan, entry);
-    else if (!entry->role && put(plan, entry, ROLE_GUARD, NULL).kind)
+    else if (!entry->role && !put_guard_over(plan, entry, below))
         stop_those_below(plan, entry);
 }
 
@@ -228,7 +327,7 @@ void plan_set_priority(struct plan *plan, struct entry *entry, uint16_t priority
     if (entry->role)
         make_guard_in_place(plan, entry);
     else
-        entries_refile(&plan->entries, entry);
+        entry_refile(entry);
 }
 
 void plan_evict(struct plan *plan, struct entry *entry)
@@ -243,6 +342,7 @@ void plan_discard(struct plan *plan, struct entry *entry)
 {
     remove_from_device(plan, entry);
     plan_enqueue(plan, entry, QUEUE_NONE);
+    leave_peers(plan, entry);
     entries_destroy(&plan->entries, entry);
 }
 

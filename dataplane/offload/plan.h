@@ -13,7 +13,6 @@ enum entry_queue {
     QUEUE_NONE,
     QUEUE_PENDING, /* to be placed anew */
     QUEUE_WAITING, /* for its obstacle to pass */
-    ENTRY_QUEUES,
 };
 
 struct entry_tailq {
@@ -21,21 +20,51 @@ struct entry_tailq {
     size_t count;
 };
 
+/* The jobs that go through a list of entries over several turns of the event loop. */
+enum plan_sweep {
+    SWEEP_COLLECTING,
+    SWEEP_MEASURING,
+    SWEEP_REVISING,
+    PLAN_SWEEPS,
+};
+
 struct plan {
     struct backend *backend;
     struct entries entries;
     struct entry_tailq acting;
     struct entry_tailq guards;
-    struct entry_tailq queues[ENTRY_QUEUES];
+    struct entry_tailq absent;
+    struct entry *sweeps[PLAN_SWEEPS]; /* the next entry for each, or NULL */
+    struct heap pending;
+    uint64_t n_enqueued;
+    struct entry_tailq waiting;
     bool device_is_full; /* it has said so, and nothing has left it since */
+
+    /* Steps of searching that placements have earned and not spent. An entry that overlaps more than they
+     * pay for is refused with OBSTACLE_COST, so that the work for n changes is bounded whatever the rules. */
+    int64_t credit;
 };
 
 void plan_init(struct plan *plan, struct backend *backend);
 
+/* As entries_intern(). */
+struct entry *plan_intern(struct plan *plan, unsigned table, const struct match *match, uint16_t priority);
+
+/* Gives the next placement all the credit that can be saved up. */
+void plan_fill_credit(struct plan *plan);
+
+/* Start one by setting `sweeps` to the first entry of `acting` or `absent`. NULL at its end. An entry that
+ * joins the list meanwhile has its turn too. */
+struct entry *plan_sweep_next(struct plan *plan, enum plan_sweep sweep);
+
+/* The pending entry to place next, or NULL. Those without flows come first, so that nothing is guarded
+ * against them, and then the highest priorities, which need the fewest guards. */
+struct entry *plan_first_pending(const struct plan *plan);
+
 /* How many more entries may be tried. */
 size_t plan_room(const struct plan *plan);
 
-/* Moves the entry to the end of a queue. */
+/* Moves the entry to a queue, behind its equals. */
 void plan_enqueue(struct plan *plan, struct entry *entry, enum entry_queue queue);
 
 /* Any of the next functions may stop other entries from acting. Those become pending. */

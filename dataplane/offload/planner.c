@@ -4,10 +4,13 @@
 #include "runtime/clock.h"
 #include "runtime/memory.h"
 
-/* Placing an entry can make others pending, and may take a NIC a millisecond. What is left after this much
- * waits in software for the review, so that channels are served in between. */
-#define MAX_SETTLING_ROUNDS 32
-#define MAX_SETTLING_NS (250 * NS_PER_MS)
+/* Settling ends after this long, so that channels are served in between. It looks at the clock only after
+ * so many steps, which sees a small change through even on a busy machine. */
+#define SETTLING_NS (2 * NS_PER_MS)
+#define SETTLING_STEPS 256
+#define SETTLING_STEPS_WITH_LEVELS 32 /* a rule may take a NIC a millisecond */
+
+#define PRIORITY_SHIFT 48 /* in a member's key */
 
 static struct entry_member *member_of(const struct flow *flow)
 {
@@ -27,30 +30,15 @@ void planner_init(struct planner *planner, struct backend *backend, struct table
     planner->context = context;
 }
 
-static void count_as_top(struct entry *entry, struct entry_member *member)
+static void find_top(struct entry *entry)
 {
-    if (entry->n_top > 0 && priority_of(member) < entry->top_priority)
-        return;
-    if (priority_of(member) > entry->top_priority)
-        entry->n_top = 0;
-    entry->top = member;
-    entry->top_priority = priority_of(member);
-    entry->n_top++;
-}
+    const struct heap *members = &entry->members;
 
-/* NULL if the entry has no flows. */
-static struct entry_member *find_top(struct entry *entry)
-{
-    const bool knows_priority = entry->n_top > 0;
-    struct entry_member *member = LIST_FIRST(&entry->members);
-
-    for (; member && !(knows_priority && entry->top); member = LIST_NEXT(member, siblings)) {
-        if (!knows_priority)
-            count_as_top(entry, member);
-        else if (priority_of(member) == entry->top_priority)
-            entry->top = member;
-    }
-    return entry->top;
+    entry->top = members->count > 0 ? CONTAINER_OF(members->items[0].link, struct entry_member, link) : NULL;
+    entry->top_priority = entry->top ? members->items[0].key >> PRIORITY_SHIFT : 0;
+    entry->has_tie = false;
+    for (uint32_t i = 1; i < MIN(members->count, 3); i++)
+        entry->has_tie |= members->items[i].key >> PRIORITY_SHIFT == entry->top_priority;
 }
 
 static void join(struct planner *planner, struct entry_member *member)
@@ -60,12 +48,13 @@ static void join(struct planner *planner, struct entry_member *member)
 
     rule_get_match(flow_rule(member->flow), &match);
     member->unmatched_field = recipe_widen_match(planner->plan.backend, &match);
-    entry = entries_intern(&planner->plan.entries, member->flow->table, &match, priority_of(member));
-    if (!find_top(entry))
+    entry = plan_intern(&planner->plan, member->flow->table, &match, priority_of(member));
+    if (!entry->top)
         entry->measured_ns = clock_now_ns();
     member->entry = entry;
-    LIST_INSERT_HEAD(&entry->members, member, siblings);
-    count_as_top(entry, member);
+    heap_insert(&entry->members, &member->link,
+                (uint64_t)priority_of(member) << PRIORITY_SHIFT | planner->n_joined++);
+    find_top(entry);
 }
 
 /* Apart from the other flows. */
@@ -86,43 +75,49 @@ static bool is_worth_marking(const struct planner *planner, const struct entry *
 }
 
 /* False if the entry does not act. */
-static bool try_acting(struct planner *planner, struct entry *entry, bool *may_pass)
+static bool try_acting(struct planner *planner, struct entry *entry, struct recipe *recipe, bool *may_pass)
 {
     struct obstacle of_mark;
-    struct recipe recipe;
 
     entry->obstacle = judge_match(planner, entry);
     if (entry->obstacle.kind)
         return false;
-    entry->obstacle = recipe_make(planner->plan.backend, planner->context, entry, &recipe);
+    entry->obstacle = recipe_make(planner->plan.backend, planner->context, entry, recipe);
     if (!entry->obstacle.kind)
-        entry->obstacle = plan_act(&planner->plan, entry, ROLE_FULL, &recipe);
+        entry->obstacle = plan_act(&planner->plan, entry, ROLE_FULL, recipe);
     *may_pass = obstacle_may_pass(entry->obstacle);
     if (!entry->obstacle.kind || !is_worth_marking(planner, entry, entry->obstacle))
         return !entry->obstacle.kind;
     of_mark = plan_act(&planner->plan, entry, ROLE_MARK, NULL);
     *may_pass |= obstacle_may_pass(of_mark);
     entry->lacks_room = obstacle_is_lack_of_room(of_mark);
+    entry->tried_in -= of_mark.kind == OBSTACLE_COST;
     return !of_mark.kind;
 }
 
 void planner_place(struct planner *planner, struct entry *entry)
 {
     bool may_pass = false;
+    struct recipe recipe;
     bool acts;
 
-    if (!find_top(entry)) {
+    group_users_remove(&planner->group_users, entry);
+    if (!entry->top) {
         plan_discard(&planner->plan, entry);
         return;
     }
     if (entry->priority != entry->top_priority)
         plan_set_priority(&planner->plan, entry, entry->top_priority);
     entry->lacks_room = false;
-    acts = try_acting(planner, entry, &may_pass);
+    entry->tried_in = planner->generation;
+    recipe.examined = NULL;
+    acts = try_acting(planner, entry, &recipe, &may_pass);
+    entry->tried_in -= entry->obstacle.kind == OBSTACLE_COST; /* so that the review gives it a full try */
     entry->lacks_room |= obstacle_is_lack_of_room(entry->obstacle);
     if (!acts)
         plan_shield(&planner->plan, entry);
-    entry->tried_in = planner->generation;
+    if (recipe.examined)
+        group_users_add(&planner->group_users, entry, recipe.examined->id);
     plan_enqueue(&planner->plan, entry, !acts && may_pass ? QUEUE_WAITING : QUEUE_NONE);
 }
 
@@ -136,11 +131,11 @@ static void put_off(struct planner *planner, struct entry *entry)
  * without flows stays. */
 static void follow_change(struct planner *planner, struct entry *entry)
 {
-    if (!planner->tables->journal.is_open) {
+    if (!planner_is_in_transaction(planner)) {
         planner_place(planner, entry);
         return;
     }
-    if (find_top(entry) && entry->top_priority > entry->priority)
+    if (entry->top && entry->top_priority > entry->priority)
         plan_set_priority(&planner->plan, entry, entry->top_priority);
     put_off(planner, entry);
 }
@@ -166,25 +161,26 @@ void planner_leave(struct planner *planner, struct flow *flow)
     struct entry *entry = member->entry;
 
     planner->generation++;
-    LIST_REMOVE(member, siblings);
+    heap_remove(&entry->members, &member->link);
     member->entry = NULL;
-    if (entry->n_top == 0 || priority_of(member) == entry->top_priority) {
-        entry->n_top -= entry->n_top > 0;
-        entry->top = NULL;
+    find_top(entry);
+    if (priority_of(member) >= entry->top_priority)
         follow_change(planner, entry);
-    }
 }
 
+/* Only the entries that run the group's buckets have to stop at once. */
 void planner_regroup(struct planner *planner, const struct group *group)
 {
-    if (group->n_flows == 0)
-        return;
-    HASH_SET_FOREACH (link, &planner->plan.entries.by_match) {
-        struct entry *entry = CONTAINER_OF(link, struct entry, link);
+    struct backend *backend = planner->plan.backend;
+    struct entry *entry;
 
-        if (find_top(entry) && program_uses_group(flow_program(entry->top->flow), group->id))
+    if (backend->ops->stop_group) {
+        backend->ops->stop_group(backend, group->id);
+    } else {
+        while ((entry = group_users_take_full(&planner->group_users, group->id)))
             put_off(planner, entry);
     }
+    group_users_outdate(&planner->group_users, group->id);
 }
 
 void planner_collect(struct planner *planner, const struct flow *flow)
@@ -198,35 +194,9 @@ void planner_collect(struct planner *planner, const struct flow *flow)
         entry->flow->used_ns = clock_now_ns(); /* for all that is known */
 }
 
-void planner_settle(struct planner *planner)
+static bool has_changed(const struct planner *planner, const struct entry *entry)
 {
-    const struct entry_tailq *pending = &planner->plan.queues[QUEUE_PENDING];
-    struct entry_list round = {0};
-    uint64_t deadline_ns = 0;
-    bool has_time = true;
-
-    for (unsigned i = 0; i < MAX_SETTLING_ROUNDS && pending->count > 0 && has_time; i++) {
-        round.count = 0;
-        /* First what has gone, so that nothing is guarded against it. */
-        for (struct entry *entry = TAILQ_FIRST(&pending->head), *next; entry; entry = next) {
-            next = TAILQ_NEXT(entry, queued);
-            if (find_top(entry))
-                entry_list_add(&round, entry);
-            else
-                plan_discard(&planner->plan, entry);
-        }
-        entry_list_sort(&round);
-        deadline_ns = deadline_ns ? deadline_ns : clock_now_ns() + MAX_SETTLING_NS;
-        for (size_t j = 0; j < round.count && has_time; j++) {
-            planner_place(planner, round.items[j]);
-            has_time = clock_now_ns() < deadline_ns;
-        }
-    }
-    free(round.items);
-}
-
-static bool has_changed(const struct planner *planner, const struct entry *entry, bool retries)
-{
+    const bool retries = planner->revision_retries;
     struct obstacle now = judge_match(planner, entry);
     struct obstacle before = entry->obstacle;
     struct recipe recipe;
@@ -238,15 +208,78 @@ static bool has_changed(const struct planner *planner, const struct entry *entry
     return now.kind != before.kind || now.detail != before.detail || (retries && !entry_acts(entry));
 }
 
+static bool is_outdated(const struct planner *planner, const struct entry *entry)
+{
+    return entry->queue != QUEUE_PENDING && has_changed(planner, entry);
+}
+
 void planner_revise(struct planner *planner, bool retries)
 {
-    planner->generation++;
-    HASH_SET_FOREACH (link, &planner->plan.entries.by_match) {
-        struct entry *entry = CONTAINER_OF(link, struct entry, link);
+    const bool is_under_way = planner->must_revise_device || planner->plan.sweeps[SWEEP_REVISING];
 
-        if (entry->queue != QUEUE_PENDING && has_changed(planner, entry, retries))
-            put_off(planner, entry);
+    planner->generation++;
+    planner->revision_retries = retries || (is_under_way && planner->revision_retries);
+    planner->must_revise_device = true;
+}
+
+/* The entries in the device, at once. One that acts is looked at even if it is pending. */
+static void revise_device(struct planner *planner)
+{
+    struct plan *plan = &planner->plan;
+    struct entry_list outdated = {0};
+    struct entry *entry;
+
+    TAILQ_FOREACH (entry, &plan->acting.head, by_role) {
+        if (has_changed(planner, entry))
+            entry_list_add(&outdated, entry);
     }
+    TAILQ_FOREACH (entry, &plan->guards.head, by_role) {
+        if (is_outdated(planner, entry))
+            entry_list_add(&outdated, entry);
+    }
+    for (size_t i = 0; i < outdated.count; i++)
+        put_off(planner, outdated.items[i]);
+    free(outdated.items);
+    plan->sweeps[SWEEP_REVISING] = TAILQ_FIRST(&plan->absent.head);
+    planner->must_revise_device = false;
+}
+
+bool planner_is_settled(const struct planner *planner)
+{
+    return !planner->must_revise_device && !planner->plan.sweeps[SWEEP_REVISING] &&
+           !group_users_has_outdated(&planner->group_users) && planner->plan.pending.count == 0;
+}
+
+/* All that must be placed is found before any is, so that the order is that of their priorities. */
+static void settle_one(struct planner *planner)
+{
+    struct plan *plan = &planner->plan;
+    struct entry *entry;
+
+    if ((entry = plan_sweep_next(plan, SWEEP_REVISING))) {
+        if (is_outdated(planner, entry))
+            plan_enqueue(plan, entry, QUEUE_PENDING);
+    } else if ((entry = group_users_take_outdated(&planner->group_users))) {
+        if (!obstacle_is_lack_of_room(entry->obstacle))
+            plan_enqueue(plan, entry, QUEUE_PENDING);
+    } else {
+        planner_place(planner, plan_first_pending(plan));
+    }
+}
+
+void planner_settle(struct planner *planner)
+{
+    const unsigned n_steps =
+        planner->plan.backend->abilities.n_levels > 0 ? SETTLING_STEPS_WITH_LEVELS : SETTLING_STEPS;
+    uint64_t deadline_ns;
+
+    if (planner_is_settled(planner) || planner_is_in_transaction(planner))
+        return;
+    deadline_ns = clock_now_ns() + SETTLING_NS;
+    if (planner->must_revise_device)
+        revise_device(planner);
+    for (unsigned i = 0; !planner_is_settled(planner) && (i < n_steps || clock_now_ns() < deadline_ns); i++)
+        settle_one(planner);
 }
 
 enum entry_role planner_explain(const struct flow *flow, struct obstacle *obstacle)

@@ -199,6 +199,7 @@ static struct obstacle add_group(const struct backend *backend, const struct off
     struct obstacle port_obstacle = NO_OBSTACLE;
     bool can_use_one = false;
 
+    recipe->examined = group;
     if ((body->type != GROUP_FAST_FAILOVER && body->type != GROUP_INDIRECT) ||
         body->n_buckets > EDIT_MAX_BUCKETS)
         return unfit;

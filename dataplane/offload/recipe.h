@@ -10,6 +10,6 @@ enum field_id recipe_widen_match(const struct backend *backend, struct match *ma
 struct obstacle recipe_check_match(const struct backend *backend, const struct offload_context *context,
                                    const struct entry *entry);
 
-/* For the entry's top flow. */
+/* For the entry's top flow. Whatever the outcome, `recipe->examined` is set. */
 struct obstacle recipe_make(const struct backend *backend, const struct offload_context *context,
                             const struct entry *entry, struct recipe *recipe);

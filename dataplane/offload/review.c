@@ -6,9 +6,8 @@
 #include "runtime/clock.h"
 
 /* In one review. */
-#define MAX_GUARDS_CHECKED 4096
 #define MAX_WAITING_CHECKED 32768
-#define MAX_TRYING_NS (20 * NS_PER_MS)
+#define MAX_STEP_NS (4 * NS_PER_MS) /* for each of measuring, freeing guards and trying */
 #define MAX_VICTIMS_PASSED_OVER 256 /* for each attempt */
 
 /* A flow must be this much busier than all that it displaces, so that near equals do not trade places. */
@@ -20,7 +19,8 @@
 /* The acting entries, idlest first. */
 struct victims {
     struct entry_list list;
-    size_t first; /* that may still act */
+    size_t first;          /* that may still act */
+    size_t first_for_busy; /* that may also make room for the entry that is being tried */
     bool is_made;
 };
 
@@ -54,20 +54,23 @@ static void sort_idlest_first(struct entry_list *list)
 static void free_idle_guards(struct review *review)
 {
     struct plan *plan = &review->planner->plan;
+    const uint64_t deadline_ns = clock_now_ns() + MAX_STEP_NS;
 
-    for (size_t n = MIN(MIN(review->guards_to_check, plan->guards.count), MAX_GUARDS_CHECKED); n > 0; n--) {
+    while ((review->guards_to_check = MIN(review->guards_to_check, plan->guards.count)) > 0) {
         struct entry *guard = TAILQ_FIRST(&plan->guards.head);
 
         TAILQ_REMOVE(&plan->guards.head, guard, by_role);
         TAILQ_INSERT_TAIL(&plan->guards.head, guard, by_role);
         plan_shield(plan, guard);
         review->planner->generation += guard->role == ROLE_ABSENT;
+        review->guards_to_check--;
+        if (clock_now_ns() > deadline_ns)
+            break;
     }
-    review->guards_to_check -= MIN(review->guards_to_check, MAX_GUARDS_CHECKED);
 }
 
 /* The traffic that goes to software with the victim, which takes those below it along. */
-static float loss_by_evicting(const struct plan *plan, const struct entry *victim)
+static float loss_by_evicting(struct plan *plan, const struct entry *victim)
 {
     struct entry_list below = {0};
     float loss = victim->rate;
@@ -97,14 +100,17 @@ static bool evict_one(struct planner *planner, struct victims *victims, const st
 
     while (victims->first < list->count && !entry_acts(list->items[victims->first]))
         victims->first++;
-    for (size_t i = victims->first; i < list->count && n_passed < MAX_VICTIMS_PASSED_OVER; i++) {
+    victims->first_for_busy = MAX(victims->first_for_busy, victims->first);
+    for (size_t i = victims->first_for_busy; i < list->count && n_passed < MAX_VICTIMS_PASSED_OVER; i++) {
         struct entry *victim = list->items[i];
         float loss;
 
         if (victim->rate > *allowance)
             break;
-        if (!entry_acts(victim) || would_return_as_guard(victim, busy))
+        if (!entry_acts(victim) || would_return_as_guard(victim, busy)) {
+            victims->first_for_busy += i == victims->first_for_busy;
             continue;
+        }
         loss = loss_by_evicting(&planner->plan, victim);
         n_passed++;
         if (loss <= *allowance) {
@@ -115,6 +121,17 @@ static bool evict_one(struct planner *planner, struct victims *victims, const st
         }
     }
     return false;
+}
+
+/* The review is limited by time instead of credit. It leaves the credit for changes as it was. */
+static void place_at_any_cost(struct planner *planner, struct entry *entry)
+{
+    const int64_t credit = planner->plan.credit;
+
+    plan_fill_credit(&planner->plan);
+    planner_place(planner, entry);
+    planner->plan.credit = credit;
+    entry->tried_in = planner->generation;
 }
 
 /* True if it has evicted any. */
@@ -131,11 +148,12 @@ static bool make_room(struct planner *planner, struct victims *victims, struct e
         sort_idlest_first(&victims->list);
         victims->is_made = true;
     }
+    victims->first_for_busy = 0;
     while (busy->lacks_room && busy->room_needed <= plan->backend->abilities.capacity &&
            evict_one(planner, victims, busy, &allowance)) {
         has_evicted = true;
         if (plan_room(plan) >= busy->room_needed)
-            planner_place(planner, busy);
+            place_at_any_cost(planner, busy);
     }
     return has_evicted;
 }
@@ -146,13 +164,13 @@ static void try_entry(struct planner *planner, struct victims *victims, struct e
     const uint64_t began_ns = clock_now_ns();
     bool has_evicted = false;
 
-    planner_place(planner, entry);
+    place_at_any_cost(planner, entry);
     if (entry->rate > 0 && entry->lacks_room) {
         has_evicted = make_room(planner, victims, entry);
     } else if (entry->rate > 0 && entry->obstacle.kind == OBSTACLE_MASKS) {
         has_evicted = mask_review_make_room(&planner->plan, entry);
         if (has_evicted)
-            planner_place(planner, entry);
+            place_at_any_cost(planner, entry);
     }
     if (entry_acts(entry))
         entry->n_setbacks = 0;
@@ -172,15 +190,13 @@ static bool deserves_a_try(const struct planner *planner, const struct entry *en
 static bool try_waiting(struct review *review, uint64_t now_ns)
 {
     struct planner *planner = review->planner;
-    const struct entry_tailq *waiting = &planner->plan.queues[QUEUE_WAITING];
+    const struct entry_tailq *waiting = &planner->plan.waiting;
     struct entry_list candidates = {0};
     struct victims victims = {0};
     uint64_t deadline_ns;
     struct entry *entry;
 
     planner->plan.device_is_full = false; /* the room may have been another program's */
-    TAILQ_FOREACH (entry, &planner->plan.acting.head, by_role)
-        measure(planner, entry, now_ns);
     for (size_t n = MIN(waiting->count, MAX_WAITING_CHECKED); n > 0; n--) {
         entry = TAILQ_FIRST(&waiting->head);
         plan_enqueue(&planner->plan, entry, QUEUE_WAITING);
@@ -191,7 +207,7 @@ static bool try_waiting(struct review *review, uint64_t now_ns)
     }
     review->waiting_to_check -= MIN(review->waiting_to_check, MAX_WAITING_CHECKED);
     sort_idlest_first(&candidates);
-    deadline_ns = clock_now_ns() + MAX_TRYING_NS;
+    deadline_ns = clock_now_ns() + MAX_STEP_NS;
     while (candidates.count > 0 && clock_now_ns() < deadline_ns) {
         entry = candidates.items[--candidates.count];
         if (deserves_a_try(planner, entry))
@@ -202,26 +218,49 @@ static bool try_waiting(struct review *review, uint64_t now_ns)
     return candidates.count == 0;
 }
 
+/* A NIC is asked for each entry's count. False if some are left for the next call. */
+static bool measure_acting(struct review *review, uint64_t now_ns)
+{
+    struct plan *plan = &review->planner->plan;
+    const uint64_t deadline_ns = clock_now_ns() + MAX_STEP_NS;
+    struct entry *entry;
+
+    if (!review->is_measuring)
+        plan->sweeps[SWEEP_MEASURING] = TAILQ_FIRST(&plan->acting.head);
+    while ((entry = plan_sweep_next(plan, SWEEP_MEASURING))) {
+        measure(review->planner, entry, now_ns);
+        if (clock_now_ns() > deadline_ns)
+            break;
+    }
+    review->is_measuring = plan->sweeps[SWEEP_MEASURING];
+    return !review->is_measuring;
+}
+
 unsigned review_run(struct review *review, uint64_t now_ns)
 {
     struct planner *planner = review->planner;
     const struct plan *plan = &planner->plan;
     bool is_done = true;
 
+    /* Until then, a guard or a free place may be one that a pending entry is about to need. */
     planner_settle(planner);
+    if (!planner_is_settled(planner))
+        return REVIEW_SOON_MS;
+    if ((plan->waiting.count > 0 || review->is_measuring) && !measure_acting(review, now_ns))
+        return REVIEW_AT_ONCE_MS;
     if (review->generation != planner->generation) {
         review->guards_to_check = plan->guards.count;
-        review->waiting_to_check = plan->queues[QUEUE_WAITING].count;
+        review->waiting_to_check = plan->waiting.count;
     }
     free_idle_guards(review);
     review->generation = planner->generation;
-    if (plan->queues[QUEUE_WAITING].count > 0)
+    if (plan->waiting.count > 0)
         is_done = try_waiting(review, now_ns);
     else
         review->waiting_to_check = 0;
     planner_settle(planner);
     if (!is_done || review->generation != planner->generation || review->guards_to_check > 0 ||
-        review->waiting_to_check > 0 || plan->queues[QUEUE_PENDING].count > 0)
+        review->waiting_to_check > 0 || !planner_is_settled(planner))
         return REVIEW_SOON_MS;
-    return plan->queues[QUEUE_WAITING].count > 0 ? REVIEW_PERIOD_MS : 0;
+    return plan->waiting.count > 0 ? REVIEW_PERIOD_MS : 0;
 }

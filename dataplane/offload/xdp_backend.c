@@ -65,6 +65,11 @@ static void set_live(struct backend *backend, uint16_t number, bool is_live)
     __atomic_store_n(&self(backend)->program.whole->ports[number].is_live, is_live, __ATOMIC_SEQ_CST);
 }
 
+static void stop_group(struct backend *backend, uint32_t id)
+{
+    xdp_rules_stop_group(&self(backend)->rules, id);
+}
+
 static void destroy(struct backend *backend)
 {
     xdp_ports_release(&self(backend)->ports);
@@ -86,6 +91,7 @@ struct backend *backend_xdp_create(struct event_base *loop, struct offload_conte
         .close_port = close_port,
         .update_ports = update_ports,
         .set_live = set_live,
+        .stop_group = stop_group,
         .destroy = destroy,
     };
     struct xdp_backend *xdp = memory_zeroed(sizeof *xdp);

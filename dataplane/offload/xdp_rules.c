@@ -24,7 +24,8 @@ struct xdp_mask_use {
 
 struct xdp_group_use {
     struct hash_link link;
-    const struct group_body *body;
+    const struct group_body *body; /* NULL once it has been stopped, and has left the set */
+    uint32_t id;
     uint32_t number;
     size_t n_rules;
     struct total seen[EDIT_MAX_BUCKETS];
@@ -110,25 +111,31 @@ static void release_mask(struct xdp_rules *rules, unsigned table, struct xdp_mas
     free(use);
 }
 
+static struct xdp_group_use *find_group(const struct xdp_rules *rules, uint32_t id)
+{
+    HASH_SET_FOREACH_WITH_HASH (link, &rules->groups, hash_mix(hash_seed, id)) {
+        if (CONTAINER_OF(link, struct xdp_group_use, link)->id == id)
+            return CONTAINER_OF(link, struct xdp_group_use, link);
+    }
+    return NULL;
+}
+
 static struct xdp_group_use *hold_group(struct xdp_rules *rules, const struct recipe *recipe)
 {
-    const uint64_t hash = hash_mix(hash_seed, (uintptr_t)recipe->group);
-    struct xdp_group_use *use;
+    const uint32_t id = recipe->examined->id;
+    struct xdp_group_use *use = find_group(rules, id);
     struct xdp_group *group;
     uint32_t number;
 
-    HASH_SET_FOREACH_WITH_HASH (link, &rules->groups, hash) {
-        use = CONTAINER_OF(link, struct xdp_group_use, link);
-        if (use->body == recipe->group) {
-            use->n_rules++;
-            return use;
-        }
+    if (use) {
+        use->n_rules++;
+        return use;
     }
     if (!number_pool_take(&rules->group_numbers, &number))
         return NULL;
     use = memory_zeroed(sizeof *use);
-    *use = (struct xdp_group_use){.body = recipe->group, .number = number, .n_rules = 1};
-    hash_set_insert(&rules->groups, &use->link, hash);
+    *use = (struct xdp_group_use){.body = recipe->group, .id = id, .number = number, .n_rules = 1};
+    hash_set_insert(&rules->groups, &use->link, hash_mix(hash_seed, id));
     group = &rules->program->groups[number];
     group->n_buckets = recipe->group->n_buckets;
     memcpy(group->buckets, recipe->buckets, group->n_buckets * sizeof group->buckets[0]);
@@ -144,16 +151,36 @@ static void collect_group(const struct xdp_rules *rules, struct xdp_group_use *u
     }
 }
 
-static void release_group(struct xdp_rules *rules, struct xdp_group_use *use)
+/* For a group that no packet can reach any longer. */
+static void close_group(struct xdp_rules *rules, struct xdp_group_use *use)
 {
-    if (!use || --use->n_rules > 0)
-        return;
     collect_group(rules, use);
     for (unsigned i = 0; i < use->body->n_buckets; i++)
         xdp_program_clear(rules->program, XDP_COUNTER_OF_BUCKET(use->number, i));
     hash_set_remove(&rules->groups, &use->link);
+    use->body = NULL;
+}
+
+static void release_group(struct xdp_rules *rules, struct xdp_group_use *use)
+{
+    if (!use || --use->n_rules > 0)
+        return;
+    if (use->body)
+        close_group(rules, use);
     number_pool_return(&rules->group_numbers, use->number);
     free(use);
+}
+
+/* The program gives back a packet that finds no bucket. */
+void xdp_rules_stop_group(struct xdp_rules *rules, uint32_t id)
+{
+    struct xdp_group_use *use = find_group(rules, id);
+
+    if (!use)
+        return;
+    __atomic_store_n(&rules->program->groups[use->number].n_buckets, 0, __ATOMIC_RELEASE);
+    xdp_program_synchronize(rules->program);
+    close_group(rules, use);
 }
 
 void xdp_rules_collect_groups(const struct xdp_rules *rules)

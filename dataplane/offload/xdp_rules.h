@@ -25,3 +25,4 @@ struct obstacle xdp_rules_put(struct xdp_rules *rules, struct entry *entry, cons
 void xdp_rules_remove(struct xdp_rules *rules, struct entry *entry);
 void xdp_rules_collect_entry(const struct xdp_rules *rules, const struct entry *entry);
 void xdp_rules_collect_groups(const struct xdp_rules *rules);
+void xdp_rules_stop_group(struct xdp_rules *rules, uint32_t id);

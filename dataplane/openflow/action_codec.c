@@ -1,8 +1,15 @@
 #include "openflow/action_codec.h"
 
+#include <knit/ethernet.h>
+
+#include "openflow/known_headers.h"
 #include "openflow/match_codec.h"
+#include "openflow/nicira_actions.h"
 
 #define BUCKET_HEADER_SIZE 16
+
+/* A loose action for a transport port may take three set-fields, or twice the room of the longest action. */
+#define MAX_ACTIONS_TO_SPELL_OUT (MAX_ACTIONS / 2)
 
 static enum refusal read_argument(struct reader *body, struct action *action)
 {
@@ -34,40 +41,6 @@ static enum refusal read_argument(struct reader *body, struct action *action)
     return body->overrun || body->left >= OFP_ALIGNMENT ? REFUSED_ACTION_BAD_LENGTH : ACCEPTED;
 }
 
-enum refusal action_read_experimenter(struct reader *body, struct action *action)
-{
-    uint8_t reason;
-
-    if (read_u32(body) != NX_EXPERIMENTER_ID || read_u16(body) != NXAST_CONTROLLER)
-        return REFUSED_ACTION_BAD_EXPERIMENTER;
-    memset(action, 0, sizeof *action);
-    action->argument = PORT_CONTROLLER;
-    action->delivery.max_length = read_u16(body);
-    action->delivery.controller_id = read_u16(body);
-    reason = read_u8(body);
-    read_u8(body);
-    if (!reader_is_finished(body))
-        return REFUSED_ACTION_BAD_LENGTH;
-    return reason == OFPR_ACTION ? ACCEPTED : REFUSED_ACTION_BAD_ARGUMENT;
-}
-
-bool action_write_experimenter(struct writer *writer, const struct action *action)
-{
-    size_t start;
-
-    if (action->type != ACTION_OUTPUT || action->delivery.controller_id == 0)
-        return false;
-    start = write_tlv_start(writer, OFP_EXPERIMENTER);
-    write_u32(writer, NX_EXPERIMENTER_ID);
-    write_u16(writer, NXAST_CONTROLLER);
-    write_u16(writer, action->delivery.max_length);
-    write_u16(writer, action->delivery.controller_id);
-    write_u8(writer, OFPR_ACTION);
-    write_padding(writer, start);
-    write_tlv_end(writer, start);
-    return true;
-}
-
 static enum refusal read_action(struct reader *reader, struct action *action)
 {
     struct reader body;
@@ -76,7 +49,7 @@ static enum refusal read_action(struct reader *reader, struct action *action)
     if (!read_aligned_tlv(reader, &type, &body))
         return REFUSED_ACTION_BAD_LENGTH;
     if (type == OFP_EXPERIMENTER)
-        return action_read_experimenter(&body, action);
+        return nicira_actions_read(&body, action);
     if (type >= ACTION_TYPES || !action_infos[type].name)
         return REFUSED_ACTION_BAD_TYPE;
     memset(action, 0, sizeof *action);
@@ -124,14 +97,67 @@ static void write_action(struct writer *writer, const struct action *action)
     write_tlv_end(writer, start);
 }
 
-static void write_actions(struct writer *writer, struct action_list list)
+/* Of the actions that are being written. */
+struct context {
+    struct known_headers known;
+    bool has_match;     /* which must ensure the prerequisites of set-fields */
+    bool has_room;      /* for three set-fields in place of one */
+    bool is_incomplete; /* the version lacks a field, and no note has said so yet */
+};
+
+/* For the protocol that the packet is known to have, or else for all three. */
+static void write_loose_port(struct writer *writer, struct action action, const struct context *context)
+{
+    const enum field_id first = field_as_tcp(action.field);
+
+    for (action.field = first; action.field <= FIELD_SCTP_DST; action.field += 2) {
+        if (field_is_allowed_by(&fields[action.field], &context->known.match)) {
+            write_action(writer, &action);
+            return;
+        }
+    }
+    for (action.field = first; action.field <= (context->has_room ? FIELD_SCTP_DST : first);
+         action.field += 2)
+        write_action(writer, &action);
+}
+
+/* As standard actions, wherever those have the same effect and would be accepted. */
+static void write_loose_field(struct writer *writer, const struct action *action,
+                              const struct context *context)
+{
+    const struct known_headers *known = &context->known;
+    const struct field *field = &fields[action->field];
+    bool is_standard = !context->has_match || field_is_allowed_by(field, &known->match);
+
+    if (field->layer == LAYER_TRANSPORT) {
+        write_loose_port(writer, *action, context);
+        return;
+    }
+    if (field->layer == LAYER_VLAN) {
+        is_standard = known_headers_are_tagged(known) || known_headers_are_untagged(known);
+        if (known_headers_are_untagged(known))
+            write_action(writer, &(struct action){.type = ACTION_PUSH_VLAN, .argument = ETH_P_8021Q});
+    }
+    if (is_standard)
+        write_action(writer, action);
+    else
+        nicira_actions_write_load(writer, action);
+}
+
+static void write_actions(struct writer *writer, struct action_list list, struct context *context)
 {
     for (const struct action *action = list.items; action < list.items + list.count; action++) {
-        if (action_write_experimenter(writer, action))
-            continue;
-        if (action->type != ACTION_SET_FIELD || match_version_has(writer->version, action->field))
+        if (action->type == ACTION_SET_FIELD && !match_version_has(writer->version, action->field))
+            context->is_incomplete = true;
+        else if (action->type == ACTION_SET_FIELD && action->is_loose)
+            write_loose_field(writer, action, context);
+        else if (!nicira_actions_write_controller(writer, action))
             write_action(writer, action);
+        known_headers_follow(&context->known, action);
     }
+    if (context->is_incomplete)
+        nicira_actions_write_incomplete(writer);
+    context->is_incomplete = false;
 }
 
 static enum refusal read_instruction(uint16_t type, struct reader *body, struct action_store *store,
@@ -190,17 +216,22 @@ enum refusal instructions_read(struct reader *reader, struct action_store *store
 }
 
 static void write_action_instruction(struct writer *writer, enum ofp_instruction_type type,
-                                     struct action_list list)
+                                     struct action_list list, struct context *context)
 {
     size_t start = write_tlv_start(writer, type);
 
     write_padding(writer, start);
-    write_actions(writer, list);
+    write_actions(writer, list, context);
     write_tlv_end(writer, start);
 }
 
-void instructions_write(struct writer *writer, const struct instructions *instructions)
+void instructions_write_for(struct writer *writer, const struct instructions *instructions,
+                            const struct match *match)
 {
+    struct context context = {known_headers_of(match), .has_match = true,
+                              .has_room = instructions->apply.count + instructions->write.count <=
+                                          MAX_ACTIONS_TO_SPELL_OUT,
+                              .is_incomplete = !match_fits_version(match, writer->version)};
     size_t start;
 
     if (instructions->effects & EFFECT_METER) {
@@ -208,12 +239,13 @@ void instructions_write(struct writer *writer, const struct instructions *instru
         write_u32(writer, instructions->meter_id);
         write_tlv_end(writer, start);
     }
-    if (instructions->apply.count > 0)
-        write_action_instruction(writer, OFPIT_APPLY_ACTIONS, instructions->apply);
+    if (instructions->apply.count > 0 || context.is_incomplete)
+        write_action_instruction(writer, OFPIT_APPLY_ACTIONS, instructions->apply, &context);
     if (instructions->effects & EFFECT_CLEAR)
-        write_action_instruction(writer, OFPIT_CLEAR_ACTIONS, (struct action_list){0});
+        write_action_instruction(writer, OFPIT_CLEAR_ACTIONS, (struct action_list){0}, &context);
+    known_headers_enter_set(&context.known, instructions->write);
     if (instructions->effects & EFFECT_WRITE)
-        write_action_instruction(writer, OFPIT_WRITE_ACTIONS, instructions->write);
+        write_action_instruction(writer, OFPIT_WRITE_ACTIONS, instructions->write, &context);
     if (instructions->effects & EFFECT_METADATA) {
         start = write_tlv_start(writer, OFPIT_WRITE_METADATA);
         write_padding(writer, start);
@@ -249,6 +281,8 @@ enum refusal bucket_read(struct reader *reader, struct action_store *store, stru
 
 void bucket_write(struct writer *writer, const struct bucket_spec *bucket)
 {
+    struct context context = {.known.is_set = true,
+                              .has_room = bucket->actions.count <= MAX_ACTIONS_TO_SPELL_OUT};
     size_t start = writer->size;
 
     write_u16(writer, 0);
@@ -256,6 +290,6 @@ void bucket_write(struct writer *writer, const struct bucket_spec *bucket)
     write_port(writer, bucket->watch_port);
     write_u32(writer, bucket->watch_group);
     write_zeros(writer, 4);
-    write_actions(writer, bucket->actions);
+    write_actions(writer, bucket->actions, &context);
     store_be16(writer->bytes + start, writer->size - start);
 }

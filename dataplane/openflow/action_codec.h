@@ -14,12 +14,10 @@ enum refusal actions_read(struct reader *reader, struct action_store *store, str
 enum refusal instructions_read(struct reader *reader, struct action_store *store,
                                struct instructions *instructions);
 
-/* The one experimenter's action that the switch has, which is the same in every version: an output to the
- * controllers with an ID. The second writes nothing, and is false, for any other action. */
-enum refusal action_read_experimenter(struct reader *body, struct action *action);
-bool action_write_experimenter(struct writer *writer, const struct action *action);
-
 enum refusal bucket_read(struct reader *reader, struct action_store *store, struct bucket_spec *bucket);
 
-void instructions_write(struct writer *writer, const struct instructions *instructions);
+/* Loose actions are written so that they read back with the same effect. The more a flow's match says of its
+ * packets, the more of them can be standard actions. */
+void instructions_write_for(struct writer *writer, const struct instructions *instructions,
+                            const struct match *match);
 void bucket_write(struct writer *writer, const struct bucket_spec *bucket);

@@ -17,7 +17,7 @@ static inline struct action_list action_store_start_list(struct action_store *st
     return (struct action_list){store->actions + store->used, 0};
 }
 
-/* Compiles the action too. */
+/* Compiles the action too. Set-fields of one value for the TCP, UDP and SCTP port become one loose action. */
 enum refusal action_store_append(struct action_store *store, struct action_list *list,
                                  const struct action *action);
 

@@ -3,6 +3,7 @@
 #include <inttypes.h>
 
 #include "openflow/field_text.h"
+#include "openflow/nicira_actions.h"
 
 /* Other names for set-fields. The first for a field is how a loose one is printed. */
 static const struct shorthand {
@@ -56,6 +57,8 @@ static bool parse_shorthand(const struct syntax *syntax, const struct shorthand 
     if (is_tos || shorthand->field == FIELD_VLAN_VID) {
         if (!syntax_number(syntax, shorthand->name, text, is_tos ? UINT8_MAX : VLAN_ID_MASK, &number))
             return false;
+        if (is_tos && number % (1 << DSCP_SHIFT))
+            return ERROR_SET(syntax->error, "mod_nw_tos: the low two bits are ECN; set them with mod_nw_ecn");
         store_be(value, fields[shorthand->field].size, is_tos ? number >> DSCP_SHIFT : number);
     } else if (!parse_value(syntax, shorthand->name, shorthand->field, text, value)) {
         return false;
@@ -68,6 +71,7 @@ static bool parse_assignment(const struct syntax *syntax, struct term term, stru
 {
     char *name = strstr(term.value, "->");
     uint8_t value[FIELD_MAX_SIZE];
+    struct action loose;
     uint64_t meanings;
     uint64_t number;
     enum field_id id;
@@ -76,6 +80,9 @@ static bool parse_assignment(const struct syntax *syntax, struct term term, stru
         return ERROR_SET(syntax->error, "%s names no field; write %s:VALUE->FIELD", term.key, term.key);
     *name = '\0';
     name += strlen("->");
+    if (syntax_is(term.key, "load") && syntax_number(syntax, "load", term.value, UINT64_MAX, &number) &&
+        nicira_actions_find_load(name, number, &loose))
+        return append(syntax, list, &loose);
     if (strlen(name) > strlen("NXM_OF_[]") && strncasecmp(name + 1, "XM_", 3) == 0)
         name += strlen("NXM_OF_");
     if (strlen(name) > 2 && strcmp(name + strlen(name) - 2, "[]") == 0)
@@ -172,6 +179,10 @@ bool action_text_parse_term(const struct syntax *syntax, struct term term, struc
         return append(syntax, list, &(struct action){.type = ACTION_SET_QUEUE, .is_loose = true});
     if (syntax_is(term.key, "drop") && !*term.value)
         return true;
+    if (syntax_is(term.key, "note") && *term.value)
+        return ERROR_SET(syntax->error,
+                         "there are no notes; in a dump, one marks a flow that is not shown whole, "
+                         "so use knitctl dump-flows or a later version of OpenFlow");
     if (syntax_find_port(syntax->ports, term.key, &port) && (!*term.value || port == PORT_CONTROLLER))
         return append_output(syntax, port, term.value, list);
     return ERROR_SET(syntax->error, "'%.80s' is neither an action of OpenFlow nor a port; check its spelling",
@@ -238,7 +249,7 @@ static bool parse_instruction(const struct syntax *syntax, enum stage stage, str
         instructions->metadata_mask = htobe64(mask);
         return good;
     case GOTO:
-        good = syntax_number(syntax, term.key, term.value, UINT8_MAX, &number);
+        good = syntax_decimal(syntax, term.key, term.value, UINT8_MAX, &number);
         instructions->next_table = number;
         return good;
     default:

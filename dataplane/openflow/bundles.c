@@ -5,6 +5,7 @@
 #include "runtime/log.h"
 #include "runtime/memory.h"
 #include "runtime/memory_budget.h"
+#include "runtime/task.h"
 #include "tables/transaction.h"
 
 /* For each connection. The size is that of some two million flow-mods. */
@@ -13,18 +14,22 @@
 
 #define BUNDLE_FLAGS (OFPBF_ATOMIC | OFPBF_ORDERED)
 
+#define PIECE_SIZE ((size_t)1 << 20) /* so that a bundle is never moved or freed in one long step */
+
+struct piece {
+    STAILQ_ENTRY(piece) siblings;
+    struct writer messages;
+};
+
 struct bundle {
     LIST_ENTRY(bundle) siblings;
     uint32_t id;
     uint16_t flags;
     bool is_closed;
-    struct writer messages;
+    size_t size;
+    STAILQ_HEAD(, piece) pieces;
+    struct piece *last;
 };
-
-#define FOREACH_MESSAGE(message, bundle)                                              \
-    for (const uint8_t *(message) = (bundle)->messages.bytes;                         \
-         (message) && (message) < (bundle)->messages.bytes + (bundle)->messages.size; \
-         (message) += load_be16((message) + 2))
 
 static struct bundle *find(const struct connection *connection, uint32_t id)
 {
@@ -38,7 +43,12 @@ static struct bundle *find(const struct connection *connection, uint32_t id)
 static void discard(struct bundle *bundle)
 {
     LIST_REMOVE(bundle, siblings);
-    free(bundle->messages.bytes);
+    for (struct piece *piece = STAILQ_FIRST(&bundle->pieces), *next; piece; piece = next) {
+        next = STAILQ_NEXT(piece, siblings);
+        free(piece->messages.bytes);
+        free(piece);
+        task_yield_at_once();
+    }
     free(bundle);
 }
 
@@ -64,35 +74,50 @@ static enum refusal open_bundle(struct connection *connection, uint32_t id, uint
     bundle = memory_zeroed(sizeof *bundle);
     bundle->id = id;
     bundle->flags = flags;
+    STAILQ_INIT(&bundle->pieces);
     LIST_INSERT_HEAD(&connection->bundles, bundle, siblings);
     return ACCEPTED;
+}
+
+/* Returns the message at which staging has stopped, or NULL. */
+static const uint8_t *serve_all(struct connection *connection, const struct bundle *bundle,
+                                enum request_phase phase, enum refusal *refusal)
+{
+    const struct piece *piece;
+
+    STAILQ_FOREACH (piece, &bundle->pieces, siblings) {
+        const uint8_t *end = piece->messages.bytes + piece->messages.size;
+
+        for (const uint8_t *message = piece->messages.bytes; message < end;
+             message += load_be16(message + 2)) {
+            *refusal = request_serve(connection, message, phase);
+            if (*refusal && phase == PHASE_STAGING)
+                return message;
+            /* Such as a packet-out whose group a later message has deleted. */
+            if (*refusal)
+                LOG_WARNING("%s: a committed bundle's message with xid %#x had no effect: %s",
+                            connection->target->text, load_be32(message + 4), refusal_name(*refusal));
+            task_yield();
+        }
+    }
+    return NULL;
 }
 
 static enum refusal commit(struct connection *connection, const struct bundle *bundle)
 {
     struct tables *tables = connection->state->datapath->fabric.tables;
+    enum refusal refusal = ACCEPTED;
+    const uint8_t *culprit;
 
     transaction_begin(tables);
-    FOREACH_MESSAGE(message, bundle)
-    {
-        enum refusal refusal = request_serve(connection, message, PHASE_STAGING);
-
-        if (refusal) {
-            transaction_abort(tables);
-            channel_refuse(connection->channel, message, refusal);
-            return REFUSED_BUNDLE_FAILED;
-        }
+    culprit = serve_all(connection, bundle, PHASE_STAGING, &refusal);
+    if (culprit) {
+        transaction_abort(tables);
+        channel_refuse(connection->channel, culprit, refusal);
+        return REFUSED_BUNDLE_FAILED;
     }
     transaction_commit(tables);
-    FOREACH_MESSAGE(message, bundle)
-    {
-        enum refusal refusal = request_serve(connection, message, PHASE_COMMITTED);
-
-        /* Such as a packet-out whose group a later message has deleted. */
-        if (refusal)
-            LOG_WARNING("%s: a committed bundle's message with xid %#x had no effect: %s",
-                        connection->target->text, load_be32(message + 4), refusal_name(refusal));
-    }
+    serve_all(connection, bundle, PHASE_COMMITTED, &refusal);
     return ACCEPTED;
 }
 
@@ -175,16 +200,26 @@ static size_t bundled_size(const struct connection *connection)
     size_t size = 0;
 
     LIST_FOREACH (bundle, &connection->bundles, siblings)
-        size += bundle->messages.size;
+        size += bundle->size;
     return size;
 }
 
 /* A writer doubles its room. */
 static bool has_memory(const struct bundle *bundle, size_t size)
 {
-    const struct writer *messages = bundle ? &bundle->messages : &(struct writer){0};
+    const struct writer *messages = bundle && bundle->last ? &bundle->last->messages : &(struct writer){0};
 
     return memory_budget_admits(size + (messages->size + size > messages->room ? messages->room + size : 0));
+}
+
+static void append(struct bundle *bundle, const uint8_t *message, size_t size)
+{
+    if (!bundle->last || bundle->last->messages.size + size > PIECE_SIZE) {
+        bundle->last = memory_zeroed(sizeof *bundle->last);
+        STAILQ_INSERT_TAIL(&bundle->pieces, bundle->last, siblings);
+    }
+    write_bytes(&bundle->last->messages, message, size);
+    bundle->size += size;
 }
 
 enum refusal bundles_serve_add(struct request *request)
@@ -210,6 +245,6 @@ enum refusal bundles_serve_add(struct request *request)
         discard(bundle);
         return refusal;
     }
-    write_bytes(&bundle->messages, message, load_be16(message + 2));
+    append(bundle, message, load_be16(message + 2));
     return ACCEPTED;
 }

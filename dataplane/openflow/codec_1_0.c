@@ -4,7 +4,7 @@
 
 #include <knit/ethernet.h>
 
-#include "openflow/action_codec.h"
+#include "openflow/nicira_actions.h"
 
 #define MATCH_SIZE 40
 #define PREFIX_WILDCARD_BITS 0x3f
@@ -79,10 +79,12 @@ static enum refusal read_part_of_match(const uint8_t *wire, enum field_id id, en
         value = mask = KEY_VLAN_PRESENT; /* a priority alone means any tag */
     else if (name == DL_VLAN)
         value = value == VLAN_NONE ? 0 : (value & VLAN_ID_MASK) | KEY_VLAN_PRESENT;
-    /* The version knows no IPv6, so POX leaves zeros there without wildcards. Open vSwitch means its values.
-     */
-    if (!mask || !field_is_allowed_by(&fields[id], match) ||
-        (be16toh(match->value.eth_type) == ETH_P_IPV6 && value == 0))
+    if (!mask || !field_is_allowed_by(&fields[id], match))
+        return ACCEPTED;
+    /* The version knows no IPv6, so POX leaves zeros there without wildcards, even for the IPv4 addresses.
+     * Open vSwitch wildcards those, and means its other values. */
+    if (be16toh(match->value.eth_type) == ETH_P_IPV6 && value == 0 &&
+        (mask_of(NW_SRC, load_be32(wire)) || mask_of(NW_DST, load_be32(wire))))
         return ACCEPTED;
     if (name == IN_PORT && value > PORT_MAX && value < PORT_IN_PORT)
         return REFUSED_MATCH_BAD_VALUE;
@@ -135,14 +137,50 @@ static uint32_t write_part_of_match(uint8_t *wire, uint32_t wildcards, enum fiel
     return wildcards;
 }
 
-void codec_1_0_write_match(struct writer *writer, const struct match *match)
+/* `wire` must be zeroed. */
+static void encode_match(uint8_t *wire, const struct match *match)
 {
-    uint8_t *wire = write_zeros(writer, MATCH_SIZE);
     uint32_t wildcards = OFPFW10_ALL;
 
     for (size_t i = 0; i < ARRAY_SIZE(meanings); i++)
         wildcards = write_part_of_match(wire, wildcards, meanings[i].field, meanings[i].slot, match);
     store_be32(wire, wildcards);
+}
+
+static bool reads_as(const uint8_t *wire, const struct match *match, bool *is_exact)
+{
+    struct match copy;
+
+    return codec_1_0_read_match(&(struct reader){wire, MATCH_SIZE}, &copy, is_exact) == ACCEPTED &&
+           match_contains(&copy, match) && match_contains(match, &copy);
+}
+
+bool codec_1_0_has_match(const struct match *match, uint16_t priority)
+{
+    uint8_t wire[MATCH_SIZE] = {0};
+    bool is_exact;
+
+    encode_match(wire, match);
+    return reads_as(wire, match, &is_exact) && (!is_exact || priority == CODEC_1_0_EXACT_PRIORITY);
+}
+
+void codec_1_0_write_match(struct writer *writer, const struct match *match)
+{
+    encode_match(write_zeros(writer, MATCH_SIZE), match);
+}
+
+void codec_1_0_write_exact_match(struct writer *writer, const struct match *match)
+{
+    uint8_t *wire = write_zeros(writer, MATCH_SIZE);
+    uint32_t wildcards;
+    bool is_exact;
+
+    encode_match(wire, match);
+    wildcards = load_be32(wire);
+    store_be32(wire, 0);
+    /* In IPv6, others would take the zeros for values. */
+    if (be16toh(match->value.eth_type) == ETH_P_IPV6 || !reads_as(wire, match, &is_exact))
+        store_be32(wire, wildcards);
 }
 
 /* The field that each action sets, as wide on the wire as in the key. No action sets FIELD_IN_PORT. */
@@ -182,7 +220,7 @@ static enum refusal read_action(uint16_t type, struct reader *body, struct actio
     uint16_t port;
 
     if (type == OFP_EXPERIMENTER) {
-        RETURN_IF_REFUSED(action_read_experimenter(body, &action));
+        RETURN_IF_REFUSED(nicira_actions_read(body, &action));
         return action_store_append(store, list, &action);
     }
     if (type >= OFPAT10_TYPES)
@@ -235,6 +273,11 @@ static enum ofp10_action_type type_for(const struct action *action, uint32_t que
     return type;
 }
 
+bool codec_1_0_has_action(const struct action *action)
+{
+    return type_for(action, QUEUE_ID_ALL) != OFPAT10_TYPES;
+}
+
 static void write_assignment(struct writer *writer, const struct action *action)
 {
     const struct field *field = &fields[action->field];
@@ -257,7 +300,7 @@ void codec_1_0_write_actions(struct writer *writer, struct action_list list)
 
         if (action->type == ACTION_SET_QUEUE)
             queue = action->is_loose ? QUEUE_ID_ALL : action->argument;
-        if (type == OFPAT10_TYPES || action_write_experimenter(writer, action))
+        if (type == OFPAT10_TYPES || nicira_actions_write_controller(writer, action))
             continue;
         start = write_tlv_start(writer, type);
         if (action->type == ACTION_SET_FIELD)

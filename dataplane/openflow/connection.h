@@ -56,6 +56,7 @@ struct switch_state {
     struct writer reply;
     struct writer notice;
     struct action_store actions;
+    struct action_store spare_actions; /* for while a suspended task has the others */
 };
 
 /* The channel is ready, and outlives the connection. */
@@ -79,4 +80,9 @@ void connection_note_wishes(struct switch_state *state);
 static inline void connection_send(const struct connection *connection, const struct writer *message)
 {
     channel_send(connection->channel, message->bytes, message->size);
+}
+
+static inline void connection_send_news(const struct connection *connection, const struct writer *message)
+{
+    channel_send_news(connection->channel, message->bytes, message->size);
 }

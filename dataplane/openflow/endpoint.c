@@ -82,11 +82,21 @@ static void on_written(void *context)
 
 static void on_pause(void *context)
 {
-    datapath_note_changes(((struct peer *)context)->endpoint->owner->state->datapath);
+    const struct peer *peer = context;
+
+    datapath_note_changes(peer->endpoint->owner->state->datapath);
+    if (peer->connection)
+        connection_catch_up(peer->connection);
+}
+
+static bool needs_no_task(void *context, const uint8_t *header)
+{
+    return request_needs_no_task(((struct peer *)context)->connection, header);
 }
 
 static void remove_peer(struct peer *peer)
 {
+    channel_stop(peer->channel);
     LIST_REMOVE(peer, siblings);
     peer->endpoint->n_peers--;
     if (peer->connection)
@@ -114,7 +124,8 @@ static void on_end(void *context, const char *cause)
 /* On a connected socket, or with -1 for one that is still to connect. */
 static struct bufferevent *add_peer(struct endpoint *endpoint, int fd)
 {
-    static const struct channel_events events = {on_ready, on_request, on_written, on_pause, on_end};
+    static const struct channel_events events = {on_ready, on_request, on_written,   on_pause,
+                                                 on_end,   NULL,       needs_no_task};
     const struct endpoint_owner *owner = endpoint->owner;
     const struct settings *settings = owner->state->settings;
     struct peer *peer = memory_zeroed(sizeof *peer);
@@ -123,6 +134,8 @@ static struct bufferevent *add_peer(struct endpoint *endpoint, int fd)
             ? tls_open_stream(owner->tls, owner->loop, fd, endpoint->target.passive)
             : memory_checked(bufferevent_socket_new(owner->loop, fd, BEV_OPT_CLOSE_ON_FREE));
 
+    if (endpoint->target.uses_tls && !endpoint->target.passive)
+        tls_name_server(stream, endpoint->target.host);
     peer->endpoint = endpoint;
     peer->channel = channel_create(stream, endpoint->target.text,
                                    (struct channel_settings){settings->versions, settings->probe_interval_ms},

@@ -91,6 +91,22 @@ static bool parse_mac(const char *text, uint8_t *mac)
     return true;
 }
 
+/* inet_pton() would refuse 010.000.000.001, and inet_aton() would read it as octal. */
+static bool parse_ipv4(const char *text, uint8_t *address)
+{
+    for (unsigned i = 0; i < sizeof(struct in_addr); i++) {
+        size_t n_digits = strspn(text, "0123456789");
+        unsigned long byte = strtoul(text, NULL, 10);
+
+        if (n_digits < 1 || byte > UINT8_MAX ||
+            text[n_digits] != (i + 1 < sizeof(struct in_addr) ? '.' : '\0'))
+            return false;
+        address[i] = (uint8_t)byte;
+        text += n_digits + 1;
+    }
+    return true;
+}
+
 static bool parse_one(const struct syntax *syntax, const char *name, const struct field *field,
                       const char *text, uint8_t *bytes)
 {
@@ -99,7 +115,7 @@ static bool parse_one(const struct syntax *syntax, const char *name, const struc
     uint16_t port;
 
     if (family != AF_UNSPEC)
-        return inet_pton(family, text, bytes) == 1 ||
+        return (family == AF_INET ? parse_ipv4(text, bytes) : inet_pton(family, text, bytes) == 1) ||
                ERROR_SET(syntax->error, "%s: '%.80s' is not valid; write an address such as %s", name, text,
                          family == AF_INET ? "192.0.2.0/24" : "2001:db8::/32");
     if (field->size == ETH_ALEN)
@@ -128,7 +144,7 @@ bool field_text_parse(const struct syntax *syntax, const char *name, enum field_
     if (!text) {
         set_full_mask(field, mask);
     } else if (address_family(field) != AF_UNSPEC && !strpbrk(text, ".:")) {
-        if (!syntax_number(syntax, "prefix length", text, field->bits, &length))
+        if (!syntax_decimal(syntax, "prefix length", text, field->bits, &length))
             return false;
         set_prefix(mask, field->size, length);
     } else if (!parse_one(syntax, name, field, text, mask)) {

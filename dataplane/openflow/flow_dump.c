@@ -8,6 +8,9 @@ static bool step(struct channel_job *job)
 {
     struct flow_dump *dump = (struct flow_dump *)job;
 
+    if (!dump->is_open)
+        flow_cursor_open(&dump->cursor, dump->tables, &dump->filter);
+    dump->is_open = true;
     for (unsigned i = 0; i < FLOWS_PER_STEP && !channel_job_must_wait(dump->reply.channel); i++) {
         const struct flow *flow = flow_cursor_next(&dump->cursor, dump->tables);
 
@@ -28,7 +31,8 @@ static void destroy(struct channel_job *job)
 {
     struct flow_dump *dump = (struct flow_dump *)job;
 
-    flow_cursor_close(&dump->cursor);
+    if (dump->is_open)
+        flow_cursor_close(&dump->cursor);
     multipart_abandon(&dump->reply);
     free(dump);
 }
@@ -37,6 +41,6 @@ void flow_dump_start(struct flow_dump *dump, struct tables *tables, const struct
 {
     dump->job = (struct channel_job){step, destroy};
     dump->tables = tables;
-    flow_cursor_open(&dump->cursor, tables, filter);
+    dump->filter = *filter;
     channel_start_job(dump->reply.channel, &dump->job);
 }

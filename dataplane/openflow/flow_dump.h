@@ -8,7 +8,9 @@
 struct flow_dump {
     struct channel_job job;
     struct tables *tables;
+    struct flow_filter filter;
     struct flow_cursor cursor;
+    bool is_open; /* the cursor, from the first step on: only that is sure to run in a task */
     struct multipart_reply reply;
     void (*add)(struct flow_dump *dump, const struct flow *flow);
     void (*finish)(struct flow_dump *dump); /* writes the last item; may be NULL */

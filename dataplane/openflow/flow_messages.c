@@ -2,12 +2,15 @@
 
 #include "openflow/buffers.h"
 #include "openflow/codec_1_0.h"
+#include "openflow/flow_codec.h"
 #include "openflow/flow_dump.h"
 #include "openflow/match_codec.h"
 #include "openflow/packet_messages.h"
 #include "runtime/memory.h"
 
 #define OFPFF10_EMERGENCY (1 << 2)
+#define EMERGENCY_TABLE_1_0 0xfe
+#define NO_COOKIE UINT64_MAX
 #define BUFFER_OFFSET 24 /* in a flow-mod's body, from OpenFlow 1.3 on */
 
 struct flow_mod {
@@ -53,7 +56,14 @@ static enum refusal read_mod(struct request *request, struct flow_mod *mod)
     RETURN_IF_REFUSED(match_read(body, &spec->match));
     if (mod->command >= OFPFC_DELETE)
         return ACCEPTED;
-    return instructions_read(body, &request->state->actions, &spec->instructions);
+    return instructions_read(body, request->actions, &spec->instructions);
+}
+
+/* The switch has no emergency flows, and no flow outputs to port 0. */
+static void select_emergency_flows(struct flow_filter *filter)
+{
+    filter->table = 0;
+    filter->out_port = 0;
 }
 
 /* It adds to table 0 and deletes from all. */
@@ -65,7 +75,9 @@ static enum refusal read_mod_1_0(struct request *request, struct flow_mod *mod)
 
     RETURN_IF_REFUSED(codec_1_0_read_match(body, &spec->match, &is_exact));
     spec->cookie = read_u64(body);
-    spec->modifies_cookie = true;
+    spec->modifies_cookie = spec->cookie != NO_COOKIE; /* which is reserved */
+    if (!spec->modifies_cookie)
+        spec->cookie = 0;
     mod->command = read_u16(body);
     spec->idle_timeout = read_u16(body);
     spec->hard_timeout = read_u16(body);
@@ -75,18 +87,22 @@ static enum refusal read_mod_1_0(struct request *request, struct flow_mod *mod)
     mod->filter.out_group = GROUP_ID_ANY;
     spec->flags = read_u16(body);
     if (is_exact)
-        spec->priority = UINT16_MAX; /* OpenFlow 1.0.2, 3.4 */
+        spec->priority = CODEC_1_0_EXACT_PRIORITY;
     if (mod->command > OFPFC_DELETE_STRICT)
         return REFUSED_FLOW_BAD_COMMAND;
-    if (spec->flags & OFPFF10_EMERGENCY)
-        return REFUSED_FLOW_EMERGENCY;
     if (mod->command >= OFPFC_DELETE) {
         mod->filter.table = TABLE_ALL;
+        if (spec->flags & OFPFF10_EMERGENCY)
+            select_emergency_flows(&mod->filter);
         return ACCEPTED;
     }
+    if (spec->flags & OFPFF10_EMERGENCY)
+        return spec->idle_timeout || spec->hard_timeout ? REFUSED_FLOW_EMERGENCY : REFUSED_FLOW_TABLE_FULL;
     if (spec->flags > OFPFF10_EMERGENCY)
         return REFUSED_FLOW_BAD_FLAGS;
-    RETURN_IF_REFUSED(codec_1_0_read_actions(body, &request->state->actions, &spec->instructions.apply));
+    if (mod->command == OFPFC_ADD)
+        spec->flags |= FLOW_RESET_COUNTS; /* OpenFlow 1.0.2, 4.6 */
+    RETURN_IF_REFUSED(codec_1_0_read_actions(body, request->actions, &spec->instructions.apply));
     action_list_fit_ports(spec->instructions.apply, &spec->match);
     return ACCEPTED;
 }
@@ -156,10 +172,7 @@ void flow_messages_write_match(struct writer *writer, const struct flow *flow)
     struct match match;
 
     rule_get_match(flow_rule(flow), &match);
-    if (writer->version == OFP_VERSION_1_0)
-        codec_1_0_write_match(writer, &match);
-    else
-        match_write(writer, &match);
+    flow_codec_write_match(writer, &match, rule_priority(flow_rule(flow)));
 }
 
 static void write_removal(struct writer *writer, const struct tables *tables, const struct flow *flow,
@@ -191,16 +204,16 @@ void flow_messages_announce_removal(struct switch_state *state, const struct flo
         if (connection_wants(connection, NOTICE_FLOW_REMOVED, reason)) {
             write_header(&state->notice, connection->version, OFPT_FLOW_REMOVED, 0);
             write_removal(&state->notice, state->datapath->fabric.tables, flow, reason);
-            connection_send(connection, &state->notice);
+            connection_send_news(connection, &state->notice);
         }
     }
 }
 
 static void add_statistics(struct flow_dump *dump, const struct flow *flow)
 {
-    const struct program *program = flow_program(flow);
     struct writer *writer = &dump->reply.writer;
     bool is_1_0 = writer->version == OFP_VERSION_1_0;
+    struct match match;
 
     write_u16(writer, 0);
     write_u8(writer, flow->table);
@@ -216,13 +229,10 @@ static void add_statistics(struct flow_dump *dump, const struct flow *flow)
     write_zeros(writer, 2);
     write_u64(writer, flow_rule(flow)->cookie);
     multipart_write_total(writer, flow_total(dump->tables, flow));
-    if (is_1_0) {
-        codec_1_0_write_actions(writer, program->instructions.apply);
-        codec_1_0_write_actions(writer, program->set.actions);
-    } else {
+    if (!is_1_0)
         flow_messages_write_match(writer, flow);
-        instructions_write(writer, &program->instructions);
-    }
+    rule_get_match(flow_rule(flow), &match);
+    flow_codec_write_instructions(writer, flow_program(flow), &match, rule_priority(flow_rule(flow)));
     multipart_end_sized_item(&dump->reply);
 }
 
@@ -262,6 +272,8 @@ static enum refusal read_filter(struct request *request, struct flow_filter *fil
         filter->table = read_u8(body);
         read_bytes(body, 1);
         filter->out_port = flow_messages_read_out_port(body, request->version);
+        if (filter->table == EMERGENCY_TABLE_1_0)
+            select_emergency_flows(filter);
     } else {
         filter->table = read_u8(body);
         read_bytes(body, 3);

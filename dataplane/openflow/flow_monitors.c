@@ -42,6 +42,7 @@ static void add_update(struct multipart_reply *reply, const struct flow *flow,
 {
     struct writer *writer = &reply->writer;
     uint8_t reason = flow->removal_reason == REMOVED_WITH_TABLE ? REMOVED_BY_REQUEST : flow->removal_reason;
+    struct match match;
 
     write_u16(writer, 0);
     write_u16(writer, event);
@@ -53,8 +54,9 @@ static void add_update(struct multipart_reply *reply, const struct flow *flow,
     write_zeros(writer, 4);
     write_u64(writer, flow_rule(flow)->cookie);
     flow_messages_write_match(writer, flow);
+    rule_get_match(flow_rule(flow), &match);
     if (flags & OFPFMF_INSTRUCTIONS)
-        instructions_write(writer, &flow_program(flow)->instructions);
+        instructions_write_for(writer, &flow_program(flow)->instructions, &match);
     multipart_end_sized_item(reply);
 }
 
@@ -83,11 +85,11 @@ static void tell(struct connection *connection, const struct flow *flow, enum fl
 
     /* A refresh makes up for additions and modifications, but could not for removals. */
     if (!flags || (monitors->paused_ns && event != FLOW_REMOVED) ||
-        (abbreviates && monitors->last_abbreviated == state->n_requests))
+        (abbreviates && monitors->last_abbreviated == state->request->number))
         return;
     start_updates(&reply, connection);
     if (abbreviates) {
-        monitors->last_abbreviated = state->n_requests;
+        monitors->last_abbreviated = state->request->number;
         add_short_update(&reply, OFPFME_ABBREV, state->request->xid);
     } else {
         add_update(&reply, flow, (enum ofp_flow_update_event)event, flags);
@@ -155,7 +157,7 @@ void flow_monitors_resume(struct connection *connection)
     struct monitor_dump *refresh;
 
     if (!monitors || !monitors->paused_ns || channel_is_backlogged(connection->channel) ||
-        channel_has_job(connection->channel))
+        channel_is_busy(connection->channel))
         return;
     refresh = create_dump(connection, add_if_changed);
     refresh->dump.finish = finish_refresh;
@@ -229,7 +231,8 @@ enum refusal flow_monitors_serve(struct request *request)
     connection->monitors = changed;
     initial = create_dump(connection, add_initial);
     multipart_start(&initial->dump.reply, request, OFPMP_FLOW_MONITOR);
-    flow_dump_start(&initial->dump, request->tables, &everything);
+    flow_dump_start(&initial->dump, request->tables,
+                    changed->count == 1 ? &changed->items[0].filter : &everything);
     return ACCEPTED;
 }
 

@@ -74,8 +74,8 @@ static bool parse_setting(const struct syntax *syntax, enum setting setting, cha
     flow->given |= 1U << setting;
     if (setting == OUT_PORT)
         return syntax_port(syntax, text, &flow->filter.out_port);
-    if (!syntax_number(syntax, setting_names[setting], text, places[setting] ? UINT16_MAX : largest[setting],
-                       &number))
+    if (places[setting] ? !syntax_number(syntax, setting_names[setting], text, UINT16_MAX, &number)
+                        : !syntax_decimal(syntax, setting_names[setting], text, largest[setting], &number))
         return false;
     if (places[setting])
         *places[setting] = number;

@@ -3,14 +3,14 @@
 #include "openflow/multipart.h"
 #include "openflow/request_forward.h"
 #include "runtime/memory.h"
+#include "runtime/task.h"
 
 #define MIN_BUCKET_SIZE 16
 
 static enum refusal write_group(struct request *request, struct group_spec *spec, uint16_t command)
 {
     while (request->body.left > 0)
-        RETURN_IF_REFUSED(
-            bucket_read(&request->body, &request->state->actions, &spec->buckets[spec->n_buckets++]));
+        RETURN_IF_REFUSED(bucket_read(&request->body, request->actions, &spec->buckets[spec->n_buckets++]));
     return command == OFPGC_ADD ? group_table_add(&request->tables->groups, spec)
                                 : group_table_modify(&request->tables->groups, spec);
 }
@@ -54,9 +54,10 @@ static void write_statistics(struct multipart_reply *reply, const struct group_t
     write_zeros(writer, 4);
     multipart_write_total(writer, group_total(groups, group));
     write_duration(writer, group->created_ns);
-    for (unsigned i = 0; i < group->body->n_buckets; i++)
+    for (unsigned i = 0; i < group_body(group)->n_buckets; i++)
         multipart_write_total(writer, group_bucket_total(groups, group, i));
     multipart_end_sized_item(reply);
+    task_yield();
 }
 
 enum refusal group_messages_serve_statistics(struct request *request)
@@ -76,23 +77,27 @@ enum refusal group_messages_serve_statistics(struct request *request)
     return multipart_finish(&reply);
 }
 
+static void write_description(void *context, const struct group *group)
+{
+    const struct group_body *body = group_body(group);
+    struct multipart_reply *reply = context;
+
+    write_u16(&reply->writer, 0);
+    write_u8(&reply->writer, body->type);
+    write_zeros(&reply->writer, 1);
+    write_u32(&reply->writer, group->id);
+    for (unsigned i = 0; i < body->n_buckets; i++)
+        bucket_write(&reply->writer, &body->buckets[i].spec);
+    multipart_end_sized_item(reply);
+}
+
+/* In an order in which they can be added again. */
 enum refusal group_messages_serve_description(struct request *request)
 {
     struct multipart_reply reply;
-    struct writer *writer = multipart_start(&reply, request, OFPMP_GROUP_DESC);
-    const struct group *group;
 
-    TAILQ_FOREACH (group, &request->tables->groups.in_order, siblings) {
-        const struct group_body *body = group->body;
-
-        write_u16(writer, 0);
-        write_u8(writer, body->type);
-        write_zeros(writer, 1);
-        write_u32(writer, group->id);
-        for (unsigned i = 0; i < body->n_buckets; i++)
-            bucket_write(writer, &body->buckets[i].spec);
-        multipart_end_sized_item(&reply);
-    }
+    multipart_start(&reply, request, OFPMP_GROUP_DESC);
+    group_table_visit(&request->tables->groups, write_description, &reply);
     return multipart_finish(&reply);
 }
 

@@ -11,10 +11,11 @@ const char *group_text_type_name(enum group_type type)
     return type_names[type];
 }
 
-static bool parse_id(const struct syntax *syntax, const char *text, uint32_t *id)
+static bool parse_id(const struct syntax *syntax, const char *text, bool is_bare, uint32_t *id)
 {
     uint64_t number = GROUP_ID_ALL;
-    bool good = syntax_is(text, "all") || syntax_number(syntax, "group_id", text, GROUP_ID_MAX, &number);
+    bool good = syntax_is(text, "all") ||
+                (is_bare ? syntax_decimal : syntax_number)(syntax, "group_id", text, GROUP_ID_MAX, &number);
 
     *id = number;
     return good;
@@ -29,7 +30,7 @@ bool group_text_parse_id(const struct syntax *syntax, char *text, uint32_t *id)
         return true;
     if ((*term.value && !syntax_is(term.key, "group_id")) || text[strspn(text, ", \t")])
         return ERROR_SET(syntax->error, "only an ID selects groups; write group_id=N");
-    return parse_id(syntax, *term.value ? term.value : term.key, id);
+    return parse_id(syntax, *term.value ? term.value : term.key, !*term.value, id);
 }
 
 static bool parse_type(const struct syntax *syntax, const char *text, enum group_type *type)
@@ -52,7 +53,8 @@ static bool parse_head(const struct syntax *syntax, char *text, struct group_spe
             return ERROR_SET(syntax->error,
                              "'%.80s' is not understood; write group_id=N,type=TYPE,bucket=ACTIONS",
                              term.key);
-        if (is_type ? !parse_type(syntax, term.value, &spec->type) : !parse_id(syntax, term.value, &spec->id))
+        if (is_type ? !parse_type(syntax, term.value, &spec->type)
+                    : !parse_id(syntax, term.value, false, &spec->id))
             return false;
     }
     return (spec->id != GROUP_ID_ALL && spec->type != GROUP_TYPES) ||

@@ -16,6 +16,18 @@ static unsigned wire_size(const struct field *field)
     return field->flags & FIELD_IS_PORT ? sizeof(uint32_t) : field->size;
 }
 
+bool match_fits_version(const struct match *match, uint8_t version)
+{
+    uint8_t value[FIELD_MAX_SIZE];
+    uint8_t mask[FIELD_MAX_SIZE];
+
+    for (enum field_id id = 0; id < FIELD_COUNT; id++) {
+        if (!match_version_has(version, id) && field_get_from_match(&fields[id], match, value, mask))
+            return false;
+    }
+    return true;
+}
+
 unsigned match_field_number(enum field_id id)
 {
     return id + (id >= UNASSIGNED_NUMBER);
@@ -165,5 +177,7 @@ void match_write_assignment(struct writer *writer, enum field_id id, const uint8
     uint8_t plain[FIELD_MAX_SIZE];
 
     field_unplace(&fields[id], placed, plain);
+    if (id == FIELD_VLAN_VID) /* some controllers leave the bit out, and ovs-ofctl cannot read that */
+        store_be16(plain, load_be16(plain) | KEY_VLAN_PRESENT);
     write_oxm(writer, (struct oxm){id, plain, NULL});
 }

@@ -10,6 +10,9 @@ static inline bool match_version_has(uint8_t version, enum field_id id)
     return version >= OFP_VERSION_1_4 || !(fields[id].flags & FIELD_SINCE_1_4);
 }
 
+/* Whether OpenFlow 1.3 or 1.4 has every field that the match tests. */
+bool match_fits_version(const struct match *match, uint8_t version);
+
 unsigned match_field_number(enum field_id id);
 
 /* The field that an OXM header's class and next byte name. False if the switch has none such. */

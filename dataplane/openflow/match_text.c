@@ -175,6 +175,23 @@ static bool try_term(struct builder *builder, struct term term, bool *is_added)
     return true;
 }
 
+/* An exact match of OpenFlow 1.0 has zeros for the fields that its packets lack, and ovs-ofctl prints them.
+ */
+static bool are_fillers(const struct match_terms *terms, const struct match *match)
+{
+    const struct flow_key *mask = &match->mask;
+
+    for (unsigned i = 0; i < terms->count; i++) {
+        const struct term *term = &terms->items[i];
+
+        if ((strncasecmp(term->key, "nw_", 3) != 0 && strncasecmp(term->key, "tp_", 3) != 0) ||
+            (!syntax_is(term->value, "0") && !syntax_is(term->value, "0.0.0.0")))
+            return false;
+    }
+    return mask->in_port && load_be64(mask->eth_src) && load_be64(mask->eth_dst) && mask->vlan_tci &&
+           mask->eth_type && (mask->ip_proto || !ethertype_is_ip(be16toh(match->value.eth_type)));
+}
+
 bool match_text_parse(const struct syntax *syntax, struct match_terms *terms, struct match *match)
 {
     struct builder builder = {syntax, match};
@@ -193,9 +210,10 @@ bool match_text_parse(const struct syntax *syntax, struct match_terms *terms, st
                 terms->items[terms->count++] = terms->items[i];
         }
         if (terms->count == n)
-            return ERROR_SET(
-                syntax->error, "%s needs its protocol; add %s or the like", terms->items[0].key,
-                prerequisite_terms[fields[__builtin_ctzll(meanings_of(terms->items[0].key))].prerequisite]);
+            return are_fillers(terms, match) ||
+                   ERROR_SET(syntax->error, "%s needs its protocol; add %s or the like", terms->items[0].key,
+                             prerequisite_terms[fields[__builtin_ctzll(meanings_of(terms->items[0].key))]
+                                                    .prerequisite]);
     }
     return true;
 }

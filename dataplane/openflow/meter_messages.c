@@ -2,6 +2,7 @@
 
 #include "openflow/multipart.h"
 #include "openflow/request_forward.h"
+#include "runtime/task.h"
 
 #define DROP_PRECEDENCES 3
 
@@ -96,6 +97,7 @@ static enum refusal list_meters(struct request *request, enum ofp_multipart_type
     for (; meter; meter = id == METER_ID_ALL ? TAILQ_NEXT(meter, siblings) : NULL) {
         write_item(&reply.writer, meters, meter);
         multipart_end_item(&reply);
+        task_yield();
     }
     return multipart_finish(&reply);
 }

@@ -62,7 +62,7 @@ static enum refusal read_out(struct request *request, uint16_t *in_port, struct 
     if (!port_is_valid)
         return REFUSED_REQUEST_BAD_PORT;
     RETURN_IF_REFUSED(
-        (is_1_0 ? codec_1_0_read_actions : actions_read)(&actions_part, &request->state->actions, actions));
+        (is_1_0 ? codec_1_0_read_actions : actions_read)(&actions_part, request->actions, actions));
     return group_table_resolve(&request->tables->groups, *actions);
 }
 

@@ -1,6 +1,7 @@
 #include "openflow/port_messages.h"
 
 #include "openflow/multipart.h"
+#include "pipeline/port_filter.h"
 #include "runtime/log.h"
 
 #define UNAVAILABLE UINT64_MAX
@@ -18,7 +19,7 @@ bool port_messages_read_ports(struct request *request, struct switch_port **port
 
 static unsigned config_bits(uint8_t version)
 {
-    return version == OFP_VERSION_1_0 ? PORT_CONFIG_ALL_1_0 : PORT_CONFIG_ALL;
+    return version == OFP_VERSION_1_0 ? PORT_CONFIG_ALL_1_0 | PORT_CONFIG_NO_RECEIVE_STP : PORT_CONFIG_ALL;
 }
 
 static enum refusal check_advertisement(struct request *request)
@@ -63,6 +64,12 @@ enum refusal port_messages_serve_mod(struct request *request)
     if (config & mask & ~config_bits(request->version))
         return REFUSED_PORT_BAD_CONFIG;
     RETURN_IF_REFUSED(check_advertisement(request));
+    mask &= config_bits(OFP_VERSION_1_0);
+    config &= mask;
+    if (mask & PORT_CONFIG_NO_RECEIVE)
+        mask |= PORT_CONFIG_SPARES_STP;
+    if (config & PORT_CONFIG_NO_RECEIVE && request->version == OFP_VERSION_1_0)
+        config |= PORT_CONFIG_SPARES_STP;
     KEEPER_TELL(request->tables->keeper, note_configuration);
     if (request->phase == PHASE_STAGING ||
         port_manager_configure(request->datapath->ports, port, config, mask, &error))
@@ -99,7 +106,7 @@ static void write_description_1_0(struct writer *writer, const struct switch_por
     write_port(writer, port->port.number);
     write_bytes(writer, port->state.mac, ETH_ALEN);
     write_text(writer, port->spec.name, OFP_MAX_PORT_NAME_LEN);
-    write_u32(writer, port->port.config);
+    write_u32(writer, port->port.config & config_bits(writer->version));
     write_u32(writer, port->state.has_carrier ? 0 : OFPPS_LINK_DOWN);
     write_u32(writer, rate_feature(MIN(port->state.speed_mbps, FASTEST_MBPS_1_0)) & ~OFPPF_OTHER);
     write_zeros(writer, 12);
@@ -156,7 +163,7 @@ void port_messages_announce(struct switch_state *state, const struct switch_port
         write_u8(&state->notice, event);
         write_zeros(&state->notice, 7);
         port_messages_write_description(&state->notice, port);
-        connection_send(connection, &state->notice);
+        connection_send_news(connection, &state->notice);
     }
 }
 
@@ -217,9 +224,13 @@ enum refusal port_messages_serve_description(struct request *request)
 
 enum refusal port_messages_serve_statistics(struct request *request)
 {
+    struct multipart_reply reply;
     struct switch_port *port;
 
-    if (!port_messages_read_ports(request, &port))
+    if (port_messages_read_ports(request, &port))
+        return list_ports(request, OFPMP_PORT_STATS, port, write_statistics);
+    if (request->version != OFP_VERSION_1_0)
         return REFUSED_REQUEST_BAD_PORT;
-    return list_ports(request, OFPMP_PORT_STATS, port, write_statistics);
+    multipart_start(&reply, request, OFPMP_PORT_STATS); /* OpenFlow 1.0 has no error for an unknown port */
+    return multipart_finish(&reply);
 }

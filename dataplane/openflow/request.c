@@ -12,6 +12,7 @@
 #include "openflow/role_messages.h"
 #include "openflow/switch_messages.h"
 #include "openflow/table_messages.h"
+#include "runtime/task.h"
 
 struct writer *request_start_reply(struct request *request, enum ofp_type type)
 {
@@ -117,6 +118,28 @@ enum refusal request_check_for_bundle(const uint8_t *message)
     return size_suits(type, load_be16(message + 2) - OFP_HEADER_SIZE) ? ACCEPTED : REFUSED_BUNDLE_BAD_LENGTH;
 }
 
+bool request_needs_no_task(const struct connection *connection, const uint8_t *header)
+{
+    const struct tables *tables = connection->state->datapath->fabric.tables;
+    enum ofp_type type;
+
+    if (!wire_type_of(header, &type))
+        return true;
+    switch (type) {
+    case OFPT_FEATURES_REQUEST:
+    case OFPT_GET_CONFIG_REQUEST:
+    case OFPT_GET_ASYNC_REQUEST:
+    case OFPT_SET_ASYNC:
+        return true;
+    case OFPT_PACKET_OUT:
+        return !tables->journal.changes_group_ids;
+    case OFPT_BARRIER_REQUEST:
+        return !tables->mirror;
+    default:
+        return false;
+    }
+}
+
 enum refusal request_serve_as(struct request *request, const struct request_type *type)
 {
     if (!size_suits(type, request->body.left))
@@ -144,9 +167,10 @@ enum refusal request_serve(struct connection *connection, const uint8_t *message
 
     if (!type)
         return REFUSED_REQUEST_BAD_TYPE;
-    state->actions.used = 0;
+    request.number = ++state->n_requests;
+    request.actions = task_is_suspended() ? &state->spare_actions : &state->actions;
+    request.actions->used = 0;
     state->request = &request;
-    state->n_requests++;
     refusal = request_serve_as(&request, type);
     state->request = outer;
     return refusal;

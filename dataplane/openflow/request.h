@@ -18,6 +18,8 @@ struct request {
     const uint8_t *message;
     uint8_t version;
     uint32_t xid;
+    uint64_t number; /* among all requests */
+    struct action_store *actions;
     enum request_phase phase;
     bool has_more; /* it is a multipart request's part, and not the last */
     struct reader body;
@@ -37,6 +39,10 @@ struct request_type {
 
 /* The message is whole, and of the connection's version. */
 enum refusal request_serve(struct connection *connection, const uint8_t *message, enum request_phase phase);
+
+/* Whether it may be served while a task is suspended, since it has nothing to do with what that has half
+ * done. */
+bool request_needs_no_task(const struct connection *connection, const uint8_t *header);
 
 /* What can be told of a message before its bundle is committed. */
 enum refusal request_check_for_bundle(const uint8_t *message);

@@ -69,33 +69,47 @@ char *syntax_split_at(char *text, const char *key)
     return NULL;
 }
 
-static bool is_number(const char *text, uint64_t *number)
+static bool is_number(const char *text, bool may_be_octal, uint64_t *number)
 {
     char *end;
 
     errno = 0;
-    *number = strtoull(text, &end, 0);
+    *number = strtoull(text, &end, may_be_octal || strncasecmp(text, "0x", 2) == 0 ? 0 : 10);
     return isdigit((unsigned char)*text) && !*end && errno == 0;
+}
+
+static bool refuse_number(const struct syntax *syntax, const char *what, const char *text, uint64_t max)
+{
+    uint64_t number;
+
+    if (is_number(text, false, &number) && number <= max)
+        return ERROR_SET(syntax->error,
+                         "%s: a leading 0 makes '%.80s' octal, and it is not valid; write %" PRIu64, what,
+                         text, number);
+    return ERROR_SET(syntax->error, "%s: '%.80s' is not valid; give a number from 0 to %" PRIu64, what, text,
+                     max);
 }
 
 bool syntax_number(const struct syntax *syntax, const char *what, const char *text, uint64_t max,
                    uint64_t *number)
 {
-    return (is_number(text, number) && *number <= max) ||
-           ERROR_SET(syntax->error, "%s: '%.80s' is not valid; give a number from 0 to %" PRIu64, what, text,
-                     max);
+    *number = UINT64_MAX;
+    if (max == UINT64_MAX && strcmp(text, "-1") == 0)
+        return true;
+    return (is_number(text, true, number) && *number <= max) || refuse_number(syntax, what, text, max);
+}
+
+bool syntax_decimal(const struct syntax *syntax, const char *what, const char *text, uint64_t max,
+                    uint64_t *number)
+{
+    return (is_number(text, false, number) && *number <= max) || refuse_number(syntax, what, text, max);
 }
 
 bool syntax_masked_number(const struct syntax *syntax, const char *what, char *text, uint64_t *value,
                           uint64_t *mask)
 {
-    if (!syntax_number(syntax, what, strsep(&text, "/"), UINT64_MAX, value))
-        return false;
-    if (text && strcmp(text, "-1") == 0)
-        *mask = UINT64_MAX;
-    else if (text)
-        return syntax_number(syntax, what, text, UINT64_MAX, mask);
-    return true;
+    return syntax_number(syntax, what, strsep(&text, "/"), UINT64_MAX, value) &&
+           (!text || syntax_number(syntax, what, text, UINT64_MAX, mask));
 }
 
 /* A name in another case counts only if just one port has it. */
@@ -124,7 +138,7 @@ bool syntax_find_port(const struct port_map *ports, const char *text, uint16_t *
 {
     uint64_t number;
 
-    if (is_number(text, &number)) {
+    if (is_number(text, false, &number)) {
         *port = (uint16_t)number;
         return number <= UINT32_MAX &&
                (wire_port_to_number(number, port) || (number == *port && number >= PORT_IN_PORT));
@@ -200,6 +214,8 @@ bool syntax_accepts(const struct syntax *syntax, enum refusal refusal)
         [REFUSED_METER_OUT_OF_BANDS] = "there are too many bands; use at most 16",
     };
 
+    if (syntax->refusal)
+        *syntax->refusal = refusal;
     if (refusal && refusal < ARRAY_SIZE(explanations) && explanations[refusal])
         return ERROR_SET(syntax->error, "%s", explanations[refusal]);
     return !refusal || ERROR_SET(syntax->error, "the switch refuses this: %s", refusal_name(refusal));

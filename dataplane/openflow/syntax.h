@@ -12,6 +12,7 @@ struct syntax {
     const struct port_map *ports; /* for their names */
     struct action_store *actions;
     struct error *error;
+    enum refusal *refusal; /* gets the latest that syntax_accepts() has seen; may be NULL */
 };
 
 /* KEY, KEY=VALUE, KEY:VALUE or KEY(VALUE). Commas and spaces part them, outside parentheses and quotes. */
@@ -35,9 +36,14 @@ bool syntax_check_nesting(const struct syntax *syntax, const char *text);
  * there is no such term. */
 char *syntax_split_at(char *text, const char *key);
 
-/* Decimal, 0x hexadecimal or 0 octal. `what` names it in an error. */
+/* Decimal, 0x hexadecimal or 0 octal, and -1 for all of 64 bits. `what` names it in an error. */
 bool syntax_number(const struct syntax *syntax, const char *what, const char *text, uint64_t max,
                    uint64_t *number);
+
+/* The same without octal, for where ovs-ofctl reads 010 as ten: tables, prefix lengths and groups that are
+ * selected. Ports are read so too. */
+bool syntax_decimal(const struct syntax *syntax, const char *what, const char *text, uint64_t max,
+                    uint64_t *number);
 
 /* VALUE or VALUE/MASK. Without a mask, `mask` is left as it is. */
 bool syntax_masked_number(const struct syntax *syntax, const char *what, char *text, uint64_t *value,

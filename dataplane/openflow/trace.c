@@ -5,22 +5,24 @@
 #include "openflow/action_text.h"
 #include "openflow/flow_text.h"
 #include "openflow/group_text.h"
-#include "pipeline/buckets.h"
+#include "pipeline/execute.h"
 #include "pipeline/frame.h"
-#include "pipeline/output.h"
-#include "pipeline/rewrite.h"
+#include "pipeline/port_filter.h"
 #include "runtime/control_socket.h"
 #include "runtime/memory.h"
 #include "runtime/text.h"
 
-#define MAX_STEPS 10000 /* wide chains of groups could make a million */
+#define MAX_STEPS 10000 /* of later steps, only the one that says too_much_work is shown */
 
 struct trace {
     const struct fabric *fabric;
     json_t *steps;
     json_t *outputs;
     unsigned depth;
+    bool is_stopped; /* by the limit on a packet's work */
     struct text_builder line;
+    struct packet onlooker; /* pays for buckets that only the trace looks at */
+    bool is_miss;           /* whether a packet-in would now be for a table miss */
 };
 
 /* Returns the stream for a step's text, which end_step() takes. */
@@ -38,7 +40,7 @@ static void end_step(struct trace *trace, const char *kind)
 {
     json_t *text = control_socket_built_string(&trace->line);
 
-    if (is_cut_short(trace))
+    if (is_cut_short(trace) && !trace->is_stopped)
         json_decref(text);
     else
         json_array_append_new(trace->steps,
@@ -51,6 +53,8 @@ static void note(struct trace *trace, const char *kind, const char *format, ...)
 {
     va_list arguments;
 
+    if (is_cut_short(trace) && !trace->is_stopped)
+        return;
     va_start(arguments, format);
     vfprintf(start_step(trace), format, arguments);
     va_end(arguments);
@@ -62,6 +66,16 @@ static void note_drop(struct trace *trace, enum drop reason)
     note(trace, "drop", "dropped: %s", pipeline_drop_name(reason));
 }
 
+/* Work is charged and checked as in execute.c. */
+static bool may_go_on(struct trace *trace, const struct packet *packet)
+{
+    if (!trace->is_stopped && work_is_spent(packet)) {
+        trace->is_stopped = true;
+        note_drop(trace, DROP_TOO_MUCH_WORK);
+    }
+    return !trace->is_stopped;
+}
+
 static void emit(struct trace *trace, const struct packet *packet, uint16_t port)
 {
     enum drop drop = port == PORT_CONTROLLER
@@ -71,8 +85,12 @@ static void emit(struct trace *trace, const struct packet *packet, uint16_t port
     size_t size = MAX(packet->mbuf->pkt_len, packet->flags & PACKET_NEEDS_PADDING ? ETH_ZLEN : 0);
     uint8_t *bytes;
 
-    if (port == PORT_CONTROLLER && ingress && ingress->config & PORT_CONFIG_NO_PACKET_IN)
+    if (is_cut_short(trace))
+        return;
+    if (port == PORT_CONTROLLER && trace->is_miss && ingress && ingress->config & PORT_CONFIG_NO_PACKET_IN)
         drop = DROP_NO_PACKET_IN;
+    if (packet->flags & PACKET_TOO_DEEP)
+        drop = DROP_TOO_LONG;
     if (drop) {
         note_drop(trace, drop);
         return;
@@ -88,16 +106,19 @@ static void emit(struct trace *trace, const struct packet *packet, uint16_t port
     free(bytes);
 }
 
-static void output(struct trace *trace, const struct packet *packet, uint16_t port)
+static void output(struct trace *trace, struct packet *packet, uint16_t port)
 {
     const struct port_list *all = trace->fabric->ports->all;
 
     if (port == PORT_NORMAL && !(port = output_find_station(trace->fabric, packet, clock_coarse_seconds()))) {
         note_drop(trace, DROP_LINK_LOCAL);
     } else if (port == PORT_FLOOD || port == PORT_ALL) {
+        packet->work += all->count * WORK_PER_PORT;
         for (unsigned i = 0; i < all->count; i++) {
-            if (output_floods_to(all->ports[i], packet, port))
-                emit(trace, packet, all->ports[i]->number);
+            if (!output_floods_to(all->ports[i], packet, port))
+                continue;
+            work_charge_copy(packet);
+            emit(trace, packet, all->ports[i]->number);
         }
     } else if (port == packet_in_port(packet) && port != PORT_CONTROLLER) {
         note_drop(trace, DROP_INGRESS_PORT);
@@ -106,9 +127,10 @@ static void output(struct trace *trace, const struct packet *packet, uint16_t po
     }
 }
 
-static bool run_actions(struct trace *trace, struct packet *packet, struct action_list actions);
+static bool run_actions(struct trace *trace, struct packet *packet, const struct routine *routine,
+                        bool is_last);
 
-static void run_bucket(struct trace *trace, const struct packet *packet, const struct bucket *bucket)
+static void run_bucket(struct trace *trace, struct packet *packet, const struct bucket *bucket)
 {
     struct packet copy = *packet;
 
@@ -117,56 +139,99 @@ static void run_bucket(struct trace *trace, const struct packet *packet, const s
         note_drop(trace, DROP_NO_BUFFER);
         return;
     }
-    run_actions(trace, &copy, bucket->set.actions);
+    run_actions(trace, &copy, &bucket->set, true);
+    packet->work = copy.work;
     rte_pktmbuf_free(copy.mbuf);
 }
 
-static void run_group(struct trace *trace, const struct packet *packet, const struct group *group)
+static void note_bucket(struct trace *trace, const struct group *group, unsigned number, const char *remark)
+{
+    note(trace, "group", "group %u (%s), bucket %u%s", group->id,
+         group_text_type_name(group_body(group)->type), number, remark);
+}
+
+static void run_all_buckets(struct trace *trace, struct packet *packet, const struct group *group)
+{
+    const struct group_body *body = group_body(group);
+
+    for (unsigned i = 0; i < body->n_buckets && may_go_on(trace, packet); i++) {
+        if (i + 1 < body->n_buckets)
+            work_charge_copy(packet);
+        note_bucket(trace, group, i, "");
+        run_bucket(trace, packet, &body->buckets[i]);
+    }
+    if (body->n_buckets == 0)
+        note_drop(trace, DROP_NO_OUTPUT);
+}
+
+static void run_one_bucket(struct trace *trace, struct packet *packet, const struct group *group)
 {
     const struct port_map *ports = trace->fabric->ports;
-    const struct group_body *body = group->body;
-    const struct bucket *chosen =
-        body->type == GROUP_SELECT ? buckets_select(ports, body, packet) : buckets_first_live(ports, body);
+    const struct group_body *body = group_body(group);
+    const struct bucket *chosen = body->type == GROUP_SELECT ? buckets_select(ports, body, packet)
+                                                             : buckets_first_live(ports, body, packet);
 
-    for (unsigned i = 0; i < body->n_buckets && !is_cut_short(trace); i++) {
-        bool is_taken = body->type == GROUP_ALL || &body->buckets[i] == chosen;
-
-        if (is_taken || !buckets_is_live(ports, &body->buckets[i]))
-            note(trace, "group", "group %u (%s), bucket %u%s", group->id, group_text_type_name(body->type), i,
-                 is_taken ? "" : " is not live");
-        if (is_taken)
-            run_bucket(trace, packet, &body->buckets[i]);
+    for (unsigned i = 0; i < body->n_buckets && !trace->is_stopped; i++) {
+        if (&body->buckets[i] == chosen) {
+            note_bucket(trace, group, i, "");
+            run_bucket(trace, packet, chosen);
+        } else if (!is_cut_short(trace) && trace->onlooker.work++ < WORK_LIMIT &&
+                   !buckets_is_live(ports, &body->buckets[i], &trace->onlooker)) {
+            note_bucket(trace, group, i, " is not live");
+        }
     }
     if (!chosen)
-        note_drop(trace, body->type == GROUP_ALL ? DROP_NO_OUTPUT : DROP_NO_LIVE_BUCKET);
+        note_drop(trace, DROP_NO_LIVE_BUCKET);
 }
 
 /* For what the switch tells only those controllers that have asked. */
 static void report_or_drop(struct trace *trace, const struct packet *packet, enum packet_in_reason reason,
                            enum drop drop)
 {
+    bool was_miss = trace->is_miss;
+
+    trace->is_miss = reason == PACKET_IN_UNMATCHED;
     if (trace->fabric->wanted_reasons & 1U << reason)
         emit(trace, packet, PORT_CONTROLLER);
     else
         note_drop(trace, drop);
+    trace->is_miss = was_miss;
+}
+
+static void note_action(struct trace *trace, const struct action *action)
+{
+    if (is_cut_short(trace))
+        return;
+    action_text_print(start_step(trace), action);
+    end_step(trace, "action");
 }
 
 /* False if an action has dropped the packet. */
-static bool run_actions(struct trace *trace, struct packet *packet, struct action_list actions)
+static bool run_actions(struct trace *trace, struct packet *packet, const struct routine *routine,
+                        bool is_last)
 {
+    const struct action_list actions = routine->actions;
+    const bool is_charged = execute_interprets(routine, is_last);
     enum drop drop = DROP_NONE;
 
     trace->depth++;
-    for (unsigned i = 0; i < actions.count && !drop && !is_cut_short(trace); i++) {
+    for (unsigned i = 0; i < actions.count && !drop && !trace->is_stopped; i++) {
         const struct action *action = &actions.items[i];
 
-        action_text_print(start_step(trace), action);
-        end_step(trace, "action");
+        packet->work += is_charged ? WORK_PER_ACTION : 0;
+        if (is_charged && !may_go_on(trace, packet))
+            break;
+        if ((action->type == ACTION_OUTPUT || action->type == ACTION_GROUP) &&
+            !(is_last && i + 1 == actions.count))
+            work_charge_copy(packet);
+        note_action(trace, action);
         trace->depth++;
         if (action->type == ACTION_OUTPUT)
             output(trace, packet, action->argument);
+        else if (action->type == ACTION_GROUP && group_body(action->group)->type == GROUP_ALL)
+            run_all_buckets(trace, packet, action->group);
         else if (action->type == ACTION_GROUP)
-            run_group(trace, packet, action->group);
+            run_one_bucket(trace, packet, action->group);
         else if ((drop = rewrite(packet, action)) == DROP_TTL_EXPIRED)
             report_or_drop(trace, packet, PACKET_IN_INVALID_TTL, drop);
         else if (drop)
@@ -174,7 +239,7 @@ static bool run_actions(struct trace *trace, struct packet *packet, struct actio
         trace->depth--;
     }
     trace->depth--;
-    return !drop;
+    return !drop && !trace->is_stopped;
 }
 
 static const struct flow *look_up(struct trace *trace, unsigned table, const struct packet *packet)
@@ -190,6 +255,7 @@ static const struct flow *look_up(struct trace *trace, unsigned table, const str
         note(trace, "table", "table=%u: no flow matches", table);
         return NULL;
     }
+    trace->is_miss = flow_rule_is_table_miss(rule_at(rule));
     rule_get_match(rule_at(rule), &match);
     flow = flow_find(&tables->flow_tables[table], &match, rule_priority(rule_at(rule)));
     flow_text_print(start_step(trace), tables, flow, false);
@@ -197,7 +263,7 @@ static const struct flow *look_up(struct trace *trace, unsigned table, const str
     return flow;
 }
 
-static void miss(struct trace *trace, const struct packet *packet, unsigned table)
+static void miss(struct trace *trace, struct packet *packet, unsigned table)
 {
     trace->depth++;
     if (table == 0 && trace->fabric->mode != FORWARD_BY_TABLES)
@@ -224,7 +290,8 @@ static void walk_tables(struct trace *trace, struct packet *packet)
         instructions = &flow_program(flow)->instructions;
         if (instructions->effects & EFFECT_METER)
             note(trace, "meter", "meter %u: taken to be within its rates", instructions->meter_id);
-        if (!run_actions(trace, packet, instructions->apply))
+        if (!run_actions(trace, packet, &flow_program(flow)->apply,
+                         !(instructions->effects & ~EFFECT_METER) && !set.filled))
             return;
         if (instructions->effects & EFFECT_CLEAR)
             set.filled = 0;
@@ -233,8 +300,10 @@ static void walk_tables(struct trace *trace, struct packet *packet)
         table = instructions->next_table;
     } while (instructions->effects & EFFECT_GOTO);
     if (set.filled) {
+        struct routine routine = routine_compile(action_set_flatten(&set, room));
+
         note(trace, "action_set", "action set");
-        run_actions(trace, packet, action_set_flatten(&set, room));
+        run_actions(trace, packet, &routine, true);
     }
 }
 
@@ -255,7 +324,7 @@ json_t *trace_packet(const struct fabric *fabric, struct packet *packet)
     const struct port *port = port_map_find(fabric->ports, packet_in_port(packet));
     struct trace trace = {fabric, json_array(), json_array()};
 
-    if (port && port->config & (PORT_CONFIG_DOWN | PORT_CONFIG_NO_RECEIVE)) {
+    if (port && !port_filter_admits(port->config, packet->mbuf)) {
         note_drop(&trace, DROP_NO_RECEIVE);
     } else if (fabric->drops_fragments && packet->ip_traits & IP_FRAGMENT) {
         note_drop(&trace, DROP_FRAGMENT);

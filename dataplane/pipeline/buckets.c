@@ -2,9 +2,10 @@
 
 #include <netinet/in.h>
 
-bool buckets_any_live(const struct port_map *ports, const struct group *group)
+bool buckets_any_live(const struct port_map *ports, const struct group *group, struct packet *packet)
 {
-    return buckets_first_live(ports, OBSERVE(&group->body));
+    packet->work += WORK_PER_BUCKET;
+    return buckets_first_live(ports, group_body(group), packet);
 }
 
 /* The same for every packet of a connection. */
@@ -36,15 +37,16 @@ static uint32_t point_below(uint32_t total, uint64_t hash)
 }
 
 static const struct bucket *select_among_live(const struct port_map *ports, const struct group_body *group,
-                                              uint64_t hash)
+                                              uint64_t hash, struct packet *packet)
 {
     const struct bucket *chosen = NULL;
     uint32_t total = 0;
 
+    packet->work += group->n_buckets * WORK_PER_BUCKET;
     /* Each live bucket takes over with its share of the weight so far: one pass, so liveness may change. */
     for (const struct bucket *bucket = group->buckets; bucket < group->buckets + group->n_buckets; bucket++) {
         hash = hash_mix(hash, 1);
-        if (!buckets_is_live(ports, bucket))
+        if (!buckets_is_live(ports, bucket, packet))
             continue;
         total += bucket->weight;
         if (!chosen || point_below(total, hash) < bucket->weight)
@@ -54,7 +56,7 @@ static const struct bucket *select_among_live(const struct port_map *ports, cons
 }
 
 const struct bucket *buckets_select(const struct port_map *ports, const struct group_body *group,
-                                    const struct packet *packet)
+                                    struct packet *packet)
 {
     uint64_t hash = hash_flow(packet, group->seed);
     uint32_t point = point_below(group->total_weight, hash);
@@ -64,5 +66,6 @@ const struct bucket *buckets_select(const struct port_map *ports, const struct g
         return NULL;
     for (; point >= bucket->weight; bucket++)
         point -= bucket->weight;
-    return buckets_is_live(ports, bucket) ? bucket : select_among_live(ports, group, hash);
+    packet->work += (bucket->counter - 1) * WORK_PER_BUCKET;
+    return buckets_is_live(ports, bucket, packet) ? bucket : select_among_live(ports, group, hash, packet);
 }

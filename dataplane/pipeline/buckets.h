@@ -1,28 +1,32 @@
-/* Chooses a group's bucket for each packet, from the ports' liveness at that moment. */
+/* Chooses a group's bucket for each packet, from the ports' liveness at that moment. Each function
+ * charges the packet for the buckets that it passes over. */
 #pragma once
 
 #include "pipeline/port.h"
+#include "pipeline/work.h"
 #include "tables/group.h"
 
-bool buckets_any_live(const struct port_map *ports, const struct group *group);
+bool buckets_any_live(const struct port_map *ports, const struct group *group, struct packet *packet);
 
 /* OpenFlow 1.3.5, 6.5. A bucket that watches nothing is always live. */
-static inline bool buckets_is_live(const struct port_map *ports, const struct bucket *bucket)
+static inline bool buckets_is_live(const struct port_map *ports, const struct bucket *bucket,
+                                   struct packet *packet)
 {
     const struct port *port = port_map_find(ports, bucket->watched_port);
 
     if (LIKELY(port && OBSERVE(&port->live)))
         return true;
-    return bucket->watched_group ? buckets_any_live(ports, bucket->watched_group)
+    return bucket->watched_group ? buckets_any_live(ports, bucket->watched_group, packet)
                                  : bucket->watched_port == PORT_ANY;
 }
 
 static inline const struct bucket *buckets_first_live(const struct port_map *ports,
-                                                      const struct group_body *group)
+                                                      const struct group_body *group, struct packet *packet)
 {
     for (unsigned i = 0; i < group->n_buckets; i++) {
-        if (buckets_is_live(ports, &group->buckets[i]))
+        if (buckets_is_live(ports, &group->buckets[i], packet))
             return &group->buckets[i];
+        packet->work += WORK_PER_BUCKET;
     }
     return NULL;
 }
@@ -30,4 +34,4 @@ static inline const struct bucket *buckets_first_live(const struct port_map *por
 /* By weight and a hash of the packet's addresses and ports. When a bucket dies, only its own flows
  * move. */
 const struct bucket *buckets_select(const struct port_map *ports, const struct group_body *group,
-                                    const struct packet *packet);
+                                    struct packet *packet);

@@ -2,7 +2,9 @@
 
 #include <rte_hash_crc.h>
 
+#include "pipeline/frame.h"
 #include "pipeline/parse.h"
+#include "pipeline/pseudo_header.h"
 
 uint16_t checksum_pseudo_header(const uint8_t *ip, uint8_t proto, unsigned length)
 {
@@ -23,6 +25,8 @@ uint32_t checksum_crc32c(const struct rte_mbuf *mbuf, unsigned start, unsigned l
 {
     uint32_t crc = UINT32_MAX;
 
+    for (; mbuf && start >= mbuf->data_len; mbuf = mbuf->next)
+        start -= mbuf->data_len;
     for (; mbuf && length > 0; mbuf = mbuf->next, start = 0) {
         unsigned size = MIN(length, mbuf->data_len - start);
         const uint8_t *bytes = rte_pktmbuf_mtod_offset(mbuf, const uint8_t *, start);
@@ -43,20 +47,19 @@ uint32_t checksum_crc32c(const struct rte_mbuf *mbuf, unsigned start, unsigned l
 bool checksum_finish(struct rte_mbuf *mbuf, unsigned start, unsigned offset, unsigned length)
 {
     bool is_sctp = offset == SCTP_CHECKSUM_OFFSET; /* no other protocol has its checksum there */
-    uint8_t *field;
     uint32_t crc = 0;
     uint16_t sum = 0;
 
-    if (start + offset + (is_sctp ? sizeof crc : sizeof sum) > mbuf->data_len)
+    if (start + offset + (is_sctp ? sizeof crc : sizeof sum) > mbuf->pkt_len)
         return false;
-    field = rte_pktmbuf_mtod_offset(mbuf, uint8_t *, start + offset);
     if (is_sctp) {
-        memcpy(field, &crc, sizeof crc);
+        frame_write(mbuf, start + offset, sizeof crc, &crc);
         crc = checksum_crc32c(mbuf, start, length);
-        memcpy(field, &crc, sizeof crc);
+        frame_write(mbuf, start + offset, sizeof crc, &crc);
     } else {
         rte_raw_cksum_mbuf(mbuf, start, length, &sum);
-        checksum_store(field, offset == UDP_CHECKSUM_OFFSET ? checksum_of_sum(sum) : (uint16_t)~sum);
+        sum = offset == UDP_CHECKSUM_OFFSET ? checksum_of_sum(sum) : (uint16_t)~sum;
+        frame_write(mbuf, start + offset, sizeof sum, &sum);
     }
     return true;
 }
@@ -83,8 +86,11 @@ void checksum_finish_if_partial(struct rte_mbuf *mbuf)
             return;
     } else {
         offset = proto == IPPROTO_TCP ? TCP_CHECKSUM_OFFSET : UDP_CHECKSUM_OFFSET;
-        if ((proto != IPPROTO_TCP && proto != IPPROTO_UDP) ||
-            checksum_load(ip + packet.transport + offset) != checksum_pseudo_header(ip, proto, length))
+        if (proto != IPPROTO_TCP && proto != IPPROTO_UDP)
+            return;
+        if (checksum_load(ip + packet.transport + offset) !=
+            (packet.ip_traits & IP_HAS_OPTIONS ? pseudo_header_sum(ip, packet.transport, length)
+                                               : checksum_pseudo_header(ip, proto, length)))
             return;
     }
     checksum_finish(mbuf, packet.network + packet.transport, offset, length);

@@ -42,7 +42,7 @@ static inline uint16_t checksum_of_sum(uint16_t sum)
     return sum == UINT16_MAX ? sum : (uint16_t)~sum;
 }
 
-/* The sum of the pseudo-header for an IPv4 or IPv6 header. */
+/* The sum of the pseudo-header for an IPv4 or IPv6 header without options. pseudo_header.h is for any. */
 uint16_t checksum_pseudo_header(const uint8_t *ip, uint8_t proto, unsigned length);
 
 void checksum_set_ipv4(uint8_t *ip);
@@ -51,7 +51,7 @@ void checksum_set_ipv4(uint8_t *ip);
 uint32_t checksum_crc32c(const struct rte_mbuf *mbuf, unsigned start, unsigned length);
 
 /* Does what a sender left to its NIC: the checksum covers `length` bytes from `start`, and its field, at
- * `offset` from there, holds the pseudo-header's sum. False if the field is outside the first segment. */
+ * `offset` from there, holds the pseudo-header's sum. False if the field is outside the frame. */
 bool checksum_finish(struct rte_mbuf *mbuf, unsigned start, unsigned offset, unsigned length);
 
 /* The same where nothing says whether the checksum was left unfinished. */

@@ -27,7 +27,8 @@
     ROW(FRAGMENT,         "fragment") \
     ROW(HOLD_EXPIRED,     "hold_expired") \
     ROW(AGENT_FRAME,      "agent_frame") \
-    ROW(AGENT_FULL,       "agent_queue_full")
+    ROW(AGENT_FULL,       "agent_queue_full") \
+    ROW(TOO_MUCH_WORK,    "too_much_work")
 /* clang-format on */
 
 #define DROP_CONSTANT(constant, name) DROP_##constant,

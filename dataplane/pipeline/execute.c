@@ -39,8 +39,29 @@ void execute_to_the_end(struct pipeline *pipeline, struct packet *packet, const 
         finish(pipeline, packet);
 }
 
+/* A packet counts as one drop, however many of its copies are under way. */
+static void stop(struct pipeline *pipeline, struct packet *packet)
+{
+    if (work_was_stopped(packet))
+        rte_pktmbuf_free(packet->mbuf);
+    else
+        pipeline_drop(pipeline, packet->mbuf, DROP_TOO_MUCH_WORK);
+    packet->work = WORK_STOPPED;
+}
+
+/* False if that has dropped the packet. */
+static bool take_back_work(struct pipeline *pipeline, struct packet *packet, const struct packet *copy)
+{
+    packet->work = copy->work;
+    if (LIKELY(!work_was_stopped(packet)))
+        return true;
+    stop(pipeline, packet);
+    return false;
+}
+
 static bool copy_packet(struct pipeline *pipeline, struct packet *packet, struct packet *copy)
 {
+    work_charge_copy(packet);
     *copy = *packet;
     copy->flags &= ~PACKET_COPY_SENT;
     copy->mbuf = output_copy_frame(pipeline, packet->mbuf);
@@ -66,6 +87,11 @@ bool execute_list(struct pipeline *pipeline, struct packet *packet, struct actio
         const struct action *action = &actions.items[i];
         struct packet copy;
 
+        packet->work += WORK_PER_ACTION;
+        if (UNLIKELY(work_is_spent(packet))) {
+            stop(pipeline, packet);
+            return false;
+        }
         if (action->type != ACTION_OUTPUT && action->type != ACTION_GROUP) {
             enum drop drop = rewrite(packet, action);
 
@@ -78,6 +104,8 @@ bool execute_list(struct pipeline *pipeline, struct packet *packet, struct actio
             return false;
         } else if (copy_packet(pipeline, packet, &copy)) {
             send_on(pipeline, &copy, action);
+            if (!take_back_work(pipeline, packet, &copy))
+                return false;
         }
     }
     return true;
@@ -88,14 +116,22 @@ void execute_all_buckets(struct pipeline *pipeline, struct packet *packet, const
     struct counter *counters = group_body_counters(group, pipeline->lane);
     struct packet copy;
 
-    for (unsigned i = 0; i <= group->n_buckets; i++)
-        counter_add(&counters[i], 1, packet->length);
-    for (unsigned i = 0; i + 1 < group->n_buckets; i++) {
-        if (copy_packet(pipeline, packet, &copy))
-            execute_to_the_end(pipeline, &copy, &group->buckets[i].set);
+    counter_add(&counters[0], 1, packet->length);
+    for (unsigned i = 0; i < group->n_buckets; i++) {
+        if (UNLIKELY(work_is_spent(packet))) {
+            stop(pipeline, packet);
+            return;
+        }
+        counter_add(&counters[1 + i], 1, packet->length);
+        if (i + 1 == group->n_buckets) {
+            execute_to_the_end(pipeline, packet, &group->buckets[i].set);
+            return;
+        }
+        if (!copy_packet(pipeline, packet, &copy))
+            continue;
+        execute_to_the_end(pipeline, &copy, &group->buckets[i].set);
+        if (!take_back_work(pipeline, packet, &copy))
+            return;
     }
-    if (group->n_buckets > 0)
-        execute_to_the_end(pipeline, packet, &group->buckets[group->n_buckets - 1].set);
-    else
-        finish(pipeline, packet);
+    finish(pipeline, packet);
 }

@@ -21,7 +21,7 @@ void execute_all_buckets(struct pipeline *pipeline, struct packet *packet, const
 static ALWAYS_INLINE const struct bucket *
 execute_enter_group(struct pipeline *pipeline, struct packet *packet, const struct group *group)
 {
-    const struct group_body *body = OBSERVE(&group->body);
+    const struct group_body *body = group_body(group);
     struct counter *counters = group_body_counters(body, pipeline->lane);
     const struct bucket *bucket;
 
@@ -31,11 +31,17 @@ execute_enter_group(struct pipeline *pipeline, struct packet *packet, const stru
         return NULL;
     }
     bucket = body->type == GROUP_SELECT ? buckets_select(pipeline->ports, body, packet)
-                                        : buckets_first_live(pipeline->ports, body);
+                                        : buckets_first_live(pipeline->ports, body, packet);
     counter_add(&counters[bucket ? bucket->counter : 0], 1, packet->length);
     if (UNLIKELY(!bucket))
         pipeline_drop(pipeline, packet->mbuf, DROP_NO_LIVE_BUCKET);
     return bucket;
+}
+
+/* Whether execute() gives the routine to the interpreter. */
+static inline bool execute_interprets(const struct routine *routine, bool is_last)
+{
+    return routine->steps.chosen & (is_last ? STEP_INTERPRET : STEP_INTERPRET | STEP_OUTPUT | STEP_GROUP);
 }
 
 static ALWAYS_INLINE bool execute(struct pipeline *pipeline, struct packet *packet,

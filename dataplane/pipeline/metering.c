@@ -29,16 +29,121 @@ static void raise_drop_precedence(struct packet *packet, unsigned step)
     set_field(packet, FIELD_IP_DSCP, placed);
 }
 
+/* TCP that has lost the end of its window is silent until its retransmission timer runs out: 0.2 s or more,
+ * and twice that the next time. A band that forgot the tokens of such pauses would hold it to a fraction of
+ * the rate, so it saves them for this long after a drop. */
+#define SAVING_NS NS_PER_SECOND
+
+/* A given burst is strict, except for TCP's superframes: those overrun it however the sender paces them. */
+static void note_drop(struct meter_body *body, unsigned band, const struct rte_mbuf *frame, uint64_t now)
+{
+    struct superframe_layout layout;
+
+    if (!(body->spec.flags & METER_BURST && body->spec.bands[band].burst) ||
+        (superframe_is(frame) && superframe_get_layout(frame, &layout) && !layout.is_udp))
+        token_bucket_save_until(&body->buckets[band], now + SAVING_NS);
+}
+
+static unsigned tokens_for(const struct meter_spec *spec, struct total size)
+{
+    return spec->flags & METER_PACKETS ? size.packets : size.bytes * CHAR_BIT;
+}
+
+/* On the whole packet. False if it has been dropped. */
+static bool act(struct pipeline *pipeline, struct packet *packet, struct meter_body *body, unsigned band,
+                struct total size)
+{
+    counter_add(&meter_body_counters(body, pipeline->lane)[1 + band], size.packets, size.bytes);
+    if (body->spec.bands[band].type == BAND_DSCP_REMARK) {
+        raise_drop_precedence(packet, body->spec.bands[band].precedence_step);
+        return true;
+    }
+    note_drop(body, band, packet->mbuf, pipeline->now_ns);
+    pipeline_drop(pipeline, packet->mbuf, DROP_METER);
+    return false;
+}
+
+/* Returns the size that is left. */
+static struct total drop_tail(struct pipeline *pipeline, struct packet *packet, struct meter_body *body,
+                              unsigned band, unsigned n_kept)
+{
+    const struct total before = superframe_size_on_wire(packet->mbuf);
+    struct total after;
+
+    superframe_truncate(packet->mbuf, n_kept);
+    parse_frame(packet, PARSE_ALL);
+    after = superframe_size_on_wire(packet->mbuf);
+    counter_add(&meter_body_counters(body, pipeline->lane)[1 + band], before.packets - after.packets,
+                before.bytes - after.bytes);
+    note_drop(body, band, packet->mbuf, pipeline->now_ns);
+    count_add(&pipeline->drops[DROP_METER], 1);
+    return after;
+}
+
+/* Fills in how many of a superframe's first segments are within each band. A drop band passes as many as it
+ * would if they came one by one. A remark is for all that the higher drop bands leave, or for none. */
+static void measure_segments(struct meter_body *body, struct total size, uint64_t now, unsigned *n_within)
+{
+    const struct band_spec *bands = body->spec.bands;
+    const unsigned n_bands = body->spec.n_bands;
+    const unsigned tokens = tokens_for(&body->spec, size);
+
+    for (unsigned i = 0; i < n_bands; i++)
+        n_within[i] = bands[i].type == BAND_DROP
+                          ? token_bucket_take_some(&body->buckets[i], tokens, size.packets, now)
+                          : size.packets;
+    for (unsigned i = 0; i < n_bands; i++) {
+        uint64_t n_left = size.packets;
+
+        if (bands[i].type == BAND_DROP)
+            continue;
+        for (unsigned j = 0; j < n_bands; j++) {
+            if (bands[j].type == BAND_DROP && bands[j].rate > bands[i].rate)
+                n_left = MIN(n_left, n_within[j]);
+        }
+        if (!token_bucket_take(&body->buckets[i], tokens * n_left / size.packets, now))
+            n_within[i] = 0;
+    }
+}
+
+static __attribute__((noinline)) bool meter_superframe(struct pipeline *pipeline, struct packet *packet,
+                                                       struct meter_body *body)
+{
+    const struct meter_spec *spec = &body->spec;
+    struct total size = superframe_size_on_wire(packet->mbuf);
+    const uint64_t now = pipeline_now(pipeline);
+    unsigned n_within[MAX_BANDS] = {0};
+
+    counter_add(meter_body_counters(body, pipeline->lane), size.packets, size.bytes);
+    measure_segments(body, size, now, n_within);
+    for (;;) {
+        unsigned chosen = MAX_BANDS;
+
+        for (unsigned i = 0; i < spec->n_bands; i++) {
+            if (n_within[i] < size.packets &&
+                (chosen == MAX_BANDS || spec->bands[i].rate > spec->bands[chosen].rate))
+                chosen = i;
+        }
+        if (chosen == MAX_BANDS)
+            return true;
+        if (n_within[chosen] == 0)
+            return act(pipeline, packet, body, chosen, size);
+        size = drop_tail(pipeline, packet, body, chosen, n_within[chosen]);
+    }
+}
+
 bool metering_apply(struct pipeline *pipeline, struct packet *packet, const struct meter *meter)
 {
-    struct meter_body *body = OBSERVE(&meter->body);
-    struct counter *counters = meter_body_counters(body, pipeline->lane);
-    struct total size = superframe_size_on_wire(packet->mbuf);
-    unsigned tokens = body->spec.flags & METER_PACKETS ? size.packets : size.bytes * CHAR_BIT;
-    uint64_t now = pipeline_now(pipeline);
+    struct meter_body *body = RCU_OBSERVE(meter->bodies);
+    struct total size = {1, packet->mbuf->pkt_len};
+    unsigned tokens = tokens_for(&body->spec, size);
     const struct band_spec *chosen = NULL;
+    uint64_t now;
 
-    counter_add(&counters[0], size.packets, size.bytes);
+    if (UNLIKELY(superframe_is(packet->mbuf)))
+        return meter_superframe(pipeline, packet, body);
+    now = pipeline_now(pipeline);
+    counter_add(meter_body_counters(body, pipeline->lane), size.packets, size.bytes);
     /* Every band measures all packets. Of those that are exceeded, the one with the highest rate acts. */
     for (unsigned i = 0; i < body->spec.n_bands; i++) {
         const struct band_spec *band = &body->spec.bands[i];
@@ -46,13 +151,5 @@ bool metering_apply(struct pipeline *pipeline, struct packet *packet, const stru
         if (!token_bucket_take(&body->buckets[i], tokens, now) && (!chosen || band->rate > chosen->rate))
             chosen = band;
     }
-    if (!chosen)
-        return true;
-    counter_add(&counters[1 + (chosen - body->spec.bands)], size.packets, size.bytes);
-    if (chosen->type == BAND_DSCP_REMARK) {
-        raise_drop_precedence(packet, chosen->precedence_step);
-        return true;
-    }
-    pipeline_drop(pipeline, packet->mbuf, DROP_METER);
-    return false;
+    return !chosen || act(pipeline, packet, body, chosen - body->spec.bands, size);
 }

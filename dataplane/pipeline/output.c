@@ -1,6 +1,8 @@
 #include "pipeline/output.h"
 
 #include "pipeline/frame.h"
+#include "pipeline/superframe.h"
+#include "pipeline/work.h"
 #include "runtime/clock.h"
 
 enum drop output_reason_not_to_send(const struct port *port)
@@ -147,6 +149,35 @@ struct rte_mbuf *output_copy_frame(struct pipeline *pipeline, const struct rte_m
     return copy;
 }
 
+/* Makes the frame fit for any device. False if that has dropped the packet. */
+static bool prepare(struct pipeline *pipeline, struct packet *packet)
+{
+    struct rte_mbuf *frame = packet->mbuf;
+
+    if (UNLIKELY(packet->flags & PACKET_TOO_DEEP)) {
+        pipeline_drop(pipeline, frame, DROP_TOO_LONG);
+        return false;
+    }
+    /* Only Linux takes a superframe whole, and it reads any memory. */
+    if (UNLIKELY(packet->flags & PACKET_IS_JOINED) && !superframe_is(frame)) {
+        packet->mbuf = frame_copy_unjoined(pipeline->fabric->pool, frame);
+        rte_pktmbuf_free(frame);
+        if (!packet->mbuf) {
+            count_add(&pipeline->drops[DROP_NO_BUFFER], 1);
+            return false;
+        }
+    }
+    if (packet->flags & PACKET_NEEDS_PADDING && output_can_pad(packet->mbuf))
+        output_pad(packet->mbuf);
+    return true;
+}
+
+void output_prepare_and_enqueue(struct pipeline *pipeline, struct packet *packet, uint16_t port)
+{
+    if (prepare(pipeline, packet))
+        output_enqueue(pipeline, port, packet->mbuf, packet->place);
+}
+
 bool output_floods_to(const struct port *port, const struct packet *packet, uint16_t number)
 {
     return port->number != packet_in_port(packet) && !output_reason_not_to_send(port) &&
@@ -158,12 +189,14 @@ static void flood(struct pipeline *pipeline, struct packet *packet, uint16_t num
     const struct port_list *all = OBSERVE(&pipeline->ports->all);
     struct port *last = NULL; /* gets the frame itself */
 
+    packet->work += all->count * WORK_PER_PORT;
     for (unsigned i = 0; i < all->count; i++) {
         struct port *port = all->ports[i];
         struct rte_mbuf *copy;
 
         if (!output_floods_to(port, packet, number))
             continue;
+        work_charge_copy(packet);
         copy = last ? output_copy_frame(pipeline, packet->mbuf) : NULL;
         if (copy)
             output_enqueue(pipeline, last->number, copy, packet->place);
@@ -220,8 +253,10 @@ static void switch_normally(struct pipeline *pipeline, struct packet *packet)
 void output_to_reserved(struct pipeline *pipeline, struct packet *packet, uint16_t number,
                         struct delivery delivery)
 {
-    if (packet->flags & PACKET_NEEDS_PADDING)
-        output_pad(packet->mbuf);
+    /* The tables need the headers where the parser found them. */
+    if (packet->flags & PACKET_NEEDS_PREPARING &&
+        !(number == PORT_TABLE && packet->flags & PACKET_IS_JOINED) && !prepare(pipeline, packet))
+        return;
     switch (number) {
     case PORT_IN_PORT:
         if (packet_in_port(packet) == PORT_CONTROLLER)
@@ -231,6 +266,7 @@ void output_to_reserved(struct pipeline *pipeline, struct packet *packet, uint16
         break;
     case PORT_TABLE:
         pipeline_submit(pipeline, packet);
+        packet->work = pipeline->packets[0].work;
         break;
     case PORT_NORMAL:
         switch_normally(pipeline, packet);

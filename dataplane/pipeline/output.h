@@ -23,13 +23,17 @@ void output_count_drops(struct pipeline *pipeline, struct port *port, enum drop 
 void output_drop(struct pipeline *pipeline, struct port *port, enum drop reason, struct rte_mbuf **frames,
                  unsigned n);
 
+/* Not a chain, a joined frame, nor a driver's own tight buffer. */
+static ALWAYS_INLINE bool output_can_pad(const struct rte_mbuf *frame)
+{
+    return !frame->next && rte_pktmbuf_tailroom(frame) >= ETH_ZLEN;
+}
+
 static ALWAYS_INLINE void output_pad(struct rte_mbuf *frame)
 {
     unsigned missing = ETH_ZLEN - MIN(frame->pkt_len, ETH_ZLEN);
     uint8_t *end = rte_pktmbuf_mtod_offset(frame, uint8_t *, frame->data_len);
 
-    if (UNLIKELY(frame->next || rte_pktmbuf_tailroom(frame) < ETH_ZLEN))
-        return; /* only a driver's own buffers are like that */
     memset(end, 0, sizeof(uint64_t));
     if (UNLIKELY(missing > sizeof(uint64_t)))
         memset(end, 0, missing);
@@ -51,6 +55,9 @@ static ALWAYS_INLINE void output_enqueue(struct pipeline *pipeline, uint16_t por
     pipeline->output_frames[n] = frame;
 }
 
+/* The rest of output_to_port(), for any frame. */
+void output_prepare_and_enqueue(struct pipeline *pipeline, struct packet *packet, uint16_t port);
+
 /* Never back to where it came from: that takes PORT_IN_PORT. */
 static ALWAYS_INLINE void output_to_port(struct pipeline *pipeline, struct packet *packet, uint16_t port)
 {
@@ -58,8 +65,13 @@ static ALWAYS_INLINE void output_to_port(struct pipeline *pipeline, struct packe
         pipeline_drop(pipeline, packet->mbuf, DROP_INGRESS_PORT);
         return;
     }
-    if (packet->flags & PACKET_NEEDS_PADDING)
+    if (packet->flags & PACKET_NEEDS_PREPARING) {
+        if (UNLIKELY(!output_can_pad(packet->mbuf))) {
+            output_prepare_and_enqueue(pipeline, packet, port);
+            return;
+        }
         output_pad(packet->mbuf);
+    }
     output_enqueue(pipeline, port, packet->mbuf, packet->place);
 }
 

@@ -1,5 +1,5 @@
-/* A frame on its way through the pipeline. Its headers count only as far as they lie in the mbuf's
- * first segment, which the packet owns alone. */
+/* A frame on its way through the pipeline. The headers that have been parsed lie in the mbuf's first
+ * segment, which the packet owns alone. */
 #pragma once
 
 #include <rte_mbuf.h>
@@ -16,12 +16,15 @@ enum packet_flag {
     PACKET_COPY_SENT = 1 << 1,     /* so its end is not a drop */
     PACKET_IN_SET = 1 << 2,        /* its action set is running */
     PACKET_IN_BUCKET = 1 << 3,
+    PACKET_IS_JOINED = 1 << 4, /* see frame_join() */
+    PACKET_TOO_DEEP = 1 << 5,  /* some headers could not be read, so it must not be sent */
+    PACKET_NEEDS_PREPARING = PACKET_NEEDS_PADDING | PACKET_IS_JOINED | PACKET_TOO_DEEP, /* for an output */
 };
 
 /* Known only after PARSE_ALL, and only for IP. */
 enum ip_trait {
     IP_FRAGMENT = 1 << 0,
-    IP_ROUTED_ON = 1 << 1, /* an IPv6 routing header names the destination that checksums cover */
+    IP_HAS_OPTIONS = 1 << 1, /* or extension headers */
 };
 
 struct packet {
@@ -33,6 +36,7 @@ struct packet {
     uint8_t n_written; /* programs that have written to its action set */
     uint8_t next_table;
     uint8_t ip_traits;
+    uint32_t work;    /* see work.h */
     uint16_t place;   /* in its burst; set only while the cache is in use */
     uint16_t network; /* the offset just past the EtherType in the key */
 
@@ -69,6 +73,12 @@ static inline uint16_t packet_network_type(const struct packet *packet)
     return packet->key.headers & KEY_HAS_NETWORK ? packet_eth_type(packet) : 0;
 }
 
+/* Whether the frame itself holds the transport fields of the key. */
+static inline bool packet_has_transport_header(const struct packet *packet)
+{
+    return (packet->key.headers & (KEY_HAS_TRANSPORT | KEY_IS_LATER_FRAGMENT)) == KEY_HAS_TRANSPORT;
+}
+
 /* Leaves the frame unparsed. */
 static ALWAYS_INLINE void packet_init(struct packet *packet, struct rte_mbuf *mbuf, uint16_t in_port)
 {
@@ -82,4 +92,5 @@ static ALWAYS_INLINE void packet_init(struct packet *packet, struct rte_mbuf *mb
     packet->n_written = 0;
     packet->next_table = 0;
     packet->ip_traits = 0;
+    packet->work = 0;
 }

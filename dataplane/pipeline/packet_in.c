@@ -19,9 +19,14 @@ enum traffic_kind {
     KINDS,
 };
 
+static bool is_miss(enum packet_in_reason reason)
+{
+    return reason == PACKET_IN_TABLE_MISS || reason == PACKET_IN_UNMATCHED;
+}
+
 static bool is_exception(enum packet_in_reason reason)
 {
-    return reason == PACKET_IN_TABLE_MISS || reason == PACKET_IN_UNMATCHED || reason == PACKET_IN_INVALID_TTL;
+    return is_miss(reason) || reason == PACKET_IN_INVALID_TTL;
 }
 
 static enum traffic_kind kind_of(const struct packet *packet, enum packet_in_reason reason)
@@ -72,12 +77,13 @@ static void send_in(struct pipeline *pipeline, struct packet *packet, struct pac
     struct origin origin = {pipeline, 0, context};
     enum traffic_kind kind;
 
-    if (port && OBSERVE(&port->config) & PORT_CONFIG_NO_PACKET_IN) {
+    /* OpenFlow 1.3.5, 7.2.1. A spanning tree in the controller still needs the BPDUs of a blocked port. */
+    if (is_miss(context.reason) && port && OBSERVE(&port->config) & PORT_CONFIG_NO_PACKET_IN) {
         pipeline_drop(pipeline, packet->mbuf, DROP_NO_PACKET_IN);
         return;
     }
-    if ((is_exception(context.reason) && !passes(pipeline, packet, OBSERVE(&meters->slow_path))) ||
-        !passes(pipeline, packet, OBSERVE(&meters->controller)))
+    if ((is_exception(context.reason) && !passes(pipeline, packet, RCU_OBSERVE(meters->slow_path))) ||
+        !passes(pipeline, packet, RCU_OBSERVE(meters->controller)))
         return;
     parse_frame(packet, PARSE_ALL);
     kind = kind_of(packet, context.reason);
@@ -138,6 +144,9 @@ void packet_in_for_exception(struct pipeline *pipeline, struct packet *packet, e
     struct packet_in context =
         describe(pipeline, packet, reason, OBSERVE(&pipeline->fabric->miss_send_length));
 
+    /* Faucet sets a length of 0 to say that it wants no misses, and quotes these frames in ICMP errors. */
+    if (reason == PACKET_IN_INVALID_TTL && context.max_length == 0)
+        context.max_length = OUTPUT_WHOLE_FRAME;
     context.can_resume = reason == PACKET_IN_UNMATCHED && packet->n_written == 0;
     send_in(pipeline, packet, context);
 }

@@ -3,9 +3,11 @@
 #include <net/if_arp.h>
 #include <netinet/icmp6.h>
 
+#include "pipeline/frame.h"
+#include "pipeline/work.h"
+
 #define ND_SIZE 24
 #define ND_TARGET_OFFSET 8
-#define OPTION_UNIT 8 /* of neighbour discovery options and IPv6 extension headers */
 #define IPV6_FRAGMENT_OFFSET_MASK 0xfff8
 
 /* The bits of ipv6_exthdr (OpenFlow 1.3.5, 7.2.3.8). */
@@ -35,16 +37,17 @@ static bool parse_neighbour_discovery(struct packet *packet, struct span ip)
     uint8_t *link_address = soliciting ? key->link_src : key->link_dst;
     unsigned at = packet->transport + ND_SIZE;
 
-    if (at > ip.size)
+    if (at > ip.size || ip.size < packet->ip_end)
         return false;
     memcpy(key->nd_target, ip.bytes + packet->transport + ND_TARGET_OFFSET, sizeof key->nd_target);
     memset(link_address, 0, ETH_ALEN);
     packet->nd_link_addr = 0;
-    for (unsigned size; at + OPTION_UNIT <= ip.size; at += size) {
-        size = ip.bytes[at + 1] * OPTION_UNIT;
+    for (unsigned size; at + IPV6_OPTION_UNIT <= ip.size; at += size) {
+        packet->work += WORK_PER_HEADER;
+        size = ip.bytes[at + 1] * IPV6_OPTION_UNIT;
         if (size == 0 || at + size > ip.size)
             return false;
-        if (ip.bytes[at] == wanted && size == OPTION_UNIT && !packet->nd_link_addr) {
+        if (ip.bytes[at] == wanted && size == IPV6_OPTION_UNIT && !packet->nd_link_addr) {
             packet->nd_link_addr = at + 2;
             memcpy(link_address, ip.bytes + at + 2, ETH_ALEN);
         }
@@ -85,6 +88,18 @@ static bool parse_transport(struct packet *packet, struct span ip)
     return true;
 }
 
+/* It has no transport header, and matches as if that were all zeros (OpenFlow 1.0, 3.4). */
+static bool parse_later_fragment(struct packet *packet)
+{
+    struct flow_key *key = &packet->key;
+
+    if (transport_size(packet_eth_type(packet), key->ip_proto) > 0) {
+        memset(key->transport, 0, sizeof key->transport);
+        key->headers |= KEY_HAS_TRANSPORT | KEY_IS_LATER_FRAGMENT;
+    }
+    return true;
+}
+
 /* Keeps the span off any padding. False if the frame is shorter than the IP header says. */
 static bool limit_to_ip_length(struct packet *packet, struct span *ip, unsigned length)
 {
@@ -118,7 +133,9 @@ static bool parse_ipv4(struct packet *packet, struct span ip)
     fragment = load_be16(ip.bytes + IPV4_FRAGMENT_OFFSET);
     if (fragment & (IP_MF | IP_OFFMASK))
         packet->ip_traits = IP_FRAGMENT;
-    return fragment & IP_OFFMASK || parse_transport(packet, ip);
+    if (packet->transport > IPV4_MIN_SIZE)
+        packet->ip_traits |= IP_HAS_OPTIONS;
+    return fragment & IP_OFFMASK ? parse_later_fragment(packet) : parse_transport(packet, ip);
 }
 
 /* What has been seen of the extension headers, whose preferred order RFC 8200, 4.1 gives. */
@@ -158,13 +175,6 @@ static bool note_extension(struct extensions *seen, uint8_t type)
     return type != IPPROTO_ESP;
 }
 
-static unsigned extension_size(uint8_t type, const uint8_t *header)
-{
-    if (type == IPPROTO_FRAGMENT)
-        return OPTION_UNIT;
-    return type == IPPROTO_AH ? (header[1] + 2U) * 4 : (header[1] + 1U) * OPTION_UNIT;
-}
-
 static bool parse_ipv6(struct packet *packet, struct span ip)
 {
     struct flow_key *key = &packet->key;
@@ -180,16 +190,16 @@ static bool parse_ipv6(struct packet *packet, struct span ip)
         uint8_t type = ip.bytes[packet->ipv6_proto];
         const uint8_t *header = ip.bytes + at;
 
-        if (at + OPTION_UNIT > ip.size || at + extension_size(type, header) > ip.size)
+        if (at + IPV6_OPTION_UNIT > ip.size || at + parse_extension_size(type, header) > ip.size)
             return false;
         if (type == IPPROTO_FRAGMENT) {
             packet->ip_traits |= IP_FRAGMENT;
             later_fragment = load_be16(header + 2) & IPV6_FRAGMENT_OFFSET_MASK;
         }
-        if (type == IPPROTO_ROUTING && header[3] > 0)
-            packet->ip_traits |= IP_ROUTED_ON;
+        packet->ip_traits |= IP_HAS_OPTIONS;
+        packet->work += WORK_PER_HEADER;
         packet->ipv6_proto = at;
-        at += extension_size(type, header);
+        at += parse_extension_size(type, header);
     }
     packet->transport = at;
     key->headers |= KEY_HAS_NETWORK;
@@ -200,7 +210,7 @@ static bool parse_ipv6(struct packet *packet, struct span ip)
     memcpy(&key->ipv6_flow, ip.bytes, sizeof key->ipv6_flow);
     memcpy(key->ipv6_src, ip.bytes + IPV6_ADDRESSES_OFFSET, sizeof key->ipv6_src);
     memcpy(key->ipv6_dst, ip.bytes + IPV6_ADDRESSES_OFFSET + sizeof key->ipv6_src, sizeof key->ipv6_dst);
-    return later_fragment || parse_transport(packet, ip);
+    return later_fragment ? parse_later_fragment(packet) : parse_transport(packet, ip);
 }
 
 static bool parse_arp(struct flow_key *key, struct span arp)
@@ -231,6 +241,22 @@ static bool parse_tag(struct flow_key *key, struct span tag, unsigned needed)
     return true;
 }
 
+/* RFC 1042: a SNAP header with an OUI of zero holds an EtherType. False if it may lie in the next segment. */
+static __attribute__((noinline)) bool parse_802_3(struct packet *packet)
+{
+    static const uint8_t prefix[SNAP_SIZE - ETH_TYPE_SIZE] = {0xaa, 0xaa, 0x03};
+    const uint8_t *llc = packet_network(packet);
+
+    packet->key.eth_type = htobe16(ETH_TYPE_NONE);
+    if (packet->network + SNAP_SIZE > packet->mbuf->data_len)
+        return !packet->mbuf->next;
+    if (memcmp(llc, prefix, sizeof prefix) == 0 && load_be16(llc + sizeof prefix) >= ETH_P_802_3_MIN) {
+        memcpy(&packet->key.eth_type, llc + sizeof prefix, ETH_TYPE_SIZE);
+        packet->network += SNAP_SIZE;
+    }
+    return true;
+}
+
 static bool parse_link(struct packet *packet)
 {
     struct flow_key *key = &packet->key;
@@ -240,18 +266,20 @@ static bool parse_link(struct packet *packet)
 
     memcpy(key->eth_dst, data, sizeof key->eth_dst);
     memcpy(key->eth_src, data + ETH_ALEN, sizeof key->eth_src);
-    for (; ethertype_is_vlan(type) && at + VLAN_TAG_SIZE <= packet->mbuf->data_len; at += VLAN_TAG_SIZE)
+    for (; ethertype_is_vlan(type) && at + VLAN_TAG_SIZE <= packet->mbuf->data_len; at += VLAN_TAG_SIZE) {
         type = load_be16(data + at + VLAN_TAG_SIZE - ETH_TYPE_SIZE);
+        packet->work += WORK_PER_HEADER;
+    }
     key->vlan_tci = at > ETH_HLEN ? parse_vlan_tci(data + ETH_HLEN) : 0;
-    key->eth_type = htobe16(type >= ETH_P_802_3_MIN ? type : ETH_TYPE_NONE);
+    key->eth_type = htobe16(type);
     key->headers = at > ETH_HLEN + VLAN_TAG_SIZE ? KEY_HAS_INNER_TAG : 0;
     key->ip_proto = 0;
     packet->ip_traits = 0;
     packet->network = at;
-    return !ethertype_is_vlan(type);
+    return UNLIKELY(type < ETH_P_802_3_MIN) ? parse_802_3(packet) : !ethertype_is_vlan(type);
 }
 
-bool parse_frame(struct packet *packet, enum parse_depth depth)
+static bool parse_first_segment(struct packet *packet, enum parse_depth depth)
 {
     struct span rest;
 
@@ -272,10 +300,32 @@ bool parse_frame(struct packet *packet, enum parse_depth depth)
         if (!parse_tag(&packet->key, rest, MPLS_ENTRY_SIZE))
             return false;
         note_ttl(&packet->key, rest.bytes[MPLS_TTL_OFFSET]);
-        return true;
+        /* Copying a TTL takes the header under the label too. */
+        return rest.size >= MPLS_ENTRY_SIZE + IPV6_SIZE || !packet->mbuf->next;
     case ETH_P_8021AH:
         return parse_tag(&packet->key, rest, PBB_ITAG_SIZE + ETH_HLEN);
     default:
         return true;
     }
+}
+
+static __attribute__((noinline)) bool parse_large_frame(struct packet *packet, enum parse_depth depth)
+{
+    struct rte_mbuf *frame = packet->mbuf;
+    bool is_whole = parse_first_segment(packet, depth);
+
+    if (!is_whole && frame->next && !frame_is_joined(frame) && frame_join(frame))
+        is_whole = parse_first_segment(packet, depth);
+    if (frame_is_joined(frame))
+        packet->flags |= PACKET_IS_JOINED;
+    if (!is_whole && frame->next)
+        packet->flags |= PACKET_TOO_DEEP;
+    return is_whole;
+}
+
+bool parse_frame(struct packet *packet, enum parse_depth depth)
+{
+    if (UNLIKELY(packet->mbuf->nb_segs > 1 || RTE_MBUF_HAS_EXTBUF(packet->mbuf)))
+        return parse_large_frame(packet, depth);
+    return parse_first_segment(packet, depth);
 }

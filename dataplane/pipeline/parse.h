@@ -9,8 +9,27 @@
 
 #include "pipeline/packet.h"
 
-/* The plain parser, for any frame. */
+#define SNAP_SIZE 8        /* with the LLC header before it, and ending in an EtherType */
+#define IPV6_OPTION_UNIT 8 /* of extension headers and of neighbour discovery's options */
+
+/* The plain parser, for any frame. If the headers go beyond the first segment it joins the frame, which
+ * moves its bytes. */
 bool parse_frame(struct packet *packet, enum parse_depth depth);
+
+/* Whether the EtherType in the key is that of a SNAP header in an 802.3 frame. Its length field then lies
+ * SNAP_SIZE bytes before that EtherType. */
+static inline bool parse_found_snap(const struct packet *packet)
+{
+    return packet->network > ETH_HLEN &&
+           !ethertype_is_vlan(load_be16(packet_network(packet) - ETH_TYPE_SIZE - VLAN_TAG_SIZE));
+}
+
+static inline unsigned parse_extension_size(uint8_t type, const uint8_t *header)
+{
+    if (type == IPPROTO_FRAGMENT)
+        return IPV6_OPTION_UNIT;
+    return type == IPPROTO_AH ? (header[1] + 2U) * 4 : (header[1] + 1U) * IPV6_OPTION_UNIT;
+}
 
 static inline uint16_t parse_vlan_tci(const uint8_t *tci)
 {

@@ -75,8 +75,8 @@ static bool find_shortcut(struct path_shortcut *shortcut, const struct path_draf
     if (draft->headers & KEY_CAME_EXPIRING || !fold_stops(&fold, draft))
         return false;
     if (fold.group) {
-        const struct group_body *body = OBSERVE(&fold.group->body);
-        const struct bucket *bucket = buckets_first_live(ports, body);
+        const struct group_body *body = group_body(fold.group);
+        const struct bucket *bucket = buckets_first_live(ports, body, &(struct packet){0});
 
         fold.steps.chosen &= ~STEP_GROUP;
         if (body->type == GROUP_ALL || body->type == GROUP_SELECT || !bucket ||

@@ -5,6 +5,7 @@
 #include "pipeline/instructions.h"
 #include "pipeline/marks.h"
 #include "pipeline/parse.h"
+#include "pipeline/port_filter.h"
 #include "pipeline/walk.h"
 #include "runtime/memory.h"
 
@@ -92,15 +93,23 @@ static bool patch_through(struct pipeline *pipeline, struct port *port, struct r
     return true;
 }
 
-static void refuse(struct pipeline *pipeline, struct port *port, struct rte_mbuf **frames, unsigned n)
+/* Drops the frames that the port's configuration keeps out. Returns how many are left. */
+static unsigned filter(struct pipeline *pipeline, struct port *port, struct rte_mbuf **frames, unsigned n)
 {
     struct port_lane *lane = &port->lanes[pipeline->lane];
+    const unsigned config = OBSERVE(&port->config);
+    unsigned kept = 0;
 
     for (unsigned i = 0; i < n; i++) {
+        if (port_filter_admits(config, frames[i])) {
+            frames[kept++] = frames[i];
+            continue;
+        }
         counter_add(&lane->received, 1, frames[i]->pkt_len);
         pipeline_drop(pipeline, frames[i], DROP_NO_RECEIVE);
     }
-    count_add(&lane->receive_drops, n);
+    count_add(&lane->receive_drops, n - kept);
+    return kept;
 }
 
 /* Returns how many packets are left. */
@@ -128,10 +137,9 @@ void pipeline_receive(struct pipeline *pipeline, struct port *port, struct rte_m
     pipeline->now_ns = 0;
     if (UNLIKELY(OBSERVE(&port->is_captured)))
         capture_frames(pipeline->fabric, port, false, frames, n);
-    if (UNLIKELY(OBSERVE(&port->config) & (PORT_CONFIG_DOWN | PORT_CONFIG_NO_RECEIVE))) {
-        refuse(pipeline, port, frames, n);
+    if (UNLIKELY(OBSERVE(&port->config) & PORT_CONFIG_FILTERS) &&
+        (n = filter(pipeline, port, frames, n)) == 0)
         return;
-    }
     depth = drops_fragments ? PARSE_ALL : MAX(depth, port->least_depth);
     if (depth == PARSE_NOTHING && uses_tables && patch_through(pipeline, port, frames, n))
         return;

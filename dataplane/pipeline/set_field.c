@@ -2,7 +2,9 @@
 
 #include "pipeline/checksum.h"
 #include "pipeline/parse.h"
+#include "pipeline/pseudo_header.h"
 #include "pipeline/superframe.h"
+#include "pipeline/work.h"
 
 #define IPV6_CLASS_SHIFT 4
 
@@ -51,7 +53,7 @@ static void adjust_transport_checksum(struct packet *packet, uint16_t change, bo
     uint8_t proto = packet->key.ip_proto;
     uint8_t *checksum;
 
-    if (!(packet->key.headers & KEY_HAS_TRANSPORT) || !checksum_offset(proto) ||
+    if (!packet_has_transport_header(packet) || !checksum_offset(proto) ||
         (in_pseudo_header && proto == IPPROTO_ICMP))
         return;
     checksum = packet_network(packet) + packet->transport + checksum_offset(proto);
@@ -75,6 +77,7 @@ static void patch_sctp(struct packet *packet, const struct patch *patch, unsigne
     uint32_t before = checksum_crc32c(packet->mbuf, start, length);
     uint32_t stored;
 
+    packet->work += length / WORK_BYTES_READ_PER_UNIT;
     apply(patch, header + offset);
     if (packet->ip_traits & IP_FRAGMENT)
         return;
@@ -101,10 +104,19 @@ static void patch_traffic_class(uint8_t *ipv6, const struct patch *patch)
     apply(&shifted, ipv6);
 }
 
+static uint16_t sum_pseudo_header(struct packet *packet)
+{
+    packet->work += packet->transport; /* each byte may be an option */
+    return pseudo_header_sum(packet_network(packet), packet->transport, 0);
+}
+
 static void patch_network(struct packet *packet, enum field_id id, const struct patch *patch)
 {
     uint16_t type = packet_eth_type(packet);
     uint8_t *header = packet_network(packet);
+    /* Options may name other addresses for the pseudo-header than those that are set. */
+    bool heeds_options = packet->ip_traits & IP_HAS_OPTIONS && fields[id].flags & FIELD_IN_PSEUDO_HEADER;
+    uint16_t before = heeds_options ? sum_pseudo_header(packet) : 0;
     uint16_t change;
 
     if (type == ETH_P_IPV6 && (id == FIELD_IP_DSCP || id == FIELD_IP_ECN)) {
@@ -119,8 +131,9 @@ static void patch_network(struct packet *packet, enum field_id id, const struct 
     /* The pseudo-header has the protocol in the low half of a word, where IPv6 does not. */
     if (id == FIELD_IP_PROTO)
         change = checksum_subtract(htobe16(patch->value[0]), htobe16(packet->key.ip_proto));
-    if (fields[id].flags & FIELD_IN_PSEUDO_HEADER &&
-        !(id == FIELD_IPV6_DST && packet->ip_traits & IP_ROUTED_ON))
+    else if (heeds_options)
+        change = checksum_subtract(sum_pseudo_header(packet), before);
+    if (fields[id].flags & FIELD_IN_PSEUDO_HEADER)
         adjust_transport_checksum(packet, change, true);
 }
 
@@ -145,14 +158,15 @@ static bool set_address_or_port(struct packet *packet, enum field_id id, const u
     uint8_t *in_key = packet->key.bytes + field->key_offset;
     uint8_t *ip = packet_network(packet);
 
-    if ((id == FIELD_IPV4_SRC || id == FIELD_IPV4_DST) && packet_network_type(packet) == ETH_P_IP) {
+    if ((id == FIELD_IPV4_SRC || id == FIELD_IPV4_DST) && packet_network_type(packet) == ETH_P_IP &&
+        !packet->ip_traits) {
         uint16_t change = replace_words(ip + field->frame_offset, in_key, value, sizeof packet->key.ipv4_src);
 
         checksum_adjust(ip + IPV4_CHECKSUM_OFFSET, change);
         adjust_transport_checksum(packet, change, true);
         return true;
     }
-    if (id < FIELD_TCP_SRC || id > FIELD_UDP_DST || !(packet->key.headers & KEY_HAS_TRANSPORT) ||
+    if (id < FIELD_TCP_SRC || id > FIELD_UDP_DST || !packet_has_transport_header(packet) ||
         packet->key.ip_proto != (id <= FIELD_TCP_DST ? IPPROTO_TCP : IPPROTO_UDP))
         return false;
     adjust_transport_checksum(
@@ -173,7 +187,8 @@ void set_field_plainly(struct packet *packet, enum field_id id, const uint8_t *v
     bool in_option = id == FIELD_IPV6_ND_SLL || id == FIELD_IPV6_ND_TLL;
     struct patch patch = {.size = field->size};
 
-    if (!field_is_in_key(field, &packet->key) || (in_option && !packet->nd_link_addr))
+    if (!field_is_in_key(field, &packet->key) || (in_option && !packet->nd_link_addr) ||
+        (field->layer == LAYER_TRANSPORT && !packet_has_transport_header(packet)))
         return;
     memcpy(patch.value, value, sizeof patch.value);
     field_full_mask(field, patch.mask);

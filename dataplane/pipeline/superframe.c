@@ -1,4 +1,4 @@
-/* The mbuf keeps the header lengths in DPDK's usual fields, and in `hash.usr` the distance from the
+/* The mbuf keeps the header lengths in `tx_offload`, and in `hash.usr` the distance from the
  * outermost IP header to the end of the frame, which pushes and pops leave true. */
 #include "pipeline/superframe.h"
 
@@ -7,8 +7,22 @@
 #include "pipeline/checksum.h"
 #include "pipeline/frame.h"
 #include "pipeline/parse.h"
+#include "pipeline/pseudo_header.h"
 
 #define IPV4_MAX_SIZE 60
+#define TCP_MAX_SIZE 60
+
+/* DPDK's own fields are too narrow for long extension headers. No driver gets to see these. */
+union header_sizes {
+    uint64_t tx_offload;
+    struct {
+        uint64_t outer_network : 14;
+        uint64_t tunnel : 14;
+        uint64_t transport_words : 4;
+        uint64_t network : 16;
+        uint64_t segment : 16;
+    };
+};
 
 /* The IP header that ends at `transport` and accounts for the rest of the frame, or 0. */
 static unsigned find_inner_network(const struct rte_mbuf *frame, unsigned transport, unsigned earliest)
@@ -42,6 +56,8 @@ static bool find_headers(struct rte_mbuf *frame, struct superframe_layout *layou
         layout->outer_transport = outer.network + outer.transport;
         layout->transport = layout->transport ? layout->transport : layout->outer_transport;
     }
+    if (layout->transport + TCP_MAX_SIZE > frame->data_len && frame->next && !frame_join(frame))
+        return false;
     if (layout->transport + (layout->is_udp ? UDP_SIZE : TCP_MIN_SIZE) > frame->data_len)
         return false;
     if (outer_is_ip && layout->transport == layout->outer_transport)
@@ -56,41 +72,46 @@ static bool find_headers(struct rte_mbuf *frame, struct superframe_layout *layou
 bool superframe_mark(struct rte_mbuf *frame, bool is_udp, unsigned transport, unsigned segment_size)
 {
     struct superframe_layout layout = {.transport = transport, .is_udp = is_udp};
-    uint8_t *data = rte_pktmbuf_mtod(frame, uint8_t *);
-    bool tunnelled;
+    union header_sizes sizes = {0};
+    uint8_t *data;
 
     if (segment_size == 0 || !find_headers(frame, &layout))
         return false;
-    tunnelled = layout.outer_network != layout.network;
-    frame->outer_l3_len = tunnelled ? layout.outer_transport - layout.outer_network : 0;
-    frame->l2_len = tunnelled ? layout.network - layout.outer_transport : 0;
-    frame->l3_len = layout.transport - layout.network;
-    frame->l4_len = is_udp ? UDP_SIZE : tcp_header_size(data + layout.transport);
-    frame->tso_segsz = segment_size;
+    data = rte_pktmbuf_mtod(frame, uint8_t *);
+    if (layout.outer_network != layout.network) {
+        sizes.outer_network = layout.outer_transport - layout.outer_network;
+        sizes.tunnel = layout.network - layout.outer_transport;
+    }
+    sizes.network = layout.transport - layout.network;
+    sizes.transport_words = (is_udp ? UDP_SIZE : tcp_header_size(data + layout.transport)) / 4;
+    sizes.segment = segment_size;
+    frame->tx_offload = sizes.tx_offload;
     frame->hash.usr = frame->pkt_len - layout.outer_network;
     /* The lengths add up unless one overflowed its field. */
-    if (layout.outer_network + frame->outer_l3_len + frame->l2_len + frame->l3_len != layout.transport ||
-        (!is_udp && frame->l4_len < TCP_MIN_SIZE))
+    if (layout.outer_network + sizes.outer_network + sizes.tunnel + sizes.network != layout.transport ||
+        (!is_udp && sizes.transport_words < TCP_MIN_SIZE / 4))
         return false;
     if (transport == 0)
-        checksum_store(data + layout.transport + (is_udp ? UDP_CHECKSUM_OFFSET : TCP_CHECKSUM_OFFSET),
-                       checksum_pseudo_header(data + layout.network, is_udp ? IPPROTO_UDP : IPPROTO_TCP,
-                                              frame->pkt_len - layout.transport));
+        checksum_store(
+            data + layout.transport + (is_udp ? UDP_CHECKSUM_OFFSET : TCP_CHECKSUM_OFFSET),
+            pseudo_header_sum(data + layout.network, sizes.network, frame->pkt_len - layout.transport));
     frame->ol_flags |= SUPERFRAME_FLAG;
     return superframe_get_layout(frame, &layout);
 }
 
 bool superframe_get_layout(const struct rte_mbuf *frame, struct superframe_layout *layout)
 {
+    const union header_sizes sizes = {frame->tx_offload};
+
     if (frame->pkt_len < frame->hash.usr + ETH_HLEN)
         return false;
     layout->outer_network = frame->pkt_len - frame->hash.usr;
-    layout->outer_transport = layout->outer_network + frame->outer_l3_len;
-    layout->network = layout->outer_transport + frame->l2_len;
-    layout->transport = layout->network + frame->l3_len;
-    layout->payload = layout->transport + frame->l4_len;
-    layout->segment_size = frame->tso_segsz;
-    layout->is_udp = frame->l4_len == UDP_SIZE;
+    layout->outer_transport = layout->outer_network + sizes.outer_network;
+    layout->network = layout->outer_transport + sizes.tunnel;
+    layout->transport = layout->network + sizes.network;
+    layout->payload = layout->transport + 4 * sizes.transport_words;
+    layout->segment_size = sizes.segment;
+    layout->is_udp = sizes.transport_words == UDP_SIZE / 4;
     return layout->payload <= frame->data_len;
 }
 
@@ -105,6 +126,41 @@ bool superframe_is_plain(const struct rte_mbuf *frame)
     while (at < layout.network && ethertype_is_vlan(load_be16(data + at - ETH_TYPE_SIZE)))
         at += VLAN_TAG_SIZE;
     return at == layout.network && ethertype_is_ip(load_be16(data + at - ETH_TYPE_SIZE));
+}
+
+static void shorten_network(uint8_t *ip, unsigned cut)
+{
+    uint8_t *length = ip + (ip_version(ip) == 4 ? IPV4_LENGTH_OFFSET : IPV6_LENGTH_OFFSET);
+
+    store_be16(length, load_be16(length) - cut);
+    if (ip_version(ip) == 4)
+        checksum_adjust(ip + IPV4_CHECKSUM_OFFSET, (uint16_t)~htobe16(cut));
+}
+
+/* A tunnel's UDP header is left for superframe_split(). */
+void superframe_truncate(struct rte_mbuf *frame, unsigned n_segments)
+{
+    uint8_t *data = rte_pktmbuf_mtod(frame, uint8_t *);
+    struct superframe_layout layout;
+    uint8_t *transport;
+    uint8_t *checksum;
+    unsigned cut;
+
+    if (!superframe_get_layout(frame, &layout))
+        return;
+    cut = frame->pkt_len - layout.payload - n_segments * layout.segment_size;
+    frame_truncate(frame, frame->pkt_len - cut);
+    frame->hash.usr -= cut;
+    shorten_network(data + layout.network, cut);
+    if (layout.outer_network != layout.network)
+        shorten_network(data + layout.outer_network, cut);
+    transport = data + layout.transport;
+    if (layout.is_udp)
+        store_be16(transport + UDP_LENGTH_OFFSET, frame->pkt_len - layout.transport);
+    else
+        transport[TCP_FLAGS_OFFSET] &= ~(RTE_TCP_FIN_FLAG | RTE_TCP_PSH_FLAG);
+    checksum = transport + (layout.is_udp ? UDP_CHECKSUM_OFFSET : TCP_CHECKSUM_OFFSET);
+    checksum_store(checksum, checksum_subtract(checksum_load(checksum), htobe16(cut)));
 }
 
 static void fix_network(uint8_t *ip, unsigned length, unsigned index)
@@ -140,15 +196,16 @@ static void fix_tunnel(uint8_t *bytes, unsigned size, const struct superframe_la
 {
     uint8_t *ip = bytes + layout->outer_network;
     uint8_t *udp = bytes + layout->outer_transport;
+    unsigned ip_size = layout->outer_transport - layout->outer_network;
     unsigned length = size - layout->outer_transport;
 
     fix_network(ip, size - layout->outer_network, index);
-    if (ip[ip_version(ip) == 4 ? IPV4_PROTO_OFFSET : IPV6_NEXT_OFFSET] != IPPROTO_UDP)
+    if (pseudo_header_protocol(ip, ip_size) != IPPROTO_UDP)
         return;
     store_be16(udp + UDP_LENGTH_OFFSET, length);
     if (checksum_load(udp + UDP_CHECKSUM_OFFSET) == 0)
         return;
-    checksum_store(udp + UDP_CHECKSUM_OFFSET, checksum_pseudo_header(ip, IPPROTO_UDP, length));
+    checksum_store(udp + UDP_CHECKSUM_OFFSET, pseudo_header_sum(ip, ip_size, length));
     checksum_store(udp + UDP_CHECKSUM_OFFSET, checksum_of_sum(rte_raw_cksum(udp, length)));
 }
 

@@ -49,6 +49,9 @@ static inline struct total superframe_size_on_wire(const struct rte_mbuf *frame)
 /* Whether only VLAN tags come before its one IP header, so that Linux can take it whole. */
 bool superframe_is_plain(const struct rte_mbuf *frame);
 
+/* Keeps its first segments: at least one, and fewer than it has. */
+void superframe_truncate(struct rte_mbuf *frame, unsigned n_segments);
+
 /* Passes each ordinary frame to `take`, which owns it. The superframe stays the caller's. False if some
  * could not be made. */
 bool superframe_split(const struct rte_mbuf *frame, void (*take)(void *context, struct rte_mbuf *segment),

@@ -32,6 +32,16 @@ static uint32_t new_mpls_entry(const struct packet *packet)
     return MPLS_BOTTOM;
 }
 
+/* Labels behind a SNAP header count in the 802.3 length, which must not turn into an EtherType. */
+static void change_802_3_length(struct packet *packet, int change)
+{
+    if (UNLIKELY(parse_found_snap(packet))) {
+        uint8_t *length = packet_network(packet) - SNAP_SIZE - ETH_TYPE_SIZE;
+
+        store_be16(length, MIN(MAX(load_be16(length) + change, 0), ETH_P_802_3_MIN - 1));
+    }
+}
+
 /* Behind any VLAN tags, where routers and Open vSwitch expect it. */
 enum drop tags_push_mpls(struct packet *packet, uint16_t type)
 {
@@ -42,6 +52,7 @@ enum drop tags_push_mpls(struct packet *packet, uint16_t type)
         return DROP_NO_HEADROOM;
     store_be16(gap - ETH_TYPE_SIZE, type);
     store_be32(gap, entry);
+    change_802_3_length(packet, MPLS_ENTRY_SIZE);
     packet->key.eth_type = htobe16(type);
     packet->key.headers = (packet->key.headers & KEY_HAS_INNER_TAG) | KEY_HAS_NETWORK;
     packet->key.ip_proto = 0;
@@ -57,10 +68,14 @@ void tags_pop_mpls(struct packet *packet, uint16_t next_type)
     if (!ethertype_is_mpls(packet_network_type(packet)))
         return;
     store_be16(data + packet->network - ETH_TYPE_SIZE, next_type);
+    change_802_3_length(packet, -MPLS_ENTRY_SIZE);
     memmove(data + MPLS_ENTRY_SIZE, data, packet->network);
     tags_shorten(packet, MPLS_ENTRY_SIZE);
     packet->key.headers = 0;
-    parse_frame_quickly(packet, PARSE_ALL);
+    if (UNLIKELY(packet->mbuf->next))
+        parse_frame(packet, PARSE_ALL); /* which also fetches the header under the next label */
+    else
+        parse_frame_quickly(packet, PARSE_ALL);
 }
 
 enum drop tags_push_pbb(struct packet *packet)

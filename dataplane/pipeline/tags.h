@@ -35,9 +35,9 @@ static ALWAYS_INLINE void tags_pop_vlan(struct packet *packet)
     tags_shorten(packet, VLAN_TAG_SIZE);
     packet->network -= VLAN_TAG_SIZE;
     packet->key.vlan_tci = 0;
-    if (UNLIKELY(packet->network > ETH_HLEN)) {
+    if (UNLIKELY(packet->key.headers & KEY_HAS_INNER_TAG)) {
         packet->key.vlan_tci = parse_vlan_tci(data + VLAN_TAG_SIZE + ETH_HLEN);
-        if (packet->network == ETH_HLEN + VLAN_TAG_SIZE)
+        if (packet->network == ETH_HLEN + VLAN_TAG_SIZE + (parse_found_snap(packet) ? SNAP_SIZE : 0))
             packet->key.headers &= ~KEY_HAS_INNER_TAG;
     }
 }

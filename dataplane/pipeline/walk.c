@@ -199,7 +199,8 @@ static void walk_through_cache(struct pipeline *pipeline, unsigned n)
     struct packet_list going_on;
     unsigned n_hits;
 
-    path_cache_check_version(cache, OBSERVE(&pipeline->fabric->tables->version.number));
+    path_cache_check_version(cache, OBSERVE(&pipeline->fabric->tables->version.number) * RCU_SNAPSHOTS +
+                                        rcu_snapshot);
     path_cache_find(cache, pipeline->packets, n, paths);
     path_cache_count(cache, pipeline->packets, paths, n, pipeline->counters);
     missed.count = going_on.count = 0;

@@ -46,7 +46,8 @@ struct device_ops {
 
     /* The rest is for the control thread. */
 
-    /* False once the interface has been taken from under it, even if another has its name. */
+    /* False once the interface has been taken from under it, even if another has its name. The carrier
+     * thread asks a tap too. */
     bool (*is_attached)(struct device *device);
 
     /* Told of its interface's MTU now and then. May be NULL. */

@@ -1,6 +1,8 @@
 #include "ports/device_dpdk.h"
 
+#include <pthread.h>
 #include <rte_bus.h>
+#include <rte_devargs.h>
 #include <rte_ethdev.h>
 #include <rte_pci.h>
 #include <sys/eventfd.h>
@@ -8,6 +10,7 @@
 #include "pipeline/frame.h"
 #include "ports/eal.h"
 #include "ports/memif_guard.h"
+#include "ports/virtual_mac.h"
 #include "runtime/memory.h"
 
 #define MEMIF_DEFAULT_BUFFER_SIZE 2048
@@ -18,7 +21,9 @@ struct dpdk_device {
     struct device device;
     uint16_t id;
     bool is_memif;
+    struct rte_ether_addr mac;
     int link_changed;
+    pthread_mutex_t link_lock;         /* drivers expect one thread at a time to deal with the link */
     struct rte_mempool *large_buffers; /* for a driver that must not be given chains */
 };
 
@@ -100,7 +105,7 @@ static void unplug_if_unused(struct rte_device *hardware)
 
 static void close_device(struct device *device)
 {
-    const struct dpdk_device *dpdk = (struct dpdk_device *)device;
+    struct dpdk_device *dpdk = (struct dpdk_device *)device;
     uint16_t id = dpdk->id;
     struct rte_eth_dev_info info = {0};
 
@@ -115,6 +120,7 @@ static void close_device(struct device *device)
     }
     unplug_if_unused(info.device);
     rte_mempool_free(dpdk->large_buffers);
+    pthread_mutex_destroy(&dpdk->link_lock);
     is_taken[id] = false;
     free(device);
 }
@@ -306,6 +312,18 @@ static int start(struct dpdk_device *dpdk, const char *devargs, const struct dpd
     return result;
 }
 
+static void choose_mac(struct dpdk_device *dpdk)
+{
+    const struct rte_devargs *devargs;
+    struct rte_eth_dev_info info;
+
+    rte_eth_macaddr_get(dpdk->id, &dpdk->mac);
+    if (rte_eth_dev_info_get(dpdk->id, &info) != 0 || !is_virtual(&info))
+        return;
+    devargs = rte_dev_devargs(info.device);
+    virtual_mac_choose(info.driver_name, devargs ? devargs->args : NULL, dpdk->mac.addr_bytes);
+}
+
 struct device *device_dpdk_open(const char *devargs, const struct dpdk_settings *settings,
                                 struct error *error)
 {
@@ -319,10 +337,13 @@ struct device *device_dpdk_open(const char *devargs, const struct dpdk_settings 
         dpdk = memory_aligned(sizeof *dpdk);
         *dpdk =
             (struct dpdk_device){.device.ops = &dpdk_ops, .id = id, .link_changed = settings->link_changed};
+        pthread_mutex_init(&dpdk->link_lock, NULL);
         dpdk->is_memif = memif_guard_add(id);
         is_taken[id] = true;
         result = start(dpdk, devargs, settings);
-        if (result != 0) {
+        if (result == 0) {
+            choose_mac(dpdk);
+        } else {
             error_format(error, "cannot start the device: %s (%s); check its arguments, or raise --mbufs",
                          rte_strerror(abs(result)), eal_complaint());
             close_device(&dpdk->device);
@@ -335,14 +356,27 @@ struct device *device_dpdk_open(const char *devargs, const struct dpdk_settings 
 
 void device_dpdk_read_link(const struct device *device, struct dpdk_link *link)
 {
-    struct rte_ether_addr mac = {0};
     struct rte_eth_link state = {0};
 
-    rte_eth_macaddr_get(id_of(device), &mac);
     rte_eth_link_get_nowait(id_of(device), &state);
-    memcpy(link->mac, mac.addr_bytes, ETH_ALEN);
     link->has_carrier = state.link_status == RTE_ETH_LINK_UP;
     link->speed_mbps = state.link_speed == RTE_ETH_SPEED_NUM_UNKNOWN ? 0 : state.link_speed;
+}
+
+bool device_dpdk_try_read_link(struct device *device, struct dpdk_link *link)
+{
+    pthread_mutex_t *lock = &((struct dpdk_device *)device)->link_lock;
+
+    if (pthread_mutex_trylock(lock) != 0)
+        return false;
+    device_dpdk_read_link(device, link);
+    pthread_mutex_unlock(lock);
+    return true;
+}
+
+void device_dpdk_read_mac(const struct device *device, uint8_t mac[ETH_ALEN])
+{
+    memcpy(mac, ((const struct dpdk_device *)device)->mac.addr_bytes, ETH_ALEN);
 }
 
 uint16_t device_dpdk_id(const struct device *device)
@@ -350,10 +384,14 @@ uint16_t device_dpdk_id(const struct device *device)
     return id_of(device);
 }
 
-void device_dpdk_set_link(const struct device *device, bool up)
+void device_dpdk_set_link(struct device *device, bool up)
 {
+    pthread_mutex_t *lock = &((struct dpdk_device *)device)->link_lock;
+
+    pthread_mutex_lock(lock);
     if (up)
         rte_eth_dev_set_link_up(id_of(device));
     else
         rte_eth_dev_set_link_down(id_of(device));
+    pthread_mutex_unlock(lock);
 }

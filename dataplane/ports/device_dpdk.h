@@ -14,7 +14,6 @@ struct dpdk_settings {
 };
 
 struct dpdk_link {
-    uint8_t mac[ETH_ALEN];
     bool has_carrier;
     uint32_t speed_mbps;
 };
@@ -22,9 +21,13 @@ struct dpdk_link {
 struct device *device_dpdk_open(const char *devargs, const struct dpdk_settings *settings,
                                 struct error *error);
 void device_dpdk_read_link(const struct device *device, struct dpdk_link *link);
+void device_dpdk_read_mac(const struct device *device, uint8_t mac[ETH_ALEN]);
+
+/* For another thread. False while the link is being set up or down, which can take seconds. */
+bool device_dpdk_try_read_link(struct device *device, struct dpdk_link *link);
 
 /* Its number as an ethdev. */
 uint16_t device_dpdk_id(const struct device *device);
 
 /* Where the driver can do that. */
-void device_dpdk_set_link(const struct device *device, bool up);
+void device_dpdk_set_link(struct device *device, bool up);

@@ -18,8 +18,10 @@
 #include "ports/interrupt_thread.h"
 #include "runtime/log.h"
 #include "runtime/memory.h"
+#include "runtime/memory_budget.h"
 
 #define POOL_CACHE 256
+#define HUGEPAGE_ADDRESSES ((size_t)RTE_MAX_MEM_MB_PER_TYPE << 20) /* the least that DPDK reserves */
 #define NO_SUCH_PCI_DEVICE "ffff:ff:1f.7"
 
 static atomic_bool holding_complaints;
@@ -134,11 +136,25 @@ static void add_cpu_options(const struct eal_settings *settings, const cpu_set_t
     free(list);
 }
 
+static bool lacks_addresses_for_hugepages(void)
+{
+    return memory_budget_spare_addresses() < HUGEPAGE_ADDRESSES;
+}
+
+static const char *remedy(const struct eal_settings *settings)
+{
+    if (lacks_addresses_for_hugepages())
+        return "raise the limit on address space (ulimit -v), or check the options after --";
+    return settings->options->count ? "check the options after --"
+                                    : "add -- --no-huge to run without hugepages";
+}
+
 static void add_memory_options(const struct eal_settings *settings, size_t needed)
 {
     bool wants_hugepages = USER_GAVE(settings, "--in-memory", "--huge-", "--socket-mem", "--legacy-mem");
 
-    if (!wants_hugepages && (USER_GAVE(settings, "--no-huge") || free_hugepage_bytes() < needed)) {
+    if (!wants_hugepages && (USER_GAVE(settings, "--no-huge") || free_hugepage_bytes() < needed ||
+                             lacks_addresses_for_hugepages())) {
         add_argument("--no-huge");
         add_argument("--no-shconf");
         /* Only what is touched takes memory. */
@@ -241,9 +257,7 @@ static bool init_eal(const struct eal_settings *settings, size_t needed, struct 
         add_argument(settings->options->items[i]);
     rte_openlog_stream(log);
     if (!run_eal_init(!USER_GAVE(settings, "-h", "--help", "--log-level")))
-        return ERROR_SET(error, "DPDK did not start (%s); %s", eal_complaint(),
-                         settings->options->count ? "check the options after --"
-                                                  : "add -- --no-huge to run without hugepages");
+        return ERROR_SET(error, "DPDK did not start (%s); %s", eal_complaint(), remedy(settings));
     sched_setaffinity(0, sizeof control_cpus, &control_cpus);
     widen_vectors();
     return true;

@@ -1,8 +1,7 @@
 #include "ports/port_agents.h"
 
-#include <sys/eventfd.h>
-
 #include "classifier/rcu.h"
+#include "ports/port_liveness.h"
 #include "runtime/log.h"
 #include "runtime/mac.h"
 #include "runtime/memory.h"
@@ -10,12 +9,10 @@
 #define FRAMES_PER_TURN 64
 
 struct port_agents {
-    struct fabric *fabric;
     const struct agent_options *options;
     struct agent *agent;
     struct handoff *arrivals;
     struct event *have_arrived; /* in the agent's loop */
-    int verdicts;
 };
 
 static void send_frame(void *context, const uint8_t *bytes, size_t size)
@@ -25,13 +22,17 @@ static void send_frame(void *context, const uint8_t *bytes, size_t size)
     workers_send_first(port->workers, agent_frames_create(port->port.number, bytes, size));
 }
 
-/* Forwarding follows at once, however busy the control thread is. That tells the controllers later. */
-static void on_verdict(void *context, bool is_held_down)
+static void on_verdict(void *port, bool is_held_down)
+{
+    port_liveness_set_fault(port, PORT_FAULT_BFD, is_held_down);
+}
+
+static bool is_up(void *context, bool *has_been_down)
 {
     struct switch_port *port = context;
 
-    switch_port_set_fault(port, PORT_FAULT_BFD, is_held_down, port->agents->fabric->tables);
-    eventfd_write(port->agents->verdicts, 1);
+    *has_been_down = atomic_exchange(&port->link_has_failed, false);
+    return !(port->faults & PORT_FAULTS_OF_LINK);
 }
 
 static uint64_t overloaded_at(void *port)
@@ -79,13 +80,13 @@ static uint64_t choose_id(const struct port_list *ports, uint64_t dpid)
 }
 
 struct port_agents *port_agents_start(struct fabric *fabric, const struct agent_options *options,
-                                      uint64_t dpid, int verdicts, struct error *error)
+                                      uint64_t dpid, struct error *error)
 {
-    static const struct agent_hooks hooks = {send_frame, on_verdict, overloaded_at};
+    static const struct agent_hooks hooks = {send_frame, on_verdict, overloaded_at, is_up};
     struct etdp_settings identity = {choose_id(fabric->ports->all, dpid), dpid, ETDP_KIND_SWITCH};
     struct port_agents *agents = memory_zeroed(sizeof *agents);
 
-    *agents = (struct port_agents){fabric, options, .arrivals = handoff_create(error), .verdicts = verdicts};
+    *agents = (struct port_agents){options, .arrivals = handoff_create(error)};
     if (agents->arrivals)
         agents->agent = agent_start(options, identity, &hooks, error);
     if (!agents->agent) {
@@ -143,7 +144,6 @@ void port_agents_update(struct port_agents *agents, struct switch_port *port)
                           clock_now_ns());
     }
     has_new_claim = publish_claim(port, &claim);
-    state.is_up = !(port->faults & PORT_FAULT_LINK);
     state.link_index = device && port->spec.kind == PORT_KIND_LINUX ? device->link_index : 0;
     has_new_claim |= !port->agent_traffic.has_socket;
     if (!agent_set_port(agents->agent, &state, &error))
@@ -152,6 +152,13 @@ void port_agents_update(struct port_agents *agents, struct switch_port *port)
     port->agent_traffic.has_socket = agent_uses_link(agents->agent, port->port.number, state.link_index);
     if (device && has_new_claim && port->agent_traffic.has_socket)
         claim_filter_socket(&claim, device->ops->descriptor(device, 0), false);
+}
+
+void port_agents_shut_down_bfd(struct port_agents *agents, const struct switch_port *port)
+{
+    agent_shut_down_bfd(agents->agent, port->port.number);
+    if (port->claim && !port->agent_traffic.has_socket)
+        workers_flush_agent_frames(port->workers);
 }
 
 void port_agents_remove(struct port_agents *agents, const struct switch_port *port)

@@ -7,10 +7,9 @@
 
 struct port_agents;
 
-/* `verdicts` is an eventfd, written when BFD has changed a port's liveness. The ports that are open by now
- * help to choose the node's ID. */
+/* The ports that are open by now help to choose the node's ID. */
 struct port_agents *port_agents_start(struct fabric *fabric, const struct agent_options *options,
-                                      uint64_t dpid, int verdicts, struct error *error);
+                                      uint64_t dpid, struct error *error);
 
 /* No forwarding thread may be running. */
 void port_agents_stop(struct port_agents *agents);
@@ -19,4 +18,8 @@ struct agent *port_agents_agent(const struct port_agents *agents);
 
 /* Before the port first receives, and after each change of its device or state. */
 void port_agents_update(struct port_agents *agents, struct switch_port *port);
+
+/* Tells the port's BFD peer that the session ends. The forwarding threads must still serve the port. */
+void port_agents_shut_down_bfd(struct port_agents *agents, const struct switch_port *port);
+
 void port_agents_remove(struct port_agents *agents, const struct switch_port *port);

@@ -3,15 +3,19 @@
 #include <unistd.h>
 
 #include "classifier/rcu.h"
+#include "ports/carrier_watch.h"
 #include "ports/device_dpdk.h"
 #include "ports/port_agents.h"
+#include "ports/port_liveness.h"
 #include "ports/port_queues.h"
 #include "runtime/doorbell.h"
 #include "runtime/log.h"
 #include "runtime/memory.h"
+#include "runtime/memory_budget.h"
 #include "runtime/timer.h"
 
-/* For what sends no notice: the carrier of some DPDK devices, and a busy interface becoming free. */
+/* A busy interface sends no notice when it becomes free. */
+#define ROOM_FOR_PORT ((size_t)8 << 20)
 #define CHECK_PERIOD_MS 100
 
 struct port_manager {
@@ -19,11 +23,13 @@ struct port_manager {
     struct workers *workers;
     struct pipeline *control_pipeline;
     struct link_monitor *links;
+    struct carrier_watch *carrier;
+    struct port_liveness *liveness;
     struct port_agents *agents; /* NULL if none was asked for */
     struct port_watcher *watcher;
     struct dpdk_settings dpdk;
-    int doorbell; /* other threads ask for a look at all ports */
-    struct event *on_doorbell;
+    struct event *device_gone; /* a doorbell, like the next */
+    struct event *news;
     struct event *periodic_check;
     struct port_statistics departed;
     port_change_fn *on_change;
@@ -58,9 +64,9 @@ static void note_liveness_change(struct port_manager *manager)
     version_advance(&manager->fabric->tables->version);
 }
 
-static void set_link_works(struct port_manager *manager, struct switch_port *port, bool works)
+static void update_followers(struct port_manager *manager, struct switch_port *port)
 {
-    switch_port_set_fault(port, PORT_FAULT_LINK, !works, manager->fabric->tables);
+    port_liveness_settle(port);
     if (manager->agents)
         port_agents_update(manager->agents, port);
     if (manager->watcher)
@@ -71,8 +77,9 @@ static void close_device(struct port_manager *manager, struct switch_port *port)
 {
     struct device *device = port->device;
 
+    carrier_watch_remove(manager->carrier, port);
     PUBLISH(&port->device, NULL);
-    set_link_works(manager, port, false);
+    update_followers(manager, port);
     workers_detach(manager->workers, port, device);
     rcu_synchronize();
     if (device->ops->add_losses)
@@ -106,8 +113,10 @@ static bool open_device(struct port_manager *manager, struct switch_port *port, 
         return false;
     PUBLISH(&port->device, device);
     if ((stays_as_it_is || set_interface_up(manager, device->link_index, true, error)) &&
-        workers_attach(manager->workers, port, error))
+        workers_attach(manager->workers, port, error)) {
+        carrier_watch_check(manager->carrier, port);
         return true;
+    }
     close_device(manager, port);
     return false;
 }
@@ -117,25 +126,21 @@ static struct port_state read_state(struct port_manager *manager, const struct s
     struct device *device = port->device;
     struct port_state state = port->state;
     struct link_info link;
-    struct dpdk_link dpdk;
     bool has_link =
         device && device->link_index && link_monitor_query(manager->links, NULL, device->link_index, &link);
+    unsigned faults = port->faults;
 
+    state.has_carrier = !(faults & PORT_FAULT_CARRIER);
+    state.is_live = faults == 0;
     if (has_link && device->ops->note_mtu)
         device->ops->note_mtu(device, link.mtu);
     if (device && port->spec.kind == PORT_KIND_DPDK) {
-        /* Drivers that sit on a Linux interface always claim carrier. */
-        device_dpdk_read_link(device, &dpdk);
-        memcpy(state.mac, dpdk.mac, ETH_ALEN);
-        state.has_carrier = dpdk.has_carrier && (!device->link_index || (has_link && link.has_carrier));
-        state.speed_mbps = dpdk.speed_mbps;
+        device_dpdk_read_mac(device, state.mac);
+        state.speed_mbps = port->dpdk_speed_mbps;
     } else if (has_link) {
         memcpy(state.mac, link.mac, ETH_ALEN);
-        state.has_carrier = link.has_carrier;
-        state.speed_mbps =
-            link.has_carrier ? link_monitor_speed_mbps(manager->links, link.name) : state.speed_mbps;
-    } else {
-        state.has_carrier = device && port->spec.kind == PORT_KIND_TAP; /* in another namespace */
+        if (state.has_carrier && link.has_carrier)
+            state.speed_mbps = link_monitor_speed_mbps(manager->links, link.name);
     }
     return state;
 }
@@ -144,12 +149,14 @@ static struct port_state read_state(struct port_manager *manager, const struct s
 static bool update_state(struct port_manager *manager, struct switch_port *port)
 {
     struct port_state old = port->state;
+    uint64_t n_failures = port->n_failures;
 
     port->state = read_state(manager, port);
-    set_link_works(manager, port, port->state.has_carrier && !(port->port.config & PORT_CONFIG_DOWN));
-    port->state.is_live = port->port.live;
-    if (!port->state.is_live && (old.is_live || old.has_carrier))
+    update_followers(manager, port);
+    /* Also after a failure that is already over, since the cable may lead elsewhere now. */
+    if (n_failures != port->n_failures_seen || (!port->state.is_live && (old.is_live || old.has_carrier)))
         mac_table_forget_port(manager->fabric->stations, port->port.number);
+    port->n_failures_seen = n_failures;
     return old.has_carrier != port->state.has_carrier || old.is_live != port->state.is_live ||
            old.speed_mbps != port->state.speed_mbps || memcmp(old.mac, port->state.mac, ETH_ALEN) != 0;
 }
@@ -169,17 +176,6 @@ static void report_state(struct port_manager *manager, struct switch_port *port)
         announce(manager, port, PORT_CHANGED);
     if (had_carrier != port->state.has_carrier)
         LOG_INFO("port %u (%s): link %s", port->port.number, port->spec.name, had_carrier ? "down" : "up");
-}
-
-static bool needs_checking(const struct switch_port *port)
-{
-    return port->spec.kind == PORT_KIND_DPDK || port->is_waiting_to_reopen;
-}
-
-static void schedule_check(struct port_manager *manager, const struct switch_port *port)
-{
-    if (needs_checking(port))
-        timer_start_if_idle(manager->periodic_check, CHECK_PERIOD_MS);
 }
 
 static void try_reopening(struct port_manager *manager, struct switch_port *port)
@@ -205,7 +201,8 @@ static void refresh(struct port_manager *manager, struct switch_port *port)
     if (!port->device)
         try_reopening(manager, port);
     report_state(manager, port);
-    schedule_check(manager, port);
+    if (port->is_waiting_to_reopen)
+        timer_start_if_idle(manager->periodic_check, CHECK_PERIOD_MS);
 }
 
 static void on_link_change(void *context, const char *name, int index)
@@ -221,12 +218,26 @@ static void on_link_change(void *context, const char *name, int index)
     }
 }
 
-static void on_doorbell(int fd, short events, void *context)
+static void on_device_gone(int fd, short events, void *context)
 {
     eventfd_t rings;
 
     eventfd_read(fd, &rings);
     on_link_change(context, NULL, 0);
+}
+
+static void on_news(int fd, short events, void *context)
+{
+    struct port_manager *manager = context;
+    eventfd_t rings;
+
+    eventfd_read(fd, &rings);
+    for (unsigned i = 0; i < all_ports(manager)->count; i++) {
+        struct switch_port *port = switch_port_of(all_ports(manager)->ports[i]);
+
+        if (atomic_exchange(&port->has_news, false))
+            refresh(manager, port);
+    }
 }
 
 static void on_periodic_check(int fd, short events, void *context)
@@ -236,39 +247,67 @@ static void on_periodic_check(int fd, short events, void *context)
     for (unsigned i = 0; i < all_ports(manager)->count; i++) {
         struct switch_port *port = switch_port_of(all_ports(manager)->ports[i]);
 
-        if (needs_checking(port))
+        if (port->is_waiting_to_reopen)
             refresh(manager, port);
     }
+}
+
+static struct event *open_doorbell(struct port_manager *manager, struct event_base *loop,
+                                   event_callback_fn on_rung, struct error *error)
+{
+    int doorbell = doorbell_open(error);
+    struct event *rung;
+
+    if (doorbell < 0)
+        return NULL;
+    rung = memory_checked(event_new(loop, doorbell, EV_READ | EV_PERSIST, on_rung, manager));
+    event_add(rung, NULL);
+    return rung;
+}
+
+static void close_doorbell(struct event *rung)
+{
+    int doorbell;
+
+    if (!rung)
+        return;
+    doorbell = event_get_fd(rung);
+    event_free(rung);
+    close(doorbell);
+}
+
+static bool start_watching(struct port_manager *manager, struct event_base *loop, struct error *error)
+{
+    return (manager->device_gone = open_doorbell(manager, loop, on_device_gone, error)) &&
+           (manager->news = open_doorbell(manager, loop, on_news, error)) &&
+           (manager->links = link_monitor_open(loop, on_link_change, manager, error)) &&
+           (manager->liveness = port_liveness_create(manager->fabric->tables, manager->watcher,
+                                                     event_get_fd(manager->news), error)) &&
+           (manager->carrier = carrier_watch_start(error));
 }
 
 struct port_manager *port_manager_create(struct event_base *loop, struct fabric *fabric,
                                          struct pipeline **pipelines,
                                          const struct port_manager_settings *settings, struct error *error)
 {
-    int doorbell = doorbell_open(error);
-    struct port_manager *manager;
+    struct port_manager *manager = memory_zeroed(sizeof *manager);
 
-    if (doorbell < 0)
-        return NULL;
-    manager = memory_zeroed(sizeof *manager);
     manager->fabric = fabric;
     manager->control_pipeline = pipelines[workers_needed(settings->polling_cpus)];
-    manager->doorbell = doorbell;
-    manager->dpdk = (struct dpdk_settings){fabric->pool, workers_needed(settings->polling_cpus),
-                                           settings->dpdk_mtu, doorbell, settings->wants_marks};
     manager->watcher = settings->watcher;
     manager->periodic_check = memory_checked(evtimer_new(loop, on_periodic_check, manager));
-    manager->on_doorbell =
-        memory_checked(event_new(loop, doorbell, EV_READ | EV_PERSIST, on_doorbell, manager));
-    event_add(manager->on_doorbell, NULL);
     fabric->ports->all = memory_aligned(sizeof(struct port_list));
-    manager->links = link_monitor_open(loop, on_link_change, manager, error);
-    if (manager->links)
-        manager->workers = workers_create(settings->polling_cpus, pipelines, doorbell, error);
-    if (manager->workers)
-        return manager;
-    port_manager_destroy(manager);
-    return NULL;
+    if (start_watching(manager, loop, error))
+        manager->workers =
+            workers_create(settings->polling_cpus, pipelines, event_get_fd(manager->device_gone), error);
+    if (!manager->workers) {
+        port_manager_destroy(manager);
+        return NULL;
+    }
+    manager->dpdk =
+        (struct dpdk_settings){fabric->pool, workers_needed(settings->polling_cpus), settings->dpdk_mtu,
+                               carrier_watch_doorbell(manager->carrier), settings->wants_marks};
+    return manager;
 }
 
 static void destroy_port(struct port_manager *manager, struct switch_port *port)
@@ -278,37 +317,51 @@ static void destroy_port(struct port_manager *manager, struct switch_port *port)
         close_device(manager, port);
     if (manager->agents)
         port_agents_remove(manager->agents, port);
+    port_liveness_remove(port);
     switch_port_add_statistics(port, &manager->departed);
     switch_port_destroy(port);
 }
 
 void port_manager_destroy(struct port_manager *manager)
 {
+    for (unsigned i = 0; manager->agents && i < all_ports(manager)->count; i++)
+        port_agents_shut_down_bfd(manager->agents, switch_port_of(all_ports(manager)->ports[i]));
     if (manager->workers)
         workers_stop(manager->workers);
-    if (manager->agents)
+    if (manager->carrier)
+        carrier_watch_stop(manager->carrier);
+    if (manager->agents) {
+        port_liveness_set_agent(manager->liveness, NULL);
         port_agents_stop(manager->agents);
+    }
     manager->agents = NULL;
     for (unsigned i = 0; i < all_ports(manager)->count; i++)
         destroy_port(manager, switch_port_of(all_ports(manager)->ports[i]));
     free(manager->fabric->ports->all);
     if (manager->workers)
         workers_destroy(manager->workers);
+    if (manager->carrier)
+        carrier_watch_destroy(manager->carrier);
+    if (manager->liveness)
+        port_liveness_destroy(manager->liveness);
     if (manager->links)
         link_monitor_close(manager->links);
     event_free(manager->periodic_check);
-    event_free(manager->on_doorbell);
-    close(manager->doorbell);
+    close_doorbell(manager->news);
+    close_doorbell(manager->device_gone);
     free(manager);
 }
 
 struct agent *port_manager_start_agent(struct port_manager *manager, const struct agent_options *options,
                                        uint64_t dpid, struct error *error)
 {
-    manager->agents = port_agents_start(manager->fabric, options, dpid, manager->doorbell, error);
-    for (unsigned i = 0; manager->agents && i < all_ports(manager)->count; i++)
+    manager->agents = port_agents_start(manager->fabric, options, dpid, error);
+    if (!manager->agents)
+        return NULL;
+    port_liveness_set_agent(manager->liveness, port_agents_agent(manager->agents));
+    for (unsigned i = 0; i < all_ports(manager)->count; i++)
         update_state(manager, switch_port_of(all_ports(manager)->ports[i]));
-    return manager->agents ? port_agents_agent(manager->agents) : NULL;
+    return port_agents_agent(manager->agents);
 }
 
 void port_manager_set_hddp(struct port_manager *manager, bool runs_hddp)
@@ -345,11 +398,15 @@ static void publish_port(struct port_map *map, struct port *port)
 
 bool port_manager_add(struct port_manager *manager, const struct port_spec *spec, struct error *error)
 {
-    struct switch_port *port = switch_port_create(spec, manager->workers);
+    struct switch_port *port;
 
+    if (!memory_budget_can_spare(ROOM_FOR_PORT))
+        return ERROR_SET(error, "memory is short for port %u; delete rules, or raise the limit",
+                         spec->number);
+    port = switch_port_create(spec, manager->workers);
     port->first_worker = all_ports(manager)->count;
-    port->watcher = manager->watcher;
-    set_link_works(manager, port, false); /* the agents claim their frames before any arrives */
+    port_liveness_add(manager->liveness, port);
+    update_followers(manager, port); /* the agents claim their frames before any arrives */
     if (!open_device(manager, port, error)) {
         destroy_port(manager, port);
         if (spec->number == PORT_LOCAL)
@@ -359,7 +416,6 @@ bool port_manager_add(struct port_manager *manager, const struct port_spec *spec
     update_state(manager, port);
     publish_port(manager->fabric->ports, &port->port);
     note_liveness_change(manager);
-    schedule_check(manager, port);
     announce(manager, port, PORT_ADDED);
     return true;
 }
@@ -370,6 +426,8 @@ void port_manager_remove(struct port_manager *manager, struct switch_port *port)
     struct port_list *old = map->all;
     struct port_list *updated = memory_aligned(sizeof *updated + old->count * sizeof(struct port *));
 
+    if (manager->agents)
+        port_agents_shut_down_bfd(manager->agents, port);
     for (unsigned i = 0; i < old->count; i++) {
         if (old->ports[i] != &port->port)
             updated->ports[updated->count++] = old->ports[i];
@@ -408,6 +466,9 @@ bool port_manager_configure(struct port_manager *manager, struct switch_port *po
             return false;
     }
     PUBLISH(&port->port.config, updated);
+    if (mask & PORT_CONFIG_DOWN && port->device)
+        carrier_watch_check(manager->carrier, port);
+    port_liveness_set_fault(port, PORT_FAULT_SET_DOWN, !up);
     if (update_state(manager, port) || updated != old)
         announce(manager, port, PORT_CHANGED);
     return true;

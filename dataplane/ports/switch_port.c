@@ -178,7 +178,7 @@ struct switch_port *switch_port_create(const struct port_spec *spec, struct work
     port->workers = workers;
     port->spec = *spec;
     port->created_ns = clock_now_ns();
-    port->faults = PORT_FAULT_LINK;
+    port->faults = PORT_FAULT_CARRIER;
     STAILQ_INIT(&port->agent_traffic.unsent);
     port->port.number = spec->number;
     port->port.transmit = transmit;
@@ -196,7 +196,7 @@ void switch_port_destroy(struct switch_port *port)
     free(port);
 }
 
-void switch_port_set_fault(struct switch_port *port, enum port_fault fault, bool is_present,
+bool switch_port_set_fault(struct switch_port *port, enum port_fault fault, bool is_present,
                            struct tables *tables)
 {
     unsigned old =
@@ -204,17 +204,18 @@ void switch_port_set_fault(struct switch_port *port, enum port_fault fault, bool
     unsigned faults;
 
     if (is_present == ((old & fault) != 0))
-        return;
+        return false;
+    if (is_present && fault & PORT_FAULTS_OF_LINK)
+        port->link_has_failed = true;
     port->n_failures += old == 0;
-    /* Again if the other thread has come in between. */
+    /* Again if another thread has come in between. */
     do {
         faults = port->faults;
         port->port.live = faults == 0;
-        if (port->watcher)
-            port->watcher->on_liveness(port->watcher, port->port.number, faults == 0);
     } while (faults != port->faults);
     /* Cached paths have chosen their buckets by the ports that were live. */
     version_advance(&tables->version);
+    return true;
 }
 
 static void count_intake_losses(struct port_lane *lane, struct intake *intake, struct pipeline *pipeline)

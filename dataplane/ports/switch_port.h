@@ -17,9 +17,12 @@ struct port_state {
 
 /* A port is live while it has none. */
 enum port_fault {
-    PORT_FAULT_LINK = 1 << 0, /* no carrier, or set down */
-    PORT_FAULT_BFD = 1 << 1,
+    PORT_FAULT_CARRIER = 1 << 0,  /* by the carrier thread */
+    PORT_FAULT_SET_DOWN = 1 << 1, /* by the control thread */
+    PORT_FAULT_BFD = 1 << 2,      /* by the agent's thread */
 };
+
+#define PORT_FAULTS_OF_LINK (PORT_FAULT_CARRIER | PORT_FAULT_SET_DOWN)
 
 struct switch_port;
 
@@ -29,7 +32,7 @@ struct port_watcher {
      * has left the port is still open. */
     void (*on_change)(struct port_watcher *watcher, struct switch_port *port);
 
-    /* In whichever thread has changed it, and last with the final value. */
+    /* In one thread at a time, which need not be the control thread, and last with the final value. */
     void (*on_liveness)(struct port_watcher *watcher, uint16_t number, bool is_live);
 };
 
@@ -47,11 +50,17 @@ struct switch_port {
 
     _Alignas(CACHE_LINE) struct port_spec spec;
     struct port_agents *agents;
-    struct port_watcher *watcher; /* or NULL */
-    struct total offloaded_in;    /* the parts of its counts that no thread has seen */
+    struct port_liveness *liveness;
+    LIST_ENTRY(switch_port) watched;
+    struct total offloaded_in; /* the parts of its counts that no thread has seen */
     struct total offloaded_out;
     atomic_uint faults;
+    atomic_bool has_news; /* for the control thread */
+    atomic_bool has_news_for_watcher;
+    atomic_bool link_has_failed; /* since the agent last looked */
+    _Atomic uint32_t dpdk_speed_mbps;
     struct port_state state;
+    uint64_t n_failures_seen;            /* by the control thread */
     struct device_losses earlier_losses; /* of devices that have gone */
     uint64_t created_ns;
     _Atomic uint64_t n_failures; /* times that it has ceased to be live */
@@ -77,8 +86,8 @@ struct switch_port *switch_port_create(const struct port_spec *spec, struct work
 /* Its device must be gone. */
 void switch_port_destroy(struct switch_port *port);
 
-/* For the control thread and the agent's, each with its own fault. */
-void switch_port_set_fault(struct switch_port *port, enum port_fault fault, bool is_present,
+/* Tells only the forwarding threads; see port_liveness.h. True if it was a change. */
+bool switch_port_set_fault(struct switch_port *port, enum port_fault fault, bool is_present,
                            struct tables *tables);
 
 /* Runs a burst from one of the device's queues through the pipeline, and returns its size. */

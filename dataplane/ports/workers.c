@@ -16,6 +16,7 @@
 
 #define INBOX_SIZE 1024
 #define MAX_EVENTS 64
+#define FLUSH_PAUSE_US 100
 #define DOORBELL 0 /* as a port number in an event */
 
 /* Between polls of DPDK devices, idle descriptors get one system call this often. A worker with a CPU of its
@@ -424,4 +425,13 @@ void workers_send_first(struct workers *workers, struct agent_frame *frame)
         free(frame);
     else if (first->cpu < 0)
         eventfd_write(first->doorbell, 1);
+}
+
+void workers_flush_agent_frames(const struct workers *workers)
+{
+    if (workers->n_started == 0)
+        return;
+    while (!rte_ring_empty(workers->workers[0].from_agent))
+        rte_delay_us_sleep(FLUSH_PAUSE_US);
+    rcu_synchronize();
 }

@@ -44,3 +44,6 @@ unsigned workers_pass(struct workers *workers, unsigned worker, uint16_t port, s
 /* For the agent's thread. Takes over the frame, which worker 0 sends past the port's queues and
  * configuration. */
 void workers_send_first(struct workers *workers, struct agent_frame *frame);
+
+/* For the control thread. Returns once worker 0 has offered those frames to their devices. */
+void workers_flush_agent_frames(const struct workers *workers);

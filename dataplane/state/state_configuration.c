@@ -1,6 +1,7 @@
 #include "state/state_configuration.h"
 
 #include "openflow/table_features.h"
+#include "pipeline/port_filter.h"
 #include "runtime/log.h"
 #include "state/state_format.h"
 
@@ -79,7 +80,8 @@ static void apply_ports(struct reader entries, struct datapath *datapath)
     while (entries.left > 0) {
         struct port *port = port_map_find(datapath->fabric.ports, read_u16(&entries));
         const char *name = (const char *)read_bytes(&entries, OFP_MAX_PORT_NAME_LEN);
-        uint32_t config = read_u32(&entries) & PORT_CONFIG_ALL_1_0;
+        uint32_t config =
+            read_u32(&entries) & (PORT_CONFIG_ALL_1_0 | PORT_CONFIG_NO_RECEIVE_STP | PORT_CONFIG_SPARES_STP);
         struct error error;
 
         if (port && name && strncmp(switch_port_of(port)->spec.name, name, OFP_MAX_PORT_NAME_LEN) == 0 &&

@@ -14,6 +14,8 @@
 
 #define NAME "state"
 #define DRAFT_NAME "state.new"
+#define LEAST_ALLOCATION 1024             /* file systems allocate in multiples of this */
+#define DRAFT_SYNC_SIZE ((size_t)2 << 20) /* so that no one sync keeps the next append waiting for long */
 
 static void sync_parent(int folder)
 {
@@ -70,7 +72,7 @@ static bool read_whole(struct state_file *file, uint8_t **contents)
 
 bool state_file_open(struct state_file *file, const char *folder, uint8_t **contents, struct error *error)
 {
-    *file = (struct state_file){memory_format("%s/" NAME, folder), -1, -1};
+    *file = (struct state_file){memory_format("%s/" NAME, folder), .folder = -1, .fd = -1, .draft = -1};
     *contents = NULL;
     if (!open_folder(file, folder, error))
         return false;
@@ -81,23 +83,59 @@ bool state_file_open(struct state_file *file, const char *folder, uint8_t **cont
                      strerror(errno));
 }
 
-static void let_go(struct state_file *file)
-{
-    if (file->fd >= 0)
-        close(file->fd);
-    file->fd = -1;
-}
-
 void state_file_close(struct state_file *file)
 {
-    let_go(file);
+    state_file_drop_draft(file);
+    if (file->fd >= 0)
+        close(file->fd);
     if (file->folder >= 0)
         close(file->folder);
     free(file->path);
 }
 
-bool state_file_set_aside(struct state_file *file, char **name, struct error *error)
+/* Truncating a file frees what is allocated beyond its end, even if its size stays the same. */
+static void release_reserve(struct state_file *file)
 {
+    struct stat status;
+
+    if (fstat(file->fd, &status) == 0 && ftruncate(file->fd, status.st_size) == 0)
+        file->allocated = 0;
+}
+
+static bool allocate(int fd, size_t start, size_t end)
+{
+    return TEMP_FAILURE_RETRY(fallocate(fd, FALLOC_FL_KEEP_SIZE, (off_t)start, (off_t)(end - start))) == 0;
+}
+
+/* Up to where the file has room of its own, from an earlier run or from an allocation that got only part. */
+static size_t measure_allocated(const struct state_file *file)
+{
+    struct stat status;
+
+    return fstat(file->fd, &status) == 0 ? MAX(status.st_blocks * S_BLKSIZE - status.st_blksize, 0) : 0;
+}
+
+void state_file_reserve(struct state_file *file, size_t size)
+{
+    size_t start = MAX(file->size, file->allocated);
+    size_t end = MAX(file->size + size, file->allocated ? 0 : measure_allocated(file));
+
+    if (file->is_sealed || end <= start)
+        return;
+    if (howmany(end, LEAST_ALLOCATION) == howmany(file->allocated, LEAST_ALLOCATION) ||
+        allocate(file->fd, start, end))
+        file->allocated = end;
+    else
+        file->allocated = MAX(file->allocated, measure_allocated(file));
+}
+
+bool state_file_set_aside(struct state_file *file, size_t sound_size, char **name, struct error *error)
+{
+    *name = NULL;
+    if (state_file_room(file) < file->size && ftruncate(file->fd, (off_t)sound_size) == 0) {
+        file->size = sound_size;
+        return true;
+    }
     for (unsigned serial = 1;; serial++) {
         *name = memory_format(NAME ".torn.%u", serial);
         if (linkat(file->folder, NAME, file->folder, *name, 0) == 0)
@@ -108,7 +146,23 @@ bool state_file_set_aside(struct state_file *file, char **name, struct error *er
                              file->path, *name, strerror(errno));
         free(*name);
     }
-    let_go(file);
+    release_reserve(file);
+    file->size = sound_size;
+    file->is_sealed = true;
+    return true;
+}
+
+bool state_file_read(const struct state_file *file, size_t offset, uint8_t *bytes, size_t size,
+                     struct error *error)
+{
+    for (size_t done = 0; done < size;) {
+        ssize_t got = TEMP_FAILURE_RETRY(pread(file->fd, bytes + done, size - done, (off_t)(offset + done)));
+
+        if (got <= 0)
+            return ERROR_SET(error, "cannot read %s: %s; check its disk", file->path,
+                             got < 0 ? strerror(errno) : "it has been cut short");
+        done += got;
+    }
     return true;
 }
 
@@ -124,13 +178,19 @@ static bool write_at(int fd, const uint8_t *bytes, size_t size, size_t offset)
     return true;
 }
 
-static bool write_block(int fd, const struct writer *records, size_t offset)
+static bool write_block(int fd, const struct state_changes *changes, size_t offset)
 {
     uint8_t header[STATE_BLOCK_HEADER_SIZE];
+    bool good;
 
-    state_format_write_block_header(header, records->bytes, records->size);
-    return write_at(fd, header, sizeof header, offset) &&
-           write_at(fd, records->bytes, records->size, offset + sizeof header);
+    state_changes_write_block_header(changes, header);
+    good = write_at(fd, header, sizeof header, offset);
+    offset += sizeof header;
+    for (const struct state_chunk *chunk = changes->first; good && chunk; chunk = chunk->next) {
+        good = write_at(fd, chunk->records.bytes, chunk->records.size, offset);
+        offset += chunk->records.size;
+    }
+    return good;
 }
 
 static bool vouch_for(int fd, size_t size)
@@ -141,48 +201,96 @@ static bool vouch_for(int fd, size_t size)
     return write_at(fd, header, sizeof header, 0);
 }
 
+static bool is_out_of_room(void)
+{
+    return errno == ENOSPC || errno == EDQUOT;
+}
+
 static bool describe_failure(const struct state_file *file, struct error *error)
 {
     return ERROR_SET(error, "cannot write %s: %s; %s", file->path, strerror(errno),
-                     errno == ENOSPC || errno == EDQUOT || errno == EFBIG ? "make room" : "check its disk");
+                     is_out_of_room() || errno == EFBIG ? "make room" : "check its disk");
 }
 
 /* The header must not reach the disk before the block. If it never does, the block counts all the same. */
-bool state_file_append(struct state_file *file, const struct writer *records, struct error *error)
+bool state_file_append(struct state_file *file, const struct state_changes *changes, struct error *error)
 {
-    size_t size = file->size + STATE_BLOCK_HEADER_SIZE + records->size;
+    size_t size = file->size + STATE_BLOCK_HEADER_SIZE + changes->size;
 
-    if (write_block(file->fd, records, file->size) && fdatasync(file->fd) == 0 && vouch_for(file->fd, size)) {
+    if (write_block(file->fd, changes, file->size) && fdatasync(file->fd) == 0 && vouch_for(file->fd, size)) {
         file->size = size;
         return true;
     }
     describe_failure(file, error);
-    if (ftruncate(file->fd, (off_t)file->size) != 0)
-        let_go(file);
+    file->is_sealed = ftruncate(file->fd, (off_t)file->size) != 0;
+    file->allocated = 0;
     return false;
 }
 
-bool state_file_replace(struct state_file *file, const struct writer *records, struct error *error)
+/* A file system that cannot allocate ahead passes. Its writes will tell. */
+static bool allocate_draft(struct state_file *file, size_t size)
 {
-    size_t size = STATE_HEADER_SIZE + STATE_BLOCK_HEADER_SIZE + records->size;
-    int draft = openat(file->folder, DRAFT_NAME, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
+    uint64_t room = state_file_room(file);
 
-    if (draft < 0 || !vouch_for(draft, size) || !write_block(draft, records, STATE_HEADER_SIZE) ||
-        fsync(draft) != 0 || renameat(file->folder, DRAFT_NAME, file->folder, NAME) != 0) {
-        describe_failure(file, error);
-        unlinkat(file->folder, DRAFT_NAME, 0);
-        if (draft >= 0)
-            close(draft);
+    if (size > room && size - room > state_file_reserved(file)) {
+        errno = ENOSPC;
         return false;
     }
-    let_go(file);
-    file->fd = draft;
-    file->size = size;
-    if (fsync(file->folder) == 0)
+    if (allocate(file->draft, 0, size) || !is_out_of_room())
         return true;
-    describe_failure(file, error);
-    let_go(file); /* after a crash the name might be the old file's */
-    return false;
+    if (state_file_reserved(file) == 0)
+        return false;
+    release_reserve(file);
+    file->has_lent_reserve = true;
+    return allocate(file->draft, 0, size);
+}
+
+bool state_file_start_draft(struct state_file *file, size_t size, struct error *error)
+{
+    file->draft = openat(file->folder, DRAFT_NAME, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
+    file->draft_size = STATE_HEADER_SIZE;
+    return (file->draft >= 0 && allocate_draft(file, STATE_HEADER_SIZE + size)) ||
+           describe_failure(file, error);
+}
+
+bool state_file_write_draft(struct state_file *file, const uint8_t *bytes, size_t size, struct error *error)
+{
+    size_t start = file->draft_size;
+
+    file->draft_size += size;
+    return (write_at(file->draft, bytes, size, start) &&
+            (start / DRAFT_SYNC_SIZE == file->draft_size / DRAFT_SYNC_SIZE || fdatasync(file->draft) == 0)) ||
+           describe_failure(file, error);
+}
+
+bool state_file_adopt_draft(struct state_file *file, struct error *error)
+{
+    int old = file->fd;
+
+    if (!vouch_for(file->draft, file->draft_size) || fsync(file->draft) != 0 ||
+        renameat(file->folder, DRAFT_NAME, file->folder, NAME) != 0)
+        return describe_failure(file, error);
+    file->fd = file->draft;
+    file->size = file->draft_size;
+    file->allocated = 0;
+    file->draft = -1;
+    file->has_lent_reserve = false;
+    file->is_sealed = fsync(file->folder) != 0; /* after a crash the name might be the old file's */
+    if (file->is_sealed)
+        describe_failure(file, error);
+    if (old >= 0)
+        close(old);
+    return !file->is_sealed;
+}
+
+void state_file_drop_draft(struct state_file *file)
+{
+    if (file->draft >= 0) {
+        unlinkat(file->folder, DRAFT_NAME, 0);
+        close(file->draft);
+    }
+    file->draft = -1;
+    file->has_lent_reserve = false;
 }
 
 uint64_t state_file_room(const struct state_file *file)

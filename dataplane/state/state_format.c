@@ -25,19 +25,33 @@ void state_format_write_header(uint8_t header[STATE_HEADER_SIZE], uint64_t vouch
     seal(header, STATE_HEADER_SIZE);
 }
 
-void state_format_write_block_header(uint8_t header[STATE_BLOCK_HEADER_SIZE], const uint8_t *records,
-                                     size_t size)
+void state_format_extend_block(struct state_block *block, const uint8_t *records, size_t size)
 {
-    store_be64(header, size);
-    store_be32(header + 8, crc32_z(0, records, size));
+    if (size > 0)
+        block->checksum = crc32_z(block->checksum, records, size);
+    block->size += size;
+}
+
+void state_format_write_block_header(uint8_t header[STATE_BLOCK_HEADER_SIZE], struct state_block block)
+{
+    store_be64(header, block.size);
+    store_be32(header + 8, block.checksum);
     seal(header, STATE_BLOCK_HEADER_SIZE);
 }
 
-static bool is_sound_block(const uint8_t *block, size_t left)
+bool state_format_read_block_header(const uint8_t header[STATE_BLOCK_HEADER_SIZE], struct state_block *block)
 {
-    return left >= STATE_BLOCK_HEADER_SIZE && is_sealed(block, STATE_BLOCK_HEADER_SIZE) &&
-           load_be64(block) <= left - STATE_BLOCK_HEADER_SIZE &&
-           load_be32(block + 8) == crc32_z(0, block + STATE_BLOCK_HEADER_SIZE, load_be64(block));
+    *block = (struct state_block){load_be64(header), load_be32(header + 8)};
+    return is_sealed(header, STATE_BLOCK_HEADER_SIZE);
+}
+
+static bool is_sound_block(const uint8_t *start, size_t left)
+{
+    struct state_block block;
+
+    return left >= STATE_BLOCK_HEADER_SIZE && state_format_read_block_header(start, &block) &&
+           block.size <= left - STATE_BLOCK_HEADER_SIZE &&
+           block.checksum == crc32_z(0, start + STATE_BLOCK_HEADER_SIZE, block.size);
 }
 
 bool state_format_check(const uint8_t *file, size_t size, size_t *sound, struct error *error)

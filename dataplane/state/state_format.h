@@ -9,6 +9,8 @@
 #define STATE_VERSION 1
 #define STATE_HEADER_SIZE 24
 #define STATE_BLOCK_HEADER_SIZE 16
+#define STATE_ID_RECORD_SIZE 5 /* of one that deletes a group or a meter */
+#define STATE_EMPTY_GROUP_SIZE 8
 
 enum state_record {
     STATE_FLOW = 1,
@@ -24,8 +26,18 @@ enum state_record {
 
 /* `vouched` is the size of the file's part that is known to have been written whole. */
 void state_format_write_header(uint8_t header[STATE_HEADER_SIZE], uint64_t vouched);
-void state_format_write_block_header(uint8_t header[STATE_BLOCK_HEADER_SIZE], const uint8_t *records,
-                                     size_t size);
+
+struct state_block {
+    uint64_t size; /* of its records */
+    uint32_t checksum;
+};
+
+/* Adds records to a block's size and checksum, which start at zero. */
+void state_format_extend_block(struct state_block *block, const uint8_t *records, size_t size);
+void state_format_write_block_header(uint8_t header[STATE_BLOCK_HEADER_SIZE], struct state_block block);
+
+/* False if it is damaged. */
+bool state_format_read_block_header(const uint8_t header[STATE_BLOCK_HEADER_SIZE], struct state_block *block);
 
 /* `sound` gets the size without a torn end. Any other fault is an error. */
 bool state_format_check(const uint8_t *file, size_t size, size_t *sound, struct error *error);

@@ -2,8 +2,6 @@
 
 #include "openflow/match_codec.h"
 #include "runtime/clock.h"
-#include "state/state_configuration.h"
-#include "state/state_format.h"
 
 static void write_field(struct writer *writer, enum field_id id, const uint8_t *value, const uint8_t *mask)
 {
@@ -13,14 +11,13 @@ static void write_field(struct writer *writer, enum field_id id, const uint8_t *
         write_bytes(writer, mask, fields[id].size);
 }
 
-static void write_place(struct writer *writer, enum state_record kind, const struct flow *flow)
+static void write_place(struct writer *writer, const struct flow *flow)
 {
     uint8_t value[FIELD_MAX_SIZE];
     uint8_t mask[FIELD_MAX_SIZE];
     struct match match;
     size_t count_at;
 
-    write_u8(writer, kind);
     write_u8(writer, flow->table);
     write_u16(writer, rule_priority(flow_rule(flow)));
     count_at = writer->size;
@@ -72,12 +69,16 @@ static void write_actions(struct writer *writer, struct action_list list)
         write_action(writer, &list.items[i]);
 }
 
-void state_records_write_flow(struct writer *writer, const struct flow *flow)
+size_t state_records_write_flow(struct writer *writer, const struct flow *flow)
 {
     const struct instructions *instructions = &flow_program(flow)->instructions;
     uint64_t age_ns = clock_now_ns() - flow->created_ns;
+    size_t start = writer->size;
+    size_t gone_size;
 
-    write_place(writer, STATE_FLOW, flow);
+    write_u8(writer, STATE_FLOW);
+    write_place(writer, flow);
+    gone_size = writer->size - start;
     write_u64(writer, flow_rule(flow)->cookie);
     write_u8(writer, flow->flags);
     write_u16(writer, flow->importance);
@@ -96,11 +97,13 @@ void state_records_write_flow(struct writer *writer, const struct flow *flow)
     write_actions(writer, instructions->apply);
     if (instructions->effects & EFFECT_WRITE)
         write_actions(writer, instructions->write);
+    return gone_size;
 }
 
-void state_records_write_flow_gone(struct writer *writer, const struct flow *flow)
+void state_records_make_flow_gone(struct writer *record, size_t gone_size)
 {
-    write_place(writer, STATE_FLOW_GONE, flow);
+    record->bytes[0] = STATE_FLOW_GONE;
+    record->size = gone_size;
 }
 
 static void start_group(struct writer *writer, uint32_t id, enum group_type type, unsigned n_buckets)
@@ -109,6 +112,11 @@ static void start_group(struct writer *writer, uint32_t id, enum group_type type
     write_u32(writer, id);
     write_u8(writer, type);
     write_u16(writer, n_buckets);
+}
+
+void state_records_write_empty_group(struct writer *writer, uint32_t id)
+{
+    start_group(writer, id, GROUP_ALL, 0);
 }
 
 void state_records_write_group(struct writer *writer, const struct group *group)
@@ -141,32 +149,8 @@ void state_records_write_meter(struct writer *writer, const struct meter *meter)
     }
 }
 
-static void visit_group(void *writer, const struct group *group)
+void state_records_write_gone(struct writer *writer, enum state_record kind, uint32_t id)
 {
-    state_records_write_group(writer, group);
-}
-
-void state_records_write_all(struct writer *writer, const struct switch_state *state)
-{
-    struct tables *tables = state->datapath->fabric.tables;
-    const struct group *group;
-    const struct meter *meter;
-    const struct flow *flow;
-
-    state_configuration_write(writer, state);
-    TAILQ_FOREACH (meter, &tables->meters.in_order, siblings)
-        state_records_write_meter(writer, meter);
-    /* Empty at first, since a group may name a later one. */
-    TAILQ_FOREACH (group, &tables->groups.in_order, siblings)
-        start_group(writer, group->id, GROUP_ALL, 0);
-    group_table_visit(&tables->groups, visit_group, writer);
-    for (unsigned table = 0; table < N_TABLES; table++) {
-        TAILQ_FOREACH (flow, &tables->flow_tables[table].flows, siblings)
-            state_records_write_flow(writer, flow);
-    }
-}
-
-size_t state_records_count_all(const struct tables *tables)
-{
-    return 1 + tables->meters.by_id.count + 2 * tables->groups.by_id.count + tables_count_flows(tables);
+    write_u8(writer, kind);
+    write_u32(writer, id);
 }

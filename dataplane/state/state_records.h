@@ -2,20 +2,26 @@
  * version 1.0 and the text form can. */
 #pragma once
 
-#include "openflow/connection.h"
+#include "channel/wire.h"
+#include "state/state_format.h"
 #include "tables/flow.h"
 
 /* No record is longer than the first, plus the second for each action or bucket. */
 #define STATE_RECORD_MAX_SIZE 512
 #define STATE_RECORD_MAX_PART_SIZE 18
 
-void state_records_write_flow(struct writer *writer, const struct flow *flow);
-void state_records_write_flow_gone(struct writer *writer, const struct flow *flow);
+/* What a flow's record has besides its place and its actions. */
+#define STATE_RECORD_MAX_FLOW_SETTINGS_SIZE 49
+
+/* Returns the size of the record that would delete the flow. */
+size_t state_records_write_flow(struct writer *writer, const struct flow *flow);
+
+/* Turns a flow's record, which is all that the writer holds, into that one. */
+void state_records_make_flow_gone(struct writer *record, size_t gone_size);
+
 void state_records_write_group(struct writer *writer, const struct group *group);
+void state_records_write_empty_group(struct writer *writer, uint32_t id);
 void state_records_write_meter(struct writer *writer, const struct meter *meter);
 
-/* Records that bring an empty switch to this one's state. */
-void state_records_write_all(struct writer *writer, const struct switch_state *state);
-
-/* How many those are. */
-size_t state_records_count_all(const struct tables *tables);
+/* For a group or a meter. */
+void state_records_write_gone(struct writer *writer, enum state_record kind, uint32_t id);

@@ -2,10 +2,12 @@
 #pragma once
 
 #include "openflow/connection.h"
+#include "state/state_usage.h"
 
 struct state_replay_outcome {
     size_t sound_size; /* without a torn end */
-    size_t n_records;
+    uint64_t began_ns; /* by the calendar; flows that had expired by then are left out */
+    struct state_usage usage;
 };
 
 /* After a failure the switch must not be started. */

@@ -19,21 +19,13 @@ struct state_writer {
     pthread_t thread;
 };
 
-static void do_job(struct state_file *file, struct state_job *job)
-{
-    job->has_replaced = job->everything.size > 0 && state_file_replace(file, &job->everything, &job->error);
-    job->is_stored =
-        job->has_replaced ||
-        (file->fd >= 0 && (job->changes.size == 0 || state_file_append(file, &job->changes, &job->error)));
-}
-
 static void *run(void *context)
 {
     struct state_writer *writer = context;
 
     pthread_setname_np(pthread_self(), "state");
     while (TEMP_FAILURE_RETRY(sem_wait(&writer->has_job)) == 0 && writer->job) {
-        do_job(writer->file, writer->job);
+        state_job_run(writer->job, writer->file);
         sem_post(&writer->is_done);
         eventfd_write(writer->doorbell, 1);
     }

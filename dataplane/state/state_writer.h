@@ -4,17 +4,7 @@
 
 #include <event2/event.h>
 
-#include "state/state_file.h"
-
-struct state_job {
-    struct writer changes;    /* are appended if the file is not replaced */
-    struct writer everything; /* replaces the file, unless it is empty */
-
-    /* The outcome. */
-    bool has_replaced;
-    bool is_stored;
-    struct error error; /* of the last step that failed */
-};
+#include "state/state_job.h"
 
 struct state_writer;
 

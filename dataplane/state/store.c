@@ -5,50 +5,47 @@
 #include "runtime/log.h"
 #include "runtime/memory.h"
 #include "runtime/timer.h"
-#include "state/state_configuration.h"
-#include "state/state_format.h"
+#include "state/state_log.h"
 #include "state/state_records.h"
 #include "state/state_replay.h"
 #include "state/state_writer.h"
 
 #define GATHER_MS 100 /* for changes that nobody waits for */
 #define RETRY_MS 1000
-#define SPARE_ROOM ((size_t)256 << 10)    /* stays free for deletions, which are never refused */
 #define MAX_UNWRITTEN ((size_t)512 << 20) /* on a disk that hangs */
 #define LEAST_WASTE ((size_t)1 << 20)     /* that is worth a new file while there is room */
-#define REST_FACTOR 20                    /* after a failed new file, times what it took to prepare */
-
-struct progress {
-    uint64_t n_changes; /* ever; a change's ticket */
-    size_t waste;       /* about how many bytes later records have made useless */
-};
+#define LITTLE_ROOM ((size_t)256 << 10)
+#define REST_FACTOR 20 /* after a failed rewrite, times what it took */
 
 struct store {
     struct keeper keeper;
     struct switch_state *state;
+    struct state_log log;
     struct state_file file;
     struct state_writer *writer;
     struct event *timer;
     LIST_HEAD(, keeper_waiter) waiters;
-
-    struct writer unwritten;
-    bool has_new_configuration;
-    struct progress noted;
-    struct progress before_transaction;
-    size_t size_before_transaction;
+    bool is_closing;
 
     bool is_writing;
     struct state_job job;
-    struct progress in_job;
-    uint64_t rest_ns; /* that a failure to replace the file would call for */
-    uint64_t next_replacement_ns;
+    struct state_tally in_job;
+    size_t size_in_job;
+    uint64_t job_began_ns;
 
+    struct state_usage before_rewrite;
+    uint64_t rewrite_began_ns;
+    uint64_t next_rewrite_ns; /* after one has failed */
+
+    /* As the last job left them. */
     uint64_t n_stored;
     size_t file_size;
-    uint64_t room;
-    bool is_short; /* of room */
+    size_t reserved;
     bool has_failed;
     struct error failure;
+
+    uint64_t room; /* when it was last measured */
+    bool is_short; /* of room */
 };
 
 static struct store *store_of(struct keeper *keeper)
@@ -56,86 +53,151 @@ static struct store *store_of(struct keeper *keeper)
     return CONTAINER_OF(keeper, struct store, keeper);
 }
 
-static bool is_mostly_waste(const struct store *store)
+/* What is free on the disk, and what the file has reserved. */
+static uint64_t measure_room(const struct store *store)
 {
-    return store->noted.waste > (store->file_size + store->unwritten.size) / 2 &&
-           (store->has_failed || store->noted.waste > LEAST_WASTE ||
-            state_file_room(&store->file) < SPARE_ROOM + 4 * store->noted.waste);
+    return MIN(state_file_room(&store->file), INT64_MAX) + store->reserved;
+}
+
+/* For all that has been noted. */
+static uint64_t needed_room(const struct store *store)
+{
+    return store->size_in_job + store->log.unwritten.size + store->log.held.size +
+           state_usage_reserve(&store->log.noted.usage);
+}
+
+/* A failed rewrite is tried again after a rest, or once much has been deleted. */
+static bool is_resting(const struct store *store, size_t new_size)
+{
+    return clock_now_ns() < store->next_rewrite_ns &&
+           new_size > state_usage_file_size(&store->before_rewrite) / 8 * 7;
+}
+
+/* With little room, the rewrite comes before the barrier's reply, so that the next addition finds the room.
+ */
+static enum state_urgency choose_urgency(const struct store *store)
+{
+    size_t new_size = state_usage_file_size(&store->log.committed.usage);
+    size_t old_size = store->file_size + store->log.unwritten.size;
+    size_t waste = old_size - MIN(new_size, old_size);
+    bool is_mostly_waste = waste > old_size / 2;
+    uint64_t room;
+
+    if (store->is_closing)
+        return STATE_REWRITE_IF_APPEND_FAILS;
+    if (!store->job.rewrite && (waste <= old_size / 8 || is_resting(store, new_size)))
+        return STATE_KEEP_FILE;
+    room = measure_room(store);
+    if (is_mostly_waste && room < needed_room(store) + LITTLE_ROOM + 2 * waste)
+        return STATE_REWRITE_NOW;
+    if (store->job.rewrite || (is_mostly_waste && waste > LEAST_WASTE))
+        return STATE_REWRITE_IN_STEPS;
+    /* Waiting for more waste would leave no room for the new file. */
+    if (room > new_size && room < needed_room(store) + new_size)
+        return STATE_REWRITE_NOW;
+    return STATE_REWRITE_IF_APPEND_FAILS;
+}
+
+static bool has_unstored_changes(const struct store *store)
+{
+    return store->n_stored < store->log.committed.n_changes;
 }
 
 static void start_job(struct store *store)
 {
-    uint64_t now_ns = clock_now_ns();
-    bool replaces;
+    struct state_job *job = &store->job;
 
     if (store->is_writing)
         return;
-    replaces = store->file.fd < 0 || (is_mostly_waste(store) && now_ns >= store->next_replacement_ns);
-    if (!replaces && store->n_stored == store->noted.n_changes)
+    job->urgency = choose_urgency(store);
+    if (job->urgency < STATE_REWRITE_IN_STEPS && !has_unstored_changes(store) && !store->has_failed &&
+        (!store->file.is_sealed || store->is_closing))
         return;
-    if (store->has_new_configuration) {
-        size_t start = store->unwritten.size;
-
-        state_configuration_write(&store->unwritten, store->state);
-        store->noted.waste += store->unwritten.size - start;
-        store->has_new_configuration = false;
-    }
-    store->job = (struct state_job){store->unwritten};
-    store->unwritten = (struct writer){0};
-    if (replaces)
-        state_records_write_all(&store->job.everything, store->state);
-    store->rest_ns = MAX(RETRY_MS * NS_PER_MS, REST_FACTOR * (clock_now_ns() - now_ns));
-    store->in_job = store->noted;
+    job->changes = state_log_take(&store->log);
+    job->reserve = state_usage_reserve(&store->log.committed.usage);
+    store->in_job = store->log.committed;
+    store->size_in_job = job->changes.size;
+    store->job_began_ns = clock_now_ns();
     store->is_writing = true;
-    state_writer_begin(store->writer, &store->job);
+    state_writer_begin(store->writer, job);
+}
+
+static void note_rewrite(struct store *store, const struct state_job_outcome *outcome)
+{
+    uint64_t now_ns = clock_now_ns();
+
+    if (outcome->has_started_rewrite) {
+        store->before_rewrite = store->in_job.usage;
+        store->rewrite_began_ns = store->job_began_ns;
+    }
+    if (outcome->has_rewritten) {
+        state_usage_correct(&store->log.committed.usage, &store->before_rewrite, outcome->sizes);
+        state_usage_correct(&store->log.noted.usage, &store->before_rewrite, outcome->sizes);
+        store->job.restored_ns = 0;
+        store->next_rewrite_ns = 0;
+    } else if (outcome->has_failed_to_rewrite) {
+        store->next_rewrite_ns =
+            now_ns + MAX(RETRY_MS * NS_PER_MS, REST_FACTOR * (now_ns - store->rewrite_began_ns));
+        if (outcome->is_stored)
+            LOG_WARNING("the state file cannot be made smaller: %s", outcome->error.text);
+    }
+}
+
+static void note_file(struct store *store)
+{
+    store->file_size = store->file.size;
+    store->reserved = state_file_reserved(&store->file);
+    store->room = 0;
 }
 
 static void note_outcome(struct store *store)
 {
-    struct state_job *job = &store->job;
+    const struct state_job_outcome *outcome = &store->job.outcome;
 
-    if (job->has_replaced)
-        store->noted.waste -= store->in_job.waste;
-    else if (job->everything.size > 0)
-        store->next_replacement_ns = clock_now_ns() + store->rest_ns;
-    if (job->is_stored) {
+    note_rewrite(store, outcome);
+    note_file(store);
+    if (outcome->is_stored) {
         store->n_stored = store->in_job.n_changes;
         if (store->has_failed)
             LOG_INFO("%s is up to date again", store->file.path);
-        else if (job->everything.size > 0 && !job->has_replaced)
-            LOG_WARNING("the state file cannot be made smaller: %s", job->error.text);
     } else {
-        if (store->unwritten.size > 0)
-            write_bytes(&job->changes, store->unwritten.bytes, store->unwritten.size);
-        SWAP(job->changes, store->unwritten);
-        store->failure = job->error;
+        state_log_put_back(&store->log, &store->job.changes);
+        store->failure = outcome->error;
         if (!store->has_failed)
-            LOG_ERROR("%s (until then, barriers fail and nothing can be added)", job->error.text);
+            LOG_ERROR("%s (until then, barriers fail and nothing can be added)", outcome->error.text);
     }
-    store->has_failed = !job->is_stored;
-    store->file_size = store->file.size;
+    store->has_failed = !outcome->is_stored;
+    store->size_in_job = 0;
     store->is_writing = false;
-    /* NOLINTBEGIN(clang-analyzer-unix.Malloc): through store_of(), it misses that the job is cleared. */
-    free(job->changes.bytes);
-    free(job->everything.bytes);
-    /* NOLINTEND(clang-analyzer-unix.Malloc) */
-    *job = (struct state_job){0};
+}
+
+/* Call when there may be more to write. */
+static void go_on(struct store *store)
+{
+    if (store->is_writing)
+        return;
+    if (store->job.rewrite || (!LIST_EMPTY(&store->waiters) && has_unstored_changes(store)))
+        start_job(store);
+    else if (store->has_failed || has_unstored_changes(store))
+        timer_start_if_idle(store->timer, store->has_failed ? RETRY_MS : GATHER_MS);
 }
 
 static void finish_job(struct store *store)
 {
+    uint64_t n_tried = store->in_job.n_changes;
+
     note_outcome(store);
     for (struct keeper_waiter *waiter = LIST_FIRST(&store->waiters), *next; waiter; waiter = next) {
         next = LIST_NEXT(waiter, siblings);
-        if (waiter->ticket <= store->in_job.n_changes) {
+        if (waiter->ticket <= n_tried) {
             LIST_REMOVE(waiter, siblings);
             waiter->on_outcome(waiter, !store->has_failed);
         }
     }
-    if (!LIST_EMPTY(&store->waiters))
-        start_job(store);
-    else if (store->has_failed || store->n_stored < store->noted.n_changes)
-        timer_start_if_idle(store->timer, store->has_failed ? RETRY_MS : GATHER_MS);
+    if (!store->is_writing &&
+        store->job.outcome.has_rewritten) /* the blocks that came meanwhile may be waste */
+        timer_start_if_idle(store->timer, GATHER_MS);
+    go_on(store);
 }
 
 static void on_done(void *context)
@@ -155,12 +217,18 @@ static bool await(struct keeper *keeper, struct keeper_waiter *waiter)
 {
     struct store *store = store_of(keeper);
 
-    if (store->n_stored == store->noted.n_changes)
+    waiter->ticket = state_log_ticket(&store->log);
+    if (store->n_stored >= waiter->ticket)
         return false;
-    waiter->ticket = store->noted.n_changes;
     LIST_INSERT_HEAD(&store->waiters, waiter, siblings);
-    start_job(store);
+    go_on(store);
     return true;
+}
+
+static void wait_for_job(struct store *store)
+{
+    if (store->is_writing && state_writer_collect(store->writer, true))
+        finish_job(store);
 }
 
 static bool flush(struct keeper *keeper, struct error *error)
@@ -168,128 +236,94 @@ static bool flush(struct keeper *keeper, struct error *error)
     struct store *store = store_of(keeper);
 
     /* The job that is under way, and then one for the rest. */
-    for (unsigned round = 0; round < 2; round++) {
-        if (round > 0)
-            start_job(store);
-        if (store->is_writing && state_writer_collect(store->writer, true))
-            finish_job(store);
+    if (has_unstored_changes(store))
+        wait_for_job(store);
+    if (has_unstored_changes(store)) {
+        start_job(store);
+        wait_for_job(store);
     }
-    return store->n_stored == store->noted.n_changes || ERROR_SET(error, "%s", store->failure.text);
+    return !has_unstored_changes(store) || ERROR_SET(error, "%s", store->failure.text);
+}
+
+static const char *failure(struct keeper *keeper)
+{
+    return store_of(keeper)->failure.text;
+}
+
+/* An addition takes room twice, since the reserve grows too. Many at once are flows that are modified, whose
+ * matches are known to fit in the records that would delete all flows. */
+static uint64_t room_for(const struct store *store, size_t count, size_t n_parts)
+{
+    uint64_t parts_size = n_parts * STATE_RECORD_MAX_PART_SIZE;
+    uint64_t all_places = store->log.noted.usage.items[STATE_FLOWS].gone_size;
+
+    return needed_room(store) + 2 * (STATE_RECORD_MAX_SIZE + parts_size) + count * parts_size +
+           MIN(count * STATE_RECORD_MAX_SIZE, all_places + count * STATE_RECORD_MAX_FLOW_SETTINGS_SIZE);
 }
 
 static bool has_room(struct keeper *keeper, size_t count, size_t n_parts)
 {
     struct store *store = store_of(keeper);
-    uint64_t needed = store->unwritten.size + store->job.changes.size + SPARE_ROOM +
-                      count * (STATE_RECORD_MAX_SIZE + n_parts * STATE_RECORD_MAX_PART_SIZE);
+    size_t n_unwritten = store->log.unwritten.size + store->log.held.size;
+    uint64_t needed = room_for(store, count, n_parts);
 
-    if (store->unwritten.size == 0 || needed > store->room)
-        store->room = state_file_room(&store->file);
+    if (n_unwritten == 0 || needed > store->room)
+        store->room = measure_room(store);
     if (needed > store->room) {
         if (!store->is_short)
             LOG_ERROR("the disk of %s is full, so nothing can be added; make room", store->file.path);
         timer_start_if_idle(store->timer, GATHER_MS); /* a new file may be smaller */
     }
     store->is_short = needed > store->room;
-    return !store->is_short && !store->has_failed && store->unwritten.size < MAX_UNWRITTEN;
+    return !store->is_short && !store->has_failed && n_unwritten < MAX_UNWRITTEN;
 }
 
-/* For the record that was written from `start` on, in place of one of about `old_size` bytes. */
-static void count_change(struct store *store, enum keeper_change change, size_t start, size_t old_size)
+/* Only the first change after a job has anything to start. */
+static void note_change(struct store *store)
 {
-    size_t size = store->unwritten.size - start;
-
-    if (change != KEEPER_ADDED)
-        store->noted.waste += change == KEEPER_REMOVED ? size + old_size : size;
-    if (store->noted.n_changes++ == (store->is_writing ? store->in_job.n_changes : store->n_stored))
+    if (store->log.committed.n_changes == store->n_stored + 1 && !store->log.is_in_transaction)
         timer_start_if_idle(store->timer, GATHER_MS);
-}
-
-/* Takes back what was written from `start` on, and returns its size. */
-static size_t take_back(struct store *store, size_t start)
-{
-    size_t size = store->unwritten.size - start;
-
-    store->unwritten.size = start;
-    return size;
 }
 
 static void note_flow(struct keeper *keeper, const struct flow *flow, enum keeper_change change)
 {
-    struct store *store = store_of(keeper);
-    size_t start = store->unwritten.size;
-    size_t old_size = 0;
-
-    state_records_write_flow(&store->unwritten, flow);
-    if (change == KEEPER_REMOVED) {
-        old_size = take_back(store, start);
-        state_records_write_flow_gone(&store->unwritten, flow);
-    }
-    count_change(store, change, start, old_size);
-}
-
-/* Replaces the records from `start` on, which are of what is removed. */
-static void write_removal(struct store *store, size_t start, enum state_record kind, uint32_t id)
-{
-    size_t old_size = take_back(store, start);
-
-    write_u8(&store->unwritten, kind);
-    write_u32(&store->unwritten, id);
-    count_change(store, KEEPER_REMOVED, start, old_size);
+    state_log_note_flow(&store_of(keeper)->log, flow, change);
+    note_change(store_of(keeper));
 }
 
 static void note_group(struct keeper *keeper, const struct group *group, enum keeper_change change)
 {
-    struct store *store = store_of(keeper);
-    const struct group *each =
-        group ? group : TAILQ_FIRST(&store->state->datapath->fabric.tables->groups.in_order);
-    size_t start = store->unwritten.size;
-
-    for (; each; each = group ? NULL : TAILQ_NEXT(each, siblings))
-        state_records_write_group(&store->unwritten, each);
-    if (change == KEEPER_REMOVED)
-        write_removal(store, start, STATE_GROUP_GONE, group ? group->id : GROUP_ID_ALL);
-    else
-        count_change(store, change, start, 0);
+    state_log_note_group(&store_of(keeper)->log, group, change);
+    note_change(store_of(keeper));
 }
 
 static void note_meter(struct keeper *keeper, const struct meter *meter, enum keeper_change change)
 {
-    struct store *store = store_of(keeper);
-    const struct meter *each =
-        meter ? meter : TAILQ_FIRST(&store->state->datapath->fabric.tables->meters.in_order);
-    size_t start = store->unwritten.size;
-
-    for (; each; each = meter ? NULL : TAILQ_NEXT(each, siblings))
-        state_records_write_meter(&store->unwritten, each);
-    if (change == KEEPER_REMOVED)
-        write_removal(store, start, STATE_METER_GONE, meter ? meter->id : METER_ID_ALL);
-    else
-        count_change(store, change, start, 0);
+    state_log_note_meter(&store_of(keeper)->log, meter, change);
+    note_change(store_of(keeper));
 }
 
 static void note_configuration(struct keeper *keeper)
 {
-    struct store *store = store_of(keeper);
-
-    store->has_new_configuration = true;
-    count_change(store, KEEPER_CHANGED, store->unwritten.size, 0);
+    state_log_note_configuration(&store_of(keeper)->log);
+    note_change(store_of(keeper));
 }
 
 static void begin(struct keeper *keeper)
 {
-    struct store *store = store_of(keeper);
+    state_log_begin(&store_of(keeper)->log);
+}
 
-    store->before_transaction = store->noted;
-    store->size_before_transaction = store->unwritten.size;
+static void commit(struct keeper *keeper)
+{
+    state_log_end(&store_of(keeper)->log, true);
+    go_on(store_of(keeper));
 }
 
 static void abort_transaction(struct keeper *keeper)
 {
-    struct store *store = store_of(keeper);
-
-    store->noted = store->before_transaction;
-    store->unwritten.size = store->size_before_transaction;
+    state_log_end(&store_of(keeper)->log, false);
+    go_on(store_of(keeper));
 }
 
 static bool restore(struct store *store, const uint8_t *contents, struct error *error)
@@ -298,7 +332,7 @@ static bool restore(struct store *store, const uint8_t *contents, struct error *
     struct state_file *file = &store->file;
     struct state_replay_outcome outcome;
     char *name = NULL;
-    size_t n_needed;
+    size_t torn_size;
     bool good;
 
     if (!state_replay(contents, file->size, store->state, &outcome, error)) {
@@ -308,54 +342,72 @@ static bool restore(struct store *store, const uint8_t *contents, struct error *
                          "%s: %s; it is left as it is, so put a copy back, or move it away to start empty",
                          file->path, cause.text);
     }
-    n_needed = state_records_count_all(tables);
-    if (outcome.n_records > n_needed)
-        store->noted.waste = file->size / outcome.n_records * (outcome.n_records - n_needed);
+    store->log.committed.usage = store->log.noted.usage = outcome.usage;
+    store->job.restored_ns = outcome.began_ns;
     LOG_INFO("restored %zu flows, %zu groups and %zu meters from %s", tables_count_flows(tables),
              (size_t)tables->groups.by_id.count, (size_t)tables->meters.by_id.count, file->path);
-    if (outcome.sound_size == file->size)
+    torn_size = file->size - outcome.sound_size;
+    if (torn_size == 0)
         return true;
-    good = state_file_set_aside(file, &name, error);
+    good = state_file_set_aside(file, outcome.sound_size, &name, error);
     if (good)
-        LOG_WARNING(
-            "%s has a torn end of %zu bytes, which no barrier had acknowledged; the file is kept as %s",
-            file->path, file->size - outcome.sound_size, name);
+        LOG_WARNING("%s has a torn end of %zu bytes, which no barrier had acknowledged; %s%s", file->path,
+                    torn_size,
+                    name ? "the file is kept as " : "it is cut off, since the disk has no room for a copy",
+                    name ? name : "");
     free(name);
     return good;
+}
+
+static bool create_file(struct state_file *file, struct error *error)
+{
+    return state_file_start_draft(file, 0, error) && state_file_adopt_draft(file, error);
 }
 
 static void destroy(struct store *store)
 {
     tables_set_keeper(store->state->datapath->fabric.tables, NULL);
+    while (store->is_writing)
+        wait_for_job(store);
     if (store->writer)
         state_writer_stop(store->writer);
+    state_rewrite_stop(store->job.rewrite);
     state_file_close(&store->file);
     event_free(store->timer);
-    free(store->unwritten.bytes);
+    state_log_release(&store->log);
     free(store);
 }
 
 struct store *store_open(struct event_base *loop, const char *folder, struct switch_state *state,
                          struct error *error)
 {
-    static const struct keeper keeper = {
-        has_room, note_flow,         note_group, note_meter, note_configuration,
-        begin,    abort_transaction, await,      flush};
+    static const struct keeper keeper = {.has_room = has_room,
+                                         .note_flow = note_flow,
+                                         .note_group = note_group,
+                                         .note_meter = note_meter,
+                                         .note_configuration = note_configuration,
+                                         .begin = begin,
+                                         .commit = commit,
+                                         .abort = abort_transaction,
+                                         .await = await,
+                                         .flush = flush,
+                                         .failure = failure};
     struct store *store = memory_zeroed(sizeof *store);
     uint8_t *contents;
     bool good;
 
-    *store = (struct store){keeper, state, .timer = memory_checked(evtimer_new(loop, on_timer, store))};
+    *store =
+        (struct store){keeper, state, {state}, .timer = memory_checked(evtimer_new(loop, on_timer, store))};
     good = state_file_open(&store->file, folder, &contents, error) &&
-           (contents ? restore(store, contents, error)
-                     : state_file_replace(&store->file, &(struct writer){0}, error)) &&
+           (contents ? restore(store, contents, error) : create_file(&store->file, error)) &&
            (store->writer = state_writer_start(loop, &store->file, on_done, store, error));
     free(contents);
     if (!good) {
         destroy(store);
         return NULL;
     }
-    store->file_size = store->file.size;
+    state_file_reserve(&store->file, state_usage_reserve(&store->log.committed.usage));
+    note_file(store);
     tables_set_keeper(state->datapath->fabric.tables, &store->keeper);
     timer_restart(store->timer, GATHER_MS); /* for a file that is torn, or mostly waste */
     return store;
@@ -363,8 +415,10 @@ struct store *store_open(struct event_base *loop, const char *folder, struct swi
 
 bool store_close(struct store *store, struct error *error)
 {
-    bool good = flush(&store->keeper, error);
+    bool good;
 
+    store->is_closing = true;
+    good = flush(&store->keeper, error);
     destroy(store);
     return good || ERROR_WRAP(error, "the last changes are lost");
 }
@@ -372,10 +426,10 @@ bool store_close(struct store *store, struct error *error)
 json_t *store_describe(const struct store *store)
 {
     const char *trouble = store->has_failed ? store->failure.text : "the disk is full; make room";
-    bool is_full = state_file_room(&store->file) < SPARE_ROOM + STATE_RECORD_MAX_SIZE;
+    bool is_full = measure_room(store) < room_for(store, 1, 0);
 
     return json_pack("{so sI sI so}", "file", control_socket_string(store->file.path), "bytes",
                      (json_int_t)store->file_size, "unstored_changes",
-                     (json_int_t)(store->noted.n_changes - store->n_stored), "error",
+                     (json_int_t)(store->log.committed.n_changes - store->n_stored), "error",
                      store->has_failed || is_full ? control_socket_string(trouble) : json_null());
 }

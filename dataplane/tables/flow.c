@@ -5,8 +5,14 @@
 #include "classifier/rcu.h"
 #include "runtime/clock.h"
 #include "runtime/memory.h"
+#include "runtime/task.h"
 #include "tables/flow_admission.h"
+#include "tables/flow_eviction.h"
+#include "tables/flow_overlap.h"
 #include "tables/room.h"
+
+#define TABLE_SHIFT 56 /* in a flow's position */
+#define REMOVALS_PER_BATCH 1024
 
 /* Flows that have left their tables and are still to be reported. */
 TAILQ_HEAD(removed_flows, flow);
@@ -94,6 +100,20 @@ static struct classifier *classifier_to_change(struct tables *tables, const stru
     return classifier;
 }
 
+/* The flow's cookie, importance and instructions may change only while it is out of the indexes. */
+static void add_to_indexes(struct tables *tables, struct flow *flow)
+{
+    flow_indexes_add(&tables->indexes, flow);
+    flow_eviction_add(&tables->flow_tables[flow->table], flow);
+    flow_cursors_meet(tables, flow);
+}
+
+static void remove_from_indexes(struct tables *tables, struct flow *flow)
+{
+    flow_indexes_remove(&tables->indexes, flow);
+    flow_eviction_remove(&tables->flow_tables[flow->table], flow);
+}
+
 static void add_to_list(struct tables *tables, struct flow *flow, struct flow *after)
 {
     struct flow_table *table = &tables->flow_tables[flow->table];
@@ -103,7 +123,7 @@ static void add_to_list(struct tables *tables, struct flow *flow, struct flow *a
     else
         TAILQ_INSERT_HEAD(&table->flows, flow, siblings);
     table->n_flows++;
-    table->least_importance = MIN(table->least_importance, flow->importance);
+    flow_overlap_count(table, flow, 1);
 }
 
 /* Returns the flow that came before it in the list. */
@@ -113,6 +133,8 @@ static struct flow *unlink_flow(struct tables *tables, struct flow *flow)
     struct flow *after = TAILQ_PREV(flow, flow_list, siblings);
 
     flow_cursors_pass(tables, flow);
+    remove_from_indexes(tables, flow);
+    flow_overlap_count(table, flow, -1);
     classifier_remove(classifier_to_change(tables, flow), &flow->entry);
     version_advance(&tables->version);
     TAILQ_REMOVE(&table->flows, flow, siblings);
@@ -160,6 +182,7 @@ static void undo_removal(const struct journal_entry *entry)
     struct flow *flow = entry->object;
 
     add_to_list(tables, flow, entry->before);
+    add_to_indexes(tables, flow);
     classifier_insert(classifier_to_change(tables, flow), &flow->entry);
     MIRROR_TELL(tables->mirror, enter, flow);
 }
@@ -190,7 +213,9 @@ static void report_and_dispose(struct tables *tables, struct removed_flows *remo
             counts_are_final = true;
         }
         finish_removal(&(struct journal_entry){.owner = tables, .object = flow});
+        task_yield();
     }
+    TAILQ_INIT(removed);
 }
 
 /* NULL if there is no room for another rule. It is in no table, and has no instructions yet. */
@@ -263,6 +288,7 @@ static struct flow *replace_with_twin(struct tables *tables, struct flow *flow)
     twin = create_flow(tables, flow->table, &match, rule_priority(flow_rule(flow)));
     if (!twin)
         return NULL;
+    twin->position = flow->position;
     twin->created_ns = flow->created_ns;
     twin->used_ns = clock_now_ns(); /* the flow may have been used since the last look */
     twin->importance = flow->importance;
@@ -277,14 +303,11 @@ static struct flow *replace_with_twin(struct tables *tables, struct flow *flow)
 
 static void describe(struct tables *tables, struct flow *flow, const struct flow_spec *spec)
 {
-    struct flow_table *table = &tables->flow_tables[flow->table];
-
     flow->packets_when_used = fresh_total(tables, flow).packets;
     flow->used_ns = flow->changed_ns = clock_now_ns();
     flow->created_ns = flow->used_ns - spec->age_ns; /* may wrap, after a reboot */
     flow->flags = spec->flags;
     flow->importance = spec->importance;
-    table->least_importance = MIN(table->least_importance, flow->importance);
     PUBLISH(&flow_rule(flow)->cookie, spec->cookie);
     set_timeouts(tables, flow, spec->idle_timeout, spec->hard_timeout);
 }
@@ -301,6 +324,8 @@ static enum refusal change(struct tables *tables, struct flow *old, const struct
     flow = tables->journal.is_open ? replace_with_twin(tables, old) : old;
     if (!flow)
         return REFUSED_FLOW_TABLE_FULL;
+    if (flow == old)
+        remove_from_indexes(tables, flow);
     if (resets)
         flow->uncounted = fresh_total(tables, flow);
     if (resets && flow->image)
@@ -311,6 +336,7 @@ static enum refusal change(struct tables *tables, struct flow *old, const struct
         PUBLISH(&flow_rule(flow)->cookie, spec->cookie);
     flow->changed_ns = clock_now_ns();
     set_instructions(tables, flow, instructions);
+    add_to_indexes(tables, flow);
     MIRROR_TELL(tables->mirror, enter, flow);
     KEEPER_TELL(tables->keeper, note_flow, flow, KEEPER_CHANGED);
     journal_record(&tables->journal,
@@ -335,23 +361,24 @@ enum refusal flow_add(struct tables *tables, const struct flow_spec *spec)
 
     RETURN_IF_REFUSED(flow_admission_check(tables, spec, &instructions));
     table = &tables->flow_tables[spec->table];
-    if (spec->flags & FLOW_CHECK_OVERLAP && !spec->is_restored && flow_admission_overlaps(table, spec))
+    if (spec->flags & FLOW_CHECK_OVERLAP && !spec->is_restored && flow_overlap_exists(tables, spec))
         return REFUSED_FLOW_OVERLAP;
     RETURN_IF_REFUSED(check_room(tables, 1, &instructions));
     flow = flow_find(table, &spec->match, spec->priority);
     if (flow)
         return change(tables, flow, spec, &instructions, &addition);
-    if (table->n_flows >= table->max_flows &&
-        !(victim = flow_admission_choose_victim(table, spec->importance)))
+    if (table->n_flows >= table->max_flows && !(victim = flow_eviction_choose(table, spec->importance)))
         return REFUSED_FLOW_TABLE_FULL;
     flow = create_flow(tables, spec->table, &spec->match, spec->priority);
     if (!flow)
         return REFUSED_FLOW_TABLE_FULL;
     if (victim)
         take_out(tables, victim, REMOVED_BY_EVICTION, &evicted);
+    flow->position = (uint64_t)spec->table << TABLE_SHIFT | tables->n_flows_made++;
     describe(tables, flow, spec);
     set_instructions(tables, flow, &instructions);
     add_to_list(tables, flow, TAILQ_LAST(&table->flows, flow_list));
+    add_to_indexes(tables, flow);
     classifier_insert(classifier_to_change(tables, flow), &flow->entry);
     version_advance(&tables->version);
     MIRROR_TELL(tables->mirror, enter, flow);
@@ -359,6 +386,12 @@ enum refusal flow_add(struct tables *tables, const struct flow_spec *spec)
     report_and_dispose(tables, &evicted);
     journal_record(&tables->journal, (struct journal_entry){&addition, tables, flow});
     return ACCEPTED;
+}
+
+/* A request that may yield between its flows is still stored whole or not at all. */
+static struct keeper *keeper_to_hold(const struct tables *tables, const struct flow_filter *filter)
+{
+    return filter->strict || tables->journal.is_open ? NULL : tables->keeper;
 }
 
 enum refusal flow_modify(struct tables *tables, const struct flow_filter *filter,
@@ -372,11 +405,15 @@ enum refusal flow_modify(struct tables *tables, const struct flow_filter *filter
         return refusal;
     RETURN_IF_REFUSED(
         check_room(tables, tables->keeper ? flow_count_selected(tables, filter) : 1, &instructions));
+    KEEPER_TELL(keeper_to_hold(tables, filter), begin);
     flow_cursor_open(&cursor, tables, filter);
     /* Only a transaction's twins can be refused, and then it is undone whole. */
-    for (struct flow *flow; !refusal && (flow = flow_cursor_next(&cursor, tables));)
+    for (struct flow *flow; !refusal && (flow = flow_cursor_next(&cursor, tables));) {
         refusal = change(tables, flow, spec, &instructions, &modification);
+        task_yield();
+    }
     flow_cursor_close(&cursor);
+    KEEPER_TELL(keeper_to_hold(tables, filter), commit);
     return refusal;
 }
 
@@ -384,11 +421,21 @@ void flow_delete(struct tables *tables, const struct flow_filter *filter, enum r
 {
     struct removed_flows removed = TAILQ_HEAD_INITIALIZER(removed);
     struct flow_cursor cursor;
+    size_t count = 0;
 
+    KEEPER_TELL(keeper_to_hold(tables, filter), begin);
     flow_cursor_open(&cursor, tables, filter);
-    for (struct flow *flow; (flow = flow_cursor_next(&cursor, tables));)
+    for (struct flow *flow; (flow = flow_cursor_next(&cursor, tables));) {
         take_out(tables, flow, reason, &removed);
+        /* So that the memory of those that have gone can hold the news of them. */
+        if (++count % REMOVALS_PER_BATCH == 0 && !tables->journal.is_open) {
+            report_and_dispose(tables, &removed);
+            rcu_reclaim();
+        }
+        task_yield();
+    }
     flow_cursor_close(&cursor);
+    KEEPER_TELL(keeper_to_hold(tables, filter), commit);
     report_and_dispose(tables, &removed);
 }
 
@@ -415,6 +462,7 @@ bool flow_expire_some(struct tables *tables, uint64_t now_ns, size_t limit)
             take_out(tables, flow, REMOVED_HARD, &removed);
         else if (has_run_out(flow->used_ns, flow->idle_timeout, now_ns))
             take_out(tables, flow, REMOVED_IDLE, &removed);
+        task_yield();
     }
     tables->next_timed = at;
     report_and_dispose(tables, &removed);

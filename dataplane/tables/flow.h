@@ -16,6 +16,9 @@ enum flow_flag {
 struct flow {
     struct classifier_entry entry;
     TAILQ_ENTRY(flow) siblings;
+    uint64_t position;  /* rises along the list, and from each table to the next */
+    uint32_t next_user; /* the rules of other flows with its program, or 0 */
+    uint32_t previous_user;
     uint64_t created_ns;
     struct total uncounted; /* what the rule's counters held when they were last reset */
     uint64_t packets_when_used;
@@ -64,6 +67,16 @@ static inline struct flow_filter flow_filter_all(void)
     return (struct flow_filter){.table = TABLE_ALL, .out_port = PORT_ANY, .out_group = GROUP_ID_ANY};
 }
 
+static inline unsigned flow_filter_first_table(const struct flow_filter *filter)
+{
+    return filter->table == TABLE_ALL ? 0 : filter->table;
+}
+
+static inline unsigned flow_filter_last_table(const struct flow_filter *filter)
+{
+    return filter->table == TABLE_ALL ? N_TABLES - 1 : filter->table;
+}
+
 static inline struct rule *flow_rule(const struct flow *flow)
 {
     return rule_at(flow->entry.rule);
@@ -102,10 +115,31 @@ void flow_delete(struct tables *tables, const struct flow_filter *filter, enum r
  * that ends a round of them all. A flow is never removed early, and late by at most two rounds. */
 bool flow_expire_some(struct tables *tables, uint64_t now_ns, size_t limit);
 
-/* Lists the selected flows while the tables may be changing. A flow that stays is listed once. */
+struct found_flows {
+    struct found_flow {
+        uint64_t position;
+        struct flow *flow; /* NULL while the tables have none there */
+    } * items;
+    size_t count;
+    size_t room;
+};
+
+static inline int found_flow_compare(const void *a, const void *b)
+{
+    uint64_t one = ((const struct found_flow *)a)->position;
+    uint64_t other = ((const struct found_flow *)b)->position;
+
+    return (one > other) - (one < other);
+}
+
+/* Lists the selected flows, by table and then oldest first, while the tables may be changing. A flow that
+ * stays selected is listed once. It goes by what an index has found, or else walks the tables' lists. */
 struct flow_cursor {
     LIST_ENTRY(flow_cursor) siblings;
     struct flow_filter filter;
+    bool has_searched;
+    struct found_flows found;
+    size_t next_found;
     unsigned table;
     struct flow *next;
     struct flow *next_before_transaction;
@@ -115,5 +149,6 @@ void flow_cursor_open(struct flow_cursor *cursor, struct tables *tables, const s
 struct flow *flow_cursor_next(struct flow_cursor *cursor, const struct tables *tables);
 void flow_cursor_close(struct flow_cursor *cursor);
 
-/* Call before the flow leaves its table's list. */
+/* Call after the flow has joined its table's list, and before it leaves. */
+void flow_cursors_meet(struct tables *tables, struct flow *flow);
 void flow_cursors_pass(struct tables *tables, const struct flow *flow);

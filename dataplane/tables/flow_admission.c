@@ -36,38 +36,3 @@ enum refusal flow_admission_check(const struct tables *tables, const struct flow
         return ACCEPTED;
     return action_list_check_against(action_list_as_set(instructions->write, room), &known);
 }
-
-bool flow_admission_overlaps(const struct flow_table *table, const struct flow_spec *spec)
-{
-    const struct flow *flow;
-    struct match match;
-
-    TAILQ_FOREACH (flow, &table->flows, siblings) {
-        if (rule_priority(flow_rule(flow)) != spec->priority)
-            continue;
-        rule_get_match(flow_rule(flow), &match);
-        if (match_overlaps(&match, &spec->match))
-            return true;
-    }
-    return false;
-}
-
-struct flow *flow_admission_choose_victim(struct flow_table *table, uint16_t importance)
-{
-    struct flow *victim = NULL;
-    struct flow *flow;
-
-    if (!table->config.evicts || importance < table->least_importance)
-        return NULL;
-    TAILQ_FOREACH (flow, &table->flows, siblings) {
-        if (flow_rule_is_table_miss(flow_rule(flow)) || (victim && victim->importance <= flow->importance))
-            continue;
-        victim = flow;
-        if (victim->importance == table->least_importance)
-            break;
-    }
-    if (!victim)
-        return NULL;
-    table->least_importance = victim->importance;
-    return victim->importance <= importance ? victim : NULL;
-}

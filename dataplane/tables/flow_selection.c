@@ -1,10 +1,22 @@
 /* Finding flows: by their match, by a filter, and with a cursor. */
-#include "tables/flow.h"
+#include <stdlib.h>
+
+#include "runtime/task.h"
+#include "tables/flow_search.h"
+
+static bool contains(const struct match *match, const struct rule *rule)
+{
+    const struct shape *shape = rule->shape;
+    uint64_t difference = 0;
+
+    for (unsigned i = 0; i < shape->n_words; i++)
+        difference |=
+            (rule->values[i] & match->mask.words[shape->word_at[i]]) ^ match->value.words[shape->word_at[i]];
+    return difference == 0 && flow_key_has_bits(&shape->mask, &match->mask);
+}
 
 bool flow_filter_selects(const struct flow_filter *filter, const struct flow *flow)
 {
-    struct match match;
-
     if ((flow_rule(flow)->cookie ^ filter->cookie) & filter->cookie_mask)
         return false;
     if (filter->out_port != PORT_ANY && !program_outputs_to(flow_program(flow), filter->out_port))
@@ -13,8 +25,7 @@ bool flow_filter_selects(const struct flow_filter *filter, const struct flow *fl
         return false;
     if (filter->meter && !program_uses_meter(flow_program(flow), filter->meter))
         return false;
-    rule_get_match(flow_rule(flow), &match);
-    return match_contains(&filter->match, &match);
+    return contains(&filter->match, flow_rule(flow));
 }
 
 struct flow *flow_find(const struct flow_table *table, const struct match *match, uint16_t priority)
@@ -30,14 +41,16 @@ static void enter_table(struct flow_cursor *cursor, const struct tables *tables,
     const struct flow_filter *filter = &cursor->filter;
 
     cursor->table = number;
-    cursor->next =
-        filter->strict ? flow_find(table, &filter->match, filter->priority) : TAILQ_FIRST(&table->flows);
+    cursor->next = filter->strict && table->n_flows > 0 ? flow_find(table, &filter->match, filter->priority)
+                                                        : TAILQ_FIRST(&table->flows);
 }
 
 void flow_cursor_open(struct flow_cursor *cursor, struct tables *tables, const struct flow_filter *filter)
 {
-    cursor->filter = *filter;
-    enter_table(cursor, tables, filter->table == TABLE_ALL ? 0 : filter->table);
+    *cursor = (struct flow_cursor){.filter = *filter};
+    cursor->has_searched = !filter->strict && flow_search(tables, filter, &cursor->found);
+    if (!cursor->has_searched)
+        enter_table(cursor, tables, flow_filter_first_table(filter));
     LIST_INSERT_HEAD(&tables->cursors, cursor, siblings);
 }
 
@@ -46,26 +59,55 @@ static void advance(struct flow_cursor *cursor)
     cursor->next = cursor->filter.strict ? NULL : TAILQ_NEXT(cursor->next, siblings);
 }
 
+static struct flow *next_candidate(struct flow_cursor *cursor, const struct tables *tables)
+{
+    struct flow *flow = NULL;
+
+    if (cursor->has_searched) {
+        while (!flow && cursor->next_found < cursor->found.count)
+            flow = cursor->found.items[cursor->next_found++].flow;
+        return flow;
+    }
+    while (!cursor->next && cursor->table < flow_filter_last_table(&cursor->filter))
+        enter_table(cursor, tables, cursor->table + 1);
+    flow = cursor->next;
+    if (flow)
+        advance(cursor);
+    return flow;
+}
+
 struct flow *flow_cursor_next(struct flow_cursor *cursor, const struct tables *tables)
 {
-    for (;;) {
-        struct flow *flow = cursor->next;
+    struct flow *flow;
 
-        if (flow) {
-            advance(cursor);
-            if (flow_filter_selects(&cursor->filter, flow))
-                return flow;
-        } else if (cursor->filter.table == TABLE_ALL && cursor->table + 1 < N_TABLES) {
-            enter_table(cursor, tables, cursor->table + 1);
-        } else {
-            return NULL;
-        }
-    }
+    while ((flow = next_candidate(cursor, tables)) && !flow_filter_selects(&cursor->filter, flow))
+        task_yield();
+    return flow;
 }
 
 void flow_cursor_close(struct flow_cursor *cursor)
 {
     LIST_REMOVE(cursor, siblings);
+    free(cursor->found.items);
+}
+
+static void set_found(struct flow_cursor *cursor, uint64_t position, struct flow *flow)
+{
+    struct found_flow *found = cursor->found.count == 0
+                                   ? NULL
+                                   : bsearch(&(struct found_flow){position}, cursor->found.items,
+                                             cursor->found.count, sizeof *found, found_flow_compare);
+
+    if (found)
+        found->flow = flow;
+}
+
+void flow_cursors_meet(struct tables *tables, struct flow *flow)
+{
+    struct flow_cursor *cursor;
+
+    LIST_FOREACH (cursor, &tables->cursors, siblings)
+        set_found(cursor, flow->position, flow);
 }
 
 void flow_cursors_pass(struct tables *tables, const struct flow *flow)
@@ -75,24 +117,28 @@ void flow_cursors_pass(struct tables *tables, const struct flow *flow)
     LIST_FOREACH (cursor, &tables->cursors, siblings) {
         if (cursor->next == flow)
             advance(cursor);
+        set_found(cursor, flow->position, NULL);
     }
+}
+
+static size_t count_up_to(struct tables *tables, const struct flow_filter *filter, size_t most)
+{
+    struct flow_cursor cursor;
+    size_t count = 0;
+
+    flow_cursor_open(&cursor, tables, filter);
+    for (; count < most && flow_cursor_next(&cursor, tables); count++)
+        task_yield();
+    flow_cursor_close(&cursor);
+    return count;
 }
 
 bool flow_any_selected(struct tables *tables, const struct flow_filter *filter)
 {
-    struct flow_cursor cursor = {.filter = *filter};
-
-    enter_table(&cursor, tables, filter->table == TABLE_ALL ? 0 : filter->table);
-    return flow_cursor_next(&cursor, tables);
+    return count_up_to(tables, filter, 1) > 0;
 }
 
 size_t flow_count_selected(struct tables *tables, const struct flow_filter *filter)
 {
-    struct flow_cursor cursor = {.filter = *filter};
-    size_t count = 0;
-
-    enter_table(&cursor, tables, filter->table == TABLE_ALL ? 0 : filter->table);
-    while (flow_cursor_next(&cursor, tables))
-        count++;
-    return count;
+    return count_up_to(tables, filter, SIZE_MAX);
 }

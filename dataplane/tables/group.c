@@ -6,6 +6,7 @@
 #include "classifier/rcu.h"
 #include "runtime/clock.h"
 #include "runtime/memory.h"
+#include "runtime/task.h"
 #include "tables/room.h"
 
 void group_table_init(struct group_table *table, struct journal *journal, struct parse_need *parse_need,
@@ -57,6 +58,7 @@ static void free_body(void *object)
     for (unsigned i = 0; i < body->n_buckets; i++)
         free(body->buckets[i].set.actions.items);
     free(body->counters);
+    free(body->edges);
     free(body);
 }
 
@@ -133,6 +135,8 @@ static enum refusal build_body(const struct group_table *table, const struct gro
             return refusal;
         }
         body->buckets[i].counter = 1 + i;
+        if (!body->edges && (body->buckets[i].watched_group || next_group(&body->buckets[i])))
+            body->edges = memory_zeroed(sizeof *body->edges * 2 * spec->n_buckets);
         body->depth = MAX(body->depth, action_list_depth(body->buckets[i].set.actions));
     }
     add_up_weights(body);
@@ -153,6 +157,7 @@ static enum refusal measure_chain(const struct proposal *proposal, struct group 
     struct chain_size *size = &group->chain;
     uint64_t heaviest_bucket = 0;
 
+    task_yield();
     if (size->measured_in == proposal->round)
         return size->in_progress ? REFUSED_GROUP_LOOP : ACCEPTED;
     /* Chains were within the limit before, so only a loop could go on much longer. */
@@ -181,12 +186,24 @@ static enum refusal measure_chain(const struct proposal *proposal, struct group 
                                                                         : ACCEPTED;
 }
 
+static enum refusal measure_ancestors(const struct proposal *proposal, struct group *group)
+{
+    const struct group_edge *edge;
+
+    if (group->climbed_in == proposal->round)
+        return ACCEPTED;
+    group->climbed_in = proposal->round;
+    RETURN_IF_REFUSED(measure_chain(proposal, group, 0));
+    LIST_FOREACH (edge, &group->parents, siblings)
+        RETURN_IF_REFUSED(measure_ancestors(proposal, edge->parent));
+    return ACCEPTED;
+}
+
 static enum refusal check_chains(struct group_table *table, struct group *group,
                                  const struct group_body *body)
 {
     struct proposal proposal = {++table->round, group, group->latest};
     struct chain_size before = {0};
-    struct group *other;
 
     if (group->n_senders + group->n_watchers > 0) {
         measure_chain(&proposal, group, 0);
@@ -196,16 +213,27 @@ static enum refusal check_chains(struct group_table *table, struct group *group,
     RETURN_IF_REFUSED(measure_chain(&proposal, group, 0));
     if (before.depth == 0 || (group->chain.depth <= before.depth && group->chain.work <= before.work))
         return ACCEPTED;
-    TAILQ_FOREACH (other, &table->in_order, siblings)
-        RETURN_IF_REFUSED(measure_chain(&proposal, other, 0));
-    return ACCEPTED;
+    return measure_ancestors(&proposal, group);
 }
 
-static void count_references(const struct group_body *body, int change)
+static void set_edge(struct group_edge *edge, struct group *parent, struct group *child, int change)
 {
-    for (unsigned i = 0; i < body->n_buckets; i++) {
+    edge->parent = parent;
+    if (child && change > 0)
+        LIST_INSERT_HEAD(&child->parents, edge, siblings);
+    else if (child)
+        LIST_REMOVE(edge, siblings);
+}
+
+static void count_references(struct group *group, const struct group_body *body, int change)
+{
+    for (size_t i = 0; i < body->n_buckets; i++) {
         struct action_list actions = body->buckets[i].spec.actions;
 
+        if (body->edges) {
+            set_edge(&body->edges[2 * i], group, body->buckets[i].watched_group, change);
+            set_edge(&body->edges[2 * i + 1], group, next_group(&body->buckets[i]), change);
+        }
         if (body->buckets[i].watched_group)
             body->buckets[i].watched_group->n_watchers += change;
         for (unsigned j = 0; j < actions.count; j++) {
@@ -230,7 +258,7 @@ static enum refusal give_body(struct group_table *table, struct group *group, co
         free_body(body);
         return refusal;
     }
-    count_references(body, 1);
+    count_references(group, body, 1);
     parse_need_add(table->parse_need, body->depth);
     group->latest = body;
     return ACCEPTED;
@@ -258,6 +286,7 @@ static void add_body(struct total *total, const struct group_table *table, const
 
 static void link_in(struct group_table *table, struct group *group, struct group *after)
 {
+    table->journal->changes_group_ids = table->journal->is_open;
     hash_set_insert(&table->by_id, &group->link, hash_mix(hash_seed, group->id));
     if (after)
         TAILQ_INSERT_AFTER(&table->in_order, after, group, siblings);
@@ -267,9 +296,10 @@ static void link_in(struct group_table *table, struct group *group, struct group
 
 static void link_out(struct group_table *table, struct group *group)
 {
+    table->journal->changes_group_ids = table->journal->is_open;
     hash_set_remove(&table->by_id, &group->link);
     TAILQ_REMOVE(&table->in_order, group, siblings);
-    count_references(group->latest, -1);
+    count_references(group, group->latest, -1);
 }
 
 static void release_group(const struct journal_entry *entry)
@@ -304,18 +334,18 @@ enum refusal group_table_add(struct group_table *table, const struct group_spec 
         free(group);
         return refusal;
     }
-    group->body = group->latest;
+    group->bodies[0] = group->bodies[1] = group->latest;
     link_in(table, group, TAILQ_LAST(&table->in_order, group_list));
     KEEPER_TELL(table->keeper, note_group, group, KEEPER_ADDED);
     journal_record(table->journal, (struct journal_entry){&ops, table, group});
     return ACCEPTED;
 }
 
-static void publish_body(const struct journal_entry *entry)
+static void publish_body(const struct journal_entry *entry, unsigned snapshot)
 {
     struct group *group = entry->object;
 
-    PUBLISH(&group->body, group->latest);
+    PUBLISH(&group->bodies[snapshot], group->latest);
     version_advance(((struct group_table *)entry->owner)->version);
 }
 
@@ -323,7 +353,9 @@ static void release_old_body(const struct journal_entry *entry)
 {
     struct group *group = entry->object;
 
-    rcu_synchronize(); /* so that its count is final */
+    /* So that its count is final. A commit has waited already. */
+    if (!((struct group_table *)entry->owner)->journal->is_open)
+        rcu_synchronize();
     add_body(&group->earlier, entry->owner, entry->before);
     retire_body(entry->owner, entry->before);
 }
@@ -332,10 +364,10 @@ static void restore_old_body(const struct journal_entry *entry)
 {
     struct group *group = entry->object;
 
-    count_references(group->latest, -1);
+    count_references(group, group->latest, -1);
     retire_body(entry->owner, group->latest);
     group->latest = entry->before;
-    count_references(group->latest, 1);
+    count_references(group, group->latest, 1);
 }
 
 enum refusal group_table_modify(struct group_table *table, const struct group_spec *spec)
@@ -348,7 +380,7 @@ enum refusal group_table_modify(struct group_table *table, const struct group_sp
         return spec->id > GROUP_ID_MAX ? REFUSED_GROUP_INVALID : REFUSED_GROUP_UNKNOWN;
     old = group->latest;
     RETURN_IF_REFUSED(give_body(table, group, spec));
-    count_references(old, -1);
+    count_references(group, old, -1);
     MIRROR_TELL(table->mirror, regroup, group);
     KEEPER_TELL(table->keeper, note_group, group, KEEPER_CHANGED);
     journal_record(table->journal, (struct journal_entry){&ops, table, group, old});
@@ -362,7 +394,7 @@ static void undo_removal(const struct journal_entry *entry)
     struct group *group = entry->object;
 
     link_in(entry->owner, group, entry->before);
-    count_references(group->latest, 1);
+    count_references(group, group->latest, 1);
 }
 
 void group_table_remove(struct group_table *table, struct group *group)
@@ -377,8 +409,10 @@ void group_table_remove(struct group_table *table, struct group *group)
 void group_table_clear(struct group_table *table)
 {
     /* Any order will do, since none is freed before a grace period has passed. */
-    while (!TAILQ_EMPTY(&table->in_order))
+    while (!TAILQ_EMPTY(&table->in_order)) {
         group_table_remove(table, TAILQ_FIRST(&table->in_order));
+        task_yield();
+    }
 }
 
 static void visit_chain(uint64_t round, struct group *group,
@@ -392,6 +426,7 @@ static void visit_chain(uint64_t round, struct group *group,
         visit_chain(round, next_group(&group->latest->buckets[i]), visit, context);
     }
     visit(context, group);
+    task_yield();
 }
 
 void group_table_visit(struct group_table *table, void (*visit)(void *context, const struct group *group),

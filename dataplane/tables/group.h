@@ -4,6 +4,7 @@
 
 #include <sys/queue.h>
 
+#include "classifier/rcu.h"
 #include "runtime/hash_set.h"
 #include "tables/counter.h"
 #include "tables/journal.h"
@@ -54,6 +55,11 @@ struct bucket {
     struct bucket_spec spec;
 };
 
+struct group_edge {
+    LIST_ENTRY(group_edge) siblings;
+    struct group *parent;
+};
+
 /* Never changed once published: a modification replaces it whole. */
 struct group_body {
     enum group_type type;
@@ -64,14 +70,15 @@ struct group_body {
     size_t counters_per_lane;
     /* In each lane: the packets that no one bucket took, and then each bucket's. */
     struct counter *counters;
+    struct group_edge *edges; /* two for each bucket, if any leads to a group or watches one */
     struct bucket buckets[];
 };
 
 struct group {
-    _Atomic(struct group_body *) body;
+    _Atomic(struct group_body *) bodies[RCU_SNAPSHOTS];
     uint32_t id;
 
-    _Alignas(CACHE_LINE) struct group_body *latest; /* ahead of `body` during a transaction */
+    _Alignas(CACHE_LINE) struct group_body *latest; /* ahead of `bodies` during a transaction */
     struct hash_link link;
     TAILQ_ENTRY(group) siblings;
     uint64_t created_ns;
@@ -79,6 +86,8 @@ struct group {
     size_t n_flows;       /* that send packets here */
     size_t n_senders;     /* buckets that do */
     size_t n_watchers;
+    LIST_HEAD(, group_edge) parents; /* the buckets whose chains go on here */
+    uint64_t climbed_in;             /* the round of the table's in which its parents were measured */
     struct chain_size {
         uint64_t measured_in; /* the round of the table's that these hold for */
         bool in_progress;
@@ -98,6 +107,12 @@ struct group_table {
     unsigned n_lanes;
     uint64_t round;
 };
+
+/* What packets see. */
+static inline const struct group_body *group_body(const struct group *group)
+{
+    return RCU_OBSERVE(group->bodies);
+}
 
 static inline struct counter *group_body_counters(const struct group_body *body, unsigned lane)
 {

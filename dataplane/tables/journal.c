@@ -2,7 +2,9 @@
 
 #include <stdlib.h>
 
+#include "classifier/rcu.h"
 #include "runtime/memory.h"
+#include "runtime/task.h"
 
 static void call(void (*stage)(const struct journal_entry *entry), const struct journal_entry *entry)
 {
@@ -10,10 +12,17 @@ static void call(void (*stage)(const struct journal_entry *entry), const struct 
         stage(entry);
 }
 
+static void publish(const struct journal_entry *entry, unsigned snapshot)
+{
+    if (entry->ops->publish)
+        entry->ops->publish(entry, snapshot);
+}
+
 void journal_record(struct journal *journal, struct journal_entry entry)
 {
     if (!journal->is_open) {
-        call(entry.ops->publish, &entry);
+        for (unsigned snapshot = 0; snapshot < RCU_SNAPSHOTS; snapshot++)
+            publish(&entry, snapshot);
         call(entry.ops->finish, &entry);
         return;
     }
@@ -24,24 +33,30 @@ void journal_record(struct journal *journal, struct journal_entry entry)
     journal->entries[journal->count++] = entry;
 }
 
-void journal_publish(const struct journal *journal)
+void journal_publish(const struct journal *journal, unsigned snapshot)
 {
-    for (size_t i = 0; i < journal->count; i++)
-        call(journal->entries[i].ops->publish, &journal->entries[i]);
+    for (size_t i = 0; i < journal->count; i++) {
+        publish(&journal->entries[i], snapshot);
+        task_yield();
+    }
 }
 
 void journal_finish(struct journal *journal)
 {
-    for (size_t i = 0; i < journal->count; i++)
+    for (size_t i = 0; i < journal->count; i++) {
         call(journal->entries[i].ops->finish, &journal->entries[i]);
+        task_yield();
+    }
     free(journal->entries);
     *journal = (struct journal){0};
 }
 
 void journal_undo(struct journal *journal)
 {
-    for (size_t i = journal->count; i-- > 0;)
+    for (size_t i = journal->count; i-- > 0;) {
         call(journal->entries[i].ops->undo, &journal->entries[i]);
+        task_yield();
+    }
     free(journal->entries);
     *journal = (struct journal){0};
 }

@@ -11,7 +11,7 @@ struct journal_entry;
 
 /* Any may be NULL. */
 struct journal_ops {
-    void (*publish)(const struct journal_entry *entry);
+    void (*publish)(const struct journal_entry *entry, unsigned snapshot); /* called for each */
     void (*finish)(const struct journal_entry *entry);
     void (*undo)(const struct journal_entry *entry); /* in place of both; later entries are undone first */
 };
@@ -25,6 +25,7 @@ struct journal_entry {
 
 struct journal {
     bool is_open;
+    bool changes_group_ids; /* groups have been added or removed */
     uint64_t opened_ns;
     struct journal_entry *entries;
     size_t count;
@@ -34,7 +35,7 @@ struct journal {
 /* A closed journal publishes and finishes the change at once. */
 void journal_record(struct journal *journal, struct journal_entry entry);
 
-void journal_publish(const struct journal *journal);
+void journal_publish(const struct journal *journal, unsigned snapshot);
 
 /* Both close the journal. */
 void journal_finish(struct journal *journal);

@@ -36,14 +36,20 @@ struct keeper {
     /* A controller has configured the switch, a table or a port. */
     void (*note_configuration)(struct keeper *keeper);
 
-    /* A transaction begins; its changes are taken back. */
+    /* A transaction may stay open across turns of the event loop. All flows, groups and meters that are noted
+     * meanwhile belong to it, and are stored together or not at all. It is aborted once the tables are back
+     * as they were. */
     void (*begin)(struct keeper *keeper);
+    void (*commit)(struct keeper *keeper);
     void (*abort)(struct keeper *keeper);
 
-    /* Both store all that has been noted, outside a transaction. The first is false, and forgets the waiter,
-     * if there is nothing to wait for. The second blocks. */
+    /* Both store all that has been noted, except in a transaction that is still open. The first is false, and
+     * forgets the waiter, if there is nothing to wait for. The second blocks. */
     bool (*await)(struct keeper *keeper, struct keeper_waiter *waiter);
     bool (*flush)(struct keeper *keeper, struct error *error);
+
+    /* Why a waiter's changes were not stored. */
+    const char *(*failure)(struct keeper *keeper);
 };
 
 #define KEEPER_TELL(keeper, call, ...)             \

@@ -92,12 +92,12 @@ static void link_out(struct meter_table *table, struct meter *meter)
     TAILQ_REMOVE(&table->in_order, meter, siblings);
 }
 
-static void publish_virtual_meters(const struct journal_entry *entry)
+static void publish_virtual_meters(const struct journal_entry *entry, unsigned snapshot)
 {
     struct meter_table *table = entry->owner;
 
-    PUBLISH(&table->controller, meter_table_find(table, METER_ID_CONTROLLER));
-    PUBLISH(&table->slow_path, meter_table_find(table, METER_ID_SLOW_PATH));
+    PUBLISH(&table->controller[snapshot], meter_table_find(table, METER_ID_CONTROLLER));
+    PUBLISH(&table->slow_path[snapshot], meter_table_find(table, METER_ID_SLOW_PATH));
 }
 
 static void release_meter(const struct journal_entry *entry)
@@ -128,25 +128,27 @@ enum refusal meter_table_add(struct meter_table *table, const struct meter_spec 
     meter = memory_aligned(sizeof *meter);
     meter->id = spec->id;
     meter->created_ns = clock_now_ns();
-    meter->body = meter->latest = build_body(table, spec);
+    meter->bodies[0] = meter->bodies[1] = meter->latest = build_body(table, spec);
     link_in(table, meter, TAILQ_LAST(&table->in_order, meter_list));
     KEEPER_TELL(table->keeper, note_meter, meter, KEEPER_ADDED);
     journal_record(table->journal, (struct journal_entry){&ops, table, meter});
     return ACCEPTED;
 }
 
-static void publish_body(const struct journal_entry *entry)
+static void publish_body(const struct journal_entry *entry, unsigned snapshot)
 {
     struct meter *meter = entry->object;
 
-    PUBLISH(&meter->body, meter->latest);
+    PUBLISH(&meter->bodies[snapshot], meter->latest);
 }
 
 static void release_old_body(const struct journal_entry *entry)
 {
     struct meter *meter = entry->object;
 
-    rcu_synchronize(); /* so that its count is final */
+    /* So that its count is final. A commit has waited already. */
+    if (!((struct meter_table *)entry->owner)->journal->is_open)
+        rcu_synchronize();
     meter->earlier = add_up(entry->owner, entry->before, 0, meter->earlier);
     free_body(entry->before);
 }

@@ -4,6 +4,7 @@
 #include <sys/queue.h>
 
 #include "channel/refusal.h"
+#include "classifier/rcu.h"
 #include "runtime/hash_set.h"
 #include "runtime/token_bucket.h"
 #include "tables/counter.h"
@@ -56,9 +57,9 @@ struct meter_body {
 };
 
 struct meter {
-    _Atomic(struct meter_body *) body;
+    _Atomic(struct meter_body *) bodies[RCU_SNAPSHOTS];
 
-    _Alignas(CACHE_LINE) struct meter_body *latest; /* ahead of `body` during a transaction */
+    _Alignas(CACHE_LINE) struct meter_body *latest; /* ahead of `bodies` during a transaction */
     uint32_t id;
     struct hash_link link;
     TAILQ_ENTRY(meter) siblings;
@@ -68,8 +69,8 @@ struct meter {
 };
 
 struct meter_table {
-    _Atomic(struct meter *) controller;
-    _Atomic(struct meter *) slow_path;
+    _Atomic(struct meter *) controller[RCU_SNAPSHOTS];
+    _Atomic(struct meter *) slow_path[RCU_SNAPSHOTS];
     struct hash_set by_id;
     TAILQ_HEAD(meter_list, meter) in_order;
     struct journal *journal;

@@ -1,5 +1,6 @@
 /* A copy of the tables in a device, as the tables see it. The device's counts are added to the control
- * thread's lane. While a transaction is open the mirror must leave what has changed to software. */
+ * thread's lane. While the journal is open the mirror must leave what has changed to software, so it has to
+ * stay open until the mirror has heard of a transaction's last change. */
 #pragma once
 
 #include <stdint.h>
@@ -26,7 +27,7 @@ struct mirror {
     /* Brings the flow's counts up to date. */
     void (*collect)(struct mirror *mirror, const struct flow *flow);
 
-    /* Does what was put off. No transaction is open. */
+    /* Begins what was put off, which goes on in the background if it is long. No transaction is open. */
     void (*settle)(struct mirror *mirror);
 };
 

@@ -70,11 +70,53 @@ static unsigned exposure_of(const struct action *action)
     }
 }
 
+static struct mention *mentions_of(struct program *program)
+{
+    return (struct mention *)(program->actions + written_actions(program).count +
+                              program->instructions.write.count);
+}
+
+static unsigned most_mentions(struct action_list list)
+{
+    unsigned n = 0;
+
+    for (unsigned i = 0; i < list.count; i++)
+        n += (list.items[i].type == ACTION_OUTPUT) + 2 * (list.items[i].type == ACTION_GROUP);
+    return n;
+}
+
+static void mention(struct programs *programs, struct program *program, enum mention_kind kind, uint32_t id)
+{
+    program->n_mentions +=
+        mentions_add(&programs->mentions, &mentions_of(program)[program->n_mentions], program, kind, id);
+}
+
+static void add_mentions(struct programs *programs, struct program *program)
+{
+    struct action_list list = written_actions(program);
+
+    if (program->instructions.meter) {
+        mention(programs, program, MENTION_METER, program->instructions.meter_id);
+        mention(programs, program, MENTION_METER, METER_ID_ALL);
+    }
+    for (const struct action *action = list.items; action < list.items + list.count; action++) {
+        if (action->type == ACTION_OUTPUT) {
+            mention(programs, program, MENTION_PORT, action->argument);
+        } else if (action->type == ACTION_GROUP) {
+            mention(programs, program, MENTION_GROUP, action->argument);
+            mention(programs, program, MENTION_GROUP, GROUP_ID_ALL);
+        }
+    }
+}
+
 static struct program *compile(const struct instructions *source)
 {
     unsigned n_written = source->apply.count + source->write.count;
+    unsigned n_mentions =
+        most_mentions(source->apply) + most_mentions(source->write) + (source->meter ? 2 : 0);
     struct program *program =
-        memory_aligned(sizeof *program + (n_written + source->write.count) * sizeof(struct action));
+        memory_aligned(sizeof *program + (n_written + source->write.count) * sizeof(struct action) +
+                       n_mentions * sizeof(struct mention));
 
     program->instructions = *source;
     program->instructions.apply = copy_list(source->apply, program->actions);
@@ -87,12 +129,12 @@ static struct program *compile(const struct instructions *source)
     return program;
 }
 
-struct program *program_intern(struct hash_set *programs, const struct instructions *instructions)
+struct program *program_intern(struct programs *programs, const struct instructions *instructions)
 {
     uint64_t hash = hash_instructions(instructions);
     struct program *program;
 
-    HASH_SET_FOREACH_WITH_HASH (link, programs, hash) {
+    HASH_SET_FOREACH_WITH_HASH (link, &programs->all, hash) {
         program = CONTAINER_OF(link, struct program, link);
         if (same_instructions(&program->instructions, instructions)) {
             program->references++;
@@ -101,15 +143,18 @@ struct program *program_intern(struct hash_set *programs, const struct instructi
     }
     program = compile(instructions);
     program->references = 1;
-    hash_set_insert(programs, &program->link, hash);
+    hash_set_insert(&programs->all, &program->link, hash);
+    add_mentions(programs, program);
     return program;
 }
 
-void program_release(struct hash_set *programs, struct program *program)
+void program_release(struct programs *programs, struct program *program)
 {
     if (--program->references > 0)
         return;
-    hash_set_remove(programs, &program->link);
+    hash_set_remove(&programs->all, &program->link);
+    for (unsigned i = 0; i < program->n_mentions; i++)
+        mentions_remove(&programs->mentions, &mentions_of(program)[i]);
     rcu_defer(free, program);
 }
 

@@ -2,7 +2,7 @@
  * keeps the few that a large table uses in the cache. */
 #pragma once
 
-#include "runtime/hash_set.h"
+#include "tables/mentions.h"
 #include "tables/meter.h"
 #include "tables/routine.h"
 
@@ -33,23 +33,31 @@ enum program_exposure {
     EXPOSES_HEADERS = 1 << 1,
 };
 
-/* Never changed while it is in use, apart from `references` and `link`. */
+/* Never changed while it is in use, apart from the control thread's members, from `n_mentions` on. */
 struct program {
     struct routine apply;
     struct instructions instructions;
     struct routine set; /* the write-actions, as a set */
     uint8_t depth;
     uint8_t exposure;
+    uint16_t n_mentions; /* which lie behind the actions */
+    uint32_t first_user; /* the rule of a listed flow, or 0 */
     size_t references;
     struct hash_link link;
     struct action actions[];
 };
 
+/* All zeros is an empty set. */
+struct programs {
+    struct hash_set all;
+    struct hash_set mentions; /* GROUP_ID_ALL and METER_ID_ALL stand for any */
+};
+
 /* Group actions and the meter must have been resolved. Returns a new reference. */
-struct program *program_intern(struct hash_set *programs, const struct instructions *instructions);
+struct program *program_intern(struct programs *programs, const struct instructions *instructions);
 
 /* Readers may go on using the program for a grace period. */
-void program_release(struct hash_set *programs, struct program *program);
+void program_release(struct programs *programs, struct program *program);
 
 bool program_outputs_to(const struct program *program, uint16_t port);
 

@@ -1,12 +1,10 @@
 #include "tables/tables.h"
 
 #include <stdlib.h>
-#include <sys/mman.h>
 
 #include "runtime/memory.h"
+#include "runtime/task.h"
 #include "tables/flow.h"
-
-#define RULE_COUNTERS_SIZE (RULE_NUMBERS * sizeof(struct counter))
 
 struct tables *tables_create(unsigned n_lanes)
 {
@@ -16,12 +14,14 @@ struct tables *tables_create(unsigned n_lanes)
         TAILQ_INIT(&tables->flow_tables[i].flows);
         tables->flow_tables[i].max_flows = MAX_FLOWS;
     }
+    flow_indexes_init(&tables->indexes);
     group_table_init(&tables->groups, &tables->journal, &tables->parse_need, &tables->version, n_lanes);
     meter_table_init(&tables->meters, &tables->journal, n_lanes);
     tables->n_lanes = n_lanes;
+    rule_prepare(n_lanes * sizeof(struct counter));
     for (unsigned lane = 0; lane < n_lanes; lane++) {
         tables->counters[lane] = memory_aligned(sizeof(struct table_counters));
-        tables->counters[lane]->by_rule = memory_reserve(RULE_COUNTERS_SIZE);
+        tables->counters[lane]->by_rule = arena_add_array(&rule_arena, sizeof(struct counter));
     }
     return tables;
 }
@@ -37,7 +37,7 @@ void tables_destroy(struct tables *tables)
         meter_table_remove(&tables->meters, TAILQ_FIRST(&tables->meters.in_order));
     group_table_clear(&tables->groups);
     for (unsigned lane = 0; lane < tables->n_lanes; lane++) {
-        munmap(tables->counters[lane]->by_rule, RULE_COUNTERS_SIZE);
+        arena_remove_array(&rule_arena, tables->counters[lane]->by_rule);
         free(tables->counters[lane]);
     }
     free(tables->timed);
@@ -88,6 +88,7 @@ enum refusal tables_delete_meter(struct tables *tables, uint32_t id)
         next = TAILQ_NEXT(meter, siblings);
         if (meter->id <= METER_ID_MAX)
             meter_table_remove(&tables->meters, meter);
+        task_yield();
     }
     return ACCEPTED;
 }
@@ -121,11 +122,11 @@ bool tables_tune(struct tables *tables)
 
     for (unsigned i = 0; i < N_TABLES; i++) {
         struct classifier *classifier = &tables->flow_tables[i].classifier;
-        const struct classifier_view *before = OBSERVE(&classifier->view);
+        const struct classifier_view *before = RCU_OBSERVE(classifier->views);
 
         call_again |= classifier_tune(classifier);
         /* New parts may choose another of the overlapping flows that share a priority. */
-        if (OBSERVE(&classifier->view) != before)
+        if (RCU_OBSERVE(classifier->views) != before)
             version_advance(&tables->version);
     }
     return call_again;
@@ -133,11 +134,7 @@ bool tables_tune(struct tables *tables)
 
 size_t tables_count_flows(const struct tables *tables)
 {
-    size_t count = 0;
-
-    for (unsigned i = 0; i < N_TABLES; i++)
-        count += tables->flow_tables[i].n_flows;
-    return count;
+    return tables->indexes.n_flows;
 }
 
 void tables_count_lookups(const struct tables *tables, unsigned table, uint64_t *lookups, uint64_t *matches)

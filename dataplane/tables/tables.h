@@ -1,8 +1,10 @@
 /* The state that a controller sees: flow tables, groups and meters. The control thread changes it, and the
- * pipeline reads what has been published. */
+ * pipeline reads what has been published. Changes and searches may yield, so once tasks have started
+ * (runtime/task.h), only tasks make them. */
 #pragma once
 
 #include "classifier/classifier.h"
+#include "tables/flow_indexes.h"
 #include "tables/group.h"
 #include "tables/program.h"
 
@@ -46,7 +48,8 @@ struct flow_table {
     size_t max_flows;
     bool is_absent; /* a controller has taken it out of the pipeline */
     struct table_config config;
-    uint16_t least_importance; /* no flow that may be evicted has less */
+    void *eviction_order;      /* flow_eviction.c's */
+    struct hash_set mask_uses; /* flow_overlap.c's */
 };
 
 /* What one lane counts. */
@@ -65,7 +68,9 @@ struct tables {
     struct group_table groups;
     struct meter_table meters;
     struct journal journal;
-    struct hash_set programs;
+    struct programs programs;
+    struct flow_indexes indexes;
+    uint64_t n_flows_made;
     LIST_HEAD(, flow_cursor) cursors;
 
     struct flow **timed; /* the flows that have a time-out, in no order */

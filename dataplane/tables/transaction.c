@@ -22,11 +22,14 @@ void transaction_begin(struct tables *tables)
 void transaction_commit(struct tables *tables)
 {
     for_each_classifier(tables, classifier_prepare_staged);
-    rcu_pause_readers();
-    for_each_classifier(tables, classifier_publish_staged);
-    journal_publish(&tables->journal);
+    journal_publish(&tables->journal, !rcu_snapshot);
+    /* Before the switch, since a lane's cached paths go by the version and the snapshot together. */
     version_advance(&tables->version);
-    rcu_resume_readers();
+    rcu_switch_snapshot();
+    journal_publish(&tables->journal, !rcu_snapshot);
+    for_each_classifier(tables, classifier_finish_staged);
+    version_advance(&tables->version);
+    KEEPER_TELL(tables->keeper, commit);
     journal_finish(&tables->journal);
     MIRROR_TELL(tables->mirror, settle);
 }

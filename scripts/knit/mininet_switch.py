@@ -7,12 +7,15 @@ Scripts import KnitSwitch. mn runs this file without its package, so it imports 
 
 from __future__ import annotations
 
+import contextlib
+import errno
 import inspect
 import json
 import os
 import runpy
 import shlex
 import shutil
+import socket
 import subprocess
 import tempfile
 import time
@@ -21,10 +24,21 @@ from pathlib import Path
 from typing import Any
 
 import mininet.net
+from mininet.log import warn
 from mininet.node import Switch
 from mininet.util import waitListening
 
 PATIENCE_SECONDS = 60
+
+# Outlives a Mininet that crashes, and a knitd that `mn -c` kills. The log stays until both have ended.
+JANITOR = """
+folder=$1 link=$2 held_by_knitd=$3
+read -u "$held_by_knitd"
+[[ $(readlink "$link") == "$folder/openflow" ]] && rm -f "$link"
+rm -f "$folder/openflow" "$folder/ctl"
+read
+rm -rf "$folder"
+"""
 
 
 class KnitError(Exception):
@@ -53,6 +67,27 @@ def wait_for_iperf(client: Any, server: str, port: int) -> bool:
     return is_listening
 
 
+def is_abandoned(path: Path) -> bool:
+    """Whether it is a socket, or a link to one, on which nothing listens."""
+    if not path.is_socket():
+        return path.is_symlink() and not path.exists()
+    with socket.socket(socket.AF_UNIX) as probe:
+        probe.setblocking(False)
+        return probe.connect_ex(str(path)) == errno.ECONNREFUSED
+
+
+def link_for_ovs_ofctl(link: Path, target: Path) -> None:
+    """Leaves alone a socket that another switch listens on."""
+    try:
+        link.parent.mkdir(parents=True, exist_ok=True)
+        if is_abandoned(link):
+            link.unlink(missing_ok=True)
+        link.symlink_to(target)
+    except OSError as error:
+        cause = "it belongs to another switch" if os.path.lexists(link) else error.strerror
+        warn(f"*** Cannot make {link}: {cause}. Use dpctl, or give ovs-ofctl unix:{target}\n")
+
+
 class KnitSwitch(Switch):
     """`failMode` and `protocols` are as for OVSSwitch, and `knitd_options` are passed on.
 
@@ -66,6 +101,7 @@ class KnitSwitch(Switch):
         self.fail_mode = failMode
         self.options = shlex.split(knitd_options) + ([f"--openflow={protocols}"] if protocols else [])
         self.process: subprocess.Popen[bytes] | None = None
+        self.janitor: subprocess.Popen[bytes] | None = None
         self.folder = Path()
 
     @classmethod
@@ -73,32 +109,62 @@ class KnitSwitch(Switch):
         find_program("knitd")
         mininet.net.waitListening = wait_for_iperf
 
+    def data_interfaces(self) -> list[Any]:
+        """With `inNamespace`, the link to the controller is an interface of the node too."""
+        control = getattr(self, "controlIntf", None)
+        return [intf for intf in self.intfList() if intf.name != "lo" and intf is not control]
+
+    def launch(self, argv: list[str], link: Path) -> subprocess.Popen[bytes]:
+        """`mn -c` kills the processes that have "mininet:" in their command lines."""
+        renamed = ["bash", "-c", 'exec -a "$0" "$@"', f"mininet:{self.name}/knitd", *argv]
+        with contextlib.ExitStack() as stack:
+            watched, held = os.pipe()
+            for end in watched, held:
+                stack.callback(os.close, end)
+            self.janitor = subprocess.Popen(
+                ["bash", "-c", JANITOR, "knit-janitor", self.folder, link, str(watched)],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                pass_fds=[watched],
+                start_new_session=True,
+            )
+            log = stack.enter_context((self.folder / "log").open("wb"))
+            process: subprocess.Popen[bytes] = self.popen(
+                renamed, stdin=subprocess.DEVNULL, stdout=log, stderr=log, pass_fds=[held]
+            )
+        return process
+
     def start(self, controllers: Sequence[Any]) -> None:
         self.stop_daemon()
+        if self.inNamespace:
+            self.cmd("ip link set lo up")  # for the listening port
         self.folder = Path(tempfile.mkdtemp(prefix=f"knit-{self.name}-"))
         argv = [find_program("knitd"), f"--dpid={self.dpid}", f"--local-port={self.name}"]
         argv += [f"--ctl={self.folder}/ctl", f"--listen=punix:{self.folder}/openflow", "--max-backoff=1000"]
         argv += [f"--fail-mode={self.fail_mode or ('secure' if controllers else 'standalone')}"]
-        argv += [f"--port={self.ports[intf]}={intf}" for intf in self.intfList() if intf.name != "lo"]
+        argv += [f"--port={self.ports[intf]}={intf}" for intf in self.data_interfaces()]
         argv += [f"--controller={each.protocol}:{each.IP()}:{each.port}" for each in controllers]
         argv += [f"--listen=ptcp:{self.listenPort}"] if self.listenPort else []
+        link = Path(os.environ.get("OVS_RUNDIR") or "/var/run/openvswitch", f"{self.name}.mgmt")
+        self.process = process = self.launch(argv + self.options, link)
         log_path = self.folder / "log"
-        with log_path.open("wb") as log:
-            process = self.popen(argv + self.options, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
-        self.process = process
         deadline = time.monotonic() + PATIENCE_SECONDS
         while "is ready" not in (logged := log_path.read_text(errors="replace")):
             if process.poll() is not None or time.monotonic() > deadline:
                 self.stop_daemon()
                 raise KnitError(f"{self.name} did not start: {logged.strip()}")
             time.sleep(0.01)
+        link_for_ovs_ofctl(link, self.folder / "openflow")
 
     def stop_daemon(self) -> None:
         if self.process:
             self.process.terminate()
             self.process.wait()
             self.process = None
-            shutil.rmtree(self.folder)
+        if self.janitor:
+            self.janitor.communicate(b"\n")
+            self.janitor = None
 
     def stop(self, deleteIntfs: bool = True) -> None:
         self.stop_daemon()

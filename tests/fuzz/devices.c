@@ -4,6 +4,7 @@
 #include "ports/device_dpdk.h"
 #include "ports/kernel_frames.h"
 #include "runtime/hash_set.h"
+#include "runtime/loop_thread.h"
 #include "runtime/memory.h"
 #include "script.h"
 #include "wrap.h"
@@ -17,8 +18,10 @@ struct tap {
 };
 
 struct link_monitor {
-    link_change_fn *on_change;
+    link_change_fn *on_change; /* the control thread's */
     void *context;
+    link_carrier_fn *on_carrier;
+    void *carrier_context;
     int n_taps;
     struct tap taps[1 + MAX_TAPS]; /* by interface index */
 };
@@ -82,11 +85,30 @@ WRAP(struct device *, device_dpdk_open, const char *devargs, const struct dpdk_s
     return NULL;
 }
 
+/* Its owner then runs each call itself, so an input always takes the same course. */
+WRAP(bool, loop_thread_start, struct loop_thread *thread, struct error *error)
+{
+    return true;
+}
+
+/* The control thread opens one first, and the carrier watch shares it. */
 WRAP(struct link_monitor *, link_monitor_open, struct event_base *loop, link_change_fn *on_change,
      void *context, struct error *error)
 {
-    links = (struct link_monitor){on_change, context};
+    if (links.on_change)
+        links.carrier_context = context;
+    else
+        links = (struct link_monitor){on_change, context};
     return &links;
+}
+
+WRAP(void, link_monitor_follow_carrier, struct link_monitor *monitor, link_carrier_fn *on_carrier)
+{
+    monitor->on_carrier = on_carrier;
+}
+
+WRAP(void, link_monitor_catch_up, struct link_monitor *monitor)
+{
 }
 
 WRAP(void, link_monitor_close, struct link_monitor *monitor)
@@ -124,5 +146,7 @@ void devices_set_carrier(struct switch_port *port, bool has_carrier)
     int index = port->device->link_index;
 
     links.taps[index].has_carrier = has_carrier;
+    links.on_carrier(links.carrier_context, index,
+                     has_carrier && links.taps[index].is_up ? LINK_UP : LINK_DOWN);
     links.on_change(links.context, "", index);
 }

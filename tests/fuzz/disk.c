@@ -1,6 +1,8 @@
 #include "disk.h"
 
+#include "runtime/clock.h"
 #include "runtime/memory.h"
+#include "script.h"
 #include "state/state_format.h"
 #include "state/state_writer.h"
 #include "wrap.h"
@@ -16,6 +18,7 @@ struct state_writer {
 };
 
 struct writer disk;
+static struct writer draft;
 
 void disk_start_file(void)
 {
@@ -25,7 +28,10 @@ void disk_start_file(void)
 
 void disk_add_block(const uint8_t *records, size_t size)
 {
-    state_format_write_block_header(write_zeros(&disk, STATE_BLOCK_HEADER_SIZE), records, size);
+    struct state_block block = {0};
+
+    state_format_extend_block(&block, records, size);
+    state_format_write_block_header(write_zeros(&disk, STATE_BLOCK_HEADER_SIZE), block);
     append_bytes(write_zeros(&disk, size), records, size);
 }
 
@@ -40,18 +46,25 @@ void disk_remove_file(void)
     disk = (struct writer){0};
 }
 
-static void append(struct state_file *file, const struct writer *records)
+static struct state_file describe_file(void)
 {
-    disk_add_block(records->bytes, records->size);
-    disk_vouch();
-    file->fd = ANY_DESCRIPTOR;
-    file->size = disk.size;
+    return (struct state_file){"state", .fd = ANY_DESCRIPTOR, .size = disk.size};
+}
+
+void disk_rewrite(void)
+{
+    struct state_file file = describe_file();
+    struct state_job job = {.urgency = STATE_REWRITE_NOW, .restored_ns = clock_calendar_ns()};
+
+    state_job_run(&job, &file);
+    if (!job.outcome.has_rewritten)
+        script_fail("the file cannot be rewritten: %s", job.outcome.error.text);
 }
 
 WRAP(bool, state_file_open, struct state_file *file, const char *folder, uint8_t **contents,
      struct error *error)
 {
-    *file = (struct state_file){"state", .fd = disk.bytes ? ANY_DESCRIPTOR : -1, .size = disk.size};
+    *file = describe_file();
     *contents = disk.bytes ? memcpy(memory_zeroed(disk.size), disk.bytes, disk.size) : NULL;
     return true;
 }
@@ -61,18 +74,63 @@ WRAP(void, state_file_close, struct state_file *file)
     file->fd = -1;
 }
 
-WRAP(bool, state_file_set_aside, struct state_file *file, char **name, struct error *error)
+WRAP(bool, state_file_set_aside, struct state_file *file, size_t sound_size, char **name, struct error *error)
 {
     *name = memory_format("torn");
-    file->fd = -1;
+    file->size = disk.size = sound_size;
+    file->is_sealed = true;
     return true;
 }
 
-WRAP(bool, state_file_replace, struct state_file *file, const struct writer *records, struct error *error)
+WRAP(bool, state_file_read, const struct state_file *file, size_t offset, uint8_t *bytes, size_t size,
+     struct error *error)
 {
-    disk_start_file();
-    append(file, records);
+    REQUIRE(offset + size <= disk.size);
+    memcpy(bytes, disk.bytes + offset, size);
     return true;
+}
+
+WRAP(bool, state_file_append, struct state_file *file, const struct state_changes *changes,
+     struct error *error)
+{
+    state_changes_write_block_header(changes, write_zeros(&disk, STATE_BLOCK_HEADER_SIZE));
+    state_changes_read(changes, 0, write_zeros(&disk, changes->size), changes->size);
+    disk_vouch();
+    file->size = disk.size;
+    return true;
+}
+
+WRAP(void, state_file_reserve, struct state_file *file, size_t size)
+{
+    file->allocated = file->size + size;
+}
+
+WRAP(bool, state_file_start_draft, struct state_file *file, size_t size, struct error *error)
+{
+    write_zeros(&draft, STATE_HEADER_SIZE);
+    return true;
+}
+
+WRAP(bool, state_file_write_draft, struct state_file *file, const uint8_t *bytes, size_t size,
+     struct error *error)
+{
+    write_bytes(&draft, bytes, size);
+    return true;
+}
+
+WRAP(bool, state_file_adopt_draft, struct state_file *file, struct error *error)
+{
+    disk_remove_file();
+    SWAP(disk, draft);
+    disk_vouch();
+    *file = describe_file();
+    return true;
+}
+
+WRAP(void, state_file_drop_draft, struct state_file *file)
+{
+    free(draft.bytes);
+    draft = (struct writer){0};
 }
 
 WRAP(uint64_t, state_file_room, const struct state_file *file)
@@ -104,11 +162,8 @@ WRAP(void, state_writer_stop, struct state_writer *writer)
 
 WRAP(void, state_writer_begin, struct state_writer *writer, struct state_job *job)
 {
-    job->has_replaced = job->everything.size > 0;
-    if (job->has_replaced)
-        disk_start_file();
-    append(writer->file, job->has_replaced ? &job->everything : &job->changes);
-    job->is_stored = writer->has_outcome = true;
+    state_job_run(job, writer->file);
+    writer->has_outcome = true;
     event_active(writer->done, EV_TIMEOUT, 0);
 }
 

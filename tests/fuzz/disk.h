@@ -13,3 +13,6 @@ void disk_add_block(const uint8_t *records, size_t size);
 /* Has the header vouch for all that is there now. */
 void disk_vouch(void);
 void disk_remove_file(void);
+
+/* As the switch does when the file is mostly obsolete. No switch may have it open. */
+void disk_rewrite(void);

@@ -82,7 +82,9 @@ static void run(void)
 {
     REQUIRE(node_run(&node, now) > now);
     for (const struct node_port *port = ports; port < ports + N_PORTS; port++)
-        REQUIRE(!port->settings.demands_bfd || port->is_held_down == (port->session.state != BFD_UP));
+        REQUIRE(!port->settings.demands_bfd ||
+                port->is_held_down ==
+                    (port->session.state != BFD_UP && !bfd_session_is_suspended(&port->session)));
 }
 
 static void carry_out(const struct step *step)

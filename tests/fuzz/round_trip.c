@@ -1,8 +1,8 @@
 #include "round_trip.h"
 
 #include "channel/refusal_codec.h"
-#include "disk.h"
 #include "openflow/codec_1_0.h"
+#include "openflow/flow_codec.h"
 #include "openflow/flow_text.h"
 #include "openflow/group_text.h"
 #include "openflow/match_codec.h"
@@ -10,7 +10,6 @@
 #include "openflow/table_features.h"
 #include "runtime/memory.h"
 #include "state/state_configuration.h"
-#include "state/state_records.h"
 #include "switch.h"
 
 char *round_trip_dump(void)
@@ -59,16 +58,13 @@ static void require_accepted(enum refusal refusal, const char *line)
         script_fail("its own encoding is refused with %s: %s", refusal_name(refusal), line);
 }
 
-/* The text does not keep what has no effect: the length of an output that is not to a controller, and whether
- * a VLAN ID came with OFPVID_PRESENT. */
+/* The text does not keep what has no effect: the length of an output that is not to a controller. */
 static struct action_list normalise(struct action_list list, struct action *room)
 {
     for (unsigned i = 0; i < list.count; i++) {
         room[i] = list.items[i];
         if (room[i].type == ACTION_OUTPUT && room[i].argument != PORT_CONTROLLER)
             room[i].delivery.max_length = 0;
-        if (room[i].type == ACTION_SET_FIELD && room[i].field == FIELD_VLAN_VID)
-            store_be16(room[i].value, load_be16(room[i].value) | KEY_VLAN_PRESENT);
     }
     return (struct action_list){room, list.count};
 }
@@ -84,7 +80,7 @@ static struct writer encode_flow(const struct flow *flow)
     instructions.write = normalise(instructions.write, rooms[1]);
     rule_get_match(flow_rule(flow), &match);
     match_write(&writer, &match);
-    instructions_write(&writer, &instructions);
+    instructions_write_for(&writer, &instructions, &match);
     return writer;
 }
 
@@ -101,7 +97,7 @@ static void check_wire_form(const struct flow *flow, const struct match *match, 
     if (memcmp(copy.mask.words, match->mask.words, sizeof copy.mask.words) != 0)
         script_fail("the match reads back as another: %s", line);
     match_write(&second, &copy);
-    instructions_write(&second, &instructions);
+    instructions_write_for(&second, &instructions, &copy);
     require_same(&first, &second, "the flow's encoding", line);
 }
 
@@ -114,7 +110,7 @@ static void check_old_wire_form(const struct flow *flow, const struct match *mat
     struct match copy;
     bool is_exact;
 
-    codec_1_0_write_match(&writer, match);
+    flow_codec_write_match(&writer, match, rule_priority(flow_rule(flow)));
     codec_1_0_write_actions(&writer, flow_program(flow)->instructions.apply);
     reader = reader_of(&writer);
     require_accepted(codec_1_0_read_match(&reader, &copy, &is_exact), line);
@@ -266,19 +262,6 @@ static struct writer describe_state(void)
     return writer;
 }
 
-static void write_new_file(void)
-{
-    struct keeper *keeper = switch_tables()->keeper;
-    struct writer records = {0};
-    struct error error;
-
-    REQUIRE(keeper->flush(keeper, &error));
-    state_records_write_all(&records, server_state(knitd.server));
-    disk_start_file();
-    disk_add_block(records.bytes, records.size);
-    free(records.bytes);
-}
-
 void round_trip_restart(bool makes_new_file)
 {
     struct writer before;
@@ -288,9 +271,7 @@ void round_trip_restart(bool makes_new_file)
     flow_expire_some(switch_tables(), clock_now_ns(), SIZE_MAX);
     flow_expire_some(switch_tables(), clock_now_ns(), SIZE_MAX);
     before = describe_state();
-    if (makes_new_file)
-        write_new_file();
-    switch_restart();
+    switch_restart(makes_new_file);
     after = describe_state();
     if (before.size != after.size || memcmp(before.bytes, after.bytes, before.size) != 0)
         script_fail("a restart has changed the configuration, or this:%sto this:%s", before.bytes,

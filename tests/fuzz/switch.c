@@ -63,7 +63,8 @@ static void destroy(void)
     server_destroy(knitd.server);
     datapath_destroy(knitd.datapath);
     /* Or later rules would have numbers that depend on these. */
-    rule_arena = (struct arena){rule_arena.lines, rule_arena.capacity, .used = 1};
+    rule_arena.used = 1;
+    memset(rule_arena.free_runs, 0, sizeof rule_arena.free_runs);
 }
 
 void switch_start(const char *const *options)
@@ -88,11 +89,13 @@ bool switch_keep_state(struct error *error)
     return knitd.store;
 }
 
-void switch_restart(void)
+void switch_restart(bool makes_new_file)
 {
     struct error error;
 
     destroy();
+    if (makes_new_file)
+        disk_rewrite();
     create();
     if (!switch_keep_state(&error))
         script_fail("its own state file is refused: %s", error.text);

@@ -18,7 +18,7 @@ void switch_stop(void);
 bool switch_keep_state(struct error *error);
 
 /* With the same options, clock and state file. No client may be connected. */
-void switch_restart(void);
+void switch_restart(bool makes_new_file);
 
 static inline struct tables *switch_tables(void)
 {

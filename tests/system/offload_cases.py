@@ -44,6 +44,9 @@ def unusual_frames(rng):
             bytes(60),
         ]:
             yield bytes(link / packet)
+        for llc in "aaaa03 000000 0800", "aaaa03 00000c 0800", "424203":
+            body = bytes.fromhex(llc) + bytes(IP(**v4) / udp)
+            yield bytes(link)[:-2] + len(body).to_bytes(2, "big") + body
 
 
 def awkward_frames(rng, samples):

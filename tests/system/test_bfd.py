@@ -17,7 +17,8 @@ from knit.lab.openvswitch import OpenVSwitch
 
 FAILOVER = "group_id=1,type=ff,bucket=watch_port:2,output:2,bucket=watch_port:3,output:3"
 MEMIF = "net_memif0,socket={},socket-abstract=no"
-DOWN, INIT, UP = 1, 2, 3
+ADMIN_DOWN, DOWN, INIT, UP = range(4)
+ADMINISTRATIVELY_DOWN = 7
 
 
 def open_wire(lab, name):
@@ -77,11 +78,12 @@ def start_frr(lab, namespace, peer):
     options = [f"--vty_socket={folder}", "--vty_port=0", f"--socket={folder}/zebra", "--log=stdout"]
     daemon = lab.spawn(["/usr/lib/frr/bfdd", *files, *options], namespace)
 
-    def is_up():
-        show = ["vtysh", f"--vty_socket={folder}", "-d", "bfdd", "-c", "show bfd peers"]
-        return "Status: up" in namespace.run(*show)
+    def vtysh(*commands):
+        return namespace.run(
+            "vtysh", f"--vty_socket={folder}", "-d", "bfdd", *(f"-c{each}" for each in commands)
+        )
 
-    return daemon, is_up
+    return daemon, vtysh
 
 
 @pytest.mark.parametrize(
@@ -99,9 +101,9 @@ def test_a_session_with_frr_comes_back_after_frr_is_killed(lab, own, peer, optio
     switch = lab.start_switch("--port=p1", option, "--bfd-interval=300")
     switch.add_flows("udp,tp_dst=3784,actions=drop", "arp,actions=drop")
     for _ in range(2):
-        daemon, is_up = start_frr(lab, router, own)
+        daemon, vtysh = start_frr(lab, router, own)
         wait_for_agent_port(switch, 1, bfd="up", bfd_detection_us=1_500_000)
-        wait_until(is_up, "FRR's session")
+        wait_until(lambda: "Status: up" in vtysh("show bfd peers"), "FRR's session")
         switch.wait_for_port(1)
         daemon.process.kill()
         switch.wait_for_port(1, live=False)
@@ -165,7 +167,7 @@ def test_packets_follow_the_rfcs_and_bad_ones_are_counted_and_change_nothing(lab
     wait_for_drops(agent, "unproven", 1)
     assert agent.ctl("agents")["drops"]["malformed"] == len(bad) + 1
     assert agent.port(1, "agents")["bfd"] == "up"
-    wire.send(control_packet(0, mine))
+    wire.send(control_packet(ADMIN_DOWN, mine))
     assert next_packet(wire, DOWN)[BFD].diag == 3
 
 
@@ -181,3 +183,79 @@ def test_bfd_between_routers_passes_through_but_no_flow_can_forge_a_port_s_own(l
     assert receiver.receive() == bytes(control_packet(DOWN))
     wait_until(lambda: switch.ctl("counters")["drops"]["agent_frame"] == 1, "the copy to be dropped")
     assert peer.port(1, "agents")["bfd_failures"] == 0
+
+
+def test_a_port_stays_live_while_frr_has_shut_its_session_down_and_frr_is_told_of_a_stop(lab):
+    def wait_for_session():
+        wait_for_agent_port(switch, 1, bfd="up", bfd_peer="up")
+        wait_until(lambda: "Status: up" in vtysh("show bfd peers"), "FRR's session")
+
+    router = lab.add_namespace("router")
+    lab.add_link("p1", "eth0", router)
+    router.ip("address add 192.0.2.0/31 dev eth0")
+    switch = lab.start_switch("--port=p1", "--bfd-address=p1=192.0.2.1,192.0.2.0", PATIENT_BFD)
+    _, vtysh = start_frr(lab, router, "192.0.2.1")
+    wait_for_session()
+    switch.wait_for_port(1)
+    with contextlib.closing(Channel.to(switch)) as channel:
+        vtysh("configure terminal", "bfd", "peer 192.0.2.1", "shutdown")
+        wait_for_agent_port(switch, 1, bfd="down", bfd_peer="admin-down", state="live")
+        vtysh("configure terminal", "bfd", "peer 192.0.2.1", "no shutdown")
+        wait_for_session()
+        assert channel.barrier() == [] and switch.port(1, "agents")["bfd_failures"] == 0
+    assert switch.daemon.stop() == 0
+    wait_until(lambda: "Remote diagnostics: administratively down" in vtysh("show bfd peers"), "FRR to hear")
+
+
+def test_open_vswitch_is_told_of_a_stop(lab):
+    lab.add_link("p1", "w1")
+    switch = lab.start_switch("--port=p1", "--bfd=p1", "--bfd-interval=10000")
+    peer = OpenVSwitch(lab, ["w1"])
+    peer.vsctl("set interface w1 bfd:enable=true")
+    wait_until(lambda: "Forwarding: true" in peer.appctl("bfd/show"), "Open vSwitch's session")
+    assert switch.daemon.stop() == 0
+    wait_until(lambda: "Remote Session State: admin_down" in peer.appctl("bfd/show"), "Open vSwitch to hear")
+
+
+@pytest.mark.parametrize("ending", ["stop", "del-port"])
+@pytest.mark.parametrize("kind", ["", "xdp:", "dpdk:net_af_packet0,iface="], ids=["linux", "af_xdp", "dpdk"])
+def test_a_switch_ends_its_sessions_with_admin_down(lab, kind, ending):
+    lab.add_link("p1", "w1")
+    wire = open_wire(lab, "w1")
+    switch = lab.start_switch(f"--port={kind}p1", "--bfd=1")
+    wire.send(control_packet(INIT, next_packet(wire, DOWN)[BFD].my_discriminator))
+    switch.wait_for_port(1)
+    if ending == "stop":
+        assert switch.daemon.stop() == 0
+    else:
+        switch.ctl("del-port", "1")
+    last = next_packet(wire, ADMIN_DOWN)[BFD]
+    assert (last.diag, last.your_discriminator) == (ADMINISTRATIVELY_DOWN, 7)
+
+
+@pytest.mark.parametrize("program", ["knit-agent", "knit-root"])
+@pytest.mark.parametrize("state", ["live", "dead"])
+def test_the_option_decides_whether_a_port_outlives_a_neighbour_that_stops(lab, program, state):
+    lab.add_link("p1", "w1")
+    switch = lab.start_switch("--port=p1", "--bfd=1", PATIENT_BFD, f"--bfd-admin-down={state}")
+    peer = lab.start_agent(program, "--iface=w1", "--bfd=1", PATIENT_BFD)
+    wait_for_agent_port(switch, 1, bfd="up")
+    assert peer.daemon.stop() == 0
+    wait_for_agent_port(switch, 1, bfd_peer="admin-down", state=state)
+    assert switch.port(1)["live"] == (state == "live")
+    lab.core.set_link("w1", False)
+    wait_for_agent_port(switch, 1, bfd_peer="down")
+    lab.core.set_link("w1", True)
+    wait_until(lambda: switch.port(1)["carrier"], "carrier")
+    assert not switch.port(1)["live"]
+
+
+def test_a_neighbour_in_the_tree_that_stops_takes_the_port_down_at_once(lab):
+    lab.add_link("p1", "w1")
+    options = ["--protocols=etdp", "--bfd-interval=60000"]  # too slow to time out
+    root, switch = lab.start_agent("knit-root", "--iface=p1", *options), lab.start_switch(
+        "--port=w1", *options
+    )
+    wait_for_agent_port(root, 1, bfd="up", state="pruned")
+    assert switch.daemon.stop() == 0
+    wait_for_agent_port(root, 1, state="dead", bfd_failures=1)

@@ -210,3 +210,85 @@ def test_a_dump_gets_through_a_storm_of_packet_ins(lab):
     channel.close()
     assert kinds[-1] == ofp.OFPT_BARRIER_REPLY
     assert kinds.count(ofp.OFPT_MULTIPART_REPLY) > 10
+
+
+def read_addresses(switch):
+    shown = switch.ctl("show")
+    macs = [port["mac"] for port in shown["ports"] if port["kind"] == "dpdk"]
+    return [int(shown["dpid"], 16), *(int(mac.replace(":", ""), 16) for mac in macs)]
+
+
+@pytest.mark.parametrize(
+    "device",
+    [
+        "net_vhost{number},iface={stem}",
+        "net_memif{number},role=server,socket-abstract=no,socket={stem}",
+        "net_memif{number},role=server,id={number}",
+        "net_pcap{number},tx_pcap={stem}",
+        "net_pcap{number},iface=p{number}",
+    ],
+)
+def test_made_up_addresses_differ_between_switches_and_outlast_restarts(lab, device):
+    def start_and_read(namespace):
+        ports = [device.format(number=n, stem=lab.folder / f"{namespace.name[-1]}{n}") for n in (1, 2)]
+        switch = lab.launch_switch(*(f"--port=dpdk:{port}" for port in ports), namespace=namespace)
+        switch.wait_until_ready()
+        dpid, *macs = read_addresses(switch)
+        assert switch.daemon.stop() == 0
+        assert dpid == macs[0] and all(mac >> 40 & 3 == 2 for mac in macs)
+        return macs
+
+    namespaces = [lab.add_namespace(name) for name in "ab"]
+    for namespace in namespaces:
+        lab.add_link("p1", "p2", namespace, namespace=namespace)
+    one, other = map(start_and_read, namespaces)
+    assert len({*one, *other}) == 4
+    assert start_and_read(namespaces[0]) == one
+
+
+def test_the_two_ends_of_a_vhost_link_differ_and_keep_their_addresses(lab):
+    server = lab.start_switch(f"--port=dpdk:net_vhost0,iface={lab.folder / 'link'}")
+    found = []
+    for _ in range(2):
+        client = lab.start_switch(f"--port=dpdk:net_virtio_user0,path={lab.folder / 'link'}")
+        found.append(read_addresses(client))
+        assert client.daemon.stop() == 0
+        server.wait_for_port(1, live=False)
+    assert found[0] == found[1] != read_addresses(server)
+
+
+def test_the_same_socket_on_another_machine_gives_another_address(lab):
+    found = set()
+    for name in "one", "other":
+        renamed = [
+            "unshare",
+            "--uts",
+            "sh",
+            "-c",
+            f'echo {name} >/proc/sys/kernel/hostname && exec "$@"',
+            "-",
+        ]
+        switch = lab.start_switch(f"--port=dpdk:net_vhost0,iface={lab.folder / 'vm'}", wrapper=renamed)
+        found.add(read_addresses(switch)[0])
+        switch.daemon.stop()
+    assert len(found) == 2
+
+
+@pytest.mark.parametrize("device", ["net_null0,no-rx=1", "net_ring0"])
+def test_switches_with_the_same_unattached_device_differ(lab, device):
+    one, other = (read_addresses(lab.start_switch(f"--port=dpdk:{device}")) for _ in range(2))
+    assert not {*one} & {*other}
+
+
+@pytest.mark.parametrize(
+    "device",
+    [
+        "net_memif0,role=server,mac=02:00:00:00:00:2a",
+        "net_pcap0,iface=p1,phy_mac=1",
+        "net_af_packet0,iface=p1",
+    ],
+)
+def test_an_address_that_is_not_made_up_stays(lab, device):
+    lab.add_link("p1", "w1")
+    lab.core.ip("link set p1 address 02:00:00:00:00:2a")
+    assert read_addresses(lab.start_switch(f"--port=dpdk:{device}")) == [0x02000000002A] * 2

@@ -5,7 +5,8 @@ import json
 import random
 
 import pytest
-from peers import connect, udp
+from peers import ETHER, connect, udp
+from scapy.layers.l2 import Dot1Q
 
 from knit.lab import LabError
 from knit.lab.namespace import run
@@ -130,6 +131,10 @@ def test_a_file_means_the_same_however_it_was_saved(rig, expected, tmp_path, sav
         ("priority=1,priority=2,actions=2", "given twice"),
         ("in_port=p9,actions=2", "'p9' is not a port"),
         ("in_port=1", "no actions"),
+        ("tcp,tp_dst=080,actions=2", "a leading 0 makes '080' octal.*write 80"),
+        ("ip,actions=mod_nw_tos:5", "low two bits are ECN"),
+        ("arp,tp_dst=0,actions=2", "tp_dst needs its protocol"),
+        ("actions=load:0xa->NXM_OF_VLAN_TCI[0..12]", "not a whole field"),
         ("actions=controller(id=65536)", "from 0 to 65535"),
         ("actions=controller(reason=no_match)", "controller has no 'reason'"),
         ("actions=resubmit(,1)", "'resubmit' is neither"),
@@ -154,6 +159,88 @@ def test_a_wrong_line_is_named_and_nothing_is_applied(rig, line, cause):
             stdin=f"# first\r\n\r\ndelete udp\r\nip,actions=3\r\n{line}\r\narp,actions=3",
         )
     assert (rig.flows(), rig.forward(udp())) == (["udp actions=output:2"], {2: [udp()]})
+
+
+# Each has a place for a number. ovs-ofctl reads some in base 10, and others with C's prefixes.
+NUMBERED_FLOWS = [
+    *(
+        f"{head},actions=drop"
+        for head in """
+        table={} priority={} cookie={} idle_timeout=1{} hard_timeout=0{}00 importance={} in_port={}
+        metadata={}/{} tun_id={} dl_type={} dl_vlan={} vlan_vid={} vlan_tci={}/0xfff ip,nw_tos={}0
+        ip,ip_dscp={} ip,nw_proto={} ip,nw_src={}.0.0.{} ip,nw_dst=255.255.0.0/{}
+        ip,nw_dst=255.255.0.0/255.{}.0.0 ipv6,ipv6_src=ffff::/{} ipv6,ipv6_label={} tcp,tp_src={}
+        udp,udp_dst={}/{} icmp,icmp_type={} icmp6,icmp_code={} arp,arp_op={} arp,arp_spa=255.255.0.0/{}
+        mpls,mpls_label={}
+        """.split()
+    ),
+    *(
+        f"tcp,dl_vlan=1,actions={action}"
+        for action in """
+        {} output:{} controller:{} controller(max_len={},id={}) enqueue:{}:{} set_queue:{} group:{} meter:{}
+        goto_table:{} write_metadata:{}/{} mod_vlan_vid:{} set_vlan_vid:{} mod_nw_tos:{}0 mod_nw_ttl:{}
+        mod_tp_dst:{} set_tunnel:{} set_field:{}->tcp_src set_field:{}->ip_dscp
+        push_mpls:0x8847,set_mpls_label:{},set_mpls_ttl({})
+        """.split()
+    ),
+]
+
+
+def test_a_leading_zero_means_what_it_does_to_ovs_ofctl(rig):
+    meters = ["meter=010,kbps,burst,bands=type=dscp_remark,rate=010,burst_size=010,prec_level=010"]
+    groups = [
+        "group_id=010,type=all",
+        "group_id=012,type=select,bucket=weight:010,watch_port:010,watch_group:010,output:010",
+    ]
+    flows = [
+        flow.replace("{}", "010")
+        if flow.startswith("priority")
+        else f"priority={100 + n},{flow}".replace("{}", "010")
+        for n, flow in enumerate(NUMBERED_FLOWS)
+    ]
+
+    def everything():
+        return contents(rig), sorted(rig.switch.ofctl("-O OpenFlow14 --no-stats dump-flows").splitlines())
+
+    rig.switch.ofctl("add-meter", *meters)
+    rig.switch.add_groups(*groups)
+    rig.switch.ofctl("-O OpenFlow14 add-flows", "-", stdin="\n".join(flows))
+    expected = everything()
+    load(rig, *map("\n".join, (meters, groups, flows)))
+    assert everything() == expected
+
+    rig.switch.add_flows("udp,actions=group:10")
+    for selection in "table=010", "out_port=010", "out_group=010", "cookie=010/-1":
+        assert len(rig.switch.ctl("dump-flows", selection)["flows"]) == len(rig.flows(selection)) > 0
+    assert "group:10" in knitctl(rig, "dump-flows", "out_group=010")
+    assert "group:10" in rig.switch.ofctl("dump-flows", "out_group=010")
+    assert "group_id=10," in knitctl(rig, "dump-groups", "010")
+    assert "group_id=10," in rig.switch.ofctl("-O OpenFlow13 dump-group-stats", "group_id=012")
+
+
+@pytest.mark.parametrize("loader", ["knitctl", "ovs-ofctl"])
+@pytest.mark.parametrize(
+    "match", ["vlan_vid=10", "vlan_vid=0x100a", "vlan_vid=10/0x1fff", "vlan_vid=10,vlan_pcp=0"]
+)
+def test_a_vlan_id_matches_with_or_without_the_present_bit(rig, loader, match):
+    flows = f"{match},actions=2\nvlan_vid=0,actions=3"
+    if loader == "knitctl":
+        knitctl(rig, "add-flows", "-", stdin=flows)
+    else:
+        rig.switch.add_flows(flows)
+    tagged = [udp(ether=ETHER / Dot1Q(vlan=vlan)) for vlan in (10, 11)]
+    assert rig.forward(*tagged, udp()) == {2: tagged[:1], 3: [udp()]}
+    knitctl(rig, "del-flows", "--strict", match)
+    assert len(rig.flows()) == 1
+
+
+def test_a_group_may_come_before_those_that_it_names(rig):
+    chain = [f"group_id={n},type=ff,bucket=watch_group:{n + 1},actions=group:{n + 1}" for n in range(5)]
+    with pytest.raises(LabError, match="line 5: an action names a group that does not exist"):
+        knitctl(rig, "add-groups", "-", stdin="\n".join([*chain, "group_id=9,type=all"]))
+    assert knitctl(rig, "dump-groups") == ""
+    knitctl(rig, "add-groups", "-", stdin="\n".join([*chain, "group_id=5,type=all"]))
+    assert sorted(knitctl(rig, "dump-groups").split()) == [*chain, "group_id=5,type=all"]
 
 
 def test_flows_are_selected_modified_and_deleted(rig):

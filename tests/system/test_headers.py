@@ -13,6 +13,7 @@ from scapy.layers.inet6 import (
     ICMPv6NDOptDstLLAddr,
     ICMPv6NDOptSrcLLAddr,
     IPv6,
+    IPv6ExtHdrFragment,
     IPv6ExtHdrHopByHop,
     IPv6ExtHdrRouting,
     in6_chksum,
@@ -140,6 +141,23 @@ def test_rewritten_fragments_reassemble_with_a_right_checksum(rig):
     assert rig.forward(*pieces("192.0.2.2")) == {2: pieces("192.0.2.9")}
 
 
+@pytest.mark.parametrize("kind", [*TRANSPORTS, "icmp", "tcp6", "udp6", "sctp6", "icmp6"])
+def test_a_later_fragment_matches_ports_of_zero_which_cannot_be_set(rig, kind):
+    whole = Ether(bytes(FRAMES[kind]))
+    if kind.endswith("6"):
+        later = ETHER / IPV6 / IPv6ExtHdrFragment(nh=whole.nh, offset=9) / PAYLOAD
+    else:
+        later = ETHER / IP(src="192.0.2.1", dst="192.0.2.2", proto=whole.proto, frag=9) / PAYLOAD
+    zeros = "icmp_type=0,icmp_code=0" if "icmp" in kind else "tp_src=0,tp_dst=0"
+    field = {"icmp": "icmp_code", "icmp6": "icmpv6_code"}.get(kind, kind.rstrip("6") + "_dst")
+    rig.switch.add_flows(
+        f"{kind},{zeros},actions=set_field:9->{field},goto_table:1",
+        "priority=0,actions=3",
+        f"table=1,{kind},{zeros},actions=2",
+    )
+    assert rig.forward(whole, later) == {2: [bytes(later)], 3: [bytes(whole)]}
+
+
 def test_the_checksum_keeps_a_routing_headers_final_destination(rig):
     def routed(next_hop):
         route = IPv6ExtHdrRouting(addresses=["2001:db8::f"], segleft=1)
@@ -148,6 +166,34 @@ def test_the_checksum_keeps_a_routing_headers_final_destination(rig):
     assert through(rig, "set_field:2001:db8::9->ipv6_dst", routed("2001:db8::2"), "ipv6") == routed(
         "2001:db8::9"
     )
+
+
+def ieee_802_3(body, tags="", llc="aaaa03 000000 0800"):
+    body = bytes.fromhex(llc) + bytes(body)
+    return bytes(ETHER)[:12] + bytes.fromhex(tags) + len(body).to_bytes(2, "big") + body
+
+
+@pytest.mark.parametrize("tags", ["", "8100 0005", "88a8 0007 8100 0005"])
+def test_802_3_matches_the_type_in_snap_or_else_0x05ff(rig, tags):
+    others = [ieee_802_3(INNER, tags, llc) for llc in ("aaaa03 00000c 0800", "424203")]
+    rig.switch.add_flows("udp,nw_dst=192.0.2.2,tp_dst=2222,actions=2", "dl_type=0x05ff,actions=3")
+    assert rig.forward(ieee_802_3(INNER, tags), *others) == {2: [ieee_802_3(INNER, tags)], 3: others}
+
+
+def test_actions_work_behind_a_snap_header(rig):
+    changed = IP(src="192.0.2.1", dst="192.0.2.9", ttl=63) / UDP(sport=1111, dport=9) / PAYLOAD
+    labelled = ieee_802_3(MPLS(label=0, s=1, ttl=63) / changed, llc="aaaa03 000000 8847")
+    rig.switch.add_flows(
+        "udp,dl_vlan=7,actions=pop_vlan,goto_table:1",
+        "table=1,udp,dl_vlan=5,actions=pop_vlan,mod_nw_dst:192.0.2.9,mod_tp_dst:9,dec_ttl,goto_table:2",
+        "table=2,udp,vlan_tci=0/0x1fff,actions=push_mpls:0x8847,2",
+        "mpls,actions=pop_mpls:0x0800,push_vlan:0x8100,goto_table:3",
+        "table=3,udp,tp_dst=9,actions=3",
+    )
+    assert rig.forward(ieee_802_3(INNER, "88a8 0007 8100 0005"), labelled) == {
+        2: [labelled],
+        3: [ieee_802_3(changed, "8100 0000")],
+    }
 
 
 def test_stacked_tags_are_matched_pushed_and_popped(rig):

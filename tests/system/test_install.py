@@ -183,7 +183,7 @@ def test_mininet_finds_the_switch(installed, lab):
     """Mininet changes the machine's limits and kills by name, so it gets its own /proc and /tmp."""
     prepare = """
         mount --bind "$0" /mnt && mount -t tmpfs none /tmp && mount --bind -o ro /proc/sys /proc/sys &&
-        cd /tmp && exec "$@" 2>&1
+        cd /tmp && OVS_RUNDIR=/tmp exec "$@" 2>&1
     """
     isolated = (
         "unshare",

@@ -3,6 +3,8 @@
 import contextlib
 import itertools
 import json
+import random
+import re
 import resource
 import struct
 import threading
@@ -13,7 +15,7 @@ from os_ken.ofproto import ofproto_v1_3 as ofp
 from peers import Channel, Wire, connect, message
 from scapy.layers.l2 import Ether
 
-from knit.benchmarks.channel import ADD, ETH_DST, field, flow_mod
+from knit.benchmarks.channel import ADD, ETH_DST, ETH_TYPE, IPV4_DST, field, flow_mod, prefix_fields
 from knit.lab import LabError, wait_until
 from knit.scapy_layers import HDDP, HDDPDevice, HDDPTrailer
 
@@ -35,7 +37,6 @@ def status_bytes(switch, name):
 def capped(lab, room, *options, limit=resource.RLIMIT_DATA):
     """A switch to which the kernel gives no more than that many further bytes."""
     switch = lab.start_switch("--probe-interval=0", *options)
-    switch.ctl("add-flow", "table=1,dl_dst=02:00:00:00:00:01,actions=drop")  # this reserves address space
     cap = status_bytes(switch, "VmData" if limit == resource.RLIMIT_DATA else "VmSize") + room
     resource.prlimit(switch.daemon.process.pid, limit, (cap, cap))
     return switch
@@ -106,12 +107,16 @@ def test_a_cap_on_address_space_is_heeded(lab):
     assert_it_recovers(switch)
 
 
-def test_a_control_groups_limit_is_heeded(lab):
+def in_control_group(cap):
     """The files are made up, so nothing but the switch's own care keeps it within them."""
-    cap = 128 * MIB
     script = f"""mount -t tmpfs none /sys/fs/cgroup && cd /sys/fs/cgroup && mkdir memory &&
         echo {cap} | tee memory.max > memory/memory.limit_in_bytes && exec "$@" """
-    switch = lab.start_switch(wrapper=["unshare", "--mount", "sh", "-c", script, "sh"])
+    return ["unshare", "--mount", "sh", "-c", script, "sh"]
+
+
+def test_a_control_groups_limit_is_heeded(lab):
+    cap = 128 * MIB
+    switch = lab.start_switch(wrapper=in_control_group(cap))
     assert send_until_refused(switch, a_flow)[0] == TABLE_FULL
     assert cap / 2 < status_bytes(switch, "VmHWM") < cap
     assert_it_recovers(switch)
@@ -123,7 +128,7 @@ def test_a_file_too_large_for_memory_is_refused_whole(lab, n_lines):
     lines = (f"tun_id={n},actions=set_queue:{n}{',1' * 30}" for n in range(n_lines))
     with pytest.raises(LabError, match="memory is short"):
         switch.ctl("add-flows", "-", stdin="\n".join(lines))
-    assert switch.count_flows() == 1
+    assert switch.count_flows() == 0
     assert_it_recovers(switch)
 
 
@@ -201,3 +206,119 @@ def test_too_many_neighbours_on_a_port_are_reported(lab):
             *(Ether(src=f"02:00:00:00:01:{n:02x}", dst="ff:ff:ff:ff:ff:ff") / hello for n in range(129))
         )
         agent.daemon.wait_for_log("more than 128 HDDP neighbours")
+
+
+def a_route(n):
+    """Scattered, so that a trie has many nodes. Nine in ten have cookie 1."""
+    length = 48 + n % 2 * 16
+    data = flow_mod(
+        ADD, length, prefix_fields(random.Random(n).randbytes(length // 8).ljust(16, b"\0"), length)
+    )
+    return data[:15] + bytes([n % 10 > 0]) + data[16:]
+
+
+def a_filter(n):
+    """With so many masks that the table wants a tree."""
+    rng, fields = random.Random(n), field(ETH_TYPE, b"\x08\0")
+    for number in IPV4_DST - 1, IPV4_DST:
+        mask = 0xFFFFFFFF << rng.randrange(16) & 0xFFFFFFFF
+        fields += field(number, (rng.getrandbits(32) & mask).to_bytes(4), mask.to_bytes(4))
+    return flow_mod(ADD, rng.randrange(60_000), fields)
+
+
+def count_refusals(switch, messages):
+    with contextlib.closing(Channel.to(switch)) as channel:
+        channel.is_recorded = False
+        return len(channel.errors_for(*messages))
+
+
+@pytest.mark.parametrize(
+    "make, deletion, make_next",
+    [
+        (a_route, ["del-flows"], a_route),
+        (a_route, ["del-flows", "cookie=1/1"], a_route),
+        (a_route, ["del-flows"], a_meter),
+        (a_group, ["del-groups"], a_flow),
+    ],
+    ids=["all routes", "most routes", "routes for meters", "groups for flows"],
+)
+def test_deleting_makes_room_after_a_restart_at_the_limit(lab, make, deletion, make_next):
+    def start():
+        return lab.start_switch(f"--state-dir={lab.folder}/kept", wrapper=in_control_group(80 * MIB))
+
+    switch = start()
+    n_accepted = send_until_refused(switch, make)[1]
+    assert switch.daemon.stop() == 0
+    switch = start()
+    switch.ctl(*deletion)
+    numbers = itertools.count(1 << 24)
+    wait_until(lambda: not count_refusals(switch, [make_next(next(numbers))]), "the memory to be free again")
+    assert send_until_refused(switch, make_next)[1] > n_accepted / 8
+    assert status_bytes(switch, "VmHWM") < 80 * MIB
+
+
+def limited(option, size):
+    return ["prlimit", f"--{option}={size}", "--"]
+
+
+def starts(lab, wrapper):
+    """A switch that does not start must say why."""
+    switch = lab.launch_switch("--local-port=none", wrapper=wrapper)
+    process = switch.daemon.process
+    wait_until(lambda: process.poll() is not None or "is ready" in switch.daemon.log(), "the start to end")
+    if process.poll() is not None:
+        assert process.returncode == 1 and re.search("error: .*(ulimit|limit on)", switch.daemon.log())
+        return False
+    count_refusals(switch, map(a_route, range(200)))
+    assert switch.daemon.stop() == 0
+    return True
+
+
+def find_least_limit(lab, option):
+    refused, enough = 64 * MIB, 2048 * MIB
+    assert starts(lab, limited(option, enough)) and not starts(lab, limited(option, refused))
+    while enough - refused > 4 * MIB:
+        middle = (refused + enough) // 2
+        refused, enough = (refused, middle) if starts(lab, limited(option, middle)) else (middle, enough)
+    return enough
+
+
+@pytest.mark.parametrize("option", ["as", "data"])
+def test_a_switch_started_under_a_limit_refuses_clearly_and_holds_its_flows_again(lab, option):
+    wrapper = limited(option, find_least_limit(lab, option) + 80 * MIB)
+    for make in a_route, a_filter:
+        options = "--local-port=none", f"--state-dir={lab.folder}/{make.__name__}"
+        switch = lab.start_switch(*options, wrapper=wrapper)
+        refusal, n_accepted = send_until_refused(switch, make)
+        assert refusal == TABLE_FULL and n_accepted > 10_000
+        n_flows = switch.count_flows()
+        assert switch.daemon.stop() == 0
+        switch = lab.start_switch(*options, wrapper=wrapper)
+        assert switch.count_flows() == n_flows
+        switch.ctl("del-flows")
+        wait_until(lambda: not count_refusals(switch, map(make, range(100))), "the memory to be free again")
+        assert switch.daemon.stop() == 0
+
+
+def test_strict_overcommit_is_heeded(lab):
+    """The files are made up, and only the switch sees them. DPDK needs the other lines, for hugepages."""
+    with open("/proc/meminfo") as real:
+        others = "".join(line for line in real if not line.startswith("Commit"))
+
+    def leave(size):
+        with open(lab.folder / "meminfo", "r+") as file:
+            file.write(f"CommitLimit: {8 << 20} kB\nCommitted_AS: {(8 << 20) - (size >> 10):8} kB\n{others}")
+
+    (lab.folder / "mode").write_text("2\n")
+    (lab.folder / "meminfo").touch()
+    script = f"""mount --bind {lab.folder}/mode /proc/sys/vm/overcommit_memory &&
+        mount --bind {lab.folder}/meminfo /proc/meminfo && exec "$@" """
+    wrapper = ["unshare", "--mount", "sh", "-c", script, "sh"]
+    leave(MIB)
+    assert not starts(lab, wrapper)
+    leave(1024 * MIB)
+    switch = lab.start_switch(wrapper=wrapper)
+    leave(MIB)
+    assert send_until_refused(switch, a_flow)[0] == TABLE_FULL
+    leave(1024 * MIB)
+    assert_it_recovers(switch)

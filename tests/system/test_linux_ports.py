@@ -242,7 +242,7 @@ def test_the_local_port_joins_the_host_to_the_switch(lab):
 )
 def test_port_mod(own_rig, port, setting, undo, outputs, reason):
     rig = own_rig
-    rig.switch.add_flows("actions=controller,2,3")
+    rig.switch.add_flows("priority=0,actions=controller,2,3")
     rig.channel.barrier()
     rig.switch.ofctl("mod-port", str(port), setting)
     assert rig.channel.expect(parser.OFPPortStatus).desc.config != 0

@@ -2,11 +2,14 @@
 
 import time
 
+import pytest
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 from peers import DATAPATH, ETHER, PAYLOAD, udp
 from scapy.layers.inet import IP, UDP
 from scapy.layers.inet6 import IPv6
+from test_deep_headers import GSO_TCP4, GSO_TCP6, ipv4, ipv6, offloads, transport, v4, v6
+from traffic import assert_tcp_carries
 
 from knit.lab import wait_until
 
@@ -49,6 +52,44 @@ def test_a_remark_raises_the_drop_precedence_of_assured_forwarding_alone(rig):
     large = udp(payload=bytes(1400))  # leaves the meter in debt for ten seconds
     sent = rig.forward(large, *frames(10, 20, 38, 0, 8, 46))
     assert sent == {2: [large, *frames(12, 22, 38, 0, 8, 46)]}
+
+
+@pytest.mark.parametrize(
+    "network, address, options, gso_type", [(ipv4, v4, b"", GSO_TCP4), (ipv6, v6, [], GSO_TCP6)]
+)
+def test_a_band_passes_the_segments_of_a_gso_frame_that_its_burst_allows(
+    rig, network, address, options, gso_type
+):
+    def frame(index, size, **more):
+        ends = address(1), address(2)
+        segment = transport(
+            "tcp", b"".join(ends), data=data[index * 1000 :][:size], sequence=index * 1000, **more
+        )
+        return network(*ends, options, "tcp", segment, 1 + index)
+
+    data = bytes(range(250)) * 80
+    rig.switch.ofctl("add-meter", f"meter=1,{FIVE_AT_ONCE}")
+    rig.switch.add_flows("actions=meter:1,goto_table:1", "table=1,actions=controller")
+    header = offloads("tcp", len(frame(0, 0)) - 20, gso_type, 1000)
+    rig.after_sending(lambda wire: wire.send_with_offloads(header, frame(0, len(data), finished=False)), 1)
+    assert [rig.channel.expect(parser.OFPPacketIn).data for _ in range(5)] == [
+        frame(n, 1000) for n in range(5)
+    ]
+    [counts] = rig.channel.items(parser.OFPMeterStatsRequest(DATAPATH))
+    assert (counts.packet_in_count, counts.band_stats[0].packet_band_count) == (20, 15)
+
+
+@pytest.mark.parametrize("tunnel", [False, True])
+def test_tcp_stays_intact_through_a_meter_that_cuts_its_gso_frames(lab, tunnel):
+    one, other = lab.add_host(1, "p1"), lab.add_host(2, "p2")
+    switch = lab.start_switch("--port=p1", "--port=p2")
+    for host, peer in ((one, other), (other, one)) if tunnel else ():
+        host.namespace.ip(f"link add tunnel up type vxlan id 1 dstport 4789 dev eth0 remote {peer.address}")
+        host.namespace.ip(f"address add 198.51.100.{host.number}/24 dev tunnel")
+    switch.ofctl("add-meter", "meter=1,pktps,burst,bands=type=drop,rate=1000,burst_size=3")
+    switch.add_flows("in_port=1,actions=meter:1,2", "in_port=2,actions=1")
+    assert_tcp_carries(one, other, "198.51.100.2" if tunnel else None, size=1 << 18)
+    assert switch.ctl("counters")["drops"]["meter"] > 0
 
 
 def test_deleting_a_meter_removes_its_flows(rig):

@@ -246,3 +246,21 @@ def test_flows_follow_ports_that_go_and_come(make_rig):
 def test_knitctl_offload_names_the_option_that_it_needs(shared_rig):
     with pytest.raises(LabError, match="--offload xdp or rte_flow"):
         shared_rig.switch.ctl("offload")
+
+
+def test_thousands_of_flows_follow_their_group_at_once_and_return_to_the_device(lab):
+    rig = RIGS["xdp"](lab)
+    rig.ctl("add-group", "group_id=1,type=indirect,bucket=output:2")
+    flows = "\n".join(f"in_port=1,udp,udp_dst={port},actions=group:1" for port in range(1, 5001))
+    rig.switch.ofctl("-O OpenFlow14 --no-names --bundle add-flows", "-", stdin=flows)
+    for port in 3, 2, 3:
+        wait_until(lambda: rig.ctl("offload")["flows"]["offloaded"] == 5000, "the flows to be placed")
+        rig.ctl("mod-group", f"group_id=1,type=indirect,bucket=output:{port}")
+        assert rig.forward(udp(1), udp(5000)).keys() == {port}
+
+    def is_offloaded():
+        before = rig.n_offloaded()
+        assert rig.forward(udp(1), udp(2500), udp(5000)).keys() == {3}
+        return rig.n_offloaded() == before + 3
+
+    wait_until(is_offloaded, "the flows to return")

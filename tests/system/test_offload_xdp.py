@@ -208,3 +208,18 @@ def test_a_qdisc_or_an_address_of_the_hosts_takes_a_port_back_while_it_lasts(lab
     lab.core.set_silent("p2", False)
     wait_until(lambda: offload_port(switch, 2)["sends"], "the qdisc to be missed")
     one.wait_to_reach(other)
+
+
+def test_an_address_is_noticed_though_its_notice_was_lost_in_a_flood_of_others(lab):
+    lab.add_host(1, "p1"), lab.add_host(2, "p2")
+    lab.add_link("noisy", "noisy-peer")
+    switch = start_between(lab)
+    wait_until(lambda: is_at_rest(switch), "the switch to have read its ports")
+    assert offload_port(switch, 1)["receives"]
+    switch.daemon.process.send_signal(signal.SIGSTOP)
+    try:
+        lab.core.ip(*(f"link set noisy mtu {1400 + n % 2}" for n in range(3000)))
+        lab.core.ip("address add 192.0.2.9/24 dev p1")
+    finally:
+        switch.daemon.process.send_signal(signal.SIGCONT)
+    switch.daemon.wait_for_log("has an address")

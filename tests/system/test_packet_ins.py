@@ -1,5 +1,7 @@
 """What goes to the controller: buffers, reasons, fairness in a storm, and held repeats."""
 
+import functools
+import operator
 import struct
 
 import pytest
@@ -7,6 +9,7 @@ from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 from os_ken.ofproto import ofproto_v1_4 as ofp14
 from peers import DATAPATH, DATAPATH_1_4, ETHER, IPV4, PAYLOAD, flow, message, packet_out, udp
+from scapy.contrib.mpls import MPLS
 from scapy.layers.inet import ICMP, IP, UDP, fragment
 from scapy.layers.l2 import ARP, Dot1Q
 
@@ -14,6 +17,7 @@ from knit.lab import wait_until
 
 LONG = udp(payload=bytes(range(250)) * 4)
 LLDP = bytes.fromhex("0180c200000e 020000000001 88cc").ljust(60, b"\0")
+BPDU = bytes.fromhex("0180c2000000 020000000001 0026 424203").ljust(60, b"\0")
 
 
 def release(packet_in, port):
@@ -104,6 +108,35 @@ def test_an_expired_ttl_goes_only_to_a_controller_that_asks(own_rig):
         expiring[:40],
         [],
     )
+
+
+@pytest.mark.parametrize("labels", [[], [MPLS(label=16, ttl=1)]], ids=["ip", "mpls"])
+def test_an_expired_ttl_comes_whole_when_misses_are_to_have_no_bytes(own_rig, labels):
+    frame = functools.reduce(operator.truediv, [ETHER, *labels, IP(src=IPV4.src, dst=IPV4.dst, ttl=1)])
+    expiring = bytes(frame / UDP() / bytes(500))
+    own_rig.switch.add_flows("ip,actions=dec_ttl,output:2", "mpls,actions=dec_mpls_ttl,output:2")
+    own_rig.switch.ofctl("mod-port", "1", "no-packet-in")
+    own_rig.channel.apply(
+        parser.OFPSetAsync(DATAPATH, [1 << ofp.OFPR_INVALID_TTL, 0], [0, 0], [0, 0]),
+        parser.OFPSetConfig(DATAPATH, 0, 0),
+    )
+    packet_in = packet_in_for(own_rig, expiring)
+    assert (packet_in.buffer_id, packet_in.data) == (ofp.OFP_NO_BUFFER, expiring)
+
+
+@pytest.mark.parametrize("actions", ["controller", "write_actions(controller)", "group:1"])
+def test_no_packet_in_stops_only_table_misses(own_rig, actions):
+    rig = own_rig
+    rig.switch.add_groups("group_id=1,type=all,bucket=controller")
+    rig.switch.add_flows(f"priority=0,actions={actions}", f"dl_dst=01:80:c2:00:00:00,actions={actions}")
+    rig.switch.ofctl("mod-port", "1", "no-packet-in")
+    traced = [rig.switch.ctl("trace", "in_port=1", frame.hex())["outputs"] for frame in (udp(), BPDU)]
+    assert list(map(len, traced)) == [0, 1]
+    rig.wires[1].send(udp(), BPDU)
+    assert rig.channel.expect(parser.OFPPacketIn).data == BPDU
+    wait_until(lambda: rig.drops("port_no_packet_in") == 1, "the miss to be dropped")
+    rig.channel.send(packet_out(udp(7), ofp.OFPP_CONTROLLER, in_port=1))
+    assert rig.channel.expect(parser.OFPPacketIn).data == udp(7)
 
 
 def test_fragments_can_be_dropped(own_rig):

@@ -1,6 +1,7 @@
 """TLS, with Open vSwitch's tools and Python's own library as the peers."""
 
 import contextlib
+import socket
 import ssl
 
 import pytest
@@ -8,6 +9,7 @@ from os_ken.ofproto import ofproto_v1_3_parser as parser
 from peers import DATAPATH, Channel, flow, listen
 
 from knit.lab import LabError
+from knit.lab.namespace import run
 from knit.lab.network import Network
 from knit.topology import load_topology
 
@@ -85,3 +87,107 @@ def test_tls_runs_from_an_in_band_switch_to_the_controller_and_outlasts_a_repair
         channel.send(*(flow(2, priority=priority) for priority in range(5000)))
         network.cut(network.cables[0])
         assert len(channel.items(parser.OFPFlowStatsRequest(DATAPATH))) == 5000
+
+
+@pytest.fixture(scope="module")
+def chains(tmp_path_factory):
+    """A root above `upper` above `lower`, which has signed the two ends; and an outsider under the root."""
+    folder = tmp_path_factory.mktemp("chains")
+
+    def issue(name, issuer, *extensions):
+        request = ["openssl", "req", "-x509", "-noenc", "-newkey=ed25519", "-subj", f"/CN={name}"]
+        signer = ["-CA", f"{folder}/{issuer}.pem", "-CAkey", f"{folder}/{issuer}.key"] if issuer else []
+        files = ["-keyout", f"{folder}/{name}.key", "-out", f"{folder}/{name}.pem"]
+        run([*request, *signer, *files, *(f"-addext={extension}" for extension in extensions)])
+
+    for name, issuer in ("root", None), ("upper", "root"), ("lower", "upper"):
+        issue(name, issuer)
+    for name, issuer in ("switch", "lower"), ("controller", "lower"), ("outsider", "root"):
+        issue(name, issuer, "basicConstraints=CA:FALSE", f"subjectAltName=DNS:{name}.test,IP:127.0.0.1")
+    return folder
+
+
+def bundle(chains, names):
+    path = chains / f"{names}.bundle"
+    path.write_text("".join((chains / f"{name}.pem").read_text() for name in names.split("+")))
+    return path
+
+
+def chained_keys(chains, shown="switch+lower+upper", trusted="root"):
+    files = chains / "switch.key", bundle(chains, shown), bundle(chains, trusted)
+    return [f"--{option}={file}" for option, file in zip(["private-key", "certificate", "ca-cert"], files)]
+
+
+def meet(lab, chains, options, shown="controller+lower+upper", target="ssl:127.0.0.1"):
+    """The peer trusts only the root. Returns the switch, its SNI names, and a function that connects."""
+    dials, names = target.startswith("ssl"), []
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER if dials else ssl.PROTOCOL_TLS_CLIENT)
+    context.verify_mode = ssl.CERT_REQUIRED
+    context.load_verify_locations(chains / "root.pem")
+    context.load_cert_chain(bundle(chains, shown), chains / f"{shown.split('+')[0]}.key")
+    if dials:
+        context.sni_callback = lambda connection, name, context: names.append(name)
+        server = listen(lab)
+    switch = lab.start_switch(f"--{'controller' if dials else 'listen'}={target}", *options)
+
+    def connect():
+        with lab.core.entered():
+            plain = server.accept()[0] if dials else socket.create_connection(("127.0.0.1", 6653))
+        with context.wrap_socket(plain, dials, server_hostname=None if dials else "switch.test") as secure:
+            with contextlib.closing(Channel(secure)) as channel:
+                channel.barrier()
+
+    return switch, names, connect
+
+
+@pytest.mark.parametrize("target", ["ssl:127.0.0.1", "pssl:6653"])
+@pytest.mark.parametrize(
+    "own, trusted, peer",
+    [
+        ("switch+lower+upper", "root", "controller+lower+upper"),
+        ("switch+lower+upper", "upper", "controller+lower"),
+        ("switch+lower+upper", "lower", "controller"),
+        ("switch+lower+upper", "lower", "controller+lower+upper+root"),
+        ("switch", "root+upper+lower", "controller"),
+        ("switch", "lower+upper", "controller"),
+    ],
+)
+def test_chains_may_be_shown_or_trusted_in_part(lab, chains, target, own, trusted, peer):
+    switch, _, connect = meet(lab, chains, chained_keys(chains, own, trusted), peer, target)
+    connect()
+    assert "TLS failed" not in switch.daemon.log()
+
+
+@pytest.mark.parametrize("target", ["ssl:127.0.0.1", "pssl:6653"])
+@pytest.mark.parametrize(
+    "trusted, options, peer, cause",
+    [
+        ("lower", [], "outsider", "self-signed certificate"),
+        ("root", [], "controller", "issuer certificate"),
+        ("root", ["--peer-name=.test"], "controller+lower+upper", "hostname mismatch"),
+        ("lower", ["--peer-name=.test."], "controller", "hostname mismatch"),
+        ("root", ["--peer-name=test"], "controller+lower+upper", "hostname mismatch"),
+        ("root", ["--peer-name=*.test"], "controller+lower+upper", "hostname mismatch"),
+    ],
+)
+def test_trust_reaches_no_further_than_was_said(lab, chains, target, trusted, options, peer, cause):
+    switch, _, connect = meet(lab, chains, chained_keys(chains, trusted=trusted) + options, peer, target)
+    with pytest.raises(OSError):
+        connect()
+    switch.daemon.wait_for_log(cause)
+
+
+@pytest.mark.parametrize(
+    "host, options, sent",
+    [
+        ("localhost", [], "localhost"),
+        ("localhost", ["--peer-name=controller.test"], "localhost"),
+        ("127.0.0.1", ["--peer-name=controller.test."], "controller.test"),
+        ("127.0.0.1", ["--peer-name=127.0.0.1"], None),
+        ("127.0.0.1", [], None),
+    ],
+)
+def test_the_server_is_told_its_name_but_never_an_address(lab, chains, host, options, sent):
+    _, names, connect = meet(lab, chains, chained_keys(chains) + options, target=f"ssl:{host}")
+    connect()
+    assert names == [sent]

@@ -90,6 +90,13 @@ def test_in_1_0_a_modification_may_add_and_a_removal_is_reported(rig, open_chann
     "sent, expected",
     [
         (flow_1_0(flags=ofp10.OFPFF_EMERG), (ofp10.OFPET_FLOW_MOD_FAILED, ofp10.OFPFMFC_ALL_TABLES_FULL)),
+        *(
+            (
+                flow_1_0(flags=ofp10.OFPFF_EMERG, **{timeout: 1}),
+                (ofp10.OFPET_FLOW_MOD_FAILED, ofp10.OFPFMFC_BAD_EMERG_TIMEOUT),
+            )
+            for timeout in ("idle_timeout", "hard_timeout")
+        ),
         (flow_1_0(command=9), (ofp10.OFPET_FLOW_MOD_FAILED, ofp10.OFPFMFC_BAD_COMMAND)),
         (flow_1_0(flags=ofp10.OFPFF_CHECK_OVERLAP), (ofp10.OFPET_FLOW_MOD_FAILED, ofp10.OFPFMFC_OVERLAP)),
         (flow_1_0(parser10.OFPActionOutput(0xFF00)), (ofp10.OFPET_BAD_ACTION, ofp10.OFPBAC_BAD_OUT_PORT)),

@@ -10,6 +10,7 @@
 #include "ports/eal.h"
 #include "runtime/hash_set.h"
 #include "runtime/memory.h"
+#include "runtime/task.h"
 
 struct rte_mempool *pool;
 
@@ -112,4 +113,14 @@ struct rte_mbuf *frame_before_guard_page(const uint8_t *bytes, size_t size)
                               .pkt_len = size,
                               .nb_segs = 1};
     return &frame;
+}
+
+void work_start(void)
+{
+    task_countdown = INT_MAX;
+}
+
+unsigned work_count(void)
+{
+    return INT_MAX - task_countdown;
 }

@@ -20,6 +20,10 @@ unsigned random_below(unsigned limit);
 /* For fields of up to eight bytes. */
 void match_add(struct match *match, enum field_id id, uint64_t value, uint64_t mask);
 
+/* Counts work without a clock, by the yields that every long loop of the tables has. */
+void work_start(void);
+unsigned work_count(void);
+
 /* Group fixtures. */
 int start_rcu(void **state);
 int stop_rcu(void **state);

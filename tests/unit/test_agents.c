@@ -119,6 +119,60 @@ static void test_a_peer_in_demand_mode_gets_no_periodic_packets(void **state)
     assert_false(bfd_session_run(&pair.ends[0], pair.now + 2 * INTERVAL_NS, &packet));
 }
 
+static void shut_down_other_end(struct pair *pair, enum bfd_diagnostic diagnostic)
+{
+    bfd_session_shut_down(&pair->ends[1], diagnostic);
+    exchange_packets(pair);
+    assert_int_equal(pair->ends[0].state, BFD_DOWN);
+    assert_int_equal(pair->ends[1].state, BFD_ADMIN_DOWN);
+}
+
+static void test_a_suspension_outlasts_silence_and_ends_when_the_session_is_up(void **state)
+{
+    struct pair pair = bring_up(INTERVAL_US);
+
+    shut_down_other_end(&pair, BFD_ADMINISTRATIVELY_DOWN);
+    for (pair.is_cut = true; pair.now < 100 * NS_PER_SECOND;)
+        step(&pair);
+    assert_true(bfd_session_is_suspended(&pair.ends[0]));
+    pair.is_cut = false;
+    bfd_session_start(&pair.ends[1], INTERVAL_US, 3);
+    exchange_packets(&pair);
+    assert_int_equal(pair.ends[0].state, BFD_UP);
+    assert_false(bfd_session_is_suspended(&pair.ends[0]));
+    assert_int_equal(pair.ends[0].n_failures, 0);
+}
+
+static void test_a_suspension_ends_if_the_peer_returns_deaf(void **state)
+{
+    struct pair pair = bring_up(INTERVAL_US);
+    struct bfd_session *session = &pair.ends[0];
+    uint64_t returned_at = pair.now;
+    struct bfd_packet packet;
+
+    shut_down_other_end(&pair, BFD_ADMINISTRATIVELY_DOWN);
+    bfd_session_start(&pair.ends[1], INTERVAL_US, 3);
+    while (bfd_session_is_suspended(session)) {
+        uint64_t own = bfd_session_deadline(session);
+
+        while (bfd_session_run(&pair.ends[1], pair.now, &packet))
+            assert_true(bfd_session_receive(session, &packet, pair.now));
+        pair.now = MIN(own, bfd_session_deadline(&pair.ends[1]));
+        while (bfd_session_run(session, pair.now, &packet))
+            assert_int_equal(packet.state, BFD_INIT);
+    }
+    assert_int_equal(pair.now - returned_at, 3 * NS_PER_SECOND);
+}
+
+static void test_a_shutdown_for_a_lost_path_is_a_failure(void **state)
+{
+    struct pair pair = bring_up(INTERVAL_US);
+
+    shut_down_other_end(&pair, BFD_PATH_DOWN);
+    assert_false(bfd_session_is_suspended(&pair.ends[0]));
+    assert_int_equal(pair.ends[0].n_failures, 1);
+}
+
 /* A datagram socket runs a filter as a packet socket does. */
 static bool passes_filter(const int ends[2], const uint8_t *frame, size_t size)
 {
@@ -270,6 +324,9 @@ int main(void)
         cmocka_unit_test(test_the_slower_end_sets_the_pace),
         cmocka_unit_test(test_a_stall_is_excused_once_and_an_overload_while_it_lasts),
         cmocka_unit_test(test_a_peer_in_demand_mode_gets_no_periodic_packets),
+        cmocka_unit_test(test_a_suspension_outlasts_silence_and_ends_when_the_session_is_up),
+        cmocka_unit_test(test_a_suspension_ends_if_the_peer_returns_deaf),
+        cmocka_unit_test(test_a_shutdown_for_a_lost_path_is_a_failure),
         cmocka_unit_test(test_the_socket_filter_claims_what_the_function_does),
         cmocka_unit_test(test_the_map_and_a_node_s_queue_are_bounded),
         cmocka_unit_test(test_a_stream_outlasts_a_repair_and_the_move_back_under_loss),

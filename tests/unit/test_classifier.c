@@ -55,7 +55,7 @@ static int remove_all(void **state)
 {
     while (n_known > 0)
         remove_at(n_known - 1);
-    assert_null(classifier.view);
+    assert_null(RCU_OBSERVE(classifier.views));
     memset(&classifier, 0, sizeof classifier);
     return 0;
 }
@@ -302,6 +302,22 @@ static void a_trie_grows_to_its_widest_root(void **state)
         check_burst();
 }
 
+static uint16_t one_match_rule(struct match *match)
+{
+    static const uint16_t masks[] = {UINT16_MAX, 0x00ff, 0xff00};
+    uint16_t priority = random_bits() & masks[random_below(ARRAY_SIZE(masks))];
+
+    return random_below(2) ? priority : ~priority;
+}
+
+static void many_priorities_share_one_match(void **state)
+{
+    exercise_seeds(one_match_rule, PART_DIRECT);
+    for (unsigned n = 0; n < MAX_RULES; n++)
+        add(&(struct match){0}, MAX_RULES - 1 - n);
+    check_burst();
+}
+
 struct watcher {
     struct flow_key key;
     atomic_bool stop;
@@ -371,6 +387,7 @@ int main(void)
         cmocka_unit_test(filters_get_a_tree),
         cmocka_unit_test(arbitrary_masks_and_mixtures),
         cmocka_unit_test_teardown(a_trie_grows_to_its_widest_root, remove_all),
+        cmocka_unit_test_teardown(many_priorities_share_one_match, remove_all),
         cmocka_unit_test_teardown(adding_before_deleting_never_misses, remove_all),
     };
 

@@ -19,6 +19,9 @@ static const char *const samples[] = {
     MACS "8100 6064 0800" IPV4("001c", "11") UDP,
     MACS "88a8 000a 8100 6064 0800" IPV4("0020", "84") "1111 2222 00000000 00000000",
     MACS "0800 4600 001c 0001 0000 4001 0000 0a000001 0a000002 01010100 0800 f7ff",
+    MACS "0800 4700 0024 0001 0000 4011 0000 0a000001 0a000002 01 830704 0a000009" UDP,
+    MACS "0800 4500 001c 0001 0001 4011 0000 0a000001 0a000002" UDP,
+    MACS IPV6("0018", "2b") "1101 0301 8800 0000 0000000000000009" UDP,
     MACS "0806 0001 0800 0604 0001 020000000001 0a000001 000000000000 0a000002",
     MACS "8847 000641 40",
     MACS "88e7 00000064" MACS "0800",
@@ -26,6 +29,13 @@ static const char *const samples[] = {
     MACS "8100 6064" IPV6("0008", "11") UDP,
     MACS IPV6("0018", "00") "2c00 000000000000 1100 0001 00000001" UDP,
     MACS IPV6("0020", "3a") "8700 abcd 00000000 fd000000000000000000000000000002 0101 020000000001",
+};
+
+/* Cut short, these are still 802.3 frames. */
+static const char *const snap_samples[] = {
+    MACS "0030 aaaa03 000000 0800" IPV4("0028", "06") TCP,
+    MACS "8100 6064 0038 aaaa03 000000" IPV6("0008", "11") UDP,
+    MACS "88a8 000a 8100 6064 000c aaaa03 000000 8847 000641 40",
 };
 
 static bool parse_bytes(struct packet *packet, const uint8_t *bytes, size_t size)
@@ -78,17 +88,58 @@ static void every_truncation_is_malformed(void **state)
     }
 }
 
-static void only_a_first_fragment_has_ports(void **state)
+static void a_later_fragment_has_ports_of_zero_that_cannot_be_set(void **state)
 {
+    static const char *const later[] = {
+        MACS "0800 4500 001c 0001 0001 4011 0000 0a000001 0a000002" UDP,
+        MACS "0800 4500 0015 0001 2001 4006 0000 0a000001 0a000002 11",
+        MACS "0800 4500 001c 0001 0001 4084 0000 0a000001 0a000002" UDP,
+        MACS "0800 4500 001c 0001 0001 4001 0000 0a000001 0a000002" UDP,
+        MACS IPV6("0010", "2c") "1100 0008 00000001" UDP,
+        MACS IPV6("0010", "2c") "3a00 0008 00000001 8700 abcd 00000000",
+    };
     struct packet packet;
 
     assert_true(parse_hex(&packet, MACS "0800 4500 001c 0001 2000 4011 0000 0a000001 0a000002" UDP));
     assert_int_equal(packet.key.headers, KEY_HAS_NETWORK | KEY_HAS_TRANSPORT);
-    assert_true(parse_hex(&packet, MACS "0800 4500 001c 0001 0001 4011 0000 0a000001 0a000002" UDP));
-    assert_int_equal(packet.key.headers, KEY_HAS_NETWORK);
-    assert_true(parse_hex(&packet, MACS IPV6("0010", "2c") "1100 0008 00000001" UDP));
-    assert_int_equal(packet.key.headers, KEY_HAS_NETWORK);
-    assert_int_equal(packet.key.ip_proto, IPPROTO_UDP);
+    assert_int_equal(load_be32(packet.key.transport), 0x11112222);
+    for (size_t i = 0; i < ARRAY_SIZE(later); i++) {
+        uint8_t bytes[256];
+        size_t size = bytes_from_hex(later[i], bytes);
+
+        assert_true(parse_bytes(&packet, bytes, size));
+        assert_int_equal(packet.key.headers, KEY_HAS_NETWORK | KEY_HAS_TRANSPORT | KEY_IS_LATER_FRAGMENT);
+        for (enum field_id id = 0; id < FIELD_COUNT; id++) {
+            if (fields[id].layer >= LAYER_TRANSPORT)
+                set_field(&packet, id, (uint8_t[FIELD_MAX_SIZE]){9, 9});
+        }
+        assert_int_equal(load_be32(packet.key.transport), 0);
+        assert_memory_equal(packet_data(&packet), bytes, size);
+    }
+}
+
+static void only_snap_with_an_oui_of_zero_gives_802_3_an_ethertype(void **state)
+{
+    static const struct {
+        const char *frame;
+        uint16_t type;
+    } cases[] = {
+        {MACS "0008 aaaa03 000000 88b5", 0x88b5},
+        {MACS "8100 0005 0008 aaaa03 000000 88b5", 0x88b5},
+        {MACS "0008 aaaa03 00000c 2000", ETH_TYPE_NONE},
+        {MACS "0008 aaaa03 000000 0100", ETH_TYPE_NONE},
+        {MACS "0008 aaaa00 000000 88b5", ETH_TYPE_NONE},
+        {MACS "8100 0005 0008 424203 000000 88b5", ETH_TYPE_NONE},
+        {MACS "0007 aaaa03 000000 88", ETH_TYPE_NONE},
+        {MACS "88b6 aaaa03 000000 88b5", 0x88b6},
+    };
+    struct packet packet;
+
+    for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
+        assert_true(parse_hex(&packet, cases[i].frame));
+        assert_int_equal(packet_eth_type(&packet), cases[i].type);
+        assert_int_equal(parse_found_snap(&packet), cases[i].type == 0x88b5);
+    }
 }
 
 static void padding_is_not_taken_for_a_header(void **state)
@@ -122,7 +173,9 @@ static void extension_headers_are_flagged(void **state)
 static size_t damaged_sample(uint8_t *bytes)
 {
     static const uint8_t telling[] = {0x00, 0x01, 0x06, 0x08, 0x11, 0x2c, 0x3a, 0x45, 0x4f, 0x81, 0x88, 0xff};
-    size_t size = bytes_from_hex(samples[random_below(ARRAY_SIZE(samples))], bytes);
+    size_t size = bytes_from_hex(random_below(6) ? samples[random_below(ARRAY_SIZE(samples))]
+                                                 : snap_samples[random_below(ARRAY_SIZE(snap_samples))],
+                                 bytes);
 
     if (random_below(4) == 0)
         size += bytes_from_hex(IPV4("0028", "06") TCP, bytes + size);
@@ -239,7 +292,8 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(every_truncation_is_malformed),
-        cmocka_unit_test(only_a_first_fragment_has_ports),
+        cmocka_unit_test(a_later_fragment_has_ports_of_zero_that_cannot_be_set),
+        cmocka_unit_test(only_snap_with_an_oui_of_zero_gives_802_3_an_ethertype),
         cmocka_unit_test(padding_is_not_taken_for_a_header),
         cmocka_unit_test(extension_headers_are_flagged),
         cmocka_unit_test(the_quick_parser_agrees_with_the_plain_one),

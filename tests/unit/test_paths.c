@@ -220,13 +220,13 @@ static void use_the_interpreter(bool interprets)
 {
     struct group *group;
 
-    HASH_SET_FOREACH (link, &fabric.tables->programs) {
+    HASH_SET_FOREACH (link, &fabric.tables->programs.all) {
         recompile(&CONTAINER_OF(link, struct program, link)->apply, interprets);
         recompile(&CONTAINER_OF(link, struct program, link)->set, interprets);
     }
     TAILQ_FOREACH (group, &fabric.tables->groups.in_order, siblings) {
-        for (unsigned i = 0; i < group->body->n_buckets; i++)
-            recompile(&group->body->buckets[i].set, interprets);
+        for (unsigned i = 0; i < group->latest->n_buckets; i++)
+            recompile(&group->latest->buckets[i].set, interprets);
     }
 }
 

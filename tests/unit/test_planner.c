@@ -199,7 +199,7 @@ static void start(struct abilities abilities)
 static void finish(void)
 {
     destroy_switch(NULL);
-    assert_int_equal(device.count + planner->plan.entries.by_match.count, 0);
+    assert_int_equal(device.count + planner->plan.entries.count, 0);
     free(planner);
     free(context);
 }

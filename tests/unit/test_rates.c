@@ -1,6 +1,8 @@
 /* Meters and shapers, under a clock that the test sets. */
 #include "support.h"
 
+#include <netinet/in.h>
+
 #include "pipeline/frame.h"
 #include "pipeline/metering.h"
 #include "pipeline/superframe.h"
@@ -27,10 +29,9 @@ static void run_meter(const struct meter_spec *spec, struct rte_mbuf *frame, uin
     start = clock_now_ns();
     for (uint64_t i = 0; i < per_second * SECONDS; i++) {
         pipeline->now_ns = start + i * NS_PER_SECOND / per_second;
-        rte_pktmbuf_refcnt_update(frame, 1);
-        packet_init(&packet, frame, 1);
+        packet_init(&packet, frame_copy(pool, frame), 1);
         if (metering_apply(pipeline, &packet, TAILQ_FIRST(&meters->in_order)))
-            rte_pktmbuf_free(frame);
+            rte_pktmbuf_free(packet.mbuf);
     }
     totals[0] = meter_total(meters, TAILQ_FIRST(&meters->in_order));
     for (unsigned band = 0; band < spec->n_bands; band++)
@@ -88,6 +89,89 @@ static void a_superframe_is_metered_as_its_segments(void **state)
     run_meter(&spec, frame, 2000, totals);
     assert_int_equal(totals[0].bytes, 2000 * SECONDS * 4 * 1042);
     assert_within_1_percent(totals[0].packets - totals[1].packets, 4000 * SECONDS);
+}
+
+/* Ten segments of 1,000 bytes each on the wire. */
+static struct rte_mbuf *create_superframe(bool is_udp)
+{
+    const unsigned headers = ETH_HLEN + IPV4_MIN_SIZE + (is_udp ? UDP_SIZE : TCP_MIN_SIZE);
+    const unsigned size = headers + 10 * (1000 - headers);
+    uint8_t bytes[10000] = {0};
+    struct rte_mbuf *frame;
+
+    bytes_from_hex("020000000002 020000000001 0800 4500 0000 0001 0000 4006 0000 0a000001 0a000002"
+                   "1111 2222 00000001 00000001 5010",
+                   bytes);
+    store_be16(bytes + ETH_HLEN + IPV4_LENGTH_OFFSET, size - ETH_HLEN);
+    bytes[ETH_HLEN + IPV4_PROTO_OFFSET] = is_udp ? IPPROTO_UDP : IPPROTO_TCP;
+    frame = frame_create(pool, bytes, size);
+    assert_true(superframe_mark(frame, is_udp, 0, 1000 - headers));
+    return frame;
+}
+
+/* After each pause, offers copies of the frame until one is dropped. Fills in how many frames on the wire
+ * passed each time. */
+static void run_rounds(const struct meter_spec *spec, struct rte_mbuf *frame, const unsigned *pauses_ms,
+                       unsigned n, unsigned *passed)
+{
+    struct fabric fabric = {.tables = tables_create(1)};
+    struct pipeline *pipeline = pipeline_create(&fabric, 0);
+    struct packet packet;
+
+    assert_int_equal(meter_table_add(&fabric.tables->meters, spec), ACCEPTED);
+    pipeline->now_ns = clock_now_ns();
+    for (unsigned i = 0; i < n; i++) {
+        pipeline->now_ns += pauses_ms[i] * NS_PER_MS;
+        for (passed[i] = 0;; rte_pktmbuf_free(packet.mbuf)) {
+            packet_init(&packet, frame_copy(pool, frame), 1);
+            if (!metering_apply(pipeline, &packet, TAILQ_FIRST(&fabric.tables->meters.in_order)))
+                break;
+            passed[i] += superframe_size_on_wire(packet.mbuf).packets;
+        }
+    }
+    rte_pktmbuf_free(frame);
+    pipeline_destroy(pipeline);
+    tables_destroy(fabric.tables);
+}
+
+static void a_band_saves_the_tokens_of_tcps_time_outs_but_not_of_a_rest(void **state)
+{
+    static const unsigned pauses_ms[] = {5000, 200, 400, 1100};
+    static const struct {
+        struct meter_spec spec;
+        uint8_t superframe_of;
+        unsigned expected[ARRAY_SIZE(pauses_ms)];
+    } cases[] = {
+        {{1, METER_PACKETS, 1, {{BAND_DROP, 0, 1000}}}, 0, {50, 200, 400, 50}},
+        {{1, METER_KILOBITS, 1, {{BAND_DROP, 0, 8000}}}, IPPROTO_TCP, {50, 200, 400, 50}},
+        {{1, METER_KILOBITS, 1, {{BAND_DROP, 0, 80}}}, IPPROTO_TCP, {1, 2, 4, 1}},
+        {{1, METER_PACKETS | METER_BURST, 1, {{BAND_DROP, 0, 1000, 3}}}, IPPROTO_TCP, {3, 200, 400, 3}},
+        {{1, METER_PACKETS | METER_BURST, 1, {{BAND_DROP, 0, 1000, 3}}}, IPPROTO_UDP, {3, 3, 3, 3}},
+        {{1, METER_KILOBITS | METER_BURST, 1, {{BAND_DROP, 0, 8000, 24}}}, 0, {3, 3, 3, 3}},
+    };
+
+    for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
+        uint8_t proto = cases[i].superframe_of;
+        unsigned passed[ARRAY_SIZE(pauses_ms)];
+
+        run_rounds(&cases[i].spec,
+                   proto ? create_superframe(proto == IPPROTO_UDP) : frame_create(pool, zeros, 1000),
+                   pauses_ms, ARRAY_SIZE(pauses_ms), passed);
+        assert_memory_equal(passed, cases[i].expected, sizeof passed);
+    }
+}
+
+static void superframes_are_remarked_and_dropped_at_their_bands_rates(void **state)
+{
+    struct meter_spec spec = {1, METER_KILOBITS, 1, {{BAND_DSCP_REMARK, 1, 8000}, {BAND_DROP, 0, 24000}}};
+    struct total totals[3];
+
+    run_meter(&spec, create_superframe(false), 500, totals);
+    assert_within_1_percent(totals[0].packets - totals[1].packets, 1000 * SECONDS);
+    spec.n_bands = 2;
+    run_meter(&spec, create_superframe(false), 500, totals);
+    assert_within_1_percent(totals[0].packets - totals[2].packets, 3000 * SECONDS);
+    assert_within_1_percent(totals[0].packets - totals[2].packets - totals[1].packets, 1000 * SECONDS);
 }
 
 static void a_bucket_is_full_again_after_any_idle_time(void **state)
@@ -151,6 +235,8 @@ int main(void)
         cmocka_unit_test(a_meter_holds_its_rate_at_every_frame_size),
         cmocka_unit_test(the_highest_exceeded_band_acts),
         cmocka_unit_test(a_superframe_is_metered_as_its_segments),
+        cmocka_unit_test(a_band_saves_the_tokens_of_tcps_time_outs_but_not_of_a_rest),
+        cmocka_unit_test(superframes_are_remarked_and_dropped_at_their_bands_rates),
         cmocka_unit_test(a_bucket_is_full_again_after_any_idle_time),
         cmocka_unit_test(a_queue_is_held_to_its_maximum_and_holds_up_no_other),
         cmocka_unit_test(a_full_port_gives_each_queue_its_minimum_and_an_equal_share),

@@ -142,7 +142,7 @@ static void chains_may_not_loop_or_grow_too_deep(void **state)
     assert_int_equal(write_group(1, 1, 1), REFUSED_GROUP_LOOP);
     assert_int_equal(write_group(100, 0, 0), ACCEPTED);
     assert_int_equal(write_group(1, 1, 100), REFUSED_GROUP_CHAIN_TOO_LARGE); /* lengthened from below */
-    assert_int_equal(group_table_find(&tables->groups, 1)->body->n_buckets, 0);
+    assert_int_equal(group_table_find(&tables->groups, 1)->latest->n_buckets, 0);
     assert_int_equal(tables_delete_group(tables, 1), REFUSED_GROUP_IN_USE_BY_GROUP);
     assert_int_equal(tables_delete_group(tables, 100), ACCEPTED);
 }

@@ -3,6 +3,8 @@
 
 #include <pthread.h>
 
+#include <knit/ethernet.h>
+
 #include "classifier/rcu.h"
 #include "openflow/flow_text.h"
 #include "openflow/group_text.h"
@@ -81,13 +83,13 @@ static char *describe(struct tables *tables)
     }
     TAILQ_FOREACH (group, &tables->groups.in_order, siblings) {
         group_text_print(out, group);
-        fprintf(out, " %zu %zu %d\n", group->n_flows, group->n_senders, group->body == group->latest);
+        fprintf(out, " %zu %zu %d\n", group->n_flows, group->n_senders, group_body(group) == group->latest);
     }
     TAILQ_FOREACH (meter, &tables->meters.in_order, siblings) {
-        meter_text_print(out, &meter->body->spec);
+        meter_text_print(out, &RCU_OBSERVE(meter->bodies)->spec);
         fprintf(out, " %zu\n", meter->n_flows);
     }
-    fprintf(out, "%zu %zu", tables->n_timed, tables->programs.count);
+    fprintf(out, "%zu %zu", tables->n_timed, tables->programs.all.count);
     return text_builder_finish(&text);
 }
 
@@ -204,12 +206,176 @@ static void a_reader_sees_all_of_a_transaction_or_none(void **state)
     tables_destroy(observer.tables);
 }
 
+#define N_ROUTES 4000
+
+static void write_route(struct tables *tables, unsigned table, unsigned length, uint32_t address,
+                        uint64_t cookie)
+{
+    struct flow_spec spec = {.table = table, .priority = length, .cookie = cookie};
+
+    match_add(&spec.match, FIELD_ETH_TYPE, ETH_P_IP, UINT64_MAX);
+    match_add(&spec.match, FIELD_IPV4_DST, address, UINT64_MAX << (32 - length));
+    assert_int_equal(flow_add(tables, &spec), ACCEPTED);
+}
+
+/* The route to 0.0.0.0 in both tables, group 1 and meter 1 all tell the generation. */
+static void write_switch(struct tables *tables, unsigned generation)
+{
+    char text[100];
+
+    for (unsigned table = 0; table < 2; table++) {
+        snprintf(text, sizeof text, "table=%u,cookie=%u/-1", table, generation - 1);
+        assert_true(flow_text_apply(&syntax, tables, OFPFC_DELETE, text));
+        write_route(tables, table, 20 + generation / 2 % 8, 0, generation);
+    }
+    store.used = 0;
+    snprintf(text, sizeof text, "group_id=1,type=select,bucket=weight:%u,output:1", generation);
+    assert_true(group_text_apply(&syntax, tables, generation == 1 ? OFPGC_ADD : OFPGC_MODIFY, text));
+    snprintf(text, sizeof text, "meter=1,bands=type=drop,rate=%u", generation);
+    assert_true(meter_text_apply(&syntax, tables, generation == 1 ? OFPMC_ADD : OFPMC_MODIFY, text));
+}
+
+static struct tables *create_router(unsigned n_routes)
+{
+    struct tables *tables = tables_create(1);
+
+    random_start(0);
+    for (unsigned i = 0; i < n_routes; i++)
+        write_route(tables, i % 2, 16 + i / 2 % 9, random_bits() | 1U << 31, UINT32_MAX);
+    write_route(tables, 0, 8, 0, UINT32_MAX);
+    write_switch(tables, 1);
+    return tables;
+}
+
+struct switch_observer {
+    struct tables *tables;
+    const struct group *group;
+    const struct meter *meter;
+    atomic_bool stops;
+    atomic_uint generation;
+    unsigned n_torn;
+};
+
+static void *observe_switch(void *context)
+{
+    struct switch_observer *observer = context;
+    const struct flow_key *key =
+        &(struct flow_key){.eth_type = htobe16(ETH_P_IP), .headers = KEY_HAS_NETWORK};
+
+    rcu_reader_online(0);
+    while (!observer->stops) {
+        unsigned generation = group_body(observer->group)->total_weight;
+
+        for (unsigned table = 0; table < 2; table++) {
+            uint32_t rule;
+
+            classifier_lookup(&observer->tables->flow_tables[table].classifier, &key, 1, &rule);
+            observer->n_torn += rule_at(rule)->cookie != generation;
+        }
+        observer->n_torn += RCU_OBSERVE(observer->meter->bodies)->spec.bands[0].rate != generation;
+        observer->generation = generation;
+        rcu_reader_quiescent(0);
+    }
+    rcu_reader_offline(0);
+    return NULL;
+}
+
+static pthread_t start_observer(struct switch_observer *observer)
+{
+    pthread_t thread;
+
+    observer->tables = create_router(N_ROUTES);
+    observer->group = group_table_find(&observer->tables->groups, 1);
+    observer->meter = meter_table_find(&observer->tables->meters, 1);
+    rcu_reader_register(0);
+    assert_int_equal(pthread_create(&thread, NULL, observe_switch, observer), 0);
+    return thread;
+}
+
+static void commit_switch(struct tables *tables, unsigned generation)
+{
+    transaction_begin(tables);
+    write_switch(tables, generation);
+    transaction_commit(tables);
+    rcu_reclaim();
+}
+
+static void stop_observer(struct switch_observer *observer, pthread_t thread)
+{
+    observer->stops = true;
+    pthread_join(thread, NULL);
+    assert_int_equal(observer->n_torn, 0);
+    tables_destroy(observer->tables);
+}
+
+static void small_changes_to_large_tables_a_group_and_a_meter_show_together(void **state)
+{
+    struct switch_observer observer = {0};
+    pthread_t thread = start_observer(&observer);
+
+    for (unsigned generation = 2; generation < 1000; generation++)
+        commit_switch(observer.tables, generation);
+    stop_observer(&observer, thread);
+}
+
+/* Stays in one burst until the other reader has seen the commit, which a pause would never let it. */
+static void *dawdle(void *context)
+{
+    const struct switch_observer *observer = context;
+
+    while (observer->generation != 2)
+        sched_yield();
+    rcu_reader_offline(1);
+    return NULL;
+}
+
+static void a_commit_holds_no_reader_up(void **state)
+{
+    struct switch_observer observer = {0};
+    pthread_t thread = start_observer(&observer);
+    pthread_t dawdler;
+
+    rcu_reader_register(1);
+    rcu_reader_online(1);
+    assert_int_equal(pthread_create(&dawdler, NULL, dawdle, &observer), 0);
+    commit_switch(observer.tables, 2);
+    pthread_join(dawdler, NULL);
+    assert_int_equal(observer.generation, 2);
+    stop_observer(&observer, thread);
+}
+
+static unsigned count_steps_of_commit(unsigned n_routes)
+{
+    struct tables *tables = create_router(n_routes);
+    unsigned n_steps;
+
+    while (tables_tune(tables))
+        sched_yield();
+    work_start();
+    transaction_begin(tables);
+    for (unsigned i = 0; i < 600; i++)
+        write_route(tables, 0, 24, 1U << 30 | i << 8, 0);
+    write_switch(tables, 2);
+    transaction_commit(tables);
+    n_steps = work_count();
+    tables_destroy(tables);
+    return n_steps;
+}
+
+static void a_commit_costs_what_it_changes(void **state)
+{
+    assert_in_range(count_steps_of_commit(200000), 600, 2 * count_steps_of_commit(10000));
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_commit_equals_the_plain_changes_and_an_abort_leaves_no_trace),
         cmocka_unit_test(a_dump_lists_each_flow_once_across_transactions),
         cmocka_unit_test(a_reader_sees_all_of_a_transaction_or_none),
+        cmocka_unit_test(small_changes_to_large_tables_a_group_and_a_meter_show_together),
+        cmocka_unit_test(a_commit_holds_no_reader_up),
+        cmocka_unit_test(a_commit_costs_what_it_changes),
     };
 
     return cmocka_run_group_tests(tests, start_rcu, stop_rcu);

@@ -1,0 +1,18 @@
+dataplane_sources += files(
+  'state_changes.c',
+  'state_configuration.c',
+  'state_decoder.c',
+  'state_file.c',
+  'state_format.c',
+  'state_index.c',
+  'state_job.c',
+  'state_log.c',
+  'state_records.c',
+  'state_replay.c',
+  'state_rewrite.c',
+  'state_scan.c',
+  'state_source.c',
+  'state_usage.c',
+  'state_writer.c',
+  'store.c',
+)
