@@ -5,6 +5,7 @@
   cores     that rate on two cores
   install   flow-mods a second, beside Open vSwitch
   scale     a million rules: memory, time to load, and forwarding during a dump
+  bundles   what a bundle, and a request for a few flows, cost among 10,000 flows and among a million
   state     flow-mods a second with --state-dir and without, and the time to restore a million
   tcp       TCP between namespaces, beside the kernel's bridge
   xdp       forwarding between veths with XDP offload, without it, and by the kernel's bridge
@@ -13,6 +14,7 @@
   echo      echoes during a load of rules
   repair    how long a cut interrupts in-band control
   failover  how long a cut interrupts data through a fast-failover group, beside Open vSwitch
+  stalls    that interruption, and the slowest echo, while the switch works on a million flows
   hydra     HYDRA's rules, messages and recovery, beside per-flow protection and path restoration
   l2vpn     how soon circuits are up, after a start and after an edit
   cool      COOL's balancers on two exits, and how long the failure of one interrupts data
@@ -32,6 +34,7 @@ from random import Random
 from knit.bench_control import bench_echo, bench_limits
 from knit.benchmarks import classbench
 from knit.benchmarks.agent import bench_agent
+from knit.benchmarks.bundles import bench_bundles
 from knit.benchmarks.changes import bench_churn, bench_install
 from knit.benchmarks.cool import bench_cool
 from knit.benchmarks.cores import bench_cores
@@ -41,6 +44,7 @@ from knit.benchmarks.hydra import bench_hydra
 from knit.benchmarks.l2vpn import bench_l2vpn
 from knit.benchmarks.rate import bench_rate
 from knit.benchmarks.scale import bench_scale
+from knit.benchmarks.stalls import bench_stalls
 from knit.benchmarks.state import bench_state
 from knit.benchmarks.stolen_time import warning_of_stolen_time
 from knit.benchmarks.workloads import WORKLOADS, Workload
@@ -113,6 +117,12 @@ def flow_count(text: str) -> int:
     return int(text)
 
 
+def table_size(text: str) -> int:
+    if not text.isdecimal() or not 10_000 <= int(text) <= 4_000_000:
+        raise argparse.ArgumentTypeError(f"'{text}' is not a number from 10000 to 4000000")
+    return int(text)
+
+
 def window_seconds(text: str) -> float:
     if not 0 < float(text) <= 3600:
         raise argparse.ArgumentTypeError(f"'{text}' is not a time above 0 and up to 3600 seconds")
@@ -128,7 +138,10 @@ def parse_arguments() -> argparse.Namespace:
     )
     add_version_option(parser)
     parser.add_argument(
-        "name", nargs="?", choices=[*ON_HUGEPAGES, *ON_LINUX, *WITH_CUTS], help="run only this one"
+        "name",
+        nargs="?",
+        choices=[*ON_HUGEPAGES, *ON_LINUX, *WITH_CUTS, *WITH_ROUND_TRIPS],
+        help="run only this one",
     )
     add = parser.add_argument_group("for rate, churn and cores").add_argument
     add(
@@ -145,7 +158,9 @@ def parse_arguments() -> argparse.Namespace:
     add("--seconds", type=window_seconds, default=0.5, help="of each of three windows (default: 0.5)")
     add("--only-knit", action="store_true", help="leave out Open vSwitch and testpmd")
     add("--chart", type=chart_path, default=Path("rates.svg"), metavar="FILE", help="default: rates.svg")
-    add = parser.add_argument_group("for repair, failover, hydra and cool").add_argument
+    add = parser.add_argument_group("for bundles and stalls").add_argument
+    add("--rules", type=table_size, default=1_000_000, metavar="N", help="in the table (default: 1000000)")
+    add = parser.add_argument_group("for repair, failover, stalls, hydra and cool").add_argument
     add("--cuts", type=positive, default=50, metavar="N", help="of each kind (default: 50)")
     add(
         "--idle-cpus",
@@ -205,8 +220,12 @@ WITH_CUTS: dict[str, Callable[[argparse.Namespace], None]] = {
         load_topology(arguments.topology, arguments.seed), arguments.cuts, arguments.seed
     ),
     "failover": lambda arguments: bench_failover(arguments.cuts),
+    "stalls": lambda arguments: bench_stalls(arguments.rules, arguments.cuts, arguments.seed),
     "hydra": lambda arguments: bench_hydra(load_topology(arguments.topology, arguments.seed), arguments.seed),
     "cool": lambda arguments: bench_cool(arguments.cuts, arguments.seed),
+}
+WITH_ROUND_TRIPS: dict[str, Callable[[argparse.Namespace], None]] = {
+    "bundles": lambda arguments: bench_bundles(arguments.rules, arguments.seed),
 }
 
 
@@ -220,11 +239,11 @@ def main() -> None:
         if arguments.name in (None, name):
             with warning_of_stolen_time(name):
                 on_linux()
-    for name, with_cuts in WITH_CUTS.items():
+    for name, timed in {**WITH_CUTS, **WITH_ROUND_TRIPS}.items():
         if arguments.name in (None, name):
             cpus = contextlib.nullcontext() if arguments.idle_cpus else wakeful_cpus()
             with cpus, warning_of_stolen_time(name):
-                with_cuts(arguments)
+                timed(arguments)
 
 
 if __name__ == "__main__":

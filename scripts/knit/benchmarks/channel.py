@@ -5,18 +5,21 @@ from __future__ import annotations
 import socket
 import struct
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from knit.lab import LabError
 from knit.lab.namespace import PATIENCE_SECONDS
 
-HELLO, ERROR, ECHO_REQUEST, ECHO_REPLY, FLOW_MOD = 0, 1, 2, 3, 14
+HELLO, ERROR, ECHO_REQUEST, ECHO_REPLY, EXPERIMENTER = 0, 1, 2, 3, 4
+FLOW_MOD, GROUP_MOD, METER_MOD = 14, 15, 29
 MULTIPART_REQUEST, MULTIPART_REPLY, BARRIER_REQUEST, BARRIER_REPLY = 18, 19, 20, 21
-ADD, DELETE_STRICT = 0, 4
-FLOW_STATISTICS, PORT_STATISTICS = 1, 4
-ETH_DST, ETH_SRC, ETH_TYPE, IPV4_DST, IPV6_DST = 3, 4, 5, 12, 27
-ANY = 0xFFFFFFFF
+ADD, MODIFY, MODIFY_STRICT, DELETE, DELETE_STRICT = range(5)
+FLOW_STATISTICS, PORT_STATISTICS, METER_STATISTICS = 1, 4, 9
+ETH_DST, ETH_SRC, ETH_TYPE, IP_PROTO, IPV4_SRC, IPV4_DST, TCP_DST, IPV6_DST = 3, 4, 5, 10, 11, 12, 14, 27
+ONF, BUNDLE_CONTROL, BUNDLE_ADD = 0x4F4E4600, 2300, 2301
+BUNDLE_OPEN, BUNDLE_COMMIT, ATOMIC_AND_ORDERED = 0, 4, 3
+ANY, ALL_TABLES, WHOLE_COOKIE = 0xFFFFFFFF, 0xFF, (1 << 64) - 1
 HEADER = struct.Struct("!BBHI")
 
 
@@ -38,12 +41,52 @@ def prefix_fields(address: bytes, length: int) -> bytes:
     return field(ETH_TYPE, eth_type.to_bytes(2)) + field(number, address, mask)
 
 
-def flow_mod(command: int, priority: int, fields: bytes) -> bytes:
-    """An addition outputs to port 2."""
-    fixed = struct.pack("!17xB4xH3I4x", command, priority, ANY, ANY, ANY)
-    return message(
-        FLOW_MOD, fixed + match(fields) + struct.pack("!HH4xHHI8x", 4, 24, 0, 16, 2) * (command == ADD)
-    )
+def output(port: int) -> bytes:
+    return struct.pack("!HHI8x", 0, 16, port)
+
+
+def apply_actions(actions: bytes) -> bytes:
+    return struct.pack("!HH4x", 4, 8 + len(actions)) + actions
+
+
+def flow_mod(
+    command: int,
+    priority: int,
+    fields: bytes,
+    *,
+    instructions: bytes = apply_actions(output(2)),
+    table: int = 0,
+    cookie: int = 0,
+    out_port: int = ANY,
+    out_group: int = ANY,
+) -> bytes:
+    """A cookie other than 0 is set by an addition, and selects for the other commands."""
+    mask = WHOLE_COOKIE if cookie and command != ADD else 0
+    fixed = struct.pack("!QQBB4xH3I4x", cookie, mask, table, command, priority, ANY, out_port, out_group)
+    return message(FLOW_MOD, fixed + match(fields) + instructions * (command < DELETE))
+
+
+def multipart_request(kind: int, request: bytes) -> bytes:
+    return message(MULTIPART_REQUEST, struct.pack("!H6x", kind) + request)
+
+
+def flow_query(fields: bytes = b"", *, cookie: int = 0, out_port: int = ANY, out_group: int = ANY) -> bytes:
+    """The body of a request for flow statistics."""
+    mask = WHOLE_COOKIE if cookie else 0
+    return struct.pack("!B3xII4xQQ", ALL_TABLES, out_port, out_group, cookie, mask) + match(fields)
+
+
+def bundle_control(kind: int) -> bytes:
+    return message(EXPERIMENTER, struct.pack("!IIIHH", ONF, BUNDLE_CONTROL, 1, kind, ATOMIC_AND_ORDERED))
+
+
+def open_bundle(messages: Iterable[bytes]) -> bytes:
+    """Opens a bundle and fills it. `COMMIT` applies it."""
+    head = struct.pack("!III2xH", ONF, BUNDLE_ADD, 1, ATOMIC_AND_ORDERED)
+    return bundle_control(BUNDLE_OPEN) + b"".join(message(EXPERIMENTER, head + each) for each in messages)
+
+
+COMMIT = bundle_control(BUNDLE_COMMIT)
 
 
 class Channel:
@@ -60,17 +103,21 @@ class Channel:
         self.replies.close()
         self.socket.close()
 
-    def wait_for(self, wanted: int) -> bytes:
+    def wait_for_any(self, *wanted: int) -> tuple[int, bytes]:
+        """The type and the body of the next message of one of these types."""
         while header := self.replies.read(HEADER.size):
             _, kind, length, xid = HEADER.unpack(header)
             body: bytes = self.replies.read(length - HEADER.size)
-            if kind == wanted:
-                return body
+            if kind in wanted:
+                return kind, body
             if kind == ERROR:
                 raise LabError(f"the switch refused a request, with error {body[:4].hex(' ', 2)}")
             if kind == ECHO_REQUEST:
                 self.socket.sendall(message(ECHO_REPLY, body, xid))
         raise LabError("the switch closed its OpenFlow channel")
+
+    def wait_for(self, wanted: int) -> bytes:
+        return self.wait_for_any(wanted)[1]
 
     def apply(self, messages: bytes) -> float:
         """Returns the seconds until the barrier behind them is answered."""
@@ -80,7 +127,7 @@ class Channel:
         return time.monotonic() - began
 
     def multipart(self, kind: int, request: bytes) -> Iterator[bytes]:
-        self.socket.sendall(message(MULTIPART_REQUEST, struct.pack("!H6x", kind) + request))
+        self.socket.sendall(multipart_request(kind, request))
         has_more = True
         while has_more:
             reply = self.wait_for(MULTIPART_REPLY)
@@ -93,5 +140,5 @@ class Channel:
         return {port: sent for port, sent in struct.iter_unpack("!I12xQ88x", rows)}
 
     def dump_flows(self) -> None:
-        for _ in self.multipart(FLOW_STATISTICS, struct.pack("!B3xII20x", 0xFF, ANY, ANY) + match()):
+        for _ in self.multipart(FLOW_STATISTICS, flow_query()):
             pass
