@@ -39,7 +39,6 @@ endif
 if builds_all
   subdir('agents/root')
   subdir('dataplane')
-  subdir('bench')
   daemons += executable('knitd', knitd_main, dependencies: dataplane, install: true, install_dir: sbin)
   daemons += executable('knit-root', root_sources, dependencies: [box, channel], install: true, install_dir: sbin)
   tools += executable('knit-bench', bench_main, dependencies: bench, install: true, install_dir: sbin)

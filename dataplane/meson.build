@@ -9,23 +9,11 @@ dataplane_libraries = [
   meson.get_compiler('c').find_library('m'),
 ]
 
-dataplane_sources = files(
-  'capture_command.c',
-  'commands.c',
-  'datapath.c',
-  'ledger.c',
-  'offload_status.c',
-  'port_commands.c',
-  'reload.c',
-  'settings.c',
-  'status.c',
-  'switch_metrics.c',
-  'table_commands.c',
-  'table_dumps.c',
-  'trace_command.c',
-)
-
+dataplane_sources = []
+subdir('base')
+subdir('bridge')
 subdir('classifier')
+subdir('daemon')
 subdir('offload')
 subdir('openflow')
 subdir('pipeline')
@@ -46,4 +34,4 @@ dataplane = declare_dependency(
   dependencies: dataplane_libraries,
 )
 
-knitd_main = files('main.c')
+subdir('bench')

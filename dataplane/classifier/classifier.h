@@ -6,8 +6,8 @@
  * All zeros is an empty classifier. */
 #pragma once
 
+#include "base/rcu.h"
 #include "classifier/compilation.h"
-#include "classifier/rcu.h"
 
 /* The owner embeds one for each rule. */
 struct classifier_entry {

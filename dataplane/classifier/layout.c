@@ -3,11 +3,11 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/rcu.h"
 #include "classifier/part_direct.h"
 #include "classifier/part_hash.h"
 #include "classifier/part_prefix.h"
 #include "classifier/part_tree.h"
-#include "classifier/rcu.h"
 #include "runtime/memory.h"
 #include "runtime/task.h"
 

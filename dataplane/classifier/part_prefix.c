@@ -6,7 +6,7 @@
 #include <endian.h>
 #include <stdlib.h>
 
-#include "classifier/rcu.h"
+#include "base/rcu.h"
 #include "runtime/memory.h"
 #include "runtime/task.h"
 

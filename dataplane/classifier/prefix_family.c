@@ -2,7 +2,7 @@
 
 #include <endian.h>
 
-#include "classifier/field.h"
+#include "base/field.h"
 
 #define SAMPLE_SIZE 256
 #define ATTEMPTS 6

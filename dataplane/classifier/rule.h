@@ -1,8 +1,8 @@
 /* What forwarding threads read of a flow entry: one cache line, unless it tests over five key words. */
 #pragma once
 
+#include "base/match.h"
 #include "classifier/arena.h"
-#include "classifier/match.h"
 #include "classifier/shape.h"
 
 /* Rule numbers are below this. Rule 0 stands for none: it has rank 0, below every real rule. */

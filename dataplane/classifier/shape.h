@@ -3,7 +3,7 @@
 
 #include <stdbool.h>
 
-#include "classifier/flow_key.h"
+#include "base/flow_key.h"
 #include "runtime/hash_set.h"
 
 struct shape {

@@ -10,7 +10,7 @@
 
 #include <knit/util.h>
 
-#include "classifier/flow_key.h"
+#include "base/flow_key.h"
 
 /* A step is named by its offset in `steps`, with its kind in the low bits. */
 #define TREE_END 0

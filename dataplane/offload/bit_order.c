@@ -5,7 +5,7 @@
 
 #include <knit/util.h>
 
-#include "classifier/field.h"
+#include "base/field.h"
 
 #define ADDRESS_DEPTH 64
 #define TRANSPORT_DEPTH (ADDRESS_DEPTH + 16) /* since many rules that test addresses leave the ports out */

@@ -4,7 +4,7 @@
  * each from its highest bit down, so that a short prefix of any of them narrows a search. */
 #pragma once
 
-#include "classifier/match.h"
+#include "base/match.h"
 
 #define BIT_DEPTHS 192
 #define BIT_POSITIONS (BIT_DEPTHS * sizeof(struct flow_key))

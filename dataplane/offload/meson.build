@@ -4,11 +4,6 @@ dataplane_sources += files(
   'group_users.c',
   'heap.c',
   'mask_review.c',
-  'nic_backend.c',
-  'nic_groups.c',
-  'nic_ports.c',
-  'nic_rules.c',
-  'nic_spec.c',
   'obstacle.c',
   'offload.c',
   'plan.c',
@@ -18,16 +13,5 @@ dataplane_sources += files(
   'tally.c',
 )
 
-if has_ebpf
-  dataplane_sources += ebpf_images['offload']
-  dataplane_sources += files(
-    'interface.c',
-    'xdp_backend.c',
-    'xdp_link.c',
-    'xdp_ports.c',
-    'xdp_program.c',
-    'xdp_rules.c',
-  )
-else
-  dataplane_sources += files('xdp_absent.c')
-endif
+subdir('rte_flow')
+subdir('xdp')

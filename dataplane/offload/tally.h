@@ -1,7 +1,7 @@
 /* Adds what a device has counted to the control thread's lane, where every total includes it. */
 #pragma once
 
-#include "ports/switch_port.h"
+#include "ports/workers/switch_port.h"
 
 struct tally {
     struct pipeline *control;

@@ -1,7 +1,7 @@
 /* A frame made to order, for explaining what the tables would do with it. */
 #pragma once
 
-#include "classifier/match.h"
+#include "base/match.h"
 #include "pipeline/packet.h"
 
 /* A packet, parsed, with the match's values, zeros in other fields, and a TTL of 64. It has no IPv6

@@ -1,7 +1,7 @@
 /* The set-field action, for any writable field. */
 #pragma once
 
-#include "classifier/field.h"
+#include "base/field.h"
 #include "pipeline/packet.h"
 
 /* `value` is placed as in the key. Does nothing to a packet that lacks the field. */

@@ -2,7 +2,7 @@
 
 #include <unistd.h>
 
-#include "ports/device_dpdk.h"
+#include "ports/drivers/device_dpdk.h"
 #include "ports/port_liveness.h"
 #include "runtime/doorbell.h"
 #include "runtime/log.h"

@@ -2,7 +2,7 @@
  * the control thread, which calls these functions. */
 #pragma once
 
-#include "ports/switch_port.h"
+#include "ports/workers/switch_port.h"
 
 struct carrier_watch;
 

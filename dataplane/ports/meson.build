@@ -1,24 +1,10 @@
 dataplane_sources += files(
-  'agent_frames.c',
   'carrier_watch.c',
-  'device_dpdk.c',
-  'device_packet.c',
-  'device_tap.c',
-  'device_xdp.c',
-  'eal.c',
-  'interrupt_thread.c',
-  'kernel_frames.c',
-  'lookout.c',
-  'memif_guard.c',
   'port_agents.c',
   'port_liveness.c',
   'port_manager.c',
   'port_queues.c',
-  'port_spec.c',
-  'queue_spec.c',
-  'shaper.c',
-  'switch_port.c',
-  'virtual_mac.c',
-  'workers.c',
-  'xdp_redirect.c',
 )
+
+subdir('drivers')
+subdir('workers')

@@ -1,6 +1,6 @@
 #include "ports/port_agents.h"
 
-#include "classifier/rcu.h"
+#include "base/rcu.h"
 #include "ports/port_liveness.h"
 #include "runtime/log.h"
 #include "runtime/mac.h"

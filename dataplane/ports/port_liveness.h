@@ -5,7 +5,7 @@
 #pragma once
 
 #include "node/agent.h"
-#include "ports/switch_port.h"
+#include "ports/workers/switch_port.h"
 
 struct port_liveness;
 

@@ -2,9 +2,9 @@
 
 #include <unistd.h>
 
-#include "classifier/rcu.h"
+#include "base/rcu.h"
 #include "ports/carrier_watch.h"
-#include "ports/device_dpdk.h"
+#include "ports/drivers/device_dpdk.h"
 #include "ports/port_agents.h"
 #include "ports/port_liveness.h"
 #include "ports/port_queues.h"

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "node/agent.h"
-#include "ports/workers.h"
+#include "ports/workers/workers.h"
 
 struct port_manager;
 

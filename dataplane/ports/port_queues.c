@@ -1,8 +1,8 @@
 #include "ports/port_queues.h"
 
-#include "classifier/rcu.h"
+#include "base/rcu.h"
 #include "pipeline/output.h"
-#include "ports/workers.h"
+#include "ports/workers/workers.h"
 
 bool port_queues_set(struct switch_port *port, const struct queue_spec *spec, struct error *error)
 {

@@ -1,7 +1,7 @@
 /* Changing a port's queues while it forwards. For the control thread. */
 #pragma once
 
-#include "ports/switch_port.h"
+#include "ports/workers/switch_port.h"
 
 bool port_queues_set(struct switch_port *port, const struct queue_spec *spec, struct error *error);
 

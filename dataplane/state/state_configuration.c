@@ -1,6 +1,6 @@
 #include "state/state_configuration.h"
 
-#include "openflow/table_features.h"
+#include "openflow/server/table_features.h"
 #include "pipeline/port_filter.h"
 #include "runtime/log.h"
 #include "state/state_format.h"

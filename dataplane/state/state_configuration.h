@@ -2,7 +2,7 @@
  * before it. */
 #pragma once
 
-#include "openflow/connection.h"
+#include "openflow/server/connection.h"
 
 void state_configuration_write(struct writer *writer, const struct switch_state *state);
 

@@ -1,7 +1,7 @@
 /* Reads the state file's records. It looks at no table, so any thread may use it. */
 #pragma once
 
-#include "openflow/action_store.h"
+#include "openflow/codec/action_store.h"
 #include "state/state_format.h"
 #include "tables/flow.h"
 

@@ -1,7 +1,7 @@
 /* Turns the tables' changes into records, and holds back those of a transaction until it is committed. */
 #pragma once
 
-#include "openflow/connection.h"
+#include "openflow/server/connection.h"
 #include "state/state_changes.h"
 #include "state/state_usage.h"
 

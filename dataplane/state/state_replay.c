@@ -1,8 +1,8 @@
 #include "state/state_replay.h"
 
+#include "base/rcu.h"
 #include "channel/refusal_codec.h"
-#include "classifier/rcu.h"
-#include "openflow/table_features.h"
+#include "openflow/server/table_features.h"
 #include "runtime/clock.h"
 #include "runtime/memory.h"
 #include "state/state_configuration.h"

@@ -1,7 +1,7 @@
 /* Reads a state file's bytes into a switch that is empty, has no keeper, and does not forward yet. */
 #pragma once
 
-#include "openflow/connection.h"
+#include "openflow/server/connection.h"
 #include "state/state_usage.h"
 
 struct state_replay_outcome {

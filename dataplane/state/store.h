@@ -4,7 +4,7 @@
 
 #include <jansson.h>
 
-#include "openflow/connection.h"
+#include "openflow/server/connection.h"
 
 struct store;
 

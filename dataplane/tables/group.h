@@ -4,7 +4,7 @@
 
 #include <sys/queue.h>
 
-#include "classifier/rcu.h"
+#include "base/rcu.h"
 #include "runtime/hash_set.h"
 #include "tables/counter.h"
 #include "tables/journal.h"

@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "classifier/rcu.h"
+#include "base/rcu.h"
 #include "runtime/memory.h"
 #include "tables/room.h"
 

@@ -3,8 +3,8 @@
 
 #include <sys/queue.h>
 
+#include "base/rcu.h"
 #include "channel/refusal.h"
-#include "classifier/rcu.h"
 #include "runtime/hash_set.h"
 #include "runtime/token_bucket.h"
 #include "tables/counter.h"

@@ -1,6 +1,6 @@
 #include "tables/parse_need.h"
 
-#include "classifier/rcu.h"
+#include "base/rcu.h"
 
 void parse_need_add(struct parse_need *need, enum parse_depth depth)
 {

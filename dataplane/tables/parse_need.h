@@ -3,7 +3,7 @@
 
 #include <knit/util.h>
 
-#include "classifier/flow_key.h"
+#include "base/flow_key.h"
 
 struct parse_need {
     _Alignas(CACHE_LINE) atomic_uint depth;

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "classifier/rcu.h"
+#include "base/rcu.h"
 #include "runtime/memory.h"
 #include "tables/group.h"
 

@@ -1,6 +1,6 @@
 #include "tables/transaction.h"
 
-#include "classifier/rcu.h"
+#include "base/rcu.h"
 #include "tables/flow.h"
 
 static void for_each_classifier(struct tables *tables, void (*step)(struct classifier *classifier))

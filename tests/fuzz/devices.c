@@ -1,8 +1,8 @@
 #include "devices.h"
 
 #include "pipeline/frame.h"
-#include "ports/device_dpdk.h"
-#include "ports/kernel_frames.h"
+#include "ports/drivers/device_dpdk.h"
+#include "ports/drivers/kernel_frames.h"
 #include "runtime/hash_set.h"
 #include "runtime/loop_thread.h"
 #include "runtime/memory.h"

@@ -2,7 +2,7 @@
  * device exists. */
 #pragma once
 
-#include "ports/switch_port.h"
+#include "ports/workers/switch_port.h"
 
 /* A sum over the ports and bytes of all that was transmitted, in any order. The caller may clear it. */
 extern uint64_t devices_digest;

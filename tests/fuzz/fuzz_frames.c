@@ -2,10 +2,10 @@
  * paths. Each pair must agree. */
 #include "devices.h"
 #include "mbufs.h"
-#include "openflow/action_codec.h"
+#include "openflow/codec/action_codec.h"
 #include "pipeline/parse.h"
 #include "pipeline/rewrite.h"
-#include "ports/kernel_frames.h"
+#include "ports/drivers/kernel_frames.h"
 #include "ports/port_queues.h"
 #include "runtime/memory.h"
 #include "switch.h"

@@ -1,7 +1,7 @@
 /* Controllers talk to the switch while frames arrive, ports flap and time passes. Built once for each
  * VERSION, which the first two controllers speak. The others speak the other versions, and so read what those
  * have installed in other terms. */
-#include "openflow/request.h"
+#include "openflow/server/request.h"
 #include "round_trip.h"
 #include "runtime/memory.h"
 #include "switch.h"

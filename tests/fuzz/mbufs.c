@@ -3,7 +3,7 @@
 #include <errno.h>
 #include <rte_mbuf.h>
 
-#include "ports/eal.h"
+#include "ports/drivers/eal.h"
 #include "runtime/memory.h"
 #include "script.h"
 #include "wrap.h"

@@ -2,7 +2,7 @@
  * queues, and no forwarding thread: the caller runs lane 0's pipeline. */
 #pragma once
 
-#include "commands.h"
+#include "daemon/commands.h"
 #include "host.h"
 
 #define SWITCH_PORTS 3

@@ -6,8 +6,8 @@
 
 #include <knit/bytes.h>
 
-#include "classifier/rcu.h"
-#include "ports/eal.h"
+#include "base/rcu.h"
+#include "ports/drivers/eal.h"
 #include "runtime/hash_set.h"
 #include "runtime/memory.h"
 #include "runtime/task.h"

@@ -10,7 +10,7 @@
 #include <cmocka.h>
 #include <rte_mbuf.h>
 
-#include "classifier/field.h"
+#include "base/field.h"
 
 /* KNIT_SEED in the environment shifts every seed, to explore beyond the fixed ones. */
 void random_start(uint64_t seed);

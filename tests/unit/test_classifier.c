@@ -5,8 +5,8 @@
 
 #include <knit/ethernet.h>
 
+#include "base/rcu.h"
 #include "classifier/classifier.h"
-#include "classifier/rcu.h"
 #include "runtime/memory.h"
 
 #define MAX_RULES 40000

@@ -1,8 +1,8 @@
 /* What the switch writes of its tables, on the wire and as text, it must be able to read. */
 #include "support.h"
 
-#include "openflow/action_text.h"
-#include "openflow/codec_1_0.h"
+#include "openflow/codec/codec_1_0.h"
+#include "openflow/text/action_text.h"
 #include "runtime/memory.h"
 #include "runtime/text.h"
 #include "tables/flow.h"

@@ -3,7 +3,7 @@
 
 #include <pthread.h>
 
-#include "classifier/rcu.h"
+#include "base/rcu.h"
 #include "pipeline/frame.h"
 #include "tables/transaction.h"
 

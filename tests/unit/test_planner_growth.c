@@ -2,7 +2,7 @@
 #include "rig.h"
 
 #include "offload/review.h"
-#include "offload/turnstile.h"
+#include "offload/rte_flow/turnstile.h"
 #include "runtime/memory.h"
 #include "tables/transaction.h"
 

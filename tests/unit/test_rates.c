@@ -6,7 +6,7 @@
 #include "pipeline/frame.h"
 #include "pipeline/metering.h"
 #include "pipeline/superframe.h"
-#include "ports/shaper.h"
+#include "ports/workers/shaper.h"
 
 #define SECONDS 20
 #define MEGA UINT64_C(1000000)

@@ -5,10 +5,10 @@
 
 #include <knit/ethernet.h>
 
-#include "classifier/rcu.h"
-#include "openflow/flow_text.h"
-#include "openflow/group_text.h"
-#include "openflow/meter_text.h"
+#include "base/rcu.h"
+#include "openflow/text/flow_text.h"
+#include "openflow/text/group_text.h"
+#include "openflow/text/meter_text.h"
 #include "runtime/memory.h"
 #include "runtime/text.h"
 #include "tables/transaction.h"

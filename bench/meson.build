@@ -1,9 +1,0 @@
-bench_archive = static_library(
-  'bench',
-  files('histogram.c', 'plan.c', 'report.c', 'search.c', 'traffic.c', 'trial.c'),
-  dependencies: [dataplane, dependency('libpcap')],
-)
-
-bench = declare_dependency(link_with: bench_archive, include_directories: '..', dependencies: dataplane)
-
-bench_main = files('main.c')

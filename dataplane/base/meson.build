@@ -1,0 +1,4 @@
+dataplane_sources += files(
+  'field.c',
+  'rcu.c',
+)

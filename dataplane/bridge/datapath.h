@@ -1,0 +1,54 @@
+/* The switch without its controllers: tables, pipelines and ports, and the timers that tend them. */
+#pragma once
+
+#include "daemon/settings.h"
+#include "offload/offload.h"
+#include "ports/port_manager.h"
+#include "runtime/task.h"
+
+struct datapath {
+    uint64_t id;
+    struct fabric fabric;
+    struct port_manager *ports;
+    struct agent *agent;     /* NULL without BFD, eTDP or HDDP */
+    struct offload *offload; /* NULL without --offload */
+    unsigned n_lanes;
+    struct pipeline *pipelines[MAX_LANES];
+    struct task upkeep_task;
+    struct task expiry_task;
+    struct event *upkeep;
+    struct event *expiry;
+};
+
+/* Starts DPDK and opens the numbered ports. Nothing is forwarded yet. */
+struct datapath *datapath_create(struct event_base *loop, const struct settings *settings,
+                                 struct error *error);
+
+/* Starts forwarding, and adds the LOCAL port and the queues. */
+bool datapath_start(struct datapath *datapath, const struct settings *settings, struct error *error);
+void datapath_destroy(struct datapath *datapath);
+
+bool datapath_set_queue(struct datapath *datapath, const struct queue_spec *spec, struct error *error);
+
+/* Call after a batch of changes to the tables. */
+void datapath_note_changes(struct datapath *datapath);
+
+/* The pipeline that the control thread runs. */
+static inline struct pipeline *datapath_control_pipeline(const struct datapath *datapath)
+{
+    return datapath->pipelines[datapath->n_lanes - 1];
+}
+
+static inline const struct port_list *datapath_ports(const struct datapath *datapath)
+{
+    return datapath->fabric.ports->all;
+}
+
+uint64_t datapath_count_drops(const struct datapath *datapath, enum drop reason);
+
+struct cache_counts {
+    uint64_t hits;
+    uint64_t misses;
+};
+
+struct cache_counts datapath_count_cache(const struct datapath *datapath);

@@ -1,0 +1,17 @@
+dataplane_sources += files(
+  'capture_command.c',
+  'commands.c',
+  'ledger.c',
+  'offload_status.c',
+  'port_commands.c',
+  'reload.c',
+  'settings.c',
+  'status.c',
+  'switch_metrics.c',
+  'table_commands.c',
+  'table_dumps.c',
+  'trace.c',
+  'trace_command.c',
+)
+
+knitd_main = files('main.c')

@@ -1,0 +1,219 @@
+#include "offload/rte_flow/nic_ports.h"
+
+#include <rte_ethdev.h>
+
+#include "ports/drivers/device_dpdk.h"
+#include "runtime/memory.h"
+
+#define MAX_LEVELS 64
+#define MAX_STANDING_GUARDS (2 * (5 + MAX_RESERVED_TYPES))
+
+struct guarded_port {
+    struct nic_port nic;
+    struct nic_rule guards[MAX_STANDING_GUARDS];
+    unsigned n_guards;
+};
+
+void nic_ports_open(struct nic_rules *rules, struct offload_port *port)
+{
+    struct rte_eth_rss_conf hashing = {0};
+    struct guarded_port *guarded;
+
+    if (port->port->spec.kind != PORT_KIND_DPDK) {
+        port->receive_fault = port->send_fault = "it is not a DPDK device";
+        return;
+    }
+    guarded = port->in_device = memory_zeroed(sizeof *guarded);
+    guarded->nic.id = device_dpdk_id(port->device);
+    rules->is_closed[guarded->nic.id] = false;
+    guarded->nic.n_queues = MIN(port->device->n_receive_queues, NIC_MAX_QUEUES);
+    if (guarded->nic.n_queues > 1 && rte_eth_dev_rss_hash_conf_get(guarded->nic.id, &hashing) == 0)
+        guarded->nic.hashed = hashing.rss_hf;
+}
+
+static void take_out_guards(struct nic_rules *rules, struct guarded_port *port)
+{
+    while (port->n_guards > 0)
+        nic_rules_take_out(rules, &port->guards[--port->n_guards]);
+}
+
+void nic_ports_close(struct nic_rules *rules, struct offload_port *port)
+{
+    struct guarded_port *guarded = port->in_device;
+
+    if (!guarded)
+        return;
+    PUBLISH(&port->port->port.marks, NULL);
+    take_out_guards(rules, guarded);
+    rules->unflushed[guarded->nic.id].is_so = false; /* closing the ethdev ends them */
+    rules->is_closed[guarded->nic.id] = true;
+    free(guarded);
+}
+
+static bool put_guard(struct nic_rules *rules, struct guarded_port *port, unsigned level,
+                      const struct match *match, void (*narrow)(struct nic_spec *spec))
+{
+    struct nic_spec spec;
+
+    for (unsigned n_tags = 0; n_tags <= 1; n_tags++) {
+        nic_spec_start(&spec, &port->nic, 0, level);
+        nic_spec_match(&spec, match, n_tags, narrow ? EDIT_NEEDS_IP : 0);
+        if (narrow)
+            narrow(&spec);
+        nic_spec_deliver(&spec);
+        if (nic_rules_put(rules, &port->guards[port->n_guards++], &spec).kind)
+            return false;
+    }
+    return true;
+}
+
+static struct match match_of_type(uint16_t type)
+{
+    return (struct match){.value.eth_type = htobe16(type), .mask.eth_type = UINT16_MAX};
+}
+
+/* NICs do not look behind a SNAP header. One mask takes in every 802.3 length, and the few EtherTypes below
+ * IPv4's. A NIC that cannot mask the EtherType goes without this guard. */
+static void guard_802_3(struct nic_rules *rules, struct guarded_port *port)
+{
+    put_guard(rules, port, 0, &(struct match){.mask.eth_type = htobe16((uint16_t)-ETH_P_IP)}, NULL);
+}
+
+/* NICs differ in what they read of a fragment, and send a packet on whatever its TTL. No frame matches two
+ * guards of one level. */
+static bool put_guards(struct nic_rules *rules, struct guarded_port *port,
+                       const struct reserved_frames *reserved)
+{
+    const struct match ipv6 = match_of_type(ETH_P_IPV6);
+    struct match ipv4 = match_of_type(ETH_P_IP);
+    bool good = put_guard(rules, port, 0, &ipv4, nic_spec_match_fragments) &&
+                put_guard(rules, port, 0, &ipv4, nic_spec_match_expiring) &&
+                put_guard(rules, port, 0, &ipv6, nic_spec_match_expiring);
+
+    if (good)
+        guard_802_3(rules, port);
+    for (unsigned i = 0; good && i < MAX_RESERVED_TYPES; i++) {
+        const struct match match = match_of_type(reserved->types[i]);
+
+        good = !reserved->types[i] || put_guard(rules, port, 0, &match, NULL);
+    }
+    if (!good || !reserved->udp_port)
+        return good;
+    field_add_to_match(&fields[FIELD_IP_PROTO], &ipv4, (uint8_t[]){IPPROTO_UDP}, NULL);
+    field_add_to_match(&fields[FIELD_UDP_DST], &ipv4,
+                       (const uint8_t *)&(uint16_t){htobe16(reserved->udp_port)}, NULL);
+    return put_guard(rules, port, 1, &ipv4, NULL);
+}
+
+/* A NIC may refuse a pattern that tests nothing. */
+static bool takes_sample(const struct nic_port *port, unsigned priority)
+{
+    struct match match = match_of_type(ETH_P_IP);
+    struct nic_spec spec;
+
+    field_add_to_match(&fields[FIELD_IPV4_DST], &match, (uint8_t[]){192, 0, 2, 1}, NULL);
+    nic_spec_start(&spec, port, 0, priority);
+    nic_spec_match(&spec, &match, 0, 0);
+    if (port->counts)
+        nic_spec_count(&spec, 0);
+    if (!port->transfers)
+        nic_spec_mark(&spec, 1);
+    nic_spec_deliver(&spec);
+    return nic_rules_validate(&spec);
+}
+
+static bool try_transfers(struct nic_rules *rules, struct offload_port *port,
+                          const struct reserved_frames *reserved)
+{
+    struct guarded_port *guarded = port->in_device;
+    struct nic_port *nic = &guarded->nic;
+    struct rte_eth_dev_info info;
+
+    if (rte_eth_dev_info_get(nic->id, &info) != 0 ||
+        info.switch_info.domain_id == RTE_ETH_DEV_SWITCH_DOMAIN_ID_INVALID ||
+        rte_flow_pick_transfer_proxy(nic->id, &nic->owner, NULL) != 0 || rules->is_closed[nic->owner])
+        return false;
+    nic->domain = info.switch_info.domain_id;
+    nic->transfers = nic->counts = true;
+    nic->first_level = reserved->udp_port ? 2 : 1;
+    if (takes_sample(nic, nic->first_level) && (port->receive_ban || put_guards(rules, guarded, reserved)))
+        return true;
+    take_out_guards(rules, guarded);
+    return false;
+}
+
+static bool try_marks(struct nic_port *nic)
+{
+    nic->transfers = false;
+    nic->owner = nic->id;
+    nic->first_level = 0;
+    nic->counts = true;
+    if (takes_sample(nic, 0))
+        return true;
+    nic->counts = false;
+    return takes_sample(nic, 0);
+}
+
+static void choose_mode(struct nic_rules *rules, struct offload_port *port,
+                        const struct reserved_frames *reserved)
+{
+    port->receive_fault = port->send_fault = port->mode = NULL;
+    if (try_transfers(rules, port, reserved)) {
+        port->mode = "transfer";
+    } else if (try_marks(port->in_device)) {
+        port->mode = "mark";
+        port->send_fault = "its NIC takes no transfer rules";
+    } else {
+        port->receive_fault = port->send_fault = "its driver takes none of the switch's rte_flow rules";
+    }
+}
+
+unsigned nic_ports_update(struct nic_rules *rules, struct offload_context *context,
+                          const struct mark_table *marks)
+{
+    unsigned n_levels = MAX_LEVELS;
+    struct offload_port *port;
+
+    TAILQ_FOREACH (port, &context->ports, siblings) {
+        if (port->in_device)
+            take_out_guards(rules, port->in_device);
+    }
+    TAILQ_FOREACH (port, &context->ports, siblings) {
+        const struct nic_port *nic = nic_ports_get(port);
+        unsigned n = 1;
+
+        if (!nic)
+            continue;
+        choose_mode(rules, port, &context->reserved);
+        PUBLISH(&port->port->port.marks, offload_port_receives(port) ? marks : NULL);
+        if (!offload_port_receives(port))
+            continue;
+        while (n < n_levels && takes_sample(nic, nic->first_level + n))
+            n++;
+        n_levels = n;
+    }
+    return n_levels;
+}
+
+bool nic_ports_add_exit(const struct offload_context *context, const struct offload_port *from,
+                        const struct edit *edit, unsigned n_tags, struct nic_spec *spec,
+                        struct nic_outcome *outcome)
+{
+    const struct offload_port *to = edit->exit == EDIT_EXIT_PORT ? context->by_number[edit->target] : from;
+    const int tags_after = nic_spec_tags_after(edit, n_tags);
+
+    if (edit->exit == EDIT_EXIT_NONE || (edit->exit == EDIT_EXIT_PORT && to == from)) {
+        outcome->drop = edit->exit == EDIT_EXIT_NONE ? DROP_NO_OUTPUT : DROP_INGRESS_PORT;
+        nic_spec_drop(spec);
+        return true;
+    }
+    if (tags_after < 0 || !offload_port_sends(to) ||
+        nic_ports_get(to)->domain != nic_ports_get(from)->domain ||
+        to->device->max_frame_size < from->device->max_frame_size)
+        return false;
+    outcome->to = to->port;
+    outcome->growth = (tags_after - (int)n_tags) * VLAN_TAG_SIZE;
+    nic_spec_edit(spec, edit, n_tags);
+    nic_spec_send(spec, nic_ports_get(to));
+    return true;
+}

@@ -1,8 +1,0 @@
-/* Which asynchronous messages a connection gets (OpenFlow 1.3.5, 7.3.10; 1.4.1, 7.3.10). */
-#pragma once
-
-#include "openflow/request.h"
-
-void async_messages_set_defaults(struct connection *connection);
-enum refusal async_messages_serve_get(struct request *request);
-enum refusal async_messages_serve_set(struct request *request);

@@ -1,0 +1,46 @@
+#include "openflow/codec/known_headers.h"
+
+static void forget_tag(struct known_headers *known)
+{
+    known->match.value.vlan_tci = known->match.mask.vlan_tci = 0;
+}
+
+static void learn_tag(struct known_headers *known)
+{
+    known->match.value.vlan_tci = known->match.mask.vlan_tci = htobe16(KEY_VLAN_PRESENT);
+}
+
+static bool changes_protocol(const struct action *action)
+{
+    if (action->type == ACTION_SET_FIELD)
+        return action->field == FIELD_ETH_TYPE || action->field == FIELD_IP_PROTO;
+    return action->type == ACTION_PUSH_MPLS || action->type == ACTION_POP_MPLS ||
+           action->type == ACTION_PUSH_PBB || action->type == ACTION_POP_PBB;
+}
+
+void known_headers_enter_set(struct known_headers *known, struct action_list set)
+{
+    known->is_set = true;
+    forget_tag(known); /* other tables may push or pop one before the set runs */
+    for (unsigned i = 0; i < set.count; i++) {
+        if (changes_protocol(&set.items[i]))
+            known->match.value.eth_type = 0;
+    }
+}
+
+void known_headers_follow(struct known_headers *known, const struct action *action)
+{
+    bool sets_tag = action->type == ACTION_SET_FIELD && fields[action->field].layer == LAYER_VLAN;
+
+    if (changes_protocol(action)) {
+        known->match.value.eth_type =
+            action->type == ACTION_POP_MPLS && !known->is_set ? htobe16(action->argument) : 0;
+        known->match.value.ip_proto = 0;
+        forget_tag(known);
+    } else if (action->type == ACTION_PUSH_VLAN ||
+               (sets_tag && action->is_loose && known_headers_are_untagged(known))) {
+        learn_tag(known);
+    } else if (action->type == ACTION_POP_VLAN && !known_headers_are_untagged(known)) {
+        forget_tag(known); /* there may be another behind it */
+    }
+}

@@ -1,0 +1,10 @@
+dataplane_sources += files(
+  'action_codec.c',
+  'action_store.c',
+  'codec_1_0.c',
+  'flow_codec.c',
+  'known_headers.c',
+  'match_codec.c',
+  'nicira_actions.c',
+  'table_properties.c',
+)

@@ -1,0 +1,317 @@
+#include "openflow/server/flow_messages.h"
+
+#include "openflow/codec/codec_1_0.h"
+#include "openflow/codec/flow_codec.h"
+#include "openflow/codec/match_codec.h"
+#include "openflow/server/buffers.h"
+#include "openflow/server/flow_dump.h"
+#include "openflow/server/packet_messages.h"
+#include "runtime/memory.h"
+
+#define OFPFF10_EMERGENCY (1 << 2)
+#define EMERGENCY_TABLE_1_0 0xfe
+#define NO_COOKIE UINT64_MAX
+#define BUFFER_OFFSET 24 /* in a flow-mod's body, from OpenFlow 1.3 on */
+
+struct flow_mod {
+    uint16_t command;
+    uint32_t buffer;
+    struct flow_filter filter;
+    struct flow_spec spec;
+};
+
+uint16_t flow_messages_read_out_port(struct reader *body, uint8_t version)
+{
+    uint16_t port;
+
+    return read_port(body, version, &port) ? port : 0;
+}
+
+static bool names_tables(uint8_t table)
+{
+    return table < N_TABLES || table == TABLE_ALL;
+}
+
+static enum refusal read_mod(struct request *request, struct flow_mod *mod)
+{
+    struct reader *body = &request->body;
+    struct flow_spec *spec = &mod->spec;
+
+    mod->filter.cookie = spec->cookie = read_u64(body);
+    mod->filter.cookie_mask = read_u64(body);
+    mod->filter.table = spec->table = read_u8(body);
+    mod->command = read_u8(body);
+    spec->idle_timeout = read_u16(body);
+    spec->hard_timeout = read_u16(body);
+    spec->priority = read_u16(body);
+    mod->buffer = read_u32(body);
+    mod->filter.out_port = flow_messages_read_out_port(body, request->version);
+    mod->filter.out_group = read_u32(body);
+    spec->flags = read_u16(body);
+    spec->importance = read_u16(body);
+    if (request->version < OFP_VERSION_1_4)
+        spec->importance = 0; /* it is padding there */
+    if (mod->command > OFPFC_DELETE_STRICT)
+        return REFUSED_FLOW_BAD_COMMAND;
+    RETURN_IF_REFUSED(match_read(body, &spec->match));
+    if (mod->command >= OFPFC_DELETE)
+        return ACCEPTED;
+    return instructions_read(body, request->actions, &spec->instructions);
+}
+
+/* The switch has no emergency flows, and no flow outputs to port 0. */
+static void select_emergency_flows(struct flow_filter *filter)
+{
+    filter->table = 0;
+    filter->out_port = 0;
+}
+
+/* It adds to table 0 and deletes from all. */
+static enum refusal read_mod_1_0(struct request *request, struct flow_mod *mod)
+{
+    struct reader *body = &request->body;
+    struct flow_spec *spec = &mod->spec;
+    bool is_exact;
+
+    RETURN_IF_REFUSED(codec_1_0_read_match(body, &spec->match, &is_exact));
+    spec->cookie = read_u64(body);
+    spec->modifies_cookie = spec->cookie != NO_COOKIE; /* which is reserved */
+    if (!spec->modifies_cookie)
+        spec->cookie = 0;
+    mod->command = read_u16(body);
+    spec->idle_timeout = read_u16(body);
+    spec->hard_timeout = read_u16(body);
+    spec->priority = read_u16(body);
+    mod->buffer = read_u32(body);
+    mod->filter.out_port = flow_messages_read_out_port(body, request->version);
+    mod->filter.out_group = GROUP_ID_ANY;
+    spec->flags = read_u16(body);
+    if (is_exact)
+        spec->priority = CODEC_1_0_EXACT_PRIORITY;
+    if (mod->command > OFPFC_DELETE_STRICT)
+        return REFUSED_FLOW_BAD_COMMAND;
+    if (mod->command >= OFPFC_DELETE) {
+        mod->filter.table = TABLE_ALL;
+        if (spec->flags & OFPFF10_EMERGENCY)
+            select_emergency_flows(&mod->filter);
+        return ACCEPTED;
+    }
+    if (spec->flags & OFPFF10_EMERGENCY)
+        return spec->idle_timeout || spec->hard_timeout ? REFUSED_FLOW_EMERGENCY : REFUSED_FLOW_TABLE_FULL;
+    if (spec->flags > OFPFF10_EMERGENCY)
+        return REFUSED_FLOW_BAD_FLAGS;
+    if (mod->command == OFPFC_ADD)
+        spec->flags |= FLOW_RESET_COUNTS; /* OpenFlow 1.0.2, 4.6 */
+    RETURN_IF_REFUSED(codec_1_0_read_actions(body, request->actions, &spec->instructions.apply));
+    action_list_fit_ports(spec->instructions.apply, &spec->match);
+    return ACCEPTED;
+}
+
+static enum refusal add_or_modify(struct request *request, struct flow_mod *mod)
+{
+    mod->filter.out_port = PORT_ANY;
+    mod->filter.out_group = GROUP_ID_ANY;
+    /* In OpenFlow 1.0, a modification that finds nothing is an addition. */
+    if (mod->command == OFPFC_ADD ||
+        (request->version == OFP_VERSION_1_0 && !flow_any_selected(request->tables, &mod->filter)))
+        return flow_add(request->tables, &mod->spec);
+    return flow_modify(request->tables, &mod->filter, &mod->spec);
+}
+
+static enum refusal submit_buffer(struct request *request, const struct flow_mod *mod)
+{
+    struct action to_tables = {.type = ACTION_OUTPUT, .argument = PORT_TABLE};
+    struct packet_in *packet_in;
+
+    if (mod->buffer == OFP_NO_BUFFER || request->phase == PHASE_STAGING)
+        return ACCEPTED;
+    RETURN_IF_REFUSED(buffers_check(request->state->buffers, mod->buffer));
+    packet_in = buffers_take(request->state->buffers, mod->buffer);
+    /* From the table that sent it if that leads to the flow, for earlier tables may have changed the frame.
+     */
+    if (packet_in->can_resume && packet_in->table <= mod->spec.table) {
+        request->state->n_packet_outs++;
+        packet_messages_resume(request->datapath, packet_in);
+    } else {
+        packet_messages_answer(request->state, packet_in->frame, packet_in->size, packet_in->in_port,
+                               (struct action_list){&to_tables, 1});
+    }
+    free(packet_in);
+    return ACCEPTED;
+}
+
+enum refusal flow_messages_serve_mod(struct request *request)
+{
+    struct flow_mod mod = {0};
+
+    if (request->phase == PHASE_COMMITTED && load_be32(request->body.at + BUFFER_OFFSET) == OFP_NO_BUFFER)
+        return ACCEPTED;
+    RETURN_IF_REFUSED(request->version == OFP_VERSION_1_0 ? read_mod_1_0(request, &mod)
+                                                          : read_mod(request, &mod));
+    if (request->phase == PHASE_COMMITTED)
+        return mod.command < OFPFC_DELETE ? submit_buffer(request, &mod) : ACCEPTED;
+    mod.filter.match = mod.spec.match;
+    mod.filter.priority = mod.spec.priority;
+    mod.filter.strict = mod.command == OFPFC_MODIFY_STRICT || mod.command == OFPFC_DELETE_STRICT;
+    if (mod.command >= OFPFC_DELETE) {
+        if (!names_tables(mod.filter.table))
+            return REFUSED_FLOW_BAD_TABLE;
+        flow_delete(request->tables, &mod.filter, REMOVED_BY_REQUEST);
+        return ACCEPTED;
+    }
+    /* A buffer that has been used or has expired must not cost a slow controller its flow. */
+    if (mod.buffer != OFP_NO_BUFFER &&
+        buffers_check(request->state->buffers, mod.buffer) == REFUSED_REQUEST_BUFFER_UNKNOWN)
+        return REFUSED_REQUEST_BUFFER_UNKNOWN;
+    RETURN_IF_REFUSED(add_or_modify(request, &mod));
+    return submit_buffer(request, &mod);
+}
+
+void flow_messages_write_match(struct writer *writer, const struct flow *flow)
+{
+    struct match match;
+
+    rule_get_match(flow_rule(flow), &match);
+    flow_codec_write_match(writer, &match, rule_priority(flow_rule(flow)));
+}
+
+static void write_removal(struct writer *writer, const struct tables *tables, const struct flow *flow,
+                          enum removal_reason reason)
+{
+    bool is_1_0 = writer->version == OFP_VERSION_1_0;
+    enum removal_reason last_known = is_1_0 ? REMOVED_BY_REQUEST : REMOVED_WITH_GROUP;
+
+    if (is_1_0)
+        flow_messages_write_match(writer, flow);
+    write_u64(writer, flow_rule(flow)->cookie);
+    write_u16(writer, rule_priority(flow_rule(flow)));
+    write_u8(writer, writer->version < OFP_VERSION_1_4 && reason > last_known ? REMOVED_BY_REQUEST : reason);
+    write_u8(writer, is_1_0 ? 0 : flow->table);
+    write_duration(writer, flow->created_ns);
+    write_u16(writer, flow->idle_timeout);
+    write_u16(writer, is_1_0 ? 0 : flow->hard_timeout);
+    multipart_write_total(writer, flow_total(tables, flow));
+    if (!is_1_0)
+        flow_messages_write_match(writer, flow);
+}
+
+void flow_messages_announce_removal(struct switch_state *state, const struct flow *flow,
+                                    enum removal_reason reason)
+{
+    const struct connection *connection;
+
+    LIST_FOREACH (connection, &state->connections, siblings) {
+        if (connection_wants(connection, NOTICE_FLOW_REMOVED, reason)) {
+            write_header(&state->notice, connection->version, OFPT_FLOW_REMOVED, 0);
+            write_removal(&state->notice, state->datapath->fabric.tables, flow, reason);
+            connection_send_news(connection, &state->notice);
+        }
+    }
+}
+
+static void add_statistics(struct flow_dump *dump, const struct flow *flow)
+{
+    struct writer *writer = &dump->reply.writer;
+    bool is_1_0 = writer->version == OFP_VERSION_1_0;
+    struct match match;
+
+    write_u16(writer, 0);
+    write_u8(writer, flow->table);
+    write_zeros(writer, 1);
+    if (is_1_0)
+        flow_messages_write_match(writer, flow);
+    write_duration(writer, flow->created_ns);
+    write_u16(writer, rule_priority(flow_rule(flow)));
+    write_u16(writer, flow->idle_timeout);
+    write_u16(writer, flow->hard_timeout);
+    write_u16(writer, is_1_0 ? 0 : flow->flags);
+    write_u16(writer, writer->version >= OFP_VERSION_1_4 ? flow->importance : 0);
+    write_zeros(writer, 2);
+    write_u64(writer, flow_rule(flow)->cookie);
+    multipart_write_total(writer, flow_total(dump->tables, flow));
+    if (!is_1_0)
+        flow_messages_write_match(writer, flow);
+    rule_get_match(flow_rule(flow), &match);
+    flow_codec_write_instructions(writer, flow_program(flow), &match, rule_priority(flow_rule(flow)));
+    multipart_end_sized_item(&dump->reply);
+}
+
+struct aggregate {
+    struct flow_dump dump;
+    struct total total;
+    uint32_t n_flows;
+};
+
+static void add_to_aggregate(struct flow_dump *dump, const struct flow *flow)
+{
+    struct aggregate *aggregate = (struct aggregate *)dump;
+    struct total total = flow_total(dump->tables, flow);
+
+    aggregate->total.packets += total.packets;
+    aggregate->total.bytes += total.bytes;
+    aggregate->n_flows++;
+}
+
+static void write_aggregate(struct flow_dump *dump)
+{
+    const struct aggregate *aggregate = (struct aggregate *)dump;
+
+    multipart_write_total(&dump->reply.writer, aggregate->total);
+    write_u32(&dump->reply.writer, aggregate->n_flows);
+    write_zeros(&dump->reply.writer, 4);
+}
+
+static enum refusal read_filter(struct request *request, struct flow_filter *filter)
+{
+    struct reader *body = &request->body;
+    bool is_exact;
+
+    *filter = flow_filter_all();
+    if (request->version == OFP_VERSION_1_0) {
+        RETURN_IF_REFUSED(codec_1_0_read_match(body, &filter->match, &is_exact));
+        filter->table = read_u8(body);
+        read_bytes(body, 1);
+        filter->out_port = flow_messages_read_out_port(body, request->version);
+        if (filter->table == EMERGENCY_TABLE_1_0)
+            select_emergency_flows(filter);
+    } else {
+        filter->table = read_u8(body);
+        read_bytes(body, 3);
+        filter->out_port = flow_messages_read_out_port(body, request->version);
+        filter->out_group = read_u32(body);
+        read_bytes(body, 4);
+        filter->cookie = read_u64(body);
+        filter->cookie_mask = read_u64(body);
+        RETURN_IF_REFUSED(match_read(body, &filter->match));
+    }
+    if (!reader_is_finished(body))
+        return REFUSED_REQUEST_BAD_LENGTH;
+    return names_tables(filter->table) ? ACCEPTED : REFUSED_REQUEST_BAD_TABLE;
+}
+
+enum refusal flow_messages_serve_statistics(struct request *request)
+{
+    struct flow_filter filter;
+    struct flow_dump *dump;
+
+    RETURN_IF_REFUSED(read_filter(request, &filter));
+    dump = memory_zeroed(sizeof *dump);
+    dump->add = add_statistics;
+    multipart_start(&dump->reply, request, OFPMP_FLOW);
+    flow_dump_start(dump, request->tables, &filter);
+    return ACCEPTED;
+}
+
+enum refusal flow_messages_serve_aggregate(struct request *request)
+{
+    struct aggregate *aggregate;
+    struct flow_filter filter;
+
+    RETURN_IF_REFUSED(read_filter(request, &filter));
+    aggregate = memory_zeroed(sizeof *aggregate);
+    aggregate->dump.add = add_to_aggregate;
+    aggregate->dump.finish = write_aggregate;
+    multipart_start(&aggregate->dump.reply, request, OFPMP_AGGREGATE);
+    flow_dump_start(&aggregate->dump, request->tables, &filter);
+    return ACCEPTED;
+}

@@ -1,0 +1,242 @@
+#include "openflow/server/flow_monitors.h"
+
+#include "openflow/codec/match_codec.h"
+#include "openflow/server/flow_dump.h"
+#include "openflow/server/flow_messages.h"
+#include "runtime/memory.h"
+
+#define MAX_MONITORS 128 /* of a connection; each change is compared with them all */
+
+struct monitor {
+    uint32_t id;
+    uint16_t flags; /* OFPFMF_INITIAL is cleared by the next request */
+    struct flow_filter filter;
+};
+
+struct flow_monitors {
+    uint64_t paused_ns; /* 0 unless updates are paused */
+    bool is_refreshing;
+    uint64_t last_abbreviated; /* the number of that request */
+    unsigned count;
+    struct monitor items[MAX_MONITORS];
+};
+
+/* The flags of the monitors that cover the flow and have one of `wanted` and none of `unwanted`. */
+static unsigned interest_in(const struct flow_monitors *monitors, const struct flow *flow, unsigned wanted,
+                            unsigned unwanted)
+{
+    unsigned flags = 0;
+
+    for (const struct monitor *monitor = monitors->items; monitor < monitors->items + monitors->count;
+         monitor++) {
+        if (monitor->flags & wanted && !(monitor->flags & unwanted) &&
+            (monitor->filter.table == TABLE_ALL || monitor->filter.table == flow->table) &&
+            flow_filter_selects(&monitor->filter, flow))
+            flags |= monitor->flags;
+    }
+    return flags;
+}
+
+static void add_update(struct multipart_reply *reply, const struct flow *flow,
+                       enum ofp_flow_update_event event, unsigned flags)
+{
+    struct writer *writer = &reply->writer;
+    uint8_t reason = flow->removal_reason == REMOVED_WITH_TABLE ? REMOVED_BY_REQUEST : flow->removal_reason;
+    struct match match;
+
+    write_u16(writer, 0);
+    write_u16(writer, event);
+    write_u8(writer, flow->table);
+    write_u8(writer, event == OFPFME_REMOVED ? reason : 0);
+    write_u16(writer, flow->idle_timeout);
+    write_u16(writer, flow->hard_timeout);
+    write_u16(writer, rule_priority(flow_rule(flow)));
+    write_zeros(writer, 4);
+    write_u64(writer, flow_rule(flow)->cookie);
+    flow_messages_write_match(writer, flow);
+    rule_get_match(flow_rule(flow), &match);
+    if (flags & OFPFMF_INSTRUCTIONS)
+        instructions_write_for(writer, &flow_program(flow)->instructions, &match);
+    multipart_end_sized_item(reply);
+}
+
+static void add_short_update(struct multipart_reply *reply, enum ofp_flow_update_event event, uint32_t xid)
+{
+    write_u16(&reply->writer, 0);
+    write_u16(&reply->writer, event);
+    write_u32(&reply->writer, xid);
+    multipart_end_sized_item(reply);
+}
+
+static void start_updates(struct multipart_reply *reply, struct connection *connection)
+{
+    multipart_start(reply, &(struct request){.connection = connection, .version = connection->version},
+                    OFPMP_FLOW_MONITOR);
+}
+
+static void tell(struct connection *connection, const struct flow *flow, enum flow_event event)
+{
+    const struct switch_state *state = connection->state;
+    struct flow_monitors *monitors = connection->monitors;
+    bool is_own = state->request && state->request->connection == connection;
+    unsigned flags = interest_in(monitors, flow, 1U << event, is_own ? 0 : OFPFMF_ONLY_OWN);
+    bool abbreviates = is_own && !(flags & OFPFMF_NO_ABBREV);
+    struct multipart_reply reply;
+
+    /* A refresh makes up for additions and modifications, but could not for removals. */
+    if (!flags || (monitors->paused_ns && event != FLOW_REMOVED) ||
+        (abbreviates && monitors->last_abbreviated == state->request->number))
+        return;
+    start_updates(&reply, connection);
+    if (abbreviates) {
+        monitors->last_abbreviated = state->request->number;
+        add_short_update(&reply, OFPFME_ABBREV, state->request->xid);
+    } else {
+        add_update(&reply, flow, (enum ofp_flow_update_event)event, flags);
+    }
+    if (!monitors->paused_ns && !monitors->is_refreshing && channel_is_backlogged(connection->channel)) {
+        const struct journal *journal = &state->datapath->fabric.tables->journal;
+
+        /* A transaction's flows have all changed before the first is announced. */
+        monitors->paused_ns = journal->is_open ? journal->opened_ns : clock_now_ns();
+        add_short_update(&reply, OFPFME_PAUSED, 0);
+    }
+    multipart_finish(&reply);
+}
+
+void flow_monitors_announce(struct switch_state *state, const struct flow *flow, enum flow_event event)
+{
+    struct connection *connection;
+
+    LIST_FOREACH (connection, &state->connections, siblings) {
+        if (connection->monitors && channel_is_ready(connection->channel))
+            tell(connection, flow, event);
+    }
+}
+
+struct monitor_dump {
+    struct flow_dump dump;
+    struct flow_monitors *monitors;
+    uint64_t since_ns;
+};
+
+static struct monitor_dump *create_dump(struct connection *connection,
+                                        void (*add)(struct flow_dump *dump, const struct flow *flow))
+{
+    struct monitor_dump *dump = memory_zeroed(sizeof *dump);
+
+    dump->dump.add = add;
+    dump->dump.sends_each_step = true;
+    dump->monitors = connection->monitors;
+    return dump;
+}
+
+static void add_if_changed(struct flow_dump *dump, const struct flow *flow)
+{
+    const struct monitor_dump *refresh = (struct monitor_dump *)dump;
+    bool is_new = flow->created_ns >= refresh->since_ns;
+    unsigned flags;
+
+    if (flow->changed_ns < refresh->since_ns)
+        return;
+    flags = interest_in(refresh->monitors, flow, is_new ? OFPFMF_ADD : OFPFMF_MODIFY, 0);
+    if (flags)
+        add_update(&dump->reply, flow, is_new ? OFPFME_ADDED : OFPFME_MODIFIED, flags);
+}
+
+static void finish_refresh(struct flow_dump *dump)
+{
+    ((struct monitor_dump *)dump)->monitors->is_refreshing = false;
+    add_short_update(&dump->reply, OFPFME_RESUMED, 0);
+}
+
+void flow_monitors_resume(struct connection *connection)
+{
+    struct flow_monitors *monitors = connection->monitors;
+    struct flow_filter everything = flow_filter_all();
+    struct monitor_dump *refresh;
+
+    if (!monitors || !monitors->paused_ns || channel_is_backlogged(connection->channel) ||
+        channel_is_busy(connection->channel))
+        return;
+    refresh = create_dump(connection, add_if_changed);
+    refresh->dump.finish = finish_refresh;
+    refresh->since_ns = monitors->paused_ns;
+    monitors->paused_ns = 0;
+    monitors->is_refreshing = true;
+    start_updates(&refresh->dump.reply, connection);
+    flow_dump_start(&refresh->dump, connection->state->datapath->fabric.tables, &everything);
+}
+
+static enum refusal read_command(struct reader *body, struct flow_monitors *monitors)
+{
+    struct monitor monitor = {.id = read_u32(body)};
+    unsigned at = 0;
+    uint8_t command;
+
+    monitor.filter.out_port = flow_messages_read_out_port(body, OFP_VERSION_1_4);
+    monitor.filter.out_group = read_u32(body);
+    monitor.flags = read_u16(body);
+    monitor.filter.table = read_u8(body);
+    command = read_u8(body);
+    RETURN_IF_REFUSED(match_read(body, &monitor.filter.match));
+    while (at < monitors->count && monitors->items[at].id != monitor.id)
+        at++;
+    if (command > OFPFMC_DELETE)
+        return REFUSED_MONITOR_BAD_COMMAND;
+    if ((command == OFPFMC_ADD) != (at == monitors->count))
+        return command == OFPFMC_ADD ? REFUSED_MONITOR_EXISTS : REFUSED_MONITOR_UNKNOWN;
+    if (command == OFPFMC_DELETE) {
+        monitors->items[at] = monitors->items[--monitors->count];
+        return ACCEPTED;
+    }
+    if (monitor.flags & ~OFPFMF_ALL)
+        return REFUSED_MONITOR_BAD_FLAGS;
+    if (monitor.filter.table >= N_TABLES && monitor.filter.table != TABLE_ALL)
+        return REFUSED_MONITOR_BAD_TABLE;
+    if (at == MAX_MONITORS)
+        return REFUSED_MONITOR_TOO_MANY;
+    monitors->items[at] = monitor;
+    monitors->count += command == OFPFMC_ADD;
+    return ACCEPTED;
+}
+
+static void add_initial(struct flow_dump *dump, const struct flow *flow)
+{
+    unsigned flags = interest_in(((struct monitor_dump *)dump)->monitors, flow, OFPFMF_INITIAL, 0);
+
+    if (flags)
+        add_update(&dump->reply, flow, OFPFME_INITIAL, flags);
+}
+
+enum refusal flow_monitors_serve(struct request *request)
+{
+    struct connection *connection = request->connection;
+    struct flow_monitors *changed = memory_zeroed(sizeof *changed);
+    struct flow_filter everything = flow_filter_all();
+    enum refusal refusal = ACCEPTED;
+    struct monitor_dump *initial;
+
+    if (connection->monitors)
+        *changed = *connection->monitors;
+    for (unsigned i = 0; i < changed->count; i++)
+        changed->items[i].flags &= ~OFPFMF_INITIAL;
+    while (!refusal && request->body.left > 0)
+        refusal = read_command(&request->body, changed);
+    if (refusal) {
+        free(changed);
+        return refusal;
+    }
+    free(connection->monitors);
+    connection->monitors = changed;
+    initial = create_dump(connection, add_initial);
+    multipart_start(&initial->dump.reply, request, OFPMP_FLOW_MONITOR);
+    flow_dump_start(&initial->dump, request->tables,
+                    changed->count == 1 ? &changed->items[0].filter : &everything);
+    return ACCEPTED;
+}
+
+void flow_monitors_release(struct connection *connection)
+{
+    free(connection->monitors);
+}

@@ -1,0 +1,63 @@
+#include "openflow/server/receipt.h"
+
+#include "runtime/memory.h"
+
+struct receipt {
+    struct channel_job job;
+    struct keeper_waiter waiter;
+    struct channel *channel;
+    bool is_stored;
+    size_t reply_size;
+    uint8_t messages[]; /* the reply, and then the request */
+};
+
+static void on_outcome(struct keeper_waiter *waiter, bool is_stored)
+{
+    struct receipt *receipt = CONTAINER_OF(waiter, struct receipt, waiter);
+
+    receipt->is_stored = is_stored;
+    channel_wake_job(receipt->channel);
+}
+
+static bool step(struct channel_job *job)
+{
+    struct receipt *receipt = CONTAINER_OF(job, struct receipt, job);
+
+    if (receipt->is_stored)
+        channel_send(receipt->channel, receipt->messages, receipt->reply_size);
+    else
+        channel_refuse(receipt->channel, receipt->messages + receipt->reply_size,
+                       REFUSED_REQUEST_IN_FORCE_BUT_UNSTORED);
+    return true;
+}
+
+static void destroy(struct channel_job *job)
+{
+    struct receipt *receipt = CONTAINER_OF(job, struct receipt, job);
+
+    if (job->is_asleep)
+        LIST_REMOVE(&receipt->waiter, siblings);
+    free(receipt);
+}
+
+enum refusal receipt_send(struct request *request)
+{
+    struct keeper *keeper = request->tables->keeper;
+    const struct writer *reply = &request->state->reply;
+    size_t request_size = load_be16(request->message + 2);
+    struct receipt *receipt;
+
+    if (!keeper)
+        return request_send_reply(request);
+    receipt = memory_zeroed(sizeof *receipt + reply->size + request_size);
+    *receipt = (struct receipt){
+        {step, destroy, .is_asleep = true}, {on_outcome}, request->connection->channel, false, reply->size};
+    memcpy(receipt->messages, reply->bytes, reply->size);
+    memcpy(receipt->messages + reply->size, request->message, request_size);
+    if (!keeper->await(keeper, &receipt->waiter)) {
+        free(receipt);
+        return request_send_reply(request);
+    }
+    channel_start_job(receipt->channel, &receipt->job);
+    return ACCEPTED;
+}

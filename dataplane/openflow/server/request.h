@@ -1,0 +1,55 @@
+/* A controller's request while it is served. */
+#pragma once
+
+#include "openflow/server/connection.h"
+
+/* A bundle's messages are served twice. */
+enum request_phase {
+    PHASE_ALONE,
+    PHASE_STAGING,   /* in the transaction: change the tables, and only check what cannot be taken back */
+    PHASE_COMMITTED, /* do the rest */
+};
+
+struct request {
+    struct switch_state *state;
+    struct datapath *datapath;
+    struct tables *tables;
+    struct connection *connection;
+    const uint8_t *message;
+    uint8_t version;
+    uint32_t xid;
+    uint64_t number; /* among all requests */
+    struct action_store *actions;
+    enum request_phase phase;
+    bool has_more; /* it is a multipart request's part, and not the last */
+    struct reader body;
+};
+
+enum request_trait {
+    MAY_BE_LONGER = 1 << 0,
+    CHANGES_SWITCH = 1 << 1, /* so a slave may not send it, and a bundle may hold it */
+};
+
+/* How one type of message is served. The dispatcher has checked the size of the body. */
+struct request_type {
+    enum refusal (*serve)(struct request *request);
+    uint16_t body_size;
+    uint16_t traits;
+};
+
+/* The message is whole, and of the connection's version. */
+enum refusal request_serve(struct connection *connection, const uint8_t *message, enum request_phase phase);
+
+/* Whether it may be served while a task is suspended, since it has nothing to do with what that has half
+ * done. */
+bool request_needs_no_task(const struct connection *connection, const uint8_t *header);
+
+/* What can be told of a message before its bundle is committed. */
+enum refusal request_check_for_bundle(const uint8_t *message);
+
+/* Checks the size and the controller's role, and serves the request. */
+enum refusal request_serve_as(struct request *request, const struct request_type *type);
+
+/* The writer holds a header. Fill it in, then send it. */
+struct writer *request_start_reply(struct request *request, enum ofp_type type);
+enum refusal request_send_reply(struct request *request);

@@ -1,0 +1,6 @@
+/* Controllers' roles and the generation ID (OpenFlow 1.3.5, 6.3.5). */
+#pragma once
+
+#include "openflow/server/request.h"
+
+enum refusal role_messages_serve(struct request *request);

@@ -1,0 +1,201 @@
+#include "openflow/server/table_features.h"
+
+#include "openflow/codec/table_properties.h"
+#include "openflow/server/multipart.h"
+#include "runtime/memory.h"
+#include "tables/flow.h"
+
+#define FIXED_PART_SIZE 64
+#define MAX_PROPERTIES_SIZE 8192 /* several times all that a table can do */
+#define MAX_REQUEST_SIZE ((size_t)N_TABLES * (FIXED_PART_SIZE + MAX_PROPERTIES_SIZE))
+
+struct table_description {
+    char name[OFP_MAX_TABLE_NAME_LEN];
+    uint64_t matched_metadata;
+    uint64_t written_metadata;
+    uint32_t max_flows; /* 0 for the switch's own limit */
+    uint32_t given;     /* a bit for each type of property */
+    size_t size;
+    uint8_t properties[];
+};
+
+static const struct table_description unwritten = {.matched_metadata = UINT64_MAX,
+                                                   .written_metadata = UINT64_MAX};
+
+static const struct table_description *description_of(const struct switch_state *state, unsigned table)
+{
+    return state->table_descriptions[table] ? state->table_descriptions[table] : &unwritten;
+}
+
+const char *table_features_name(const struct switch_state *state, unsigned table)
+{
+    return description_of(state, table)->name;
+}
+
+static void write_start(struct writer *writer, unsigned table, const struct table_description *description,
+                        uint32_t abilities, uint32_t max_flows)
+{
+    write_u16(writer, FIXED_PART_SIZE + description->size);
+    write_u8(writer, table);
+    write_zeros(writer, 5);
+    write_text(writer, description->name, OFP_MAX_TABLE_NAME_LEN);
+    write_u64(writer, description->matched_metadata);
+    write_u64(writer, description->written_metadata);
+    write_u32(writer, abilities);
+    write_u32(writer, max_flows);
+    write_bytes(writer, description->properties, description->size);
+}
+
+void table_features_write_as_request(struct writer *writer, const struct switch_state *state)
+{
+    for (unsigned table = 0; table < N_TABLES; table++) {
+        const struct table_description *description = state->table_descriptions[table];
+
+        if (description)
+            write_start(writer, table, description, 0, description->max_flows);
+    }
+}
+
+static enum refusal send_features(struct request *request)
+{
+    struct multipart_reply reply;
+    struct writer *writer = multipart_start(&reply, request, OFPMP_TABLE_FEATURES);
+
+    for (unsigned table = 0; table < N_TABLES; table++) {
+        const struct table_description *description = description_of(request->state, table);
+
+        if (!tables_has(request->tables, table))
+            continue;
+        write_start(writer, table, description,
+                    request->version >= OFP_VERSION_1_4 ? OFPTC_EVICTION | OFPTC_VACANCY_EVENTS : 0,
+                    request->tables->flow_tables[table].max_flows);
+        table_properties_write(writer, request->tables, table, description->given);
+        multipart_end_sized_item(&reply);
+    }
+    return multipart_finish(&reply);
+}
+
+static enum refusal read_table(struct reader *reader, struct table_description **descriptions)
+{
+    uint16_t length = read_u16(reader);
+    struct reader body = read_part(reader, (size_t)length - sizeof length);
+    uint8_t table = read_u8(&body);
+    struct table_description *description;
+
+    if (length < FIXED_PART_SIZE || length > FIXED_PART_SIZE + MAX_PROPERTIES_SIZE || reader->overrun)
+        return REFUSED_PROPERTY_BAD_LENGTH;
+    if (table >= N_TABLES || descriptions[table])
+        return REFUSED_FEATURES_BAD_TABLE;
+    description = descriptions[table] = memory_zeroed(sizeof *description + length - FIXED_PART_SIZE);
+    read_bytes(&body, 5);
+    memcpy(description->name, body.at, sizeof description->name - 1);
+    read_bytes(&body, sizeof description->name);
+    description->matched_metadata = read_u64(&body);
+    description->written_metadata = read_u64(&body);
+    read_bytes(&body, 4); /* what it can be configured to do is the switch's to say */
+    description->max_flows = read_u32(&body);
+    description->size = body.left;
+    memcpy(description->properties, body.at, body.left);
+    return table_properties_check(body, table, &description->given);
+}
+
+static void set_limit(struct switch_state *state, unsigned number)
+{
+    uint32_t own = description_of(state, number)->max_flows;
+
+    state->datapath->fabric.tables->flow_tables[number].max_flows =
+        MIN(state->settings->max_flows, own ? own : MAX_FLOWS);
+}
+
+void table_features_apply_limit(struct switch_state *state)
+{
+    for (unsigned table = 0; table < N_TABLES; table++)
+        set_limit(state, table);
+}
+
+/* Takes over the description, which is NULL for a table as the switch made it. */
+static void describe(struct switch_state *state, unsigned number, struct table_description *description)
+{
+    free(state->table_descriptions[number]);
+    state->table_descriptions[number] = description;
+    state->datapath->fabric.tables->flow_tables[number].is_absent = false;
+    set_limit(state, number);
+    KEEPER_TELL(state->datapath->fabric.tables->keeper, note_configuration);
+}
+
+void table_features_reset(struct switch_state *state)
+{
+    for (unsigned table = 0; table < N_TABLES; table++)
+        describe(state, table, NULL);
+}
+
+enum refusal table_features_apply(struct switch_state *state, struct reader body)
+{
+    struct tables *tables = state->datapath->fabric.tables;
+    struct table_description *descriptions[N_TABLES] = {0};
+    struct flow_filter flows = flow_filter_all();
+    enum refusal refusal = ACCEPTED;
+
+    while (!refusal && body.left > 0)
+        refusal = read_table(&body, descriptions);
+    if (!refusal && !descriptions[0])
+        refusal = REFUSED_FEATURES_BAD_TABLE; /* every packet starts there */
+    for (flows.table = 0; flows.table < N_TABLES; flows.table++) {
+        if (refusal) {
+            free(descriptions[flows.table]);
+            continue;
+        }
+        describe(state, flows.table, descriptions[flows.table]);
+        if (!descriptions[flows.table]) {
+            tables->flow_tables[flows.table].is_absent = true;
+            flow_delete(tables, &flows, REMOVED_WITH_TABLE);
+        }
+    }
+    return refusal;
+}
+
+static enum refusal gather_part(struct request *request)
+{
+    struct writer *parts = &request->connection->table_features;
+
+    if (request->body.left == 0)
+        return ACCEPTED;
+    if (request->connection->role == OFPCR_ROLE_SLAVE)
+        return REFUSED_REQUEST_IS_SLAVE;
+    if (parts->size + request->body.left > MAX_REQUEST_SIZE)
+        return REFUSED_REQUEST_MULTIPART_OVERFLOW;
+    write_bytes(parts, request->body.at, request->body.left);
+    return ACCEPTED;
+}
+
+static void forget_parts(struct connection *connection)
+{
+    free(connection->table_features.bytes);
+    connection->table_features = (struct writer){0};
+}
+
+/* Parts share an xid. A request with another gives up one that was left unfinished. */
+enum refusal table_features_serve(struct request *request)
+{
+    struct connection *connection = request->connection;
+    const struct writer *parts = &connection->table_features;
+    enum refusal refusal;
+
+    if (request->xid != connection->table_features_xid) {
+        forget_parts(connection);
+        connection->table_features_failed = false;
+        connection->table_features_xid = request->xid;
+    }
+    if (connection->table_features_failed) {
+        connection->table_features_failed = request->has_more;
+        return ACCEPTED;
+    }
+    refusal = gather_part(request);
+    if (!refusal && request->has_more)
+        return ACCEPTED;
+    if (!refusal && parts->size > 0)
+        refusal = table_features_apply(request->state, (struct reader){parts->bytes, parts->size});
+    forget_parts(connection);
+    connection->table_features_failed = request->has_more;
+    return refusal ? refusal : send_features(request);
+}

@@ -1,0 +1,222 @@
+#include "openflow/text/syntax.h"
+
+#include <ctype.h>
+#include <errno.h>
+#include <inttypes.h>
+#include <stdlib.h>
+
+#include "channel/refusal_codec.h"
+#include "ports/workers/switch_port.h"
+
+#define SEPARATORS ", \t"
+#define SIGNS "=:("
+
+static const char *const reserved_ports[] = {"IN_PORT", "TABLE",      "NORMAL", "FLOOD",
+                                             "ALL",     "CONTROLLER", "LOCAL",  "ANY"};
+
+/* The length up to the first of `stops` that is outside quotes and parentheses. */
+static size_t span_until(const char *text, const char *stops, bool *is_closed)
+{
+    const char *at = text;
+    bool is_quoted = false;
+    int depth = 0;
+
+    for (; *at && (is_quoted || depth > 0 || !strchr(stops, *at)); at++) {
+        is_quoted ^= *at == '"';
+        depth += is_quoted ? 0 : (*at == '(') - (*at == ')');
+    }
+    if (is_closed)
+        *is_closed = !is_quoted && depth == 0 && !*at;
+    return at - text;
+}
+
+bool syntax_check_nesting(const struct syntax *syntax, const char *text)
+{
+    bool is_closed;
+
+    span_until(text, ")", &is_closed);
+    return is_closed || ERROR_SET(syntax->error, "a parenthesis or quote has no partner; add or remove one");
+}
+
+bool syntax_next_term(char **text, struct term *term)
+{
+    char *start = *text + strspn(*text, SEPARATORS);
+    char *end = start + span_until(start, SEPARATORS, NULL);
+    char *sign;
+
+    if (start == end)
+        return false;
+    *text = *end ? end + 1 : end;
+    *end = '\0';
+    sign = start + span_until(start, SIGNS, NULL);
+    *term = (struct term){start, *sign ? sign + 1 : sign};
+    if (*sign == '(' && end[-1] == ')')
+        end[-1] = '\0';
+    *sign = '\0';
+    return true;
+}
+
+char *syntax_split_at(char *text, const char *key)
+{
+    size_t length = strlen(key);
+
+    for (char *at = text; *(at += strspn(at, SEPARATORS)); at += span_until(at, SEPARATORS, NULL)) {
+        if (strncasecmp(at, key, length) == 0 && (at[length] == '=' || at[length] == ':')) {
+            *at = '\0';
+            return at + length + 1;
+        }
+    }
+    return NULL;
+}
+
+static bool is_number(const char *text, bool may_be_octal, uint64_t *number)
+{
+    char *end;
+
+    errno = 0;
+    *number = strtoull(text, &end, may_be_octal || strncasecmp(text, "0x", 2) == 0 ? 0 : 10);
+    return isdigit((unsigned char)*text) && !*end && errno == 0;
+}
+
+static bool refuse_number(const struct syntax *syntax, const char *what, const char *text, uint64_t max)
+{
+    uint64_t number;
+
+    if (is_number(text, false, &number) && number <= max)
+        return ERROR_SET(syntax->error,
+                         "%s: a leading 0 makes '%.80s' octal, and it is not valid; write %" PRIu64, what,
+                         text, number);
+    return ERROR_SET(syntax->error, "%s: '%.80s' is not valid; give a number from 0 to %" PRIu64, what, text,
+                     max);
+}
+
+bool syntax_number(const struct syntax *syntax, const char *what, const char *text, uint64_t max,
+                   uint64_t *number)
+{
+    *number = UINT64_MAX;
+    if (max == UINT64_MAX && strcmp(text, "-1") == 0)
+        return true;
+    return (is_number(text, true, number) && *number <= max) || refuse_number(syntax, what, text, max);
+}
+
+bool syntax_decimal(const struct syntax *syntax, const char *what, const char *text, uint64_t max,
+                    uint64_t *number)
+{
+    return (is_number(text, false, number) && *number <= max) || refuse_number(syntax, what, text, max);
+}
+
+bool syntax_masked_number(const struct syntax *syntax, const char *what, char *text, uint64_t *value,
+                          uint64_t *mask)
+{
+    return syntax_number(syntax, what, strsep(&text, "/"), UINT64_MAX, value) &&
+           (!text || syntax_number(syntax, what, text, UINT64_MAX, mask));
+}
+
+/* A name in another case counts only if just one port has it. */
+static bool find_name(const struct port_list *ports, const char *text, uint16_t *number)
+{
+    size_t length = strlen(text);
+    bool is_quoted = length >= 2 && text[0] == '"' && text[length - 1] == '"';
+    unsigned n_alike = 0;
+
+    text += is_quoted;
+    length -= is_quoted ? 2 : 0;
+    for (unsigned i = 0; i < ports->count; i++) {
+        const char *name = switch_port_of(ports->ports[i])->spec.name;
+
+        if (strlen(name) != length || strncasecmp(name, text, length) != 0)
+            continue;
+        *number = ports->ports[i]->number;
+        if (strncmp(name, text, length) == 0)
+            return true;
+        n_alike++;
+    }
+    return n_alike == 1;
+}
+
+bool syntax_find_port(const struct port_map *ports, const char *text, uint16_t *port)
+{
+    uint64_t number;
+
+    if (is_number(text, false, &number)) {
+        *port = (uint16_t)number;
+        return number <= UINT32_MAX &&
+               (wire_port_to_number(number, port) || (number == *port && number >= PORT_IN_PORT));
+    }
+    for (size_t i = 0; i < ARRAY_SIZE(reserved_ports); i++) {
+        *port = PORT_IN_PORT + i;
+        if (syntax_is(text, reserved_ports[i]))
+            return true;
+    }
+    return syntax_is(text, "none") || find_name(ports->all, text, port);
+}
+
+bool syntax_port(const struct syntax *syntax, const char *text, uint16_t *port)
+{
+    return syntax_find_port(syntax->ports, text, port) ||
+           ERROR_SET(syntax->error,
+                     "'%.80s' is not a port; give a number up to %d, or a name from knitctl show", text,
+                     PORT_MAX);
+}
+
+void syntax_print_port(FILE *out, uint16_t port)
+{
+    if (port >= PORT_IN_PORT)
+        fputs(reserved_ports[port - PORT_IN_PORT], out);
+    else
+        fprintf(out, "%u", port);
+}
+
+#define NO_MEMORY "memory is short; delete rules, or raise the switch's memory limit"
+#define CANNOT_STORE "the disk of --state-dir is full or has failed; make room, or see knitctl show"
+
+bool syntax_accepts(const struct syntax *syntax, enum refusal refusal)
+{
+    static const char *const explanations[] = {
+        [REFUSED_ACTION_BAD_PORT] = "no action here can output to that port; name another",
+        [REFUSED_ACTION_BAD_ARGUMENT] = "the EtherType does not suit the push; use 0x8100, 0x8847 or 0x88e7",
+        [REFUSED_ACTION_TOO_MANY] = "there are too many actions; use at most 2048",
+        [REFUSED_ACTION_BAD_QUEUE] = "that number stands for all queues; name one",
+        [REFUSED_ACTION_BAD_GROUP] = "an action names a group that does not exist; add the group first",
+        [REFUSED_ACTION_MATCH_INCONSISTENT] =
+            "a set_field needs a header that the match does not ensure; match on its protocol",
+        [REFUSED_ACTION_BAD_SET_TYPE] = "that field cannot be set; remove the action",
+        [REFUSED_INSTRUCTION_BAD_TABLE] = "goto_table leads back, or to no table; name a later one",
+        [REFUSED_FLOW_TABLE_FULL] = "the table is full; delete flows, or raise its limit",
+        [REFUSED_FLOW_NO_MEMORY] = NO_MEMORY,
+        [REFUSED_GROUP_NO_MEMORY] = NO_MEMORY,
+        [REFUSED_METER_NO_MEMORY] = NO_MEMORY,
+        [REFUSED_FLOW_CANNOT_STORE] = CANNOT_STORE,
+        [REFUSED_GROUP_CANNOT_STORE] = CANNOT_STORE,
+        [REFUSED_METER_CANNOT_STORE] = CANNOT_STORE,
+        [REFUSED_FLOW_BAD_TABLE] =
+            "there is no such table; use 0 to 253, among those that the controller has left",
+        [REFUSED_FLOW_OVERLAP] =
+            "the flow overlaps another of its priority; change the priority, or drop check_overlap",
+        [REFUSED_GROUP_EXISTS] = "the group exists; use mod-group",
+        [REFUSED_GROUP_INVALID] =
+            "the group's ID is reserved, or it is indirect without exactly one bucket; correct that",
+        [REFUSED_GROUP_OUT_OF_GROUPS] = "there is no room for another group; delete some",
+        [REFUSED_GROUP_OUT_OF_BUCKETS] = "the group is too large; chain several smaller ones",
+        [REFUSED_GROUP_CHAIN_TOO_LARGE] = "the chain of groups is too deep or too wide; shorten it",
+        [REFUSED_GROUP_LOOP] = "groups would lead to one another in a loop; break it",
+        [REFUSED_GROUP_UNKNOWN] = "there is no such group; use add-group",
+        [REFUSED_GROUP_IN_USE_BY_GROUP] = "another group uses this one; delete that first",
+        [REFUSED_GROUP_BAD_WATCH] =
+            "a bucket watches a reserved port, or a group that does not exist; watch another",
+        [REFUSED_METER_EXISTS] = "the meter exists; use mod-meter",
+        [REFUSED_METER_INVALID] = "that meter's ID cannot be used here; use 1 to 4294901760",
+        [REFUSED_METER_UNKNOWN] = "there is no such meter; use add-meter first",
+        [REFUSED_METER_BAD_FLAGS] = "a meter has one unit; give kbps or pktps",
+        [REFUSED_METER_BAD_RATE] = "a band has no rate; give one above 0",
+        [REFUSED_METER_BAD_BAND] = "a band has no type; give type=drop or type=dscp_remark",
+        [REFUSED_METER_OUT_OF_METERS] = "there is no room for another meter; delete some",
+        [REFUSED_METER_OUT_OF_BANDS] = "there are too many bands; use at most 16",
+    };
+
+    if (syntax->refusal)
+        *syntax->refusal = refusal;
+    if (refusal && refusal < ARRAY_SIZE(explanations) && explanations[refusal])
+        return ERROR_SET(syntax->error, "%s", explanations[refusal]);
+    return !refusal || ERROR_SET(syntax->error, "the switch refuses this: %s", refusal_name(refusal));
+}

@@ -1,0 +1,58 @@
+/* The words of ovs-ofctl's syntax. Case does not matter, and parsers cut up the text that they are given. */
+#pragma once
+
+#include <stdio.h>
+#include <strings.h>
+
+#include "openflow/codec/action_store.h"
+#include "pipeline/port.h"
+#include "runtime/error.h"
+
+struct syntax {
+    const struct port_map *ports; /* for their names */
+    struct action_store *actions;
+    struct error *error;
+    enum refusal *refusal; /* gets the latest that syntax_accepts() has seen; may be NULL */
+};
+
+/* KEY, KEY=VALUE, KEY:VALUE or KEY(VALUE). Commas and spaces part them, outside parentheses and quotes. */
+struct term {
+    char *key;
+    char *value; /* empty if there is none */
+};
+
+/* False at the end of the text. */
+bool syntax_next_term(char **text, struct term *term);
+
+static inline bool syntax_is(const char *word, const char *expected)
+{
+    return strcasecmp(word, expected) == 0;
+}
+
+/* Whether every parenthesis and quote is closed. Check a line before taking terms from it. */
+bool syntax_check_nesting(const struct syntax *syntax, const char *text);
+
+/* Ends the text before the first term with this key, and returns what follows the key and its sign. NULL if
+ * there is no such term. */
+char *syntax_split_at(char *text, const char *key);
+
+/* Decimal, 0x hexadecimal or 0 octal, and -1 for all of 64 bits. `what` names it in an error. */
+bool syntax_number(const struct syntax *syntax, const char *what, const char *text, uint64_t max,
+                   uint64_t *number);
+
+/* The same without octal, for where ovs-ofctl reads 010 as ten: tables, prefix lengths and groups that are
+ * selected. Ports are read so too. */
+bool syntax_decimal(const struct syntax *syntax, const char *what, const char *text, uint64_t max,
+                    uint64_t *number);
+
+/* VALUE or VALUE/MASK. Without a mask, `mask` is left as it is. */
+bool syntax_masked_number(const struct syntax *syntax, const char *what, char *text, uint64_t *value,
+                          uint64_t *mask);
+
+/* A number, a reserved port or a port's name. False, with no error, from the first form. */
+bool syntax_find_port(const struct port_map *ports, const char *text, uint16_t *port);
+bool syntax_port(const struct syntax *syntax, const char *text, uint16_t *port);
+void syntax_print_port(FILE *out, uint16_t port);
+
+/* A refusal as an error for people. True for ACCEPTED. */
+bool syntax_accepts(const struct syntax *syntax, enum refusal refusal);

@@ -1,0 +1,8 @@
+dataplane_sources += files(
+  'agent_frames.c',
+  'lookout.c',
+  'queue_spec.c',
+  'shaper.c',
+  'switch_port.c',
+  'workers.c',
+)

@@ -1,0 +1,437 @@
+#include "ports/workers/workers.h"
+
+#include <errno.h>
+#include <rte_cycles.h>
+#include <semaphore.h>
+#include <sys/epoll.h>
+#include <unistd.h>
+
+#include "base/rcu.h"
+#include "pipeline/output.h"
+#include "ports/drivers/kernel_frames.h"
+#include "ports/workers/lookout.h"
+#include "runtime/doorbell.h"
+#include "runtime/memory.h"
+#include "runtime/thread.h"
+
+#define INBOX_SIZE 1024
+#define MAX_EVENTS 64
+#define FLUSH_PAUSE_US 100
+#define DOORBELL 0 /* as a port number in an event */
+
+/* Between polls of DPDK devices, idle descriptors get one system call this often. A worker with a CPU of its
+ * own leaves them to the lookout once they have been idle for longer. */
+#define DESCRIPTOR_GAP_US 250
+#define DESCRIPTOR_PATIENCE_US 2000
+
+/* A worker that may sleep cannot be woken by a DPDK device, so it backs off by steps. */
+#define SPIN_US 200
+#define SHORT_NAPS_US 1000000
+#define SHORT_NAP_MS 1
+#define LONG_NAP_MS 8
+#define UNTIL_WOKEN (-1)
+
+struct polled_queues {
+    unsigned count;
+    struct polled_queue {
+        struct switch_port *port;
+        unsigned queue;
+    } queues[];
+};
+
+struct worker {
+    _Alignas(CACHE_LINE) _Atomic(struct polled_queues *) polled;
+    atomic_bool has_to_look; /* at its descriptors, which the lookout watches otherwise */
+    struct workers *all;
+    struct pipeline *pipeline;
+    const struct posted_frames *posted; /* while its thread runs */
+    struct rte_ring *inbox;
+    struct rte_ring *from_agent; /* only worker 0's is used */
+    LIST_HEAD(, switch_port) shaped;
+    int cpu; /* -1 if it may sleep */
+    int events;
+    int doorbell;
+    pthread_t thread;
+};
+
+struct workers {
+    atomic_bool stopping;
+    unsigned count;
+    unsigned n_started;
+    sem_t one_is_ready;
+    int device_gone;
+    struct lookout *lookout; /* NULL unless the workers have CPUs of their own */
+    struct worker workers[];
+};
+
+static unsigned poll_devices(const struct worker *worker, const struct polled_queues *polled,
+                             struct intake *intake)
+{
+    unsigned n = 0;
+
+    for (unsigned i = 0; i < polled->count; i++)
+        n += switch_port_receive(polled->queues[i].port, polled->queues[i].queue, intake, worker->pipeline);
+    return n;
+}
+
+static unsigned drain_inbox(const struct worker *worker)
+{
+    struct pipeline *pipeline = worker->pipeline;
+    struct rte_mbuf *frames[BURST];
+    unsigned n = rte_ring_sc_dequeue_burst(worker->inbox, (void **)frames, BURST, NULL);
+
+    for (unsigned i = 0; i < n; i++)
+        output_enqueue(pipeline, frames[i]->port, frames[i], i);
+    if (n > 0)
+        output_flush(pipeline);
+    return n;
+}
+
+static void send_for_agent(const struct worker *worker)
+{
+    for (void *taken; UNLIKELY(rte_ring_sc_dequeue(worker->from_agent, &taken) == 0);) {
+        struct agent_frame *frame = taken;
+
+        agent_frames_send(switch_port_of(port_map_find(worker->pipeline->ports, frame->port)), frame,
+                          worker->pipeline);
+    }
+}
+
+/* A dead descriptor stays ready, and would keep the worker spinning until the control thread acts. */
+static void give_up_on(const struct worker *worker, struct switch_port *port, unsigned queue)
+{
+    struct device *device = OBSERVE(&port->device);
+
+    if (device)
+        epoll_ctl(worker->events, EPOLL_CTL_DEL, device->ops->descriptor(device, queue), NULL);
+    eventfd_write(worker->all->device_gone, 1);
+}
+
+/* An event names its port by number, since no pointer may be held while the worker sleeps. */
+static unsigned serve_descriptors(const struct worker *worker, struct intake *intake, int timeout_ms)
+{
+    struct epoll_event events[MAX_EVENTS];
+    unsigned lane = worker->pipeline->lane;
+    unsigned n = 0;
+    int n_events;
+
+    if (timeout_ms != 0)
+        rcu_reader_offline(lane);
+    n_events = epoll_wait(worker->events, events, MAX_EVENTS, timeout_ms);
+    if (timeout_ms != 0)
+        rcu_reader_online(lane);
+    for (int i = 0; i < n_events; i++) {
+        uint16_t number = events[i].data.u32 >> 16;
+        uint16_t queue = events[i].data.u32 & UINT16_MAX;
+        struct switch_port *port = switch_port_of(port_map_find(worker->pipeline->ports, number));
+        eventfd_t rings;
+
+        if (number == DOORBELL)
+            eventfd_read(worker->doorbell, &rings);
+        if (!port)
+            continue;
+        n += switch_port_receive(port, queue, intake, worker->pipeline);
+        if (intake->device_is_gone)
+            give_up_on(worker, port, queue);
+        intake->device_is_gone = false;
+    }
+    return n;
+}
+
+static int choose_timeout(const struct worker *worker, bool polls, uint64_t idle_us)
+{
+    if (worker->cpu >= 0 || idle_us == 0)
+        return 0;
+    if (!polls)
+        return UNTIL_WOKEN;
+    if (idle_us < SPIN_US)
+        return 0;
+    return idle_us < SHORT_NAPS_US ? SHORT_NAP_MS : LONG_NAP_MS;
+}
+
+/* Returns the time-out, shortened so that no waiting frame is late. */
+static int run_shapers(const struct worker *worker, int timeout_ms)
+{
+    uint64_t wait_ns = SHAPER_IDLE;
+    struct switch_port *port;
+    int wait_ms;
+
+    LIST_FOREACH (port, &worker->shaped, shaped) {
+        uint64_t port_wait_ns = switch_port_send_due(port, worker->pipeline);
+
+        wait_ns = MIN(wait_ns, port_wait_ns);
+    }
+    if (wait_ns == SHAPER_IDLE)
+        return timeout_ms;
+    wait_ms = (int)howmany(wait_ns, NS_PER_MS);
+    return timeout_ms == UNTIL_WOKEN ? wait_ms : MIN(timeout_ms, wait_ms);
+}
+
+static void forward(struct worker *worker, struct intake *intake)
+{
+    const uint64_t cycles_per_us = MAX(1, rte_get_tsc_hz() / US_PER_S);
+    uint64_t last_work = 0;
+    uint64_t last_frames = 0; /* from descriptors */
+    uint64_t next_look = 0;
+
+    while (!OBSERVE(&worker->all->stopping)) {
+        const struct polled_queues *polled = OBSERVE(&worker->polled);
+        bool polls = polled->count > 0;
+        bool busy = poll_devices(worker, polled, intake) + drain_inbox(worker) > 0;
+        uint64_t now = rte_rdtsc();
+        int timeout = choose_timeout(worker, polls, busy ? 0 : 1 + (now - last_work) / cycles_per_us);
+
+        send_for_agent(worker);
+        if (UNLIKELY(!LIST_EMPTY(&worker->shaped)))
+            timeout = run_shapers(worker, timeout);
+        if (busy)
+            last_work = now;
+        if (timeout != 0 || !polls || (now >= next_look && OBSERVE(&worker->has_to_look))) {
+            bool had_frames = serve_descriptors(worker, intake, timeout) > 0;
+
+            next_look = had_frames ? 0 : now + DESCRIPTOR_GAP_US * cycles_per_us;
+            /* An answer from a DPDK device is likely now. */
+            if (had_frames)
+                last_work = last_frames = rte_rdtsc();
+            else if (polls && worker->all->lookout &&
+                     now - last_frames > DESCRIPTOR_PATIENCE_US * cycles_per_us)
+                lookout_watch(worker->all->lookout, worker->events, &worker->has_to_look);
+        }
+        rcu_reader_quiescent(worker->pipeline->lane);
+    }
+}
+
+static void *run(void *context)
+{
+    struct worker *worker = context;
+    struct intake intake = {.pool = worker->pipeline->fabric->pool, .posted = kernel_frames_create()};
+
+    rte_thread_register(); /* for a cache of mbufs; the pool also works without */
+    if (worker->cpu >= 0)
+        path_cache_claim_memory(worker->pipeline->cache);
+    worker->posted = intake.posted;
+    sem_post(&worker->all->one_is_ready);
+    rcu_reader_online(worker->pipeline->lane);
+    forward(worker, &intake);
+    rcu_reader_offline(worker->pipeline->lane);
+    kernel_frames_destroy(intake.posted);
+    rte_thread_unregister();
+    return NULL;
+}
+
+static bool watch(const struct worker *worker, int fd, uint16_t port, unsigned queue, struct error *error)
+{
+    struct epoll_event event = {.events = EPOLLIN, .data.u32 = (uint32_t)port << 16 | queue};
+
+    return (fd >= 0 && worker->events >= 0 && epoll_ctl(worker->events, EPOLL_CTL_ADD, fd, &event) == 0) ||
+           ERROR_SET(error, "cannot wait for frames: %s; raise the limit on open files", strerror(errno));
+}
+
+static struct rte_ring *create_inbox(void)
+{
+    struct rte_ring *ring = memory_aligned(rte_ring_get_memsize(INBOX_SIZE));
+
+    rte_ring_init(ring, "inbox", INBOX_SIZE, RING_F_SC_DEQ);
+    return ring;
+}
+
+struct workers *workers_create(const cpu_set_t *polling_cpus, struct pipeline **pipelines, int device_gone,
+                               struct error *error)
+{
+    unsigned wanted = workers_needed(polling_cpus);
+    struct workers *workers = memory_aligned(sizeof *workers + wanted * sizeof workers->workers[0]);
+    int cpu = -1;
+
+    workers->device_gone = device_gone;
+    sem_init(&workers->one_is_ready, 0, 0);
+    while (workers->count < wanted) {
+        struct worker *worker = &workers->workers[workers->count];
+
+        while (CPU_COUNT(polling_cpus) > 0 && ++cpu < CPU_SETSIZE && !CPU_ISSET(cpu, polling_cpus))
+            ;
+        worker->all = workers;
+        worker->cpu = cpu;
+        worker->has_to_look = true;
+        worker->pipeline = pipelines[workers->count++];
+        worker->polled = memory_aligned(sizeof(struct polled_queues));
+        worker->inbox = create_inbox();
+        worker->from_agent = create_inbox();
+        rcu_reader_register(worker->pipeline->lane);
+        worker->events = epoll_create1(EPOLL_CLOEXEC);
+        worker->doorbell = doorbell_open(error);
+        if (!watch(worker, worker->doorbell, DOORBELL, 0, error)) {
+            workers_destroy(workers);
+            return NULL;
+        }
+    }
+    return workers;
+}
+
+bool workers_start(struct workers *workers, struct error *error)
+{
+    if (workers->workers[0].cpu >= 0 && !(workers->lookout = lookout_start(error)))
+        return false;
+    for (; workers->n_started < workers->count; workers->n_started++) {
+        struct worker *worker = &workers->workers[workers->n_started];
+        char name[32];
+
+        if (!thread_start_on(&worker->thread, worker->cpu, run, worker, error))
+            return worker->cpu >= 0 && ERROR_WRAP(error, "--cores");
+        snprintf(name, sizeof name, "forward-%u", workers->n_started);
+        pthread_setname_np(worker->thread, name);
+        TEMP_FAILURE_RETRY(sem_wait(&workers->one_is_ready));
+    }
+    return true;
+}
+
+void workers_stop(struct workers *workers)
+{
+    PUBLISH(&workers->stopping, true);
+    for (; workers->n_started > 0; workers->n_started--) {
+        struct worker *worker = &workers->workers[workers->n_started - 1];
+
+        eventfd_write(worker->doorbell, 1);
+        pthread_join(worker->thread, NULL);
+    }
+    if (workers->lookout)
+        lookout_stop(workers->lookout);
+    workers->lookout = NULL;
+}
+
+void workers_destroy(struct workers *workers)
+{
+    for (struct worker *worker = workers->workers; worker < workers->workers + workers->count; worker++) {
+        for (void *frame; rte_ring_sc_dequeue(worker->inbox, &frame) == 0;)
+            rte_pktmbuf_free(frame);
+        for (void *frame; rte_ring_sc_dequeue(worker->from_agent, &frame) == 0;)
+            free(frame);
+        free(worker->from_agent);
+        close(worker->events);
+        close(worker->doorbell);
+        free(worker->inbox);
+        free(worker->polled);
+    }
+    sem_destroy(&workers->one_is_ready);
+    free(workers);
+}
+
+unsigned workers_count(const struct workers *workers)
+{
+    return workers->count;
+}
+
+unsigned workers_count_posted(const struct workers *workers)
+{
+    unsigned count = 0;
+
+    for (unsigned i = 0; i < workers->n_started; i++)
+        count += kernel_frames_count_posted(workers->workers[i].posted);
+    return count;
+}
+
+unsigned workers_count_passing(const struct workers *workers)
+{
+    unsigned count = 0;
+
+    for (unsigned i = 0; i < workers->count; i++)
+        count += rte_ring_count(workers->workers[i].inbox);
+    return count;
+}
+
+static struct worker *worker_for(struct workers *workers, const struct switch_port *port, unsigned queue)
+{
+    return &workers->workers[(port->first_worker + queue) % workers->count];
+}
+
+/* Publishes the worker's list without the queues of `leaving`, and with `joining`. Either may be NULL. */
+static void change_polled(struct worker *worker, const struct switch_port *leaving,
+                          const struct polled_queue *joining)
+{
+    struct polled_queues *old = worker->polled;
+    struct polled_queues *updated =
+        memory_aligned(sizeof *updated + (old->count + 1) * sizeof updated->queues[0]);
+
+    for (unsigned i = 0; i < old->count; i++) {
+        if (old->queues[i].port != leaving)
+            updated->queues[updated->count++] = old->queues[i];
+    }
+    if (joining)
+        updated->queues[updated->count++] = *joining;
+    PUBLISH(&worker->polled, updated);
+    rcu_defer(free, old);
+    eventfd_write(worker->doorbell, 1);
+}
+
+bool workers_attach(struct workers *workers, struct switch_port *port, struct error *error)
+{
+    const struct device *device = port->device;
+
+    for (unsigned queue = 0; queue < device->n_receive_queues; queue++) {
+        struct worker *worker = worker_for(workers, port, queue);
+
+        if (!device->ops->descriptor)
+            change_polled(worker, NULL, &(struct polled_queue){port, queue});
+        else if (!watch(worker, device->ops->descriptor(device, queue), port->port.number, queue, error))
+            return false;
+    }
+    return true;
+}
+
+void workers_detach(struct workers *workers, const struct switch_port *port, const struct device *device)
+{
+    for (unsigned queue = 0; queue < device->n_receive_queues; queue++) {
+        struct worker *worker = worker_for(workers, port, queue);
+
+        if (device->ops->descriptor)
+            epoll_ctl(worker->events, EPOLL_CTL_DEL, device->ops->descriptor(device, queue), NULL);
+        else
+            change_polled(worker, port, NULL);
+    }
+}
+
+void workers_add_shaper(struct workers *workers, struct switch_port *port)
+{
+    LIST_INSERT_HEAD(&workers->workers[0].shaped, port, shaped);
+}
+
+void workers_remove_shaper(struct workers *workers, struct switch_port *port)
+{
+    LIST_REMOVE(port, shaped);
+}
+
+void workers_note_shaper_change(struct workers *workers)
+{
+    eventfd_write(workers->workers[0].doorbell, 1);
+}
+
+unsigned workers_pass(struct workers *workers, unsigned worker, uint16_t port, struct rte_mbuf **frames,
+                      unsigned n)
+{
+    const struct worker *owner = &workers->workers[worker];
+
+    for (unsigned i = 0; i < n; i++)
+        frames[i]->port = port;
+    n = rte_ring_mp_enqueue_burst(owner->inbox, (void **)frames, n, NULL);
+    if (owner->cpu < 0)
+        eventfd_write(owner->doorbell, 1);
+    return n;
+}
+
+void workers_send_first(struct workers *workers, struct agent_frame *frame)
+{
+    const struct worker *first = &workers->workers[0];
+
+    if (rte_ring_sp_enqueue(first->from_agent, frame) != 0)
+        free(frame);
+    else if (first->cpu < 0)
+        eventfd_write(first->doorbell, 1);
+}
+
+void workers_flush_agent_frames(const struct workers *workers)
+{
+    if (workers->n_started == 0)
+        return;
+    while (!rte_ring_empty(workers->workers[0].from_agent))
+        rte_delay_us_sleep(FLUSH_PAUSE_US);
+    rcu_synchronize();
+}

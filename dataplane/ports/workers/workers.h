@@ -1,0 +1,49 @@
+/* The forwarding threads. With polling CPUs there is one on each, which never sleeps; without, there is
+ * one that sleeps whenever it has nothing to do. */
+#pragma once
+
+#include <sched.h>
+
+#include "ports/workers/switch_port.h"
+
+struct workers;
+
+static inline unsigned workers_needed(const cpu_set_t *polling_cpus)
+{
+    return MAX(1, CPU_COUNT(polling_cpus));
+}
+
+/* Worker N runs `pipelines[N]`. `device_gone` is an eventfd, written when a worker finds one dead. */
+struct workers *workers_create(const cpu_set_t *polling_cpus, struct pipeline **pipelines, int device_gone,
+                               struct error *error);
+bool workers_start(struct workers *workers, struct error *error);
+void workers_stop(struct workers *workers);
+void workers_destroy(struct workers *workers);
+
+unsigned workers_count(const struct workers *workers);
+
+/* The mbufs that they hold for Linux to receive into, and the frames that wait for them to send. */
+unsigned workers_count_posted(const struct workers *workers);
+unsigned workers_count_passing(const struct workers *workers);
+
+/* Starts receiving from the port's device. */
+bool workers_attach(struct workers *workers, struct switch_port *port, struct error *error);
+
+/* A worker may use the device until a grace period has passed. */
+void workers_detach(struct workers *workers, const struct switch_port *port, const struct device *device);
+
+/* While the workers are paused: the port has got a shaper, is about to lose it, or has had it changed. */
+void workers_add_shaper(struct workers *workers, struct switch_port *port);
+void workers_remove_shaper(struct workers *workers, struct switch_port *port);
+void workers_note_shaper_change(struct workers *workers);
+
+/* From any lane: has a worker send the frames on a port. Returns how many it took over. */
+unsigned workers_pass(struct workers *workers, unsigned worker, uint16_t port, struct rte_mbuf **frames,
+                      unsigned n);
+
+/* For the agent's thread. Takes over the frame, which worker 0 sends past the port's queues and
+ * configuration. */
+void workers_send_first(struct workers *workers, struct agent_frame *frame);
+
+/* For the control thread. Returns once worker 0 has offered those frames to their devices. */
+void workers_flush_agent_frames(const struct workers *workers);

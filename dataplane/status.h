@@ -1,9 +1,0 @@
-/* knitctl show and counters. */
-#pragma once
-
-#include "commands.h"
-
-json_t *status_show(void *context, struct control_call *call);
-json_t *status_counters(void *context, struct control_call *call);
-
-json_t *status_describe_port(const struct switch_port *port);
