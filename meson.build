@@ -32,7 +32,7 @@ tools = []
 
 libpcap = dependency('libpcap', required: builds_all)
 if libpcap.found()
-  subdir('agents/ctl')
+  subdir('agents/knitctl')
   tools += executable('knitctl', knitctl_sources, dependencies: [runtime, libpcap], install: true)
 endif
 

@@ -4,15 +4,15 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include "lib/doorbell.h"
+#include "lib/log.h"
+#include "lib/loop_thread.h"
+#include "lib/mac.h"
+#include "lib/memory.h"
+#include "lib/packet_socket.h"
+#include "lib/timer.h"
 #include "node/agent_socket.h"
 #include "node/liveness.h"
-#include "runtime/doorbell.h"
-#include "runtime/log.h"
-#include "runtime/loop_thread.h"
-#include "runtime/mac.h"
-#include "runtime/memory.h"
-#include "runtime/packet_socket.h"
-#include "runtime/timer.h"
 
 #define PAUSE_MS 1 /* of a port that has used up its allowance */
 

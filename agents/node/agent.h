@@ -6,8 +6,8 @@
 
 #include <event2/event.h>
 
+#include "lib/link_monitor.h"
 #include "node/agent_options.h"
-#include "runtime/link_monitor.h"
 
 /* What a port may hand to the agent. It bounds the time that a flood can take from other threads. */
 #define AGENT_FRAMES_PER_SECOND 50000

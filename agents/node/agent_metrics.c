@@ -1,6 +1,6 @@
 #include "node/agent_metrics.h"
 
-#include "runtime/memory.h"
+#include "lib/memory.h"
 
 struct port_sample {
     uint16_t number;

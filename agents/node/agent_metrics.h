@@ -1,8 +1,8 @@
 /* A node's metrics: BFD, its place in the control tree, repairs, and the agents' frames. */
 #pragma once
 
+#include "lib/metrics.h"
 #include "node/agent.h"
-#include "runtime/metrics.h"
 
 /* For the agent's owner. The agent's thread only copies the numbers. */
 void agent_metrics_write(struct agent *agent, struct metrics *metrics);

@@ -7,8 +7,8 @@
 
 #include <knit/ethernet.h>
 
-#include "runtime/mac.h"
-#include "runtime/memory.h"
+#include "lib/mac.h"
+#include "lib/memory.h"
 
 #define DEFAULT_BFD_INTERVAL_US 10000
 #define MIN_BFD_INTERVAL_MS 3.3

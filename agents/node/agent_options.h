@@ -1,9 +1,9 @@
 /* The options that knitd, knit-agent and knit-root share. */
 #pragma once
 
-#include "etdp/etdp_key.h"
+#include "lib/text.h"
 #include "node/node.h"
-#include "runtime/text.h"
+#include "protocols/etdp/etdp_key.h"
 
 struct bfd_addresses {
     char *port;

@@ -3,9 +3,9 @@
 #include <linux/if_packet.h>
 #include <linux/pkt_sched.h>
 
-#include "bfd/bfd_packet.h"
-#include "etdp/etdp_frame.h"
-#include "runtime/packet_socket.h"
+#include "lib/packet_socket.h"
+#include "protocols/bfd/bfd_packet.h"
+#include "protocols/etdp/etdp_frame.h"
 
 #define BUFFER_SIZE (2 << 20)
 

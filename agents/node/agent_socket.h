@@ -1,8 +1,8 @@
 /* A packet socket for the agents' frames alone. Having a queue of its own, it loses none to data traffic. */
 #pragma once
 
+#include "lib/error.h"
 #include "node/claim.h"
-#include "runtime/error.h"
 
 #define AGENT_SOCKET_BATCH 32
 

@@ -1,6 +1,6 @@
 #include "node/agent_status.h"
 
-#include "runtime/mac.h"
+#include "lib/mac.h"
 
 json_t *agent_status_mac(uint64_t mac)
 {

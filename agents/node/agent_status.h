@@ -1,8 +1,8 @@
 /* The answer to `knitctl agents`. */
 #pragma once
 
+#include "lib/control_socket.h"
 #include "node/agent.h"
-#include "runtime/control_socket.h"
 
 /* For the agent's owner. */
 json_t *agent_status(struct agent *agent);

@@ -1,9 +1,9 @@
 #include "node/box.h"
 
+#include "lib/capabilities.h"
+#include "lib/mac.h"
 #include "node/agent_metrics.h"
 #include "node/agent_status.h"
-#include "runtime/capabilities.h"
-#include "runtime/mac.h"
 
 bool box_open(struct box *box, struct box_settings *settings, enum etdp_kind kind, struct error *error)
 {

@@ -1,8 +1,8 @@
 /* An agent on the interfaces of a plain Linux box: what knit-agent and knit-root share. */
 #pragma once
 
+#include "lib/daemon.h"
 #include "node/box_ports.h"
-#include "runtime/daemon.h"
 
 struct box {
     struct daemon daemon;

@@ -2,9 +2,9 @@
 
 #include <fnmatch.h>
 
-#include "runtime/control_socket.h"
-#include "runtime/log.h"
-#include "runtime/memory.h"
+#include "lib/control_socket.h"
+#include "lib/log.h"
+#include "lib/memory.h"
 
 struct slot {
     uint16_t number;

@@ -1,7 +1,7 @@
 #include "node/box_settings.h"
 
-#include "runtime/daemon.h"
-#include "runtime/memory.h"
+#include "lib/daemon.h"
+#include "lib/memory.h"
 
 bool box_settings_add_interface(void *context, const char *value, struct error *error)
 {

@@ -1,9 +1,9 @@
 /* The options that knit-agent and knit-root share. */
 #pragma once
 
+#include "lib/metrics_server.h"
+#include "lib/options.h"
 #include "node/bridge_filter.h"
-#include "runtime/metrics_server.h"
-#include "runtime/options.h"
 
 #define BOX_MAX_PORT_NUMBER 65279 /* as in knitd */
 

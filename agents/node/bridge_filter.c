@@ -10,8 +10,8 @@
 #include <knit/bridge_filter_maps.h>
 
 #include "bridge_filter_image.h"
-#include "runtime/libbpf_log.h"
-#include "runtime/memory.h"
+#include "lib/libbpf_log.h"
+#include "lib/memory.h"
 
 #define ATTACH_TCX_INGRESS 46 /* from Linux 6.6, which is newer than Debian 12's headers */
 #define FRAMES_PER_TURN 64

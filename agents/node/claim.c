@@ -5,8 +5,8 @@
 #include <netinet/ip.h>
 #include <sys/socket.h>
 
-#include "bfd/bfd_packet.h"
-#include "etdp/etdp_frame.h"
+#include "protocols/bfd/bfd_packet.h"
+#include "protocols/etdp/etdp_frame.h"
 
 #define WORD_SIZE 4
 #define ARP_TARGET_IP_OFFSET (ETH_HLEN + ARP_SIZE - WORD_SIZE)

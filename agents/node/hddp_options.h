@@ -1,7 +1,7 @@
 /* The options for HDDP at a device. Each function takes a struct agent_options. */
 #pragma once
 
-#include "runtime/error.h"
+#include "lib/error.h"
 
 /* clang-format off */
 #define HDDP_OPTION_ROWS \

@@ -2,10 +2,10 @@
 
 #include <unistd.h>
 
+#include "lib/doorbell.h"
+#include "lib/memory.h"
 #include "node/relay.h"
 #include "node/uplink.h"
-#include "runtime/doorbell.h"
-#include "runtime/memory.h"
 
 /* Small, so that the backlog stays in the channel, where replies can overtake packet-ins. */
 #define SOCKET_BUFFER_SIZE (32 << 10)

@@ -2,11 +2,11 @@
  * them it does no I/O, so knitd, knit-agent, knit-root and the simulator all run this. */
 #pragma once
 
-#include "bfd/bfd_session.h"
-#include "etdp/etdp.h"
-#include "hddp/hddp.h"
+#include "lib/token_bucket.h"
 #include "node/claim.h"
-#include "runtime/token_bucket.h"
+#include "protocols/bfd/bfd_session.h"
+#include "protocols/etdp/etdp.h"
+#include "protocols/hddp/hddp.h"
 
 struct node_settings {
     struct etdp_settings etdp;

@@ -3,9 +3,9 @@
 #include <errno.h>
 #include <netinet/tcp.h>
 
-#include "runtime/log.h"
-#include "runtime/mac.h"
-#include "runtime/memory.h"
+#include "lib/log.h"
+#include "lib/mac.h"
+#include "lib/memory.h"
 
 #define LINGER_SECONDS 5 /* for the last bytes to leave */
 

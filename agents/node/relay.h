@@ -4,8 +4,8 @@
 
 #include <event2/bufferevent.h>
 
-#include "etdp/etdp_stream.h"
 #include "node/agent.h"
+#include "protocols/etdp/etdp_stream.h"
 
 LIST_HEAD(relays, relay);
 

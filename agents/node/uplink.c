@@ -1,6 +1,6 @@
 #include "node/uplink.h"
 
-#include "runtime/clock.h"
+#include "lib/clock.h"
 
 static void send_up(struct uplink *uplink, const uint8_t *bytes, size_t size, uint64_t now)
 {

@@ -1,8 +1,8 @@
 /* A switch's end of its stream to the root. No I/O. */
 #pragma once
 
-#include "etdp/etdp_carrier.h"
-#include "etdp/etdp_stream.h"
+#include "protocols/etdp/etdp_carrier.h"
+#include "protocols/etdp/etdp_stream.h"
 
 struct uplink {
     struct etdp_tenant tenant;

@@ -3,13 +3,13 @@
 #include <pthread.h>
 #include <unistd.h>
 
+#include "lib/doorbell.h"
+#include "lib/log.h"
+#include "lib/mac.h"
+#include "lib/memory.h"
 #include "node/agent_status.h"
 #include "root/graph.h"
 #include "root/view_json.h"
-#include "runtime/doorbell.h"
-#include "runtime/log.h"
-#include "runtime/mac.h"
-#include "runtime/memory.h"
 
 #define MAX_FAILURES 1024
 #define MAX_UNREAD_EVENTS 200000

@@ -2,9 +2,9 @@
  * chart. So a large map or a slow reader never holds up the protocols. */
 #pragma once
 
-#include "hddp/hddp_chart.h"
+#include "lib/control_socket.h"
+#include "protocols/hddp/hddp_chart.h"
 #include "root/view.h"
-#include "runtime/control_socket.h"
 
 struct bulletin;
 

@@ -1,7 +1,7 @@
 #include "root/downlinks.h"
 
-#include "runtime/clock.h"
-#include "runtime/memory.h"
+#include "lib/clock.h"
+#include "lib/memory.h"
 
 #define ABSENCE_NS (5 * NS_PER_SECOND)
 #define OPENINGS_PER_SECOND 1000 /* each is a connection to the controller */

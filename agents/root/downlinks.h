@@ -1,10 +1,10 @@
 /* A root's ends of its switches' streams: at most one for each node that is on the map. No I/O. */
 #pragma once
 
-#include "etdp/etdp_carrier.h"
-#include "etdp/etdp_stream.h"
+#include "lib/token_bucket.h"
+#include "protocols/etdp/etdp_carrier.h"
+#include "protocols/etdp/etdp_stream.h"
 #include "root/view.h"
-#include "runtime/token_bucket.h"
 
 #define DOWNLINKS_MAX 16384
 

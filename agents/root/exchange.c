@@ -1,6 +1,6 @@
 #include "root/exchange.h"
 
-#include "runtime/clock.h"
+#include "lib/clock.h"
 
 #define POLL_NS (200 * NS_PER_MS)
 #define QUICK_POLL_NS (20 * NS_PER_MS) /* for a peer that does not answer, as on a long and lossy path */

@@ -3,9 +3,9 @@
  * that have changed. The one that is asked keeps no state, and answers along the parcel's way back. */
 #pragma once
 
-#include "etdp/etdp_carrier.h"
+#include "lib/token_bucket.h"
+#include "protocols/etdp/etdp_carrier.h"
 #include "root/view.h"
-#include "runtime/token_bucket.h"
 
 #define EXCHANGE_MAX_PEERS 64
 

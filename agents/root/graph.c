@@ -2,9 +2,9 @@
 
 #include <inttypes.h>
 
-#include "runtime/control_socket.h"
-#include "runtime/mac.h"
-#include "runtime/memory.h"
+#include "lib/control_socket.h"
+#include "lib/mac.h"
+#include "lib/memory.h"
 
 struct key {
     char text[80];

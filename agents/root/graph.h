@@ -3,7 +3,7 @@
 
 #include <jansson.h>
 
-#include "hddp/hddp_chart.h"
+#include "protocols/hddp/hddp_chart.h"
 
 /* A node that both protocols know appears once, with eTDP's ID and kind. `root_id` is the root's own. */
 void graph_add_chart(json_t *graph, struct hddp_chart *chart, uint64_t root_id);

@@ -1,3 +1,7 @@
+#include "lib/dialer.h"
+#include "lib/log.h"
+#include "lib/mac.h"
+#include "lib/memory.h"
 #include "node/box.h"
 #include "node/relay.h"
 #include "root/bulletin.h"
@@ -5,10 +9,6 @@
 #include "root/root_metrics.h"
 #include "root/root_settings.h"
 #include "root/web.h"
-#include "runtime/dialer.h"
-#include "runtime/log.h"
-#include "runtime/mac.h"
-#include "runtime/memory.h"
 
 struct station {
     struct box box;

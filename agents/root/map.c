@@ -1,7 +1,7 @@
 #include "root/map.h"
 
-#include "runtime/clock.h"
-#include "runtime/memory.h"
+#include "lib/clock.h"
+#include "lib/memory.h"
 
 #define PERIODS_TO_LIVE 3
 #define GRACE_NS (2 * NS_PER_SECOND) /* for a round that waits, and a report that is resent */

@@ -1,6 +1,6 @@
 #include "root/plan.h"
 
-#include "runtime/memory.h"
+#include "lib/memory.h"
 
 #define MAX_MOVES 256
 

@@ -1,8 +1,8 @@
 #include "root/root.h"
 
+#include "lib/clock.h"
+#include "protocols/shp/shp.h"
 #include "root/plan.h"
-#include "runtime/clock.h"
-#include "shp/shp.h"
 
 /* Changes are gathered for this long, which keeps the cost of views to a small share of a core. */
 #define VIEW_DELAY_NS (10 * NS_PER_MS)

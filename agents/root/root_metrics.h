@@ -1,8 +1,8 @@
 /* What a root's metrics have beyond a node's. */
 #pragma once
 
+#include "lib/metrics.h"
 #include "root/surveyor.h"
-#include "runtime/metrics.h"
 
 /* For the main thread. The surveyor may be NULL. */
 void root_metrics_write(struct agent *agent, const struct bulletin *bulletin, const struct surveyor *surveyor,

@@ -1,9 +1,9 @@
 /* knit-root's options. */
 #pragma once
 
+#include "lib/web_address.h"
 #include "node/box_settings.h"
 #include "root/surveyor.h"
-#include "runtime/web_address.h"
 
 #define ROOT_SETTINGS_PROGRAM "knit-root"
 

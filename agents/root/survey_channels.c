@@ -3,11 +3,11 @@
 #include <event2/event.h>
 #include <inttypes.h>
 
-#include "channel/channel.h"
+#include "lib/channel/channel.h"
+#include "lib/clock.h"
+#include "lib/log.h"
+#include "lib/memory.h"
 #include "root/survey_messages.h"
-#include "runtime/clock.h"
-#include "runtime/log.h"
-#include "runtime/memory.h"
 
 #define PROBE_INTERVAL_MS 5000
 #define OFPPR_DELETE 1

@@ -5,7 +5,7 @@
 #include <event2/bufferevent.h>
 #include <jansson.h>
 
-#include "hddp/hddp_survey.h"
+#include "protocols/hddp/hddp_survey.h"
 
 #define SURVEY_CHANNELS_MAX 4096
 

@@ -1,8 +1,8 @@
 /* The few OpenFlow messages that HDDP's rounds take, in versions 1.0, 1.3 and 1.4. */
 #pragma once
 
-#include "channel/wire.h"
-#include "hddp/hddp_survey.h"
+#include "lib/channel/wire.h"
+#include "protocols/hddp/hddp_survey.h"
 
 #define SURVEY_MESSAGES_MAX_PORTS 1024 /* in one packet-out */
 

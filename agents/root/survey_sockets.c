@@ -3,10 +3,10 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include "lib/clock.h"
+#include "lib/log.h"
+#include "lib/memory.h"
 #include "node/agent_socket.h"
-#include "runtime/clock.h"
-#include "runtime/log.h"
-#include "runtime/memory.h"
 
 struct survey_socket {
     LIST_ENTRY(survey_socket) siblings;

@@ -1,8 +1,8 @@
 /* The root's own interfaces, on which it runs HDDP's rounds as if they were the ports of one more switch. */
 #pragma once
 
-#include "hddp/hddp_survey.h"
 #include "node/agent.h"
+#include "protocols/hddp/hddp_survey.h"
 
 /* Set `survey` and `due`, and leave the rest zero. */
 struct survey_sockets {

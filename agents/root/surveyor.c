@@ -1,12 +1,12 @@
 #include "root/surveyor.h"
 
+#include "lib/clock.h"
+#include "lib/listener.h"
+#include "lib/mac.h"
+#include "lib/memory.h"
+#include "lib/timer.h"
 #include "node/agent_status.h"
 #include "root/survey_sockets.h"
-#include "runtime/clock.h"
-#include "runtime/listener.h"
-#include "runtime/mac.h"
-#include "runtime/memory.h"
-#include "runtime/timer.h"
 
 #define POST_DELAY_MS 10 /* in which a round's replies gather */
 #define FAREWELL_MS 1000

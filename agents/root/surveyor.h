@@ -1,11 +1,11 @@
 /* HDDP at a root, on its main thread: it listens for switches, times the rounds, and posts the chart. */
 #pragma once
 
+#include "lib/target.h"
+#include "lib/tls.h"
 #include "node/box_ports.h"
 #include "root/bulletin.h"
 #include "root/survey_channels.h"
-#include "runtime/target.h"
-#include "runtime/tls.h"
 
 #define SURVEYOR_MAX_LISTENERS 8
 

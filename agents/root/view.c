@@ -1,6 +1,6 @@
 #include "root/view.h"
 
-#include "runtime/memory.h"
+#include "lib/memory.h"
 
 struct builder {
     const struct map *map;

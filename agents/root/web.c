@@ -2,11 +2,11 @@
 
 #include <string.h>
 
+#include "lib/log.h"
+#include "lib/memory.h"
+#include "lib/web_server.h"
 #include "page_files.h"
 #include "root/web_events.h"
-#include "runtime/log.h"
-#include "runtime/memory.h"
-#include "runtime/web_server.h"
 
 #define D3_PATH "/usr/share/javascript/d3/d3.min.js"
 #define MAX_D3_SIZE ((size_t)4 << 20)

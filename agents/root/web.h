@@ -1,8 +1,8 @@
 /* Serves the topology over HTTP, read-only: as JSON, as events, and as the page in page/. */
 #pragma once
 
+#include "lib/web_address.h"
 #include "root/bulletin.h"
-#include "runtime/web_address.h"
 
 struct web;
 

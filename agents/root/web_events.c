@@ -3,8 +3,8 @@
 #include <event2/buffer.h>
 #include <event2/bufferevent.h>
 
-#include "runtime/memory.h"
-#include "runtime/timer.h"
+#include "lib/memory.h"
+#include "lib/timer.h"
 
 #define MAX_UNSENT ((size_t)64 << 10)
 #define MAX_STALL_SECONDS 30

@@ -1,8 +1,8 @@
 /* The bulletin's events as server-sent events (HTML Living Standard, section 9.2). */
 #pragma once
 
+#include "lib/web_guests.h"
 #include "root/bulletin.h"
-#include "runtime/web_guests.h"
 
 #define WEB_EVENTS_MAX_FOLLOWERS (WEB_GUESTS_MAX / 2)
 

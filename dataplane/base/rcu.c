@@ -3,9 +3,9 @@
 #include <sched.h>
 #include <stdlib.h>
 
-#include "runtime/clock.h"
-#include "runtime/memory.h"
-#include "runtime/task.h"
+#include "lib/clock.h"
+#include "lib/memory.h"
+#include "lib/task.h"
 
 /* A polling reader answers within a burst. After this long it has lost its CPU, perhaps to the waiter. */
 #define SPIN_NS 20000

@@ -5,12 +5,12 @@
 #include "base/rcu.h"
 #include "bench/report.h"
 #include "bench/search.h"
+#include "lib/clock.h"
+#include "lib/doorbell.h"
+#include "lib/log.h"
+#include "lib/memory.h"
 #include "ports/drivers/device_dpdk.h"
 #include "ports/drivers/eal.h"
-#include "runtime/clock.h"
-#include "runtime/doorbell.h"
-#include "runtime/log.h"
-#include "runtime/memory.h"
 
 #define LINK_POLL_US 10000
 #define JSON_DIGITS 9

@@ -9,7 +9,7 @@
 #include <string.h>
 
 #include "bench/traffic.h"
-#include "runtime/memory.h"
+#include "lib/memory.h"
 
 #define MAX_FRAME_SIZE 16384
 #define MAX_FLOWS (1U << 24)

@@ -5,9 +5,9 @@
 
 #include <knit/ethernet.h>
 
+#include "lib/options.h"
+#include "lib/text.h"
 #include "ports/drivers/port_spec.h"
-#include "runtime/options.h"
-#include "runtime/text.h"
 
 #define PLAN_MAX_SIZES 32
 #define SIZE_IMIX 0

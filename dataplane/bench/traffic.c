@@ -5,9 +5,9 @@
 
 #include <knit/bytes.h>
 
+#include "lib/memory.h"
 #include "pipeline/checksum.h"
 #include "pipeline/frame.h"
-#include "runtime/memory.h"
 
 #define FIRST_PORT 1024
 #define PORTS_PER_ADDRESS 256

@@ -6,10 +6,10 @@
 
 #include "base/rcu.h"
 #include "bench/report.h"
-#include "runtime/clock.h"
-#include "runtime/log.h"
-#include "runtime/memory.h"
-#include "runtime/thread.h"
+#include "lib/clock.h"
+#include "lib/log.h"
+#include "lib/memory.h"
+#include "lib/thread.h"
 
 /* Of a longer hold-up, the frames are not made up for: that would be a burst which nobody asked for. */
 #define MOST_ARREARS_SECONDS 0.001

@@ -4,12 +4,12 @@
 #include <sys/mman.h>
 
 #include "base/rcu.h"
+#include "lib/clock.h"
+#include "lib/log.h"
+#include "lib/memory.h"
+#include "lib/timer.h"
 #include "ports/drivers/eal.h"
 #include "ports/port_queues.h"
-#include "runtime/clock.h"
-#include "runtime/log.h"
-#include "runtime/memory.h"
-#include "runtime/timer.h"
 #include "tables/flow.h"
 
 #define UPKEEP_MS 100

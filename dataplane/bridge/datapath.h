@@ -2,9 +2,9 @@
 #pragma once
 
 #include "daemon/settings.h"
+#include "lib/task.h"
 #include "offload/offload.h"
 #include "ports/port_manager.h"
-#include "runtime/task.h"
 
 struct datapath {
     uint64_t id;

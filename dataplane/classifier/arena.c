@@ -2,9 +2,9 @@
 
 #include <sys/mman.h>
 
-#include "runtime/clock.h"
-#include "runtime/memory.h"
-#include "runtime/memory_budget.h"
+#include "lib/clock.h"
+#include "lib/memory.h"
+#include "lib/memory_budget.h"
 
 #define GROWTH_SIZE ((size_t)2 << 20)
 #define GROWTH_LINES (GROWTH_SIZE / CACHE_LINE)

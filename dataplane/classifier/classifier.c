@@ -5,8 +5,8 @@
 
 #include "classifier/shadowed.h"
 #include "classifier/view.h"
-#include "runtime/memory.h"
-#include "runtime/task.h"
+#include "lib/memory.h"
+#include "lib/task.h"
 
 /* A plan takes time in proportion to the table, so it waits for changes in proportion too: as many as
  * the table had rules while they keep coming, and a share of that once they pause. */

@@ -3,8 +3,8 @@
 #include <stdlib.h>
 
 #include "classifier/tree_job.h"
-#include "runtime/memory.h"
-#include "runtime/task.h"
+#include "lib/memory.h"
+#include "lib/task.h"
 
 #define MAX_PLAIN_PARTS 3
 #define LARGE_PART 16384

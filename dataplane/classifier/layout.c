@@ -8,8 +8,8 @@
 #include "classifier/part_hash.h"
 #include "classifier/part_prefix.h"
 #include "classifier/part_tree.h"
-#include "runtime/memory.h"
-#include "runtime/task.h"
+#include "lib/memory.h"
+#include "lib/task.h"
 
 /* Up to this many parts, merging shapes costs more in comparisons than it saves in lookups. */
 #define FEW_PARTS 4

@@ -3,8 +3,8 @@
 #include <endian.h>
 #include <stdlib.h>
 
-#include "runtime/memory.h"
-#include "runtime/task.h"
+#include "lib/memory.h"
+#include "lib/task.h"
 
 /* An index may have this many slots, or four for each rule if that is more. */
 #define ALWAYS_ALLOWED_BITS 12

@@ -5,8 +5,8 @@
 
 #include <stdlib.h>
 
-#include "runtime/memory.h"
-#include "runtime/task.h"
+#include "lib/memory.h"
+#include "lib/task.h"
 
 #define SLOTS 6
 #define RULES_PER_BUCKET 3 /* at most, on average */

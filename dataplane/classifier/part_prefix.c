@@ -7,8 +7,8 @@
 #include <stdlib.h>
 
 #include "base/rcu.h"
-#include "runtime/memory.h"
-#include "runtime/task.h"
+#include "lib/memory.h"
+#include "lib/task.h"
 
 #define STRIDE 4
 #define FANOUT (1U << STRIDE)

@@ -1,6 +1,6 @@
 #include "classifier/rule.h"
 
-#include "runtime/memory.h"
+#include "lib/memory.h"
 
 struct arena rule_arena = {.capacity = RULE_NUMBERS};
 _Atomic(void *) *rule_payloads;

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "runtime/memory.h"
+#include "lib/memory.h"
 
 static struct hash_set shapes;
 static uint32_t testers[KEY_WORDS][64]; /* how many shapes test each bit */

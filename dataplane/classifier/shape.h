@@ -4,7 +4,7 @@
 #include <stdbool.h>
 
 #include "base/flow_key.h"
-#include "runtime/hash_set.h"
+#include "lib/hash_set.h"
 
 struct shape {
     uint8_t n_words;

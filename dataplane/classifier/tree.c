@@ -4,9 +4,9 @@
 #include <string.h>
 
 #include "classifier/tree_choice.h"
-#include "runtime/hash_set.h"
-#include "runtime/memory.h"
-#include "runtime/memory_budget.h"
+#include "lib/hash_set.h"
+#include "lib/memory.h"
+#include "lib/memory_budget.h"
 
 #define LIST_LENGTH 3 /* so few rules are just tested in turn */
 #define MAX_DEPTH 64

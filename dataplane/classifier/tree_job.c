@@ -6,11 +6,11 @@
 #include <unistd.h>
 
 #include "classifier/part_tree.h"
-#include "runtime/clock.h"
-#include "runtime/log.h"
-#include "runtime/memory.h"
-#include "runtime/memory_budget.h"
-#include "runtime/task.h"
+#include "lib/clock.h"
+#include "lib/log.h"
+#include "lib/memory.h"
+#include "lib/memory_budget.h"
+#include "lib/task.h"
 
 #define MAX_JOBS 16
 #define USUAL_STACK_SIZE ((size_t)8 << 20)

@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "runtime/memory.h"
+#include "lib/memory.h"
 
 static int by_falling_top_rank(const void *a, const void *b)
 {

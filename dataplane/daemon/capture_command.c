@@ -1,8 +1,8 @@
 #include "daemon/capture_command.h"
 
 #include "base/rcu.h"
+#include "lib/memory.h"
 #include "pipeline/capture.h"
-#include "runtime/memory.h"
 
 #define FRAMES_PER_TURN 256
 #define MAX_WAITING_SIZE ((size_t)16 << 20)

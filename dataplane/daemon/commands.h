@@ -1,9 +1,9 @@
 /* What knitctl can ask of knitd. */
 #pragma once
 
+#include "lib/daemon.h"
 #include "openflow/server/server.h"
 #include "openflow/text/syntax.h"
-#include "runtime/daemon.h"
 
 struct command_context {
     struct event_base *loop;

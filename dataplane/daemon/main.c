@@ -3,9 +3,9 @@
 
 #include "daemon/reload.h"
 #include "daemon/switch_metrics.h"
-#include "runtime/capabilities.h"
-#include "runtime/heap.h"
-#include "runtime/memory_budget.h"
+#include "lib/capabilities.h"
+#include "lib/heap.h"
+#include "lib/memory_budget.h"
 #include "state/store.h"
 
 static bool start(struct daemon *daemon, struct command_context *parts, struct error *error)

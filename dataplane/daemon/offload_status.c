@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-#include "runtime/memory.h"
+#include "lib/memory.h"
 
 static const char *first_of(const char *one, const char *other)
 {

@@ -1,8 +1,8 @@
 #include "daemon/reload.h"
 
+#include "lib/log.h"
+#include "lib/memory.h"
 #include "ports/port_queues.h"
-#include "runtime/log.h"
-#include "runtime/memory.h"
 
 static const char *const changeable[] = {
     "port",      "queue",    "controller", "listen",    "private-key",    "certificate", "ca-cert",

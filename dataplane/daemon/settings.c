@@ -5,11 +5,11 @@
 #include <strings.h>
 
 #include "base/rcu.h"
-#include "channel/wire.h"
+#include "lib/channel/wire.h"
+#include "lib/cpu_list.h"
+#include "lib/daemon.h"
+#include "lib/memory.h"
 #include "node/hddp_options.h"
-#include "runtime/cpu_list.h"
-#include "runtime/daemon.h"
-#include "runtime/memory.h"
 #include "tables/tables.h"
 
 #define DPID_DIGITS 16

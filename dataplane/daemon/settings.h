@@ -3,15 +3,15 @@
 
 #include <sched.h>
 
+#include "lib/metrics_server.h"
+#include "lib/options.h"
+#include "lib/target.h"
+#include "lib/text.h"
+#include "lib/tls.h"
 #include "node/agent_options.h"
 #include "offload/offload.h"
 #include "ports/drivers/port_spec.h"
 #include "ports/workers/queue_spec.h"
-#include "runtime/metrics_server.h"
-#include "runtime/options.h"
-#include "runtime/target.h"
-#include "runtime/text.h"
-#include "runtime/tls.h"
 
 enum fail_mode {
     FAIL_MODE_UNSET,

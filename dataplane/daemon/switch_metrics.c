@@ -4,8 +4,8 @@
 
 #include "daemon/commands.h"
 #include "daemon/ledger.h"
+#include "lib/memory.h"
 #include "node/agent_metrics.h"
-#include "runtime/memory.h"
 
 /* A family whose samples are one member of each of several structures. */
 struct family {

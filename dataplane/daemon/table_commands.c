@@ -1,13 +1,13 @@
 #include "daemon/table_commands.h"
 
 #include "base/rcu.h"
+#include "lib/memory.h"
+#include "lib/task.h"
 #include "openflow/server/table_features.h"
 #include "openflow/text/flow_text.h"
 #include "openflow/text/group_text.h"
 #include "openflow/text/meter_text.h"
 #include "openflow/text/text_file.h"
-#include "runtime/memory.h"
-#include "runtime/task.h"
 
 enum subject {
     FLOWS,

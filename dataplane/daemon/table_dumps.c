@@ -3,13 +3,13 @@
 #include <inttypes.h>
 
 #include "daemon/offload_status.h"
+#include "lib/memory.h"
+#include "lib/task.h"
 #include "openflow/text/action_text.h"
 #include "openflow/text/flow_text.h"
 #include "openflow/text/group_text.h"
 #include "openflow/text/match_text.h"
 #include "openflow/text/meter_text.h"
-#include "runtime/memory.h"
-#include "runtime/task.h"
 
 static json_t *seconds_since(uint64_t start_ns)
 {

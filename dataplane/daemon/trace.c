@@ -2,15 +2,15 @@
 
 #include <stdarg.h>
 
+#include "lib/control_socket.h"
+#include "lib/memory.h"
+#include "lib/text.h"
 #include "openflow/text/action_text.h"
 #include "openflow/text/flow_text.h"
 #include "openflow/text/group_text.h"
 #include "pipeline/execute.h"
 #include "pipeline/frame.h"
 #include "pipeline/port_filter.h"
-#include "runtime/control_socket.h"
-#include "runtime/memory.h"
-#include "runtime/text.h"
 
 #define MAX_STEPS 10000 /* of later steps, only the one that says too_much_work is shown */
 

@@ -1,11 +1,11 @@
 #include "daemon/trace_command.h"
 
 #include "daemon/trace.h"
+#include "lib/memory.h"
 #include "openflow/text/match_text.h"
 #include "pipeline/frame.h"
 #include "pipeline/parse.h"
 #include "pipeline/sample_frame.h"
-#include "runtime/memory.h"
 
 static bool parse_fields(const struct syntax *syntax, char *text, struct match *match)
 {

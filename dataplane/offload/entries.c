@@ -4,8 +4,8 @@
 
 #include <string.h>
 
+#include "lib/memory.h"
 #include "offload/bit_order.h"
-#include "runtime/memory.h"
 
 #define NO_PRIORITIES ((struct priority_span){UINT16_MAX, 0})
 

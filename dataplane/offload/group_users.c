@@ -1,6 +1,6 @@
 #include "offload/group_users.h"
 
-#include "runtime/memory.h"
+#include "lib/memory.h"
 
 /* It is in `by_id` or in `outdated`, and goes with its last entry. */
 struct group_use {

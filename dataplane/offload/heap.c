@@ -1,6 +1,6 @@
 #include "offload/heap.h"
 
-#include "runtime/memory.h"
+#include "lib/memory.h"
 
 static void put(struct heap *heap, uint32_t place, struct heap_item item)
 {

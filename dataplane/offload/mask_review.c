@@ -1,6 +1,6 @@
 #include "offload/mask_review.h"
 
-#include "runtime/memory.h"
+#include "lib/memory.h"
 
 #define MAX_BUSY_ENTRIES 256 /* each costs a search */
 

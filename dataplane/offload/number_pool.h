@@ -4,7 +4,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-#include "runtime/memory.h"
+#include "lib/memory.h"
 
 struct number_pool {
     uint32_t limit;

@@ -1,6 +1,6 @@
 #include "offload/obstacle.h"
 
-#include "runtime/memory.h"
+#include "lib/memory.h"
 #include "tables/action.h"
 
 static const char *const texts[] = {

@@ -2,13 +2,13 @@
 
 #include <sys/mman.h>
 
-#include "bfd/bfd_packet.h"
+#include "lib/log.h"
+#include "lib/memory.h"
+#include "lib/task.h"
+#include "lib/timer.h"
 #include "offload/review.h"
 #include "pipeline/port_filter.h"
-#include "runtime/log.h"
-#include "runtime/memory.h"
-#include "runtime/task.h"
-#include "runtime/timer.h"
+#include "protocols/bfd/bfd_packet.h"
 
 #define FIRST_REST_MS 250 /* after the device has failed */
 #define LONGEST_REST_MS 32000

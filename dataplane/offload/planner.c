@@ -1,8 +1,8 @@
 #include "offload/planner.h"
 
+#include "lib/clock.h"
+#include "lib/memory.h"
 #include "offload/recipe.h"
-#include "runtime/clock.h"
-#include "runtime/memory.h"
 
 /* Settling ends after this long, so that channels are served in between. It looks at the clock only after
  * so many steps, which sees a small change through even on a busy machine. */

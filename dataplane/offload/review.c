@@ -2,8 +2,8 @@
 
 #include <stdlib.h>
 
+#include "lib/clock.h"
 #include "offload/mask_review.h"
-#include "runtime/clock.h"
 
 /* In one review. */
 #define MAX_WAITING_CHECKED 32768

@@ -5,9 +5,9 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "runtime/doorbell.h"
-#include "runtime/fair_share.h"
-#include "runtime/memory.h"
+#include "lib/doorbell.h"
+#include "lib/fair_share.h"
+#include "lib/memory.h"
 
 #define BUDGET ((size_t)8 << 20)
 #define MIN_COST 512

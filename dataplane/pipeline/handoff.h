@@ -4,7 +4,7 @@
 
 #include <stdint.h>
 
-#include "runtime/error.h"
+#include "lib/error.h"
 
 #define HANDOFF_SHARES 1024
 

@@ -7,8 +7,8 @@
 #include <knit/bytes.h>
 #include <knit/ethernet.h>
 
-#include "runtime/hash_set.h"
-#include "runtime/memory.h"
+#include "lib/hash_set.h"
+#include "lib/memory.h"
 
 #define WAYS 8
 #define ROWS 8192

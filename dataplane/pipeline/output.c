@@ -1,9 +1,9 @@
 #include "pipeline/output.h"
 
+#include "lib/clock.h"
 #include "pipeline/frame.h"
 #include "pipeline/superframe.h"
 #include "pipeline/work.h"
-#include "runtime/clock.h"
 
 enum drop output_reason_not_to_send(const struct port *port)
 {

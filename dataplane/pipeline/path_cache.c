@@ -5,9 +5,9 @@
 #include <rte_vect.h>
 #include <sys/mman.h>
 
+#include "lib/memory.h"
 #include "pipeline/path_draft.h"
 #include "pipeline/path_key.h"
-#include "runtime/memory.h"
 
 #define LINE_BITS 19
 #define N_LINES (1U << LINE_BITS)

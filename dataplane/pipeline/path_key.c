@@ -1,6 +1,6 @@
 #include "pipeline/path_key.h"
 
-#include "runtime/hash_set.h"
+#include "lib/hash_set.h"
 
 /* Packets that agree in these bits have the same headers, and so the same bytes of the key in use. */
 #define KIND_BITS ((struct flow_key){.eth_type = UINT16_MAX, .headers = UINT8_MAX}.words[0])

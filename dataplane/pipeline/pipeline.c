@@ -1,5 +1,6 @@
 #include "pipeline/pipeline.h"
 
+#include "lib/memory.h"
 #include "pipeline/capture.h"
 #include "pipeline/frame.h"
 #include "pipeline/instructions.h"
@@ -7,7 +8,6 @@
 #include "pipeline/parse.h"
 #include "pipeline/port_filter.h"
 #include "pipeline/walk.h"
-#include "runtime/memory.h"
 
 struct pipeline *pipeline_create(struct fabric *fabric, unsigned lane)
 {

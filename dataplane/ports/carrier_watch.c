@@ -2,13 +2,13 @@
 
 #include <unistd.h>
 
+#include "lib/doorbell.h"
+#include "lib/log.h"
+#include "lib/loop_thread.h"
+#include "lib/memory.h"
+#include "lib/timer.h"
 #include "ports/drivers/device_dpdk.h"
 #include "ports/port_liveness.h"
-#include "runtime/doorbell.h"
-#include "runtime/log.h"
-#include "runtime/loop_thread.h"
-#include "runtime/memory.h"
-#include "runtime/timer.h"
 
 /* Some DPDK devices have no link interrupt, and ixgbe's callback comes seconds late. */
 #define POLL_MS 10

@@ -1,10 +1,10 @@
 #include "ports/port_agents.h"
 
 #include "base/rcu.h"
+#include "lib/log.h"
+#include "lib/mac.h"
+#include "lib/memory.h"
 #include "ports/port_liveness.h"
-#include "runtime/log.h"
-#include "runtime/mac.h"
-#include "runtime/memory.h"
 
 #define FRAMES_PER_TURN 64
 

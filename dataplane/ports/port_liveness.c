@@ -3,9 +3,9 @@
 #include <pthread.h>
 #include <unistd.h>
 
-#include "runtime/doorbell.h"
-#include "runtime/loop_thread.h"
-#include "runtime/memory.h"
+#include "lib/doorbell.h"
+#include "lib/loop_thread.h"
+#include "lib/memory.h"
 
 struct port_liveness {
     struct tables *tables;

@@ -3,16 +3,16 @@
 #include <unistd.h>
 
 #include "base/rcu.h"
+#include "lib/doorbell.h"
+#include "lib/log.h"
+#include "lib/memory.h"
+#include "lib/memory_budget.h"
+#include "lib/timer.h"
 #include "ports/carrier_watch.h"
 #include "ports/drivers/device_dpdk.h"
 #include "ports/port_agents.h"
 #include "ports/port_liveness.h"
 #include "ports/port_queues.h"
-#include "runtime/doorbell.h"
-#include "runtime/log.h"
-#include "runtime/memory.h"
-#include "runtime/memory_budget.h"
-#include "runtime/timer.h"
 
 /* A busy interface sends no notice when it becomes free. */
 #define ROOM_FOR_PORT ((size_t)8 << 20)

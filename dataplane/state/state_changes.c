@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "runtime/memory.h"
+#include "lib/memory.h"
 
 #define CHUNK_SIZE ((size_t)32 << 10) /* unless one record is longer */
 

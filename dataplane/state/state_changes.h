@@ -1,7 +1,7 @@
 /* Records that wait to be written. They lie in chunks, so that no step copies more than one chunk. */
 #pragma once
 
-#include "channel/wire.h"
+#include "lib/channel/wire.h"
 #include "state/state_format.h"
 
 struct state_chunk {

@@ -1,8 +1,8 @@
 #include "state/state_configuration.h"
 
+#include "lib/log.h"
 #include "openflow/server/table_features.h"
 #include "pipeline/port_filter.h"
-#include "runtime/log.h"
 #include "state/state_format.h"
 
 #define EVICTS 1

@@ -1,7 +1,7 @@
 #include "state/state_decoder.h"
 
+#include "lib/clock.h"
 #include "openflow/codec/match_codec.h"
-#include "runtime/clock.h"
 
 #define ALL_EFFECTS (EFFECT_CLEAR | EFFECT_WRITE | EFFECT_METADATA | EFFECT_GOTO | EFFECT_METER)
 

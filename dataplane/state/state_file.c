@@ -9,7 +9,7 @@
 #include <sys/statvfs.h>
 #include <unistd.h>
 
-#include "runtime/memory.h"
+#include "lib/memory.h"
 #include "state/state_format.h"
 
 #define NAME "state"

@@ -2,7 +2,7 @@
  * torn end. For one thread at a time. */
 #pragma once
 
-#include "runtime/error.h"
+#include "lib/error.h"
 #include "state/state_changes.h"
 
 struct state_file {

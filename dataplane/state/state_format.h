@@ -4,7 +4,7 @@
 
 #include <knit/reader.h>
 
-#include "runtime/error.h"
+#include "lib/error.h"
 
 #define STATE_VERSION 1
 #define STATE_HEADER_SIZE 24

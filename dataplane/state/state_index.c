@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "runtime/hash_set.h"
+#include "lib/hash_set.h"
 
 #define LEAST_ROOM 64
 

@@ -1,7 +1,7 @@
 #include "state/state_records.h"
 
+#include "lib/clock.h"
 #include "openflow/codec/match_codec.h"
-#include "runtime/clock.h"
 
 static void write_field(struct writer *writer, enum field_id id, const uint8_t *value, const uint8_t *mask)
 {

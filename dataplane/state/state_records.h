@@ -2,7 +2,7 @@
  * version 1.0 and the text form can. */
 #pragma once
 
-#include "channel/wire.h"
+#include "lib/channel/wire.h"
 #include "state/state_format.h"
 #include "tables/flow.h"
 

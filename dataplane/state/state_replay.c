@@ -1,10 +1,10 @@
 #include "state/state_replay.h"
 
 #include "base/rcu.h"
-#include "channel/refusal_codec.h"
+#include "lib/channel/refusal_codec.h"
+#include "lib/clock.h"
+#include "lib/memory.h"
 #include "openflow/server/table_features.h"
-#include "runtime/clock.h"
-#include "runtime/memory.h"
 #include "state/state_configuration.h"
 #include "state/state_decoder.h"
 #include "state/state_records.h"

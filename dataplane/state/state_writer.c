@@ -3,9 +3,9 @@
 #include <semaphore.h>
 #include <unistd.h>
 
-#include "runtime/doorbell.h"
-#include "runtime/memory.h"
-#include "runtime/thread.h"
+#include "lib/doorbell.h"
+#include "lib/memory.h"
+#include "lib/thread.h"
 
 struct state_writer {
     struct state_file *file;

@@ -3,9 +3,9 @@
 #include <stdlib.h>
 
 #include "base/rcu.h"
-#include "runtime/clock.h"
-#include "runtime/memory.h"
-#include "runtime/task.h"
+#include "lib/clock.h"
+#include "lib/memory.h"
+#include "lib/task.h"
 #include "tables/flow_admission.h"
 #include "tables/flow_eviction.h"
 #include "tables/flow_overlap.h"

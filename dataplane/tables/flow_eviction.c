@@ -2,8 +2,8 @@
 
 #include <search.h>
 
-#include "runtime/memory.h"
-#include "runtime/task.h"
+#include "lib/memory.h"
+#include "lib/task.h"
 
 static int by_eviction_order(const void *a, const void *b)
 {

@@ -3,9 +3,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "runtime/memory.h"
-#include "runtime/memory_budget.h"
-#include "runtime/task.h"
+#include "lib/memory.h"
+#include "lib/memory_budget.h"
+#include "lib/task.h"
 #include "tables/flow.h"
 
 /* Building costs a few searches without an index, so more masks than places must not take turns at them. */

@@ -2,8 +2,8 @@
 
 #include <stdlib.h>
 
-#include "runtime/memory.h"
-#include "runtime/task.h"
+#include "lib/memory.h"
+#include "lib/task.h"
 
 /* Hashed by its priority alone. */
 struct mask_use {

@@ -5,8 +5,8 @@
 #include <stdlib.h>
 
 #include "classifier/shadowed.h"
-#include "runtime/memory.h"
-#include "runtime/task.h"
+#include "lib/memory.h"
+#include "lib/task.h"
 
 #define FIRST_LIMIT 16
 #define LIMIT_FACTOR 8

@@ -1,7 +1,7 @@
 /* Finding flows: by their match, by a filter, and with a cursor. */
 #include <stdlib.h>
 
-#include "runtime/task.h"
+#include "lib/task.h"
 #include "tables/flow_search.h"
 
 static bool contains(const struct match *match, const struct rule *rule)

@@ -4,9 +4,9 @@
 #include <string.h>
 
 #include "base/rcu.h"
-#include "runtime/clock.h"
-#include "runtime/memory.h"
-#include "runtime/task.h"
+#include "lib/clock.h"
+#include "lib/memory.h"
+#include "lib/task.h"
 #include "tables/room.h"
 
 void group_table_init(struct group_table *table, struct journal *journal, struct parse_need *parse_need,

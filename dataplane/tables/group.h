@@ -5,7 +5,7 @@
 #include <sys/queue.h>
 
 #include "base/rcu.h"
-#include "runtime/hash_set.h"
+#include "lib/hash_set.h"
 #include "tables/counter.h"
 #include "tables/journal.h"
 #include "tables/keeper.h"

@@ -3,8 +3,8 @@
 #include <stdlib.h>
 
 #include "base/rcu.h"
-#include "runtime/memory.h"
-#include "runtime/task.h"
+#include "lib/memory.h"
+#include "lib/task.h"
 
 static void call(void (*stage)(const struct journal_entry *entry), const struct journal_entry *entry)
 {

@@ -4,7 +4,7 @@
 
 #include <sys/queue.h>
 
-#include "runtime/error.h"
+#include "lib/error.h"
 
 struct flow;
 struct group;

@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "runtime/memory.h"
+#include "lib/memory.h"
 
 struct mention_list {
     struct hash_link link;

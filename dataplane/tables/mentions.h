@@ -4,7 +4,7 @@
 #include <stdbool.h>
 #include <sys/queue.h>
 
-#include "runtime/hash_set.h"
+#include "lib/hash_set.h"
 
 enum mention_kind {
     MENTION_PORT,

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 
 #include "base/rcu.h"
-#include "runtime/memory.h"
+#include "lib/memory.h"
 #include "tables/room.h"
 
 #define BITS_PER_KILOBIT 1000

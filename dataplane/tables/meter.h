@@ -4,9 +4,9 @@
 #include <sys/queue.h>
 
 #include "base/rcu.h"
-#include "channel/refusal.h"
-#include "runtime/hash_set.h"
-#include "runtime/token_bucket.h"
+#include "lib/channel/refusal.h"
+#include "lib/hash_set.h"
+#include "lib/token_bucket.h"
 #include "tables/counter.h"
 #include "tables/journal.h"
 #include "tables/keeper.h"

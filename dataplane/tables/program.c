@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "base/rcu.h"
-#include "runtime/memory.h"
+#include "lib/memory.h"
 #include "tables/group.h"
 
 static uint64_t hash_list(uint64_t hash, struct action_list list)

@@ -1,8 +1,8 @@
 /* Whether memory and the disk allow the tables to grow. */
 #pragma once
 
-#include "channel/refusal.h"
-#include "runtime/memory_budget.h"
+#include "lib/channel/refusal.h"
+#include "lib/memory_budget.h"
 #include "tables/keeper.h"
 
 /* Generous for a flow, group or meter, and for each of its actions and buckets. */

@@ -4,7 +4,7 @@
 
 #include <stdlib.h>
 
-#include "runtime/memory.h"
+#include "lib/memory.h"
 
 #define MIN_BUCKETS 8
 #define NOT_FIRST UINT32_MAX

@@ -2,8 +2,8 @@
 
 #include <stdlib.h>
 
-#include "runtime/memory.h"
-#include "runtime/task.h"
+#include "lib/memory.h"
+#include "lib/task.h"
 #include "tables/flow.h"
 
 struct tables *tables_create(unsigned n_lanes)

@@ -1,11 +1,11 @@
 #include "devices.h"
 
+#include "lib/hash_set.h"
+#include "lib/loop_thread.h"
+#include "lib/memory.h"
 #include "pipeline/frame.h"
 #include "ports/drivers/device_dpdk.h"
 #include "ports/drivers/kernel_frames.h"
-#include "runtime/hash_set.h"
-#include "runtime/loop_thread.h"
-#include "runtime/memory.h"
 #include "script.h"
 #include "wrap.h"
 

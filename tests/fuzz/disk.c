@@ -1,7 +1,7 @@
 #include "disk.h"
 
-#include "runtime/clock.h"
-#include "runtime/memory.h"
+#include "lib/clock.h"
+#include "lib/memory.h"
 #include "script.h"
 #include "state/state_format.h"
 #include "state/state_writer.h"

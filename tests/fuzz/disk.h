@@ -1,7 +1,7 @@
 /* Stands in for the state file and the thread that writes it. */
 #pragma once
 
-#include "channel/wire.h"
+#include "lib/channel/wire.h"
 
 /* The file. While it has no bytes, there is none. */
 extern struct writer disk;

@@ -1,7 +1,7 @@
 /* BFD and its ARP arrive at a node with a port of each sort: one that demands a session between given
  * addresses, one that demands any, and one that takes what it is offered. */
+#include "lib/clock.h"
 #include "node/node.h"
-#include "runtime/clock.h"
 #include "script.h"
 
 #define N_PORTS 3

@@ -1,9 +1,9 @@
 /* A neighbour lies, in a simulated network of two roots and two switches that run eTDP and SHP. Its frames
  * reach the tree, the streams, the roots' maps and their exchange. */
-#include "etdp/etdp_key.h"
+#include "lib/memory.h"
+#include "protocols/etdp/etdp_key.h"
 #include "root/graph.h"
 #include "root/view_json.h"
-#include "runtime/memory.h"
 #include "script.h"
 #include "traffic.h"
 

@@ -1,13 +1,13 @@
 /* Frames go through both parsers, through rewrites, and through the tables with and without the cache of
  * paths. Each pair must agree. */
 #include "devices.h"
+#include "lib/memory.h"
 #include "mbufs.h"
 #include "openflow/codec/action_codec.h"
 #include "pipeline/parse.h"
 #include "pipeline/rewrite.h"
 #include "ports/drivers/kernel_frames.h"
 #include "ports/port_queues.h"
-#include "runtime/memory.h"
 #include "switch.h"
 
 #define BYTES_PER_EXTENSION 32

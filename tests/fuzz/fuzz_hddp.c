@@ -2,12 +2,12 @@
  * other messages it reads too. */
 #include <knit/openflow.h>
 
-#include "channel/wire.h"
 #include "host.h"
+#include "lib/channel/wire.h"
+#include "lib/clock.h"
+#include "lib/mac.h"
+#include "lib/memory.h"
 #include "root/surveyor.h"
-#include "runtime/clock.h"
-#include "runtime/mac.h"
-#include "runtime/memory.h"
 #include "wrap.h"
 
 #define N_PORTS 3 /* of the device; the last is a radio */

@@ -1,9 +1,9 @@
 /* Controllers talk to the switch while frames arrive, ports flap and time passes. Built once for each
  * VERSION, which the first two controllers speak. The others speak the other versions, and so read what those
  * have installed in other terms. */
+#include "lib/memory.h"
 #include "openflow/server/request.h"
 #include "round_trip.h"
-#include "runtime/memory.h"
 #include "switch.h"
 #include "wrap.h"
 

@@ -2,10 +2,10 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "lib/log.h"
+#include "lib/memory.h"
 #include "root/root_settings.h"
 #include "round_trip.h"
-#include "runtime/log.h"
-#include "runtime/memory.h"
 #include "switch.h"
 #include "wrap.h"
 

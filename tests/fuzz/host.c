@@ -9,11 +9,11 @@
 
 #include <knit/openflow.h>
 
-#include "runtime/clock.h"
-#include "runtime/hash_set.h"
-#include "runtime/listener.h"
-#include "runtime/log.h"
-#include "runtime/memory.h"
+#include "lib/clock.h"
+#include "lib/hash_set.h"
+#include "lib/listener.h"
+#include "lib/log.h"
+#include "lib/memory.h"
 #include "wrap.h"
 
 #define MAX_LISTENERS 4

@@ -3,8 +3,8 @@
 #include <errno.h>
 #include <rte_mbuf.h>
 
+#include "lib/memory.h"
 #include "ports/drivers/eal.h"
-#include "runtime/memory.h"
 #include "script.h"
 #include "wrap.h"
 

@@ -1,6 +1,7 @@
 #include "round_trip.h"
 
-#include "channel/refusal_codec.h"
+#include "lib/channel/refusal_codec.h"
+#include "lib/memory.h"
 #include "openflow/codec/codec_1_0.h"
 #include "openflow/codec/flow_codec.h"
 #include "openflow/codec/match_codec.h"
@@ -8,7 +9,6 @@
 #include "openflow/text/flow_text.h"
 #include "openflow/text/group_text.h"
 #include "openflow/text/meter_text.h"
-#include "runtime/memory.h"
 #include "state/state_configuration.h"
 #include "switch.h"
 

@@ -4,8 +4,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "runtime/memory.h"
-#include "runtime/prng.h"
+#include "lib/memory.h"
+#include "lib/prng.h"
 
 #define HEADER_SIZE 4
 #define MAX_STEPS 256

@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "runtime/memory.h"
+#include "lib/memory.h"
 
 static bool is_earlier(const struct happening *one, const struct happening *other)
 {

@@ -1,8 +1,8 @@
 /* How a simulated world reports. It has the members `now`, `has_failed` and `fault`. */
 #pragma once
 
-#include "runtime/error.h"
-#include "runtime/log.h"
+#include "lib/error.h"
+#include "lib/log.h"
 
 /* Shown by --log-level debug. */
 #define WORLD_TRACE(world, format, ...) \

@@ -2,8 +2,8 @@
 
 #include <ctype.h>
 
-#include "runtime/memory.h"
-#include "runtime/text.h"
+#include "lib/memory.h"
+#include "lib/text.h"
 
 #define MAX_COUNT 1000000
 #define MAX_DELAY_US 1000000

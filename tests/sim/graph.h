@@ -3,8 +3,8 @@
 
 #include <stdio.h>
 
-#include "runtime/error.h"
-#include "runtime/prng.h"
+#include "lib/error.h"
+#include "lib/prng.h"
 
 struct graph_edge {
     unsigned ends[2];

@@ -3,7 +3,7 @@
 #include <inttypes.h>
 
 #include "hybrid_truth.h"
-#include "runtime/memory.h"
+#include "lib/memory.h"
 
 #define FIRST_ID UINT64_C(0x020000000001)
 #define FIRST_MAC UINT64_C(0x060000000000)

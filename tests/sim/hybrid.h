@@ -5,8 +5,8 @@
 #include "agenda.h"
 #include "fault.h"
 #include "graph.h"
-#include "hddp/hddp_survey.h"
-#include "runtime/clock.h"
+#include "lib/clock.h"
+#include "protocols/hddp/hddp_survey.h"
 
 #define HYBRID_MAX_ASKERS 2
 

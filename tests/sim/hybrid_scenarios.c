@@ -1,7 +1,7 @@
 #include "hybrid_scenarios.h"
 
 #include "hybrid_truth.h"
-#include "runtime/memory.h"
+#include "lib/memory.h"
 
 #define LOSSY_PERIODS 200
 #define HISTORY_PERIODS 64 /* for which a chart remembers a link */

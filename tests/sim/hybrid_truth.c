@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-#include "runtime/memory.h"
+#include "lib/memory.h"
 
 static const struct hybrid_port *port_at(const struct hybrid *world, const struct hddp_chart_end *end)
 {

@@ -2,9 +2,9 @@
 #include <limits.h>
 
 #include "hybrid_scenarios.h"
-#include "runtime/log.h"
-#include "runtime/options.h"
-#include "runtime/text.h"
+#include "lib/log.h"
+#include "lib/options.h"
+#include "lib/text.h"
 #include "scenarios.h"
 
 #define HELLO_MS 1000

@@ -2,8 +2,8 @@
 
 #include <inttypes.h>
 
+#include "lib/memory.h"
 #include "root/plan.h"
-#include "runtime/memory.h"
 #include "traffic.h"
 
 #define LOOK_NS (250 * NS_PER_MS)

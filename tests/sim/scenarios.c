@@ -2,8 +2,8 @@
 
 #include <inttypes.h>
 
+#include "lib/memory.h"
 #include "rest.h"
-#include "runtime/memory.h"
 #include "traffic.h"
 
 #define START_NS (2 * NS_PER_SECOND)

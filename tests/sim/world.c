@@ -2,8 +2,8 @@
 
 #include <inttypes.h>
 
-#include "etdp/etdp_key.h"
-#include "runtime/memory.h"
+#include "lib/memory.h"
+#include "protocols/etdp/etdp_key.h"
 #include "traffic.h"
 
 #define FIRST_ID UINT64_C(0x020000000001)

@@ -226,5 +226,5 @@ def test_each_command_has_help_with_examples_that_work(own_rig):
 )
 def test_bash_completes_commands_options_and_ports(rig, typed, offered):
     script = 'source "$0"; COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1)); _knitctl "$1" "${@: -1}" "${@: -2:1}"'
-    argv = ["bash", "-c", script + '; echo "${COMPREPLY[*]}"', str(CHECKOUT / "agents/ctl/knitctl.bash")]
+    argv = ["bash", "-c", script + '; echo "${COMPREPLY[*]}"', str(CHECKOUT / "agents/knitctl/knitctl.bash")]
     assert run([*argv, *rig.switch.ctl_argv(*typed.split())]).strip() == offered

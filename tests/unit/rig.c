@@ -2,8 +2,8 @@
 
 #include <sys/mman.h>
 
+#include "lib/memory.h"
 #include "pipeline/frame.h"
-#include "runtime/memory.h"
 
 #define SERIAL_OFFSET 26 /* the IPv4 source address */
 

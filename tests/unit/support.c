@@ -7,10 +7,10 @@
 #include <knit/bytes.h>
 
 #include "base/rcu.h"
+#include "lib/hash_set.h"
+#include "lib/memory.h"
+#include "lib/task.h"
 #include "ports/drivers/eal.h"
-#include "runtime/hash_set.h"
-#include "runtime/memory.h"
-#include "runtime/task.h"
 
 struct rte_mempool *pool;
 

@@ -7,7 +7,7 @@
 
 #include "base/rcu.h"
 #include "classifier/classifier.h"
-#include "runtime/memory.h"
+#include "lib/memory.h"
 
 #define MAX_RULES 40000
 

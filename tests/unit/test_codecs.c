@@ -1,10 +1,10 @@
 /* What the switch writes of its tables, on the wire and as text, it must be able to read. */
 #include "support.h"
 
+#include "lib/memory.h"
+#include "lib/text.h"
 #include "openflow/codec/codec_1_0.h"
 #include "openflow/text/action_text.h"
-#include "runtime/memory.h"
-#include "runtime/text.h"
 #include "tables/flow.h"
 
 static struct action_store store;

@@ -6,9 +6,9 @@
 
 #include <cmocka.h>
 
-#include "hddp/hddp_survey.h"
-#include "runtime/clock.h"
-#include "runtime/memory.h"
+#include "lib/clock.h"
+#include "lib/memory.h"
+#include "protocols/hddp/hddp_survey.h"
 
 #define ONOS_MAC UINT64_C(0xaabbccddeeff)
 #define DEVICE_ID UINT64_C(0x0a0b0c0d0e0f)

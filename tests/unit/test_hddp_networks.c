@@ -8,7 +8,7 @@
 
 #include "hybrid_scenarios.h"
 #include "hybrid_truth.h"
-#include "runtime/memory.h"
+#include "lib/memory.h"
 
 #define PERIOD_MS 1000
 #define HELLO_MS 100

@@ -2,8 +2,8 @@
  * be what software would have done before the change or does after it. */
 #include "rig.h"
 
+#include "lib/memory.h"
 #include "offload/review.h"
-#include "runtime/memory.h"
 #include "tables/transaction.h"
 
 #define N_KEYS 64 /* six bits: three of the source address, and three of the destination */

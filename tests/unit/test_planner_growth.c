@@ -1,9 +1,9 @@
 /* What planning costs in large tables, counted in steps of searching and calls to a pretend device. */
 #include "rig.h"
 
+#include "lib/memory.h"
 #include "offload/review.h"
 #include "offload/rte_flow/turnstile.h"
-#include "runtime/memory.h"
 #include "tables/transaction.h"
 
 #define FEW 1000

@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <unistd.h>
 
-#include "runtime/memory.h"
+#include "lib/memory.h"
 #include "state/state_decoder.h"
 #include "state/state_index.h"
 #include "state/state_job.h"

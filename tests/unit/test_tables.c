@@ -1,8 +1,8 @@
 /* Time-outs under a clock that the test sets, cursors, chains of groups, and the MAC table. */
 #include "support.h"
 
+#include "lib/clock.h"
 #include "pipeline/mac_table.h"
-#include "runtime/clock.h"
 #include "tables/flow.h"
 
 static struct tables *tables;

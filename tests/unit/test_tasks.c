@@ -1,9 +1,9 @@
 /* Tasks and their turns with the event loop, and the hash set that never needs one. */
 #include "support.h"
 
-#include "runtime/hash_set.h"
-#include "runtime/task.h"
-#include "runtime/timer.h"
+#include "lib/hash_set.h"
+#include "lib/task.h"
+#include "lib/timer.h"
 
 #define N_LINKS 5000
 

@@ -6,11 +6,11 @@
 #include <knit/ethernet.h>
 
 #include "base/rcu.h"
+#include "lib/memory.h"
+#include "lib/text.h"
 #include "openflow/text/flow_text.h"
 #include "openflow/text/group_text.h"
 #include "openflow/text/meter_text.h"
-#include "runtime/memory.h"
-#include "runtime/text.h"
 #include "tables/transaction.h"
 
 #define N_IDS 6

@@ -2,8 +2,8 @@
 
 #include <rte_ethdev.h>
 
+#include "lib/memory.h"
 #include "ports/drivers/device_dpdk.h"
-#include "runtime/memory.h"
 
 #define MAX_LEVELS 64
 #define MAX_STANDING_GUARDS (2 * (5 + MAX_RESERVED_TYPES))

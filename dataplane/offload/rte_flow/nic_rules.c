@@ -2,7 +2,7 @@
 
 #include <rte_ethdev.h>
 
-#include "runtime/log.h"
+#include "lib/log.h"
 
 static const char *message_of(const struct rte_flow_error *error)
 {

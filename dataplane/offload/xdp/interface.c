@@ -16,8 +16,8 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 
-#include "runtime/log.h"
-#include "runtime/memory.h"
+#include "lib/log.h"
+#include "lib/memory.h"
 
 #define MAX_FEATURES 64
 #define FEATURES_PER_BLOCK 32

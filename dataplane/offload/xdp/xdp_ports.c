@@ -5,9 +5,9 @@
 #include <linux/if_link.h>
 #include <unistd.h>
 
+#include "lib/log.h"
+#include "lib/timer.h"
 #include "offload/xdp/xdp_link.h"
-#include "runtime/log.h"
-#include "runtime/timer.h"
 
 /* A notice may be that of a cut, and then the failover must not wait for this thread. */
 #define RECHECK_DELAY_MS 4

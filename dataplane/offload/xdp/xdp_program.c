@@ -7,9 +7,9 @@
 #include <sys/mman.h>
 #include <time.h>
 
+#include "lib/clock.h"
+#include "lib/libbpf_log.h"
 #include "offload_image.h"
-#include "runtime/clock.h"
-#include "runtime/libbpf_log.h"
 
 #define CHAINS_PER_RULE 2
 

@@ -3,7 +3,7 @@
 
 #include <knit/offload_maps.h>
 
-#include "runtime/error.h"
+#include "lib/error.h"
 #include "tables/counter.h"
 
 struct xdp_program {

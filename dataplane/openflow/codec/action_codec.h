@@ -1,7 +1,7 @@
 /* Actions, instructions and buckets on the wire (OpenFlow 1.3.5, 7.2.4, 7.2.5 and 7.3.4.3). */
 #pragma once
 
-#include "channel/wire.h"
+#include "lib/channel/wire.h"
 #include "openflow/codec/action_store.h"
 #include "tables/group.h"
 #include "tables/program.h"

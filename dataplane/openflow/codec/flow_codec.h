@@ -2,7 +2,7 @@
  * mean the same or are refused. */
 #pragma once
 
-#include "channel/wire.h"
+#include "lib/channel/wire.h"
 #include "tables/program.h"
 
 void flow_codec_write_match(struct writer *writer, const struct match *match, uint16_t priority);

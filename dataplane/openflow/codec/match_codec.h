@@ -2,8 +2,8 @@
 #pragma once
 
 #include "base/field.h"
-#include "channel/refusal.h"
-#include "channel/wire.h"
+#include "lib/channel/refusal.h"
+#include "lib/channel/wire.h"
 
 static inline bool match_version_has(uint8_t version, enum field_id id)
 {

@@ -1,7 +1,7 @@
 /* The few of Nicira's actions that the switch has. They are the same in every version. */
 #pragma once
 
-#include "channel/wire.h"
+#include "lib/channel/wire.h"
 #include "tables/action.h"
 
 /* Reads what follows the type and length of an experimenter's action. */

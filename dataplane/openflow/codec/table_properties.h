@@ -1,7 +1,7 @@
 /* The properties in table features (OpenFlow 1.3.5, 7.3.5.5.2). */
 #pragma once
 
-#include "channel/wire.h"
+#include "lib/channel/wire.h"
 #include "tables/tables.h"
 
 /* Checks that a table could do all that they list. `given` gets a bit for each type among them. */

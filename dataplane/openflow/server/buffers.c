@@ -2,8 +2,8 @@
 
 #include <knit/openflow.h>
 
-#include "runtime/clock.h"
-#include "runtime/memory.h"
+#include "lib/clock.h"
+#include "lib/memory.h"
 
 /* A packet is safe for this long, and afterwards until its buffer is needed. */
 #define KEPT_NS (5 * NS_PER_SECOND)

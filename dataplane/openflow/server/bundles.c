@@ -1,11 +1,11 @@
 #include "openflow/server/bundles.h"
 
-#include "channel/refusal_codec.h"
+#include "lib/channel/refusal_codec.h"
+#include "lib/log.h"
+#include "lib/memory.h"
+#include "lib/memory_budget.h"
+#include "lib/task.h"
 #include "openflow/server/receipt.h"
-#include "runtime/log.h"
-#include "runtime/memory.h"
-#include "runtime/memory_budget.h"
-#include "runtime/task.h"
 #include "tables/transaction.h"
 
 /* For each connection. The size is that of some two million flow-mods. */

@@ -1,10 +1,10 @@
 #include "openflow/server/connection.h"
 
+#include "lib/memory.h"
 #include "openflow/server/async_messages.h"
 #include "openflow/server/bundles.h"
 #include "openflow/server/flow_monitors.h"
 #include "openflow/server/packet_in_backlog.h"
-#include "runtime/memory.h"
 
 struct connection *connection_open(struct switch_state *state, struct channel *channel,
                                    const struct target *target)

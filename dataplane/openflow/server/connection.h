@@ -2,7 +2,7 @@
 #pragma once
 
 #include "bridge/datapath.h"
-#include "channel/channel.h"
+#include "lib/channel/channel.h"
 #include "openflow/codec/action_codec.h"
 
 /* The asynchronous messages, in the order of OpenFlow 1.4's properties for them. */

@@ -2,15 +2,15 @@
 
 #include <errno.h>
 
-#include "channel/refusal_codec.h"
+#include "lib/channel/refusal_codec.h"
+#include "lib/clock.h"
+#include "lib/dialer.h"
+#include "lib/listener.h"
+#include "lib/log.h"
+#include "lib/memory.h"
+#include "lib/timer.h"
 #include "node/inband.h"
 #include "openflow/server/request.h"
-#include "runtime/clock.h"
-#include "runtime/dialer.h"
-#include "runtime/listener.h"
-#include "runtime/log.h"
-#include "runtime/memory.h"
-#include "runtime/timer.h"
 
 #define FIRST_BACKOFF_MS 250
 #define MAX_PEERS 1024 /* of a listener */

@@ -2,8 +2,8 @@
  * again, with back-off, whenever it ends. */
 #pragma once
 
+#include "lib/tls.h"
 #include "openflow/server/connection.h"
-#include "runtime/tls.h"
 
 struct endpoint;
 

@@ -1,12 +1,12 @@
 #include "openflow/server/flow_messages.h"
 
+#include "lib/memory.h"
 #include "openflow/codec/codec_1_0.h"
 #include "openflow/codec/flow_codec.h"
 #include "openflow/codec/match_codec.h"
 #include "openflow/server/buffers.h"
 #include "openflow/server/flow_dump.h"
 #include "openflow/server/packet_messages.h"
-#include "runtime/memory.h"
 
 #define OFPFF10_EMERGENCY (1 << 2)
 #define EMERGENCY_TABLE_1_0 0xfe

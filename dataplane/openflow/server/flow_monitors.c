@@ -1,9 +1,9 @@
 #include "openflow/server/flow_monitors.h"
 
+#include "lib/memory.h"
 #include "openflow/codec/match_codec.h"
 #include "openflow/server/flow_dump.h"
 #include "openflow/server/flow_messages.h"
-#include "runtime/memory.h"
 
 #define MAX_MONITORS 128 /* of a connection; each change is compared with them all */
 

@@ -1,9 +1,9 @@
 #include "openflow/server/group_messages.h"
 
+#include "lib/memory.h"
+#include "lib/task.h"
 #include "openflow/server/multipart.h"
 #include "openflow/server/request_forward.h"
-#include "runtime/memory.h"
-#include "runtime/task.h"
 
 #define MIN_BUCKET_SIZE 16
 

@@ -2,12 +2,12 @@
 
 #include <netinet/in.h>
 
+#include "lib/fair_share.h"
+#include "lib/memory.h"
+#include "lib/timer.h"
 #include "openflow/server/packet_messages.h"
 #include "pipeline/frame.h"
 #include "pipeline/parse.h"
-#include "runtime/fair_share.h"
-#include "runtime/memory.h"
-#include "runtime/timer.h"
 
 #define MAX_HELD_FLOWS 4096
 #define BUDGET ((size_t)32 << 20)

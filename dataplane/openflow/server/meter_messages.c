@@ -1,8 +1,8 @@
 #include "openflow/server/meter_messages.h"
 
+#include "lib/task.h"
 #include "openflow/server/multipart.h"
 #include "openflow/server/request_forward.h"
-#include "runtime/task.h"
 
 #define DROP_PRECEDENCES 3
 

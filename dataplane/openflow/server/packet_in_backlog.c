@@ -1,7 +1,7 @@
 #include "openflow/server/packet_in_backlog.h"
 
-#include "runtime/fair_share.h"
-#include "runtime/memory.h"
+#include "lib/fair_share.h"
+#include "lib/memory.h"
 
 #define BUDGET ((size_t)4 << 20)
 #define OVERHEAD 128 /* of a message beside its frame, at most */

@@ -1,8 +1,8 @@
 #include "openflow/server/port_messages.h"
 
+#include "lib/log.h"
 #include "openflow/server/multipart.h"
 #include "pipeline/port_filter.h"
-#include "runtime/log.h"
 
 #define UNAVAILABLE UINT64_MAX
 #define FASTEST_MBPS_1_0 10000

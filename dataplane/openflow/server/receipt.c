@@ -1,6 +1,6 @@
 #include "openflow/server/receipt.h"
 
-#include "runtime/memory.h"
+#include "lib/memory.h"
 
 struct receipt {
     struct channel_job job;

@@ -1,5 +1,6 @@
 #include "openflow/server/request.h"
 
+#include "lib/task.h"
 #include "openflow/server/async_messages.h"
 #include "openflow/server/bundles.h"
 #include "openflow/server/flow_messages.h"
@@ -12,7 +13,6 @@
 #include "openflow/server/role_messages.h"
 #include "openflow/server/switch_messages.h"
 #include "openflow/server/table_messages.h"
-#include "runtime/task.h"
 
 struct writer *request_start_reply(struct request *request, enum ofp_type type)
 {

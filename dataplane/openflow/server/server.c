@@ -1,5 +1,6 @@
 #include "openflow/server/server.h"
 
+#include "lib/memory.h"
 #include "openflow/server/buffers.h"
 #include "openflow/server/flow_messages.h"
 #include "openflow/server/flow_monitors.h"
@@ -8,7 +9,6 @@
 #include "openflow/server/port_messages.h"
 #include "openflow/server/table_features.h"
 #include "openflow/server/table_messages.h"
-#include "runtime/memory.h"
 
 /* In one turn of the event loop, so that a storm leaves time for requests. */
 #define PACKET_INS_PER_TURN 128

@@ -1,8 +1,8 @@
 #include "openflow/server/table_features.h"
 
+#include "lib/memory.h"
 #include "openflow/codec/table_properties.h"
 #include "openflow/server/multipart.h"
-#include "runtime/memory.h"
 #include "tables/flow.h"
 
 #define FIXED_PART_SIZE 64

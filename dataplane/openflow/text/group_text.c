@@ -1,8 +1,8 @@
 #include "openflow/text/group_text.h"
 
+#include "lib/memory.h"
 #include "openflow/codec/action_codec.h"
 #include "openflow/text/action_text.h"
-#include "runtime/memory.h"
 
 static const char *const type_names[GROUP_TYPES] = {"all", "select", "indirect", "ff"};
 

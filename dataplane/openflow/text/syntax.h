@@ -4,9 +4,9 @@
 #include <stdio.h>
 #include <strings.h>
 
+#include "lib/error.h"
 #include "openflow/codec/action_store.h"
 #include "pipeline/port.h"
-#include "runtime/error.h"
 
 struct syntax {
     const struct port_map *ports; /* for their names */

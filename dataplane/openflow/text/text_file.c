@@ -3,8 +3,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "runtime/memory.h"
-#include "runtime/task.h"
+#include "lib/memory.h"
+#include "lib/task.h"
 #include "tables/transaction.h"
 
 #define BLANKS " \t"

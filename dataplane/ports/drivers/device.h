@@ -1,9 +1,9 @@
 /* What moves a port's frames: a packet socket, a tap, AF_XDP sockets or a DPDK device. */
 #pragma once
 
+#include "lib/link_monitor.h"
 #include "pipeline/drop.h"
 #include "pipeline/packet.h"
-#include "runtime/link_monitor.h"
 
 /* Beyond the MTU: the Ethernet header and two tags. */
 #define LINK_OVERHEAD (ETH_HLEN + 2 * VLAN_TAG_SIZE)

@@ -7,11 +7,11 @@
 #include <rte_pci.h>
 #include <sys/eventfd.h>
 
+#include "lib/memory.h"
 #include "pipeline/frame.h"
 #include "ports/drivers/eal.h"
 #include "ports/drivers/memif_guard.h"
 #include "ports/drivers/virtual_mac.h"
-#include "runtime/memory.h"
 
 #define MEMIF_DEFAULT_BUFFER_SIZE 2048
 #define OWN_MBUFS_PER_THREAD (3 * DPDK_QUEUE_SIZE) /* its receive queue, a transmit queue, and caches */

@@ -5,9 +5,9 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
+#include "lib/memory.h"
+#include "lib/packet_socket.h"
 #include "ports/drivers/kernel_frames.h"
-#include "runtime/memory.h"
-#include "runtime/packet_socket.h"
 
 #define SOCKET_BUFFER_SIZE (4 << 20)
 

@@ -7,8 +7,8 @@
 
 #include <linux/if_tun.h>
 
+#include "lib/memory.h"
 #include "ports/drivers/kernel_frames.h"
-#include "runtime/memory.h"
 
 struct tap_device {
     struct device device;

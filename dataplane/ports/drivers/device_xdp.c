@@ -7,12 +7,12 @@
 #include <xdp/libxdp.h>
 #include <xdp/xsk.h>
 
+#include "lib/libbpf_log.h"
+#include "lib/memory.h"
 #include "pipeline/checksum.h"
 #include "pipeline/frame.h"
 #include "ports/drivers/device.h"
 #include "ports/drivers/xdp_redirect.h"
-#include "runtime/libbpf_log.h"
-#include "runtime/memory.h"
 
 /* Frames of several chunks, since Linux 6.6. */
 #ifndef XDP_USE_SG

@@ -12,13 +12,13 @@
 
 #include <knit/dpdk_budget.h>
 
+#include "lib/log.h"
+#include "lib/memory.h"
+#include "lib/memory_budget.h"
 #include "pipeline/frame.h"
 #include "pipeline/superframe.h"
 #include "ports/drivers/device_dpdk.h"
 #include "ports/drivers/interrupt_thread.h"
-#include "runtime/log.h"
-#include "runtime/memory.h"
-#include "runtime/memory_budget.h"
 
 #define POOL_CACHE 256
 #define HUGEPAGE_ADDRESSES ((size_t)RTE_MAX_MEM_MB_PER_TYPE << 20) /* the least that DPDK reserves */

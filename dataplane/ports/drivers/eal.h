@@ -4,8 +4,8 @@
 #include <rte_mempool.h>
 #include <sched.h>
 
+#include "lib/text.h"
 #include "ports/drivers/port_spec.h"
-#include "runtime/text.h"
 
 struct eal_settings {
     const struct port_spec *ports;

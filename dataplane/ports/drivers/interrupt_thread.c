@@ -6,8 +6,8 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "runtime/doorbell.h"
-#include "runtime/memory.h"
+#include "lib/doorbell.h"
+#include "lib/memory.h"
 
 static struct rte_intr_handle *handle; /* the thread keeps it */
 static sem_t is_paused;

@@ -1,7 +1,7 @@
 /* Keeps DPDK's interrupt thread, in which drivers handle their events, out of the control thread's way. */
 #pragma once
 
-#include "runtime/error.h"
+#include "lib/error.h"
 
 /* Once, when DPDK has started, so that pausing cannot fail later. */
 bool interrupt_thread_prepare(struct error *error);

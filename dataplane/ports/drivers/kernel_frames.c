@@ -2,9 +2,9 @@
 
 #include <rte_tcp.h>
 
+#include "lib/memory.h"
 #include "pipeline/checksum.h"
 #include "pipeline/superframe.h"
-#include "runtime/memory.h"
 
 #ifndef VIRTIO_NET_HDR_GSO_UDP_L4
 #define VIRTIO_NET_HDR_GSO_UDP_L4 5 /* since Linux 6.2 */

@@ -13,8 +13,8 @@
 #include <unistd.h>
 
 #include "base/rcu.h"
+#include "lib/memory.h"
 #include "ports/drivers/interrupt_thread.h"
-#include "runtime/memory.h"
 
 #define DEFAULT_SOCKET "/run/memif.sock"
 #define MAX_NAME_LENGTH (sizeof(struct sockaddr_un){0}.sun_path - 1) /* the driver cuts a longer one */

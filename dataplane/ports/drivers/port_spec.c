@@ -6,7 +6,7 @@
 
 #include <knit/port_number.h>
 
-#include "runtime/text.h"
+#include "lib/text.h"
 
 static const char *const kind_names[] = {"linux", "tap", "xdp", "dpdk"};
 

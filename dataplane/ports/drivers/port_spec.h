@@ -4,7 +4,7 @@
 #include <net/if.h>
 #include <stdint.h>
 
-#include "runtime/error.h"
+#include "lib/error.h"
 
 enum port_kind {
     PORT_KIND_LINUX,

@@ -8,8 +8,8 @@
 #include <sys/utsname.h>
 #include <unistd.h>
 
-#include "runtime/memory.h"
-#include "runtime/text.h"
+#include "lib/memory.h"
+#include "lib/text.h"
 
 #define MAX_MACHINE_ID_SIZE 64
 

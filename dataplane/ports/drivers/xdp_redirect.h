@@ -2,7 +2,7 @@
  * by a BPF link, so it leaves the interface when the process ends, however that happens. */
 #pragma once
 
-#include "runtime/error.h"
+#include "lib/error.h"
 
 struct xdp_redirect {
     int sockets; /* the map */

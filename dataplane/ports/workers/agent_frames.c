@@ -1,10 +1,10 @@
 #include "ports/workers/agent_frames.h"
 
+#include "lib/memory.h"
 #include "pipeline/capture.h"
 #include "pipeline/output.h"
 #include "ports/drivers/kernel_frames.h"
 #include "ports/workers/switch_port.h"
-#include "runtime/memory.h"
 
 /* So that a frame which the device will never take cannot hold up data for long. */
 #define PATIENCE_NS (20 * NS_PER_MS)

@@ -4,10 +4,10 @@
 
 #include <sys/queue.h>
 
+#include "lib/token_bucket.h"
 #include "node/claim.h"
 #include "pipeline/handoff.h"
 #include "pipeline/pipeline.h"
-#include "runtime/token_bucket.h"
 
 /* To the agent, or from it to worker 0. */
 struct agent_frame {

@@ -7,8 +7,8 @@
 #include <sys/epoll.h>
 #include <unistd.h>
 
-#include "runtime/doorbell.h"
-#include "runtime/memory.h"
+#include "lib/doorbell.h"
+#include "lib/memory.h"
 
 struct lookout {
     int events;

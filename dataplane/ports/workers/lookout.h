@@ -4,7 +4,7 @@
 
 #include <stdatomic.h>
 
-#include "runtime/error.h"
+#include "lib/error.h"
 
 struct lookout;
 

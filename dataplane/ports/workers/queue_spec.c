@@ -4,8 +4,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "runtime/memory.h"
-#include "runtime/text.h"
+#include "lib/memory.h"
+#include "lib/text.h"
 #include "tables/action.h"
 
 #define MIN_RATE 1e3

@@ -3,7 +3,7 @@
 
 #include <stdint.h>
 
-#include "runtime/error.h"
+#include "lib/error.h"
 
 struct queue_spec {
     uint16_t port;

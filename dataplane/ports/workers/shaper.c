@@ -1,7 +1,7 @@
 #include "ports/workers/shaper.h"
 
+#include "lib/memory.h"
 #include "pipeline/frame.h"
-#include "runtime/memory.h"
 #include "tables/action.h"
 
 /* Enough to make up for a thread that sleeps in milliseconds, and sometimes wakes late. */

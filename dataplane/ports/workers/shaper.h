@@ -9,8 +9,8 @@
 #include <rte_mbuf.h>
 #include <sys/queue.h>
 
+#include "lib/token_bucket.h"
 #include "ports/workers/queue_spec.h"
-#include "runtime/token_bucket.h"
 #include "tables/counter.h"
 
 #define SHAPER_MAX_QUEUES 64

@@ -1,12 +1,12 @@
 #include "ports/workers/switch_port.h"
 
+#include "lib/clock.h"
+#include "lib/memory.h"
 #include "pipeline/capture.h"
 #include "pipeline/frame.h"
 #include "pipeline/output.h"
 #include "pipeline/superframe.h"
 #include "ports/workers/workers.h"
-#include "runtime/clock.h"
-#include "runtime/memory.h"
 
 /* Frames that the device takes as they are, on their way to it. */
 struct outgoing {

@@ -7,12 +7,12 @@
 #include <unistd.h>
 
 #include "base/rcu.h"
+#include "lib/doorbell.h"
+#include "lib/memory.h"
+#include "lib/thread.h"
 #include "pipeline/output.h"
 #include "ports/drivers/kernel_frames.h"
 #include "ports/workers/lookout.h"
-#include "runtime/doorbell.h"
-#include "runtime/memory.h"
-#include "runtime/thread.h"
 
 #define INBOX_SIZE 1024
 #define MAX_EVENTS 64

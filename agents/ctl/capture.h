@@ -1,6 +1,0 @@
-/* knitctl capture: writes the frames that the daemon sends as a pcap file, or with --json as lines. */
-#pragma once
-
-#include "ctl/invocation.h"
-
-bool capture_run(struct invocation *invocation, struct error *error);

@@ -1,7 +1,0 @@
-/* knitctl doctor: whether this machine is fit to run a switch. It needs no daemon, and changes nothing. */
-#pragma once
-
-#include "ctl/invocation.h"
-
-/* Prints the report. Fails if that has faults, or with --strict any advice. */
-bool doctor_run(struct invocation *invocation, struct error *error);

@@ -1,6 +1,0 @@
-/* knitctl top: the daemon's counters as rates, again and again. */
-#pragma once
-
-#include "ctl/invocation.h"
-
-bool top_run(struct invocation *invocation, struct error *error);

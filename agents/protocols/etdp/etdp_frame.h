@@ -1,0 +1,113 @@
+/* The frames of eTDP and SHP. docs/frames.md gives them byte by byte. */
+#pragma once
+
+#include <linux/if_ether.h>
+
+#include "protocols/etdp/etdp_tlv.h"
+
+#define ETDP_DEFAULT_ETHERTYPE 0x88b5
+#define ETDP_GROUP_MAC UINT64_C(0x0180c200000e) /* which no bridge forwards */
+#define ETDP_MAX_FRAME_SIZE ETH_FRAME_LEN
+#define ETDP_MAX_RECORDS_SIZE 1380 /* in one frame */
+#define ETDP_MAX_PARCEL_SIZE 1420
+
+#define ETDP_MIN_PERIOD_MS 100
+#define ETDP_MAX_PERIOD_MS 3600000
+
+/* Ranks are explained in shp/shp.h. */
+#define ETDP_MIN_RANK (UINT64_C(1) << 48)
+#define ETDP_MAX_RANK (UINT64_C(1) << 63) /* that of a node that has never had a parent */
+
+enum etdp_pdu {
+    ETDP_TOPO_REQUEST = 1,
+    ETDP_ECHO_REPLY,
+    ETDP_TOPO_REPLY,
+    ETDP_TOPO_UPDATE,
+    ETDP_REPLY_UPDATE,
+    /* The rest are Knit's. */
+    ETDP_ACK,
+    ETDP_CHALLENGE,
+    ETDP_PARCEL,
+    ETDP_PDU_LIMIT,
+};
+
+/* What tells a neighbour's fresh frames from all others. */
+struct etdp_stamp {
+    uint64_t nonce;
+    uint64_t serial;
+    uint64_t peer_nonce; /* 0 until the sender has heard a neighbour */
+    uint64_t heard;      /* the last serial from that neighbour */
+    uint64_t node;
+    uint16_t port;
+    bool wants_answer;
+    bool is_answer; /* sent at once, for the frame that `heard` names */
+    bool is_urgent; /* its records must not wait for the end of a round */
+};
+
+struct etdp_tree {
+    uint64_t root;
+    uint32_t boot; /* new each time that the root starts */
+};
+
+/* All that a node tells a neighbour of itself. Each frame has the whole, so any frame makes up for lost
+ * ones. */
+struct etdp_position {
+    bool is_attached;
+    bool is_child; /* of that neighbour */
+    bool is_pruned;
+    bool has_reported; /* in this round */
+    bool runs_bfd;
+    struct etdp_tree tree;
+    uint32_t round;
+    uint32_t period_ms;
+    uint64_t rank;
+    uint64_t wanted_rank; /* that the neighbour is asked to get below; or 0 */
+};
+
+/* The node that lost its parent, and the port. */
+struct etdp_failure {
+    uint64_t node;
+    uint16_t port; /* 0 if there was no failure */
+};
+
+struct etdp_frame {
+    enum etdp_pdu pdu;
+    struct etdp_stamp stamp;
+    struct etdp_position position; /* in all but challenges and parcels */
+    struct etdp_failure failure;   /* in a topoUpdate */
+    struct reader body;            /* records, or a parcel */
+};
+
+struct etdp_key;
+
+struct etdp_wire {
+    uint16_t ethertype;
+    struct etdp_key *key; /* NULL if frames are not signed */
+};
+
+enum etdp_verdict {
+    ETDP_SOUND,
+    ETDP_MALFORMED,
+    ETDP_UNAUTHENTIC,
+};
+
+static inline bool etdp_tree_equals(struct etdp_tree one, struct etdp_tree other)
+{
+    return one.root == other.root && one.boot == other.boot;
+}
+
+/* For rounds and versions, which wrap. */
+static inline bool etdp_is_later(uint32_t one, uint32_t other)
+{
+    return (int32_t)(one - other) > 0;
+}
+
+/* Returns the size. */
+size_t etdp_frame_encode(const struct etdp_frame *frame, const struct etdp_wire *wire, uint64_t source_mac,
+                         uint8_t bytes[ETDP_MAX_FRAME_SIZE]);
+
+/* The body points into the bytes. Its records have been checked, and a parcel has not. */
+enum etdp_verdict etdp_frame_decode(const uint8_t *bytes, size_t size, const struct etdp_wire *wire,
+                                    struct etdp_frame *frame);
+
+const char *etdp_frame_pdu_name(enum etdp_pdu pdu);
