@@ -44,7 +44,7 @@ if builds_all
   tools += executable('knit-bench', bench_main, dependencies: bench, install: true, install_dir: sbin)
 endif
 
-subdir('deploy')
+subdir('scripts/deploy')
 
 subdir('tests/sim')
 simulator = executable('knit-sim', simulator_main, dependencies: simulation)

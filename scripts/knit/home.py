@@ -21,4 +21,4 @@ if IS_INSTALLED:
 else:
     VERSION = (CHECKOUT / "VERSION").read_text().strip()
     PROGRAM_FOLDERS = [CHECKOUT / "build"]
-    EXAMPLES = CHECKOUT / "examples"
+    EXAMPLES = CHECKOUT / "docs" / "examples"

@@ -1,4 +1,4 @@
-"""Section 5.2 of the COOL thesis, with each exit on a border switch of its own. It fits examples/cool.
+"""Section 5.2 of the COOL thesis, with each exit on a border switch of its own. It fits docs/examples/cool.
 
 AS 100 is a ring of three switches. Its 50 networks and its speaker are on switch 1, AS 200 on switch 2 and
 AS 300 on switch 3. Both of those lead to AS 400, which has the server and is AS 100's customer.

@@ -14,9 +14,9 @@ subdir('systemd')
 commands = {}
 if builds_all
   subdir('python')
-  install_subdir(source / 'examples', install_dir: data, exclude_directories: '__pycache__')
+  install_subdir(source / 'docs/examples', install_dir: data, exclude_directories: '__pycache__')
   install_subdir(source / 'scripts/wireshark', install_dir: data)
-  install_subdir(source / 'docs', install_dir: doc)
+  install_subdir(source / 'docs', install_dir: doc, exclude_directories: 'examples')
   install_data(source / 'README.md', source / 'LICENSE', install_dir: doc)
 endif
 

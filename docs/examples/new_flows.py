@@ -1,6 +1,6 @@
 """Logs one line for each new flow. Listening for the event brings knit.apps.reactive with it.
 
-PYTHONPATH=scripts osken-manager examples/new_flows.py
+PYTHONPATH=scripts osken-manager docs/examples/new_flows.py
 """
 
 from __future__ import annotations
