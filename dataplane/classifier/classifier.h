@@ -2,7 +2,7 @@
  *
  * The control thread makes every change; any number of RCU readers look up meanwhile. A lookup that
  * overlaps changes finds a rule at least as good as the worst answer of any moment in between, so
- * adding a rule before deleting its predecessor loses no packet. Any change may yield (runtime/task.h).
+ * adding a rule before deleting its predecessor loses no packet. Any change may yield (lib/task.h).
  * All zeros is an empty classifier. */
 #pragma once
 

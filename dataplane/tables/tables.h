@@ -1,6 +1,6 @@
 /* The state that a controller sees: flow tables, groups and meters. The control thread changes it, and the
  * pipeline reads what has been published. Changes and searches may yield, so once tasks have started
- * (runtime/task.h), only tasks make them. */
+ * (lib/task.h), only tasks make them. */
 #pragma once
 
 #include "classifier/classifier.h"

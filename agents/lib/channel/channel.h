@@ -1,5 +1,5 @@
 /* One OpenFlow connection: framing, the hello exchange, keep-alive, errors and flow control. Requests
- * are served in order, in a task (runtime/task.h) that gives way to other channels after a slice, and none is
+ * are served in order, in a task (lib/task.h) that gives way to other channels after a slice, and none is
  * served while replies are piling up. Only an echo request that has waited long passes other requests, and
  * never a barrier. */
 #pragma once

@@ -13,7 +13,7 @@ package = modules / 'knit'
 install_subdir(
   source / 'scripts/knit',
   install_dir: modules,
-  exclude_files: ['bench.py', 'bench_control.py', 'manpage.py', 'simulate.py'],
+  exclude_files: ['bench.py', 'bench_control.py', 'lab/simulate.py', 'manpage.py', 'simulate.py'],
   exclude_directories: [
     '__pycache__', 'apps/__pycache__', 'benchmarks', 'lab/__pycache__', 'plan/__pycache__',
     'services/__pycache__', 'services/cool/__pycache__', 'soak',
@@ -40,7 +40,7 @@ configure_file(
 )
 install_symlink('mininet_switch.py', pointing_to: relative['mininet'], install_dir: data)
 
-commands = {'knit-demo': 'knit.demo', 'knit-lab': 'knit.lab', 'knit-plan': 'knit.plan'}
+commands = {'knit-demo': 'knit.lab.healing_demo', 'knit-lab': 'knit.lab', 'knit-plan': 'knit.plan'}
 foreach name, module : commands
   configure_file(
     input: 'launcher.in',

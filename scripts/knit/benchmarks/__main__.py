@@ -31,11 +31,11 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from random import Random
 
-from knit.bench_control import bench_echo, bench_limits
 from knit.benchmarks import classbench
 from knit.benchmarks.agent import bench_agent
 from knit.benchmarks.bundles import bench_bundles
 from knit.benchmarks.changes import bench_churn, bench_install
+from knit.benchmarks.control import bench_echo, bench_limits
 from knit.benchmarks.cool import bench_cool
 from knit.benchmarks.cores import bench_cores
 from knit.benchmarks.forwarders import MAX_FLOWS, hugepages
