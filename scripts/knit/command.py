@@ -9,8 +9,8 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
+from knit.errors import LabError
 from knit.home import VERSION
-from knit.lab import LabError
 
 
 def add_version_option(parser: argparse.ArgumentParser) -> None:

@@ -145,7 +145,7 @@ KNOWN_TLVS = {bytes(kind())[:2]: kind for kind in TLV.__subclasses__()}  # by ty
 
 
 def choose_tlv(frame: Packet, read: list[Any], last: Packet | None, rest: bytes) -> Any:
-    """In a parcel, only the stamp is a TLV."""
+    """In a routed message, only the stamp is a TLV."""
     if isinstance(frame, ETDP) and frame.pdu == PARCEL and last is not None:
         return Parcel
     return KNOWN_TLVS.get(rest[:2], TLV) if rest else None
@@ -181,7 +181,7 @@ class ETDP(Packet):
 
 
 class Parcel(Packet):
-    """It follows the stamp in `tlvs`."""
+    """A routed message. It follows the stamp in `tlvs`."""
 
     fields_desc = [
         ByteEnumField("kind", 1, {1: "segment", 2: "move", 3: "map request", 4: "map reply"}),

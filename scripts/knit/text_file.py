@@ -6,7 +6,7 @@ import codecs
 import re
 from pathlib import Path
 
-from knit.lab.namespace import LabError
+from knit.errors import LabError
 
 MAX_FILE_SIZE = 64 << 20
 BYTE_ORDER_MARKS = {

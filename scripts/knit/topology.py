@@ -17,7 +17,7 @@ from xml.etree.ElementTree import ParseError
 import networkx
 
 from knit import text_file
-from knit.lab.namespace import LabError
+from knit.errors import LabError
 from knit.text_file import decode, printable, read_bytes
 
 MAX_FILE_SIZE, BYTE_ORDER_MARKS = text_file.MAX_FILE_SIZE, text_file.BYTE_ORDER_MARKS

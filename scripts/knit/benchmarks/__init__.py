@@ -1,1 +1,1 @@
-"""Packet rates beside Open vSwitch and testpmd, and large tables."""
+"""The benchmarks that scripts/bench runs."""

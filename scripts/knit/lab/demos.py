@@ -156,8 +156,8 @@ def show_place(lab: Lab) -> None:
     functions = {"firewall": network.nodes[1], "nat": network.nodes[2], "cache": network.nodes[2]}
     for name, node in functions.items():
         lab.add_link(node.interface(node.add_port()), name, namespace=node.namespace)
-    mirror = lab.start_switch(*(f"--port={name}" for name in functions), "--", "--no-huge")
-    mirror.ofctl("add-flow", "actions=in_port")
+    reflector = lab.start_switch(*(f"--port={name}" for name in functions), "--", "--no-huge")
+    reflector.ofctl("add-flow", "actions=in_port")
     print(
         "That placement is installed as flows. A switch that returns each frame stands in for the functions."
     )
@@ -165,7 +165,7 @@ def show_place(lab: Lab) -> None:
     show_paths(network, "chains")
     show_ping(*hosts)
     for port, name in enumerate(functions, 1):
-        print(f"  packets through the {name}: {mirror.port(port, 'counters')['rx_packets']}")
+        print(f"  packets through the {name}: {reflector.port(port, 'counters')['rx_packets']}")
 
 
 DEMOS: dict[str, Callable[[Lab], None]] = {

@@ -16,16 +16,14 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TypeVar
 
+from knit.errors import LabError as LabError
+
 PATIENCE_SECONDS = 60
 CLONE_NEWNET = 0x40000000
 SIOCGIFFLAGS, SIOCSIFFLAGS, IFF_UP = 0x8913, 0x8914, 1
 INTERFACE_FLAGS = struct.Struct("16sH22x")
 
 Result = TypeVar("Result")
-
-
-class LabError(Exception):
-    """A command failed, or something that was waited for did not happen."""
 
 
 def wait_until(condition: Callable[[], Result], what: str) -> Result:

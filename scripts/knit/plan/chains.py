@@ -9,7 +9,7 @@ from random import Random
 from typing import NamedTuple
 
 from knit import sheet
-from knit.lab.namespace import LabError
+from knit.errors import LabError
 from knit.paths import Fabric
 from knit.text_file import InputError
 from knit.topology import Topology

@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from knit.lab.namespace import LabError
+from knit.errors import LabError
 from knit.paths import Fabric
 from knit.plan.chains import Chain, Problem, Route
 from knit.plan.checker import find_faults

@@ -21,8 +21,11 @@ Wanted = dict[Selector, Treatment]
 Change = tuple[Any, Callable[[], object]]  # a message, and what to note once the switch has taken it
 
 
-class Refusal(Exception):
-    pass
+class InstallError(Exception):
+    """A switch has answered with an OpenFlow error, has not answered, or has disconnected."""
+
+
+Refusal = InstallError  # a released name
 
 
 @dataclasses.dataclass
@@ -96,7 +99,7 @@ class Installer:
             batch = Batch(switch)
             for message, note in changes_for(switch, self.holdings[switch_id], rules.get(switch_id, {})):
                 if self.switches.get(switch_id) is not switch:  # Sending lets other threads run.
-                    raise Refusal(f"switch {switch_id} has disconnected")
+                    raise InstallError(f"switch {switch_id} has disconnected")
                 self.batches[switch_id] = batch
                 batch.notes[switch.set_xid(message)] = note
                 switch.send_msg(message)
@@ -109,9 +112,9 @@ class Installer:
             batch.is_over.wait(max(deadline - time.monotonic(), 0.1))
         for batch in batches:
             if batch.refusal:
-                raise Refusal(f"switch {batch.switch.id} has refused a rule with {batch.refusal}")
+                raise InstallError(f"switch {batch.switch.id} has refused a rule with {batch.refusal}")
             if not batch.is_answered:
-                raise Refusal(f"switch {batch.switch.id} has not confirmed its rules")
+                raise InstallError(f"switch {batch.switch.id} has not confirmed its rules")
 
     @staticmethod
     def _wipe(switch: Any, holdings: Holdings, _: Wanted) -> Iterator[Change]:
@@ -166,7 +169,7 @@ class Installer:
             yield message, functools.partial(holdings.group_ids.pop, group, None)
 
     def install(self, rules: Rules) -> None:
-        """No traffic is moved unless all its new paths are in place. Raises Refusal."""
+        """No traffic is moved unless all its new paths are in place. Raises InstallError."""
         switches = dict(self.switches)
         add_transit = functools.partial(self._add_flows, is_transit=True)
         phases: list[Phase] = [self._wipe, self._add_groups, add_transit, self._switch_over]
@@ -174,5 +177,5 @@ class Installer:
             self._send(switches, phase, rules)
 
     def sweep(self, rules: Rules) -> None:
-        """Removes the paths that the last `install` of these rules has left unused. Raises Refusal."""
+        """Removes the paths that the last `install` of these rules has left unused. Raises InstallError."""
         self._send(dict(self.switches), self._remove_paths, rules)

@@ -19,7 +19,7 @@ from knit.apps.hddp_publisher import replace_file
 from knit.apps.messages import send_frame
 from knit.paths import Fabric, Place
 from knit.services.discovery import PERIOD_SECONDS, Discovery
-from knit.services.installer import Installer, Refusal
+from knit.services.installer import Installer, InstallError
 from knit.services.rules import LLDP, TO_CONTROLLER, Rules, Treatment, no_rules, select, without_port
 from knit.services.tunnels import OutOfTags, Tunnels, Ways, is_protected, switches_along
 from knit.sheet import Row
@@ -215,8 +215,8 @@ class Service(OSKenApp):
                 self.installer.sweep(rules)
                 self.tunnels.free_unused_tags()
                 n_unswept = 0
-            except Refusal as refusal:
-                self.complaints.append(str(refusal))
+            except InstallError as error:
+                self.complaints.append(str(error))
                 retry = RETRY_SECONDS
             cause = self._publish(status, retry is None and not self.is_stale.is_set())
             for complaint in dict.fromkeys([*self.complaints, cause]):
