@@ -3,11 +3,11 @@
 
 local etdp = Proto("etdp", "Knit eTDP and SHP")
 local PROTOCOL, HEADER_SIZE = 0x54, 4
-local TOPO_REQUEST, ECHO_REPLY, TOPO_REPLY, PARCEL = 1, 2, 3, 8
+local TOPO_REQUEST, ECHO_REPLY, TOPO_REPLY, ROUTED_MESSAGE = 1, 2, 3, 8
 local SEGMENT, MAP_REPLY = 1, 4
 local PDUS = {"topoRequest", "echoReply", "topoReply", "topoUpdate", "replyUpdate", "ack", "challenge",
               "parcel"}
-local PARCELS = {"segment", "move", "map request", "map reply"}
+local ROUTED_KINDS = {"segment", "move", "map request", "map reply"}
 
 local fields = {}
 
@@ -61,7 +61,7 @@ local tlvs = {
             number("record.parent_port", 2), number("record.failed_port", 2), hex("record.dpid", 8)},
     [19] = {name = "Signature", field(16, ProtoField.bytes("etdp.signature", "signature"))},
 }
-local parcel_header = {number("parcel.kind", 1, PARCELS), flags("parcel.", "climbs", "traced"),
+local routed_header = {number("parcel.kind", 1, ROUTED_KINDS), flags("parcel.", "climbs", "traced"),
                        number("parcel.hops_left", 2), number("parcel.n_ahead", 1), number("parcel.n_back", 1)}
 local hops = {{number("parcel.ahead", 2)}, {number("parcel.back", 2)}}
 local exchange = {mac("map.root"), hex("map.root_boot", 4), number("map.since", 8), number("map.until", 8),
@@ -113,10 +113,10 @@ local function add_tlvs(tree, bytes, at, limit)
     return at
 end
 
-local function add_parcel(tree, bytes, start, limit, columns)
-    local at = add_fields(tree, bytes, start, limit, parcel_header)
+local function add_routed_message(tree, bytes, start, limit, columns)
+    local at = add_fields(tree, bytes, start, limit, routed_header)
     local kind = bytes(start, 1):uint()
-    columns.info:append(": " .. (PARCELS[kind] or "unknown"))
+    columns.info:append(": " .. (ROUTED_KINDS[kind] or "unknown"))
     for way, hop in ipairs(hops) do
         for _ = 1, bytes(start + 3 + way, 1):uint() do
             at = add_fields(tree, bytes, at, limit, hop)
@@ -136,8 +136,8 @@ local function add_frame(tree, bytes, columns)
     columns.info = PDUS[pdu] or "unknown"
     assert(PDUS[pdu] and length > HEADER_SIZE and length <= bytes:len())
     at = add_fields(tree, bytes, at, length, pdu == TOPO_REQUEST and root or {})
-    if pdu == PARCEL then
-        add_parcel(tree, bytes, add_tlv(tree, bytes, at, length), length, columns)
+    if pdu == ROUTED_MESSAGE then
+        add_routed_message(tree, bytes, add_tlv(tree, bytes, at, length), length, columns)
     else
         at = add_tlvs(tree, bytes, at, indicators[pdu] and length - 1 or length)
         add_fields(tree, bytes, at, length, indicators[pdu] or {})

@@ -4,18 +4,18 @@ import {SHAPE_RADIUS} from "./kinds.js";
 import {placeLabels} from "./labels.js";
 import {LINK_LENGTH} from "./layout.js";
 
-const LANE_WIDTH = 26;
+const LINK_SPACING = 26;
 const LOOP_SIZE = 62;
 const MIN_SHRINK = 0.45;
 const CROWDED_BELOW = 0.8;
 
 // A cubic curve: straight, bowed beside its parallels, or a loop.
-function routeOf({source, target, lane, nLanes}) {
+function routeOf({source, target, position, nParallels}) {
   const [from, to] = [source.screen, target.screen];
   const [dx, dy] = [to.x - from.x, to.y - from.y];
   const distance = Math.hypot(dx, dy) || 1;
-  const reach = LOOP_SIZE + lane * LANE_WIDTH;
-  const bow = (lane - (nLanes - 1) / 2) * Math.min(LANE_WIDTH / distance, 0.3) * 4 / 3 *
+  const reach = LOOP_SIZE + position * LINK_SPACING;
+  const bow = (position - (nParallels - 1) / 2) * Math.min(LINK_SPACING / distance, 0.3) * 4 / 3 *
     (source.id < target.id ? 1 : -1);
   const handles = source === target
     ? [-1, 1].map(side => ({x: from.x + side * reach * 0.8, y: from.y - reach}))

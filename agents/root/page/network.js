@@ -98,7 +98,7 @@ export class Network {
     this.links = [...this.linkByKey.values()];
     const pairOf = link => [link.source.id, link.target.id].sort().join();
     for (const {values: parallels} of d3.nest().key(pairOf).entries(this.links))
-      parallels.forEach((link, lane) => Object.assign(link, {lane, nLanes: parallels.length}));
+      parallels.forEach((link, position) => Object.assign(link, {position, nParallels: parallels.length}));
   }
 }
 
