@@ -4,7 +4,7 @@
 #include "lib/memory.h"
 #include "node/box.h"
 #include "node/relay.h"
-#include "root/bulletin.h"
+#include "root/event_publisher.h"
 #include "root/root.h"
 #include "root/root_metrics.h"
 #include "root/root_settings.h"

@@ -4,8 +4,8 @@
 #include <sys/queue.h>
 
 #include "lib/hash_set.h"
-#include "protocols/etdp/etdp_parcel.h"
 #include "protocols/etdp/etdp_record.h"
+#include "protocols/etdp/etdp_routed_message.h"
 
 #define MAP_MAX_NODES 65536
 #define MAP_MAX_LINKS (1 << 21) /* ends of links, with room for those of unfinished records */

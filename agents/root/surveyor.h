@@ -4,7 +4,7 @@
 #include "lib/target.h"
 #include "lib/tls.h"
 #include "node/box_ports.h"
-#include "root/bulletin.h"
+#include "root/event_publisher.h"
 #include "root/survey_channels.h"
 
 #define SURVEYOR_MAX_LISTENERS 8

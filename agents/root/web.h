@@ -2,7 +2,7 @@
 #pragma once
 
 #include "lib/web_address.h"
-#include "root/bulletin.h"
+#include "root/event_publisher.h"
 
 struct web;
 

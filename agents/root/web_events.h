@@ -2,7 +2,7 @@
 #pragma once
 
 #include "lib/web_guests.h"
-#include "root/bulletin.h"
+#include "root/event_publisher.h"
 
 #define WEB_EVENTS_MAX_FOLLOWERS (WEB_GUESTS_MAX / 2)
 

@@ -4,10 +4,10 @@
 #include <string.h>
 
 #include "base/rcu.h"
-#include "classifier/part_direct.h"
-#include "classifier/part_hash.h"
-#include "classifier/part_prefix.h"
-#include "classifier/part_tree.h"
+#include "classifier/subtable_direct.h"
+#include "classifier/subtable_hash.h"
+#include "classifier/subtable_prefix.h"
+#include "classifier/subtable_tree.h"
 #include "lib/memory.h"
 #include "lib/task.h"
 

@@ -1,7 +1,7 @@
 /* Which parts a table has, and which part holds each rule. */
 #pragma once
 
-#include "classifier/part.h"
+#include "classifier/subtable.h"
 
 struct layout_slot {
     struct part *part;

@@ -3,7 +3,7 @@
 
 #include "base/match.h"
 #include "classifier/arena.h"
-#include "classifier/shape.h"
+#include "classifier/mask.h"
 
 /* Rule numbers are below this. Rule 0 stands for none: it has rank 0, below every real rule. */
 #define RULE_NUMBERS (UINT32_C(1) << 23)

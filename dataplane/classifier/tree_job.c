@@ -5,7 +5,7 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-#include "classifier/part_tree.h"
+#include "classifier/subtable_tree.h"
 #include "lib/clock.h"
 #include "lib/log.h"
 #include "lib/memory.h"

@@ -1,7 +1,7 @@
 /* Builds a tree in a thread of its own, while the control thread goes on changing the rules. */
 #pragma once
 
-#include "classifier/part.h"
+#include "classifier/subtable.h"
 
 struct tree_job;
 

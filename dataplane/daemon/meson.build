@@ -1,8 +1,8 @@
 dataplane_sources += files(
   'capture_command.c',
   'commands.c',
-  'ledger.c',
   'offload_status.c',
+  'packet_accounting.c',
   'port_commands.c',
   'reload.c',
   'settings.c',

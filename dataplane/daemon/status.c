@@ -5,7 +5,7 @@
 #include <rte_eal.h>
 #include <rte_ether.h>
 
-#include "daemon/ledger.h"
+#include "daemon/packet_accounting.h"
 
 json_t *status_describe_port(const struct switch_port *port)
 {

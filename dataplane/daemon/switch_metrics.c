@@ -3,7 +3,7 @@
 #include <inttypes.h>
 
 #include "daemon/commands.h"
-#include "daemon/ledger.h"
+#include "daemon/packet_accounting.h"
 #include "lib/memory.h"
 #include "node/agent_metrics.h"
 

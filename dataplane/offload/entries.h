@@ -5,7 +5,7 @@
 #pragma once
 
 #include "offload/heap.h"
-#include "offload/obstacle.h"
+#include "offload/skip_reason.h"
 #include "tables/flow.h"
 
 enum entry_role {

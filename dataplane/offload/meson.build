@@ -2,14 +2,14 @@ dataplane_sources += files(
   'bit_order.c',
   'entries.c',
   'group_users.c',
+  'hardware_actions.c',
   'heap.c',
   'mask_review.c',
-  'obstacle.c',
   'offload.c',
   'plan.c',
   'planner.c',
-  'recipe.c',
   'review.c',
+  'skip_reason.c',
   'tally.c',
 )
 

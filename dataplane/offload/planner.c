@@ -2,7 +2,7 @@
 
 #include "lib/clock.h"
 #include "lib/memory.h"
-#include "offload/recipe.h"
+#include "offload/hardware_actions.h"
 
 /* Settling ends after this long, so that channels are served in between. It looks at the clock only after
  * so many steps, which sees a small change through even on a busy machine. */

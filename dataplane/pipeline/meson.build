@@ -4,6 +4,7 @@ dataplane_sources += files(
   'checksum.c',
   'execute.c',
   'frame.c',
+  'gso_frame.c',
   'handoff.c',
   'instructions.c',
   'mac_table.c',
@@ -21,7 +22,6 @@ dataplane_sources += files(
   'sample_frame.c',
   'set_field.c',
   'steps.c',
-  'superframe.c',
   'tags.c',
   'walk.c',
 )

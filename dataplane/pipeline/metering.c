@@ -1,8 +1,8 @@
 #include "pipeline/metering.h"
 
+#include "pipeline/gso_frame.h"
 #include "pipeline/parse.h"
 #include "pipeline/set_field.h"
-#include "pipeline/superframe.h"
 
 /* Assured forwarding (RFC 2597) in the type-of-service byte: a class of 1 to 4, and a drop precedence of 1
  * to 3. Other code points have no precedence to raise. */

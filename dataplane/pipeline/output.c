@@ -2,7 +2,7 @@
 
 #include "lib/clock.h"
 #include "pipeline/frame.h"
-#include "pipeline/superframe.h"
+#include "pipeline/gso_frame.h"
 #include "pipeline/work.h"
 
 enum drop output_reason_not_to_send(const struct port *port)

@@ -7,7 +7,7 @@
 #include <knit/bytes.h>
 #include <knit/ethernet.h>
 
-#include "classifier/part.h"
+#include "classifier/subtable.h"
 
 #define BURST PART_BURST
 

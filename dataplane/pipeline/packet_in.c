@@ -3,9 +3,9 @@
 #include <knit/claim_table.h>
 
 #include "pipeline/frame.h"
+#include "pipeline/gso_frame.h"
 #include "pipeline/metering.h"
 #include "pipeline/parse.h"
-#include "pipeline/superframe.h"
 #include "tables/flow.h"
 
 #define ETH_P_BDDP 0x8942 /* the broadcast LLDP of ONOS and Floodlight */

@@ -1,9 +1,9 @@
 #include "pipeline/set_field.h"
 
 #include "pipeline/checksum.h"
+#include "pipeline/gso_frame.h"
 #include "pipeline/parse.h"
 #include "pipeline/pseudo_header.h"
-#include "pipeline/superframe.h"
 #include "pipeline/work.h"
 
 #define IPV6_CLASS_SHIFT 4

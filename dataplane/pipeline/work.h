@@ -6,8 +6,8 @@
  * bucket. */
 #pragma once
 
+#include "pipeline/gso_frame.h"
 #include "pipeline/packet.h"
-#include "pipeline/superframe.h"
 
 #define WORK_LIMIT (UINT32_C(1) << 20)
 

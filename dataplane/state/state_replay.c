@@ -1,7 +1,7 @@
 #include "state/state_replay.h"
 
 #include "base/rcu.h"
-#include "lib/channel/refusal_codec.h"
+#include "lib/channel/openflow_error_codec.h"
 #include "lib/clock.h"
 #include "lib/memory.h"
 #include "openflow/server/table_features.h"

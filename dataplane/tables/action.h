@@ -4,7 +4,7 @@
 #include <knit/port_number.h>
 
 #include "base/field.h"
-#include "lib/channel/refusal.h"
+#include "lib/channel/openflow_error.h"
 
 /* In one flow entry, bucket or packet-out: few enough that any entry fits in a statistics reply. */
 #define MAX_ACTIONS 2048

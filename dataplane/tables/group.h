@@ -8,10 +8,10 @@
 #include "lib/hash_set.h"
 #include "tables/counter.h"
 #include "tables/journal.h"
-#include "tables/keeper.h"
-#include "tables/mirror.h"
+#include "tables/offload_hooks.h"
 #include "tables/parse_need.h"
 #include "tables/routine.h"
+#include "tables/store_hooks.h"
 #include "tables/version.h"
 
 #define GROUP_ID_MAX UINT32_C(0xffffff00)

@@ -4,12 +4,12 @@
 #include <sys/queue.h>
 
 #include "base/rcu.h"
-#include "lib/channel/refusal.h"
+#include "lib/channel/openflow_error.h"
 #include "lib/hash_set.h"
 #include "lib/token_bucket.h"
 #include "tables/counter.h"
 #include "tables/journal.h"
-#include "tables/keeper.h"
+#include "tables/store_hooks.h"
 
 #define METER_ID_MAX UINT32_C(0xffff0000)
 #define METER_ID_SLOW_PATH UINT32_C(0xfffffffd)

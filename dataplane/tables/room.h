@@ -1,9 +1,9 @@
 /* Whether memory and the disk allow the tables to grow. */
 #pragma once
 
-#include "lib/channel/refusal.h"
+#include "lib/channel/openflow_error.h"
 #include "lib/memory_budget.h"
-#include "tables/keeper.h"
+#include "tables/store_hooks.h"
 
 /* Generous for a flow, group or meter, and for each of its actions and buckets. */
 #define ROOM_FOR_ITEM 1024

@@ -1,6 +1,6 @@
 #include "round_trip.h"
 
-#include "lib/channel/refusal_codec.h"
+#include "lib/channel/openflow_error_codec.h"
 #include "lib/memory.h"
 #include "openflow/codec/codec_1_0.h"
 #include "openflow/codec/flow_codec.h"

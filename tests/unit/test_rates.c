@@ -4,8 +4,8 @@
 #include <netinet/in.h>
 
 #include "pipeline/frame.h"
+#include "pipeline/gso_frame.h"
 #include "pipeline/metering.h"
-#include "pipeline/superframe.h"
 #include "ports/workers/shaper.h"
 
 #define SECONDS 20

@@ -10,7 +10,7 @@
 
 #include "lib/channel/echo_scan.h"
 #include "lib/channel/hello.h"
-#include "lib/channel/refusal_codec.h"
+#include "lib/channel/openflow_error_codec.h"
 #include "lib/log.h"
 #include "lib/memory.h"
 #include "lib/memory_budget.h"

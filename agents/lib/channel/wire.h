@@ -4,7 +4,7 @@
 #include <knit/openflow.h>
 #include <knit/reader.h>
 
-#include "lib/channel/refusal.h"
+#include "lib/channel/openflow_error.h"
 
 /* All zeros is an empty one. Release with free(bytes). */
 struct writer {

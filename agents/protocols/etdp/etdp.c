@@ -3,7 +3,7 @@
 #include "lib/clock.h"
 #include "protocols/etdp/etdp_carrier.h"
 #include "protocols/etdp/etdp_round.h"
-#include "protocols/etdp/etdp_speech.h"
+#include "protocols/etdp/etdp_transmit.h"
 #include "protocols/shp/shp.h"
 
 void etdp_init(struct etdp *etdp, const struct etdp_settings *settings, etdp_send_fn *send)

@@ -1,6 +1,6 @@
 #include "protocols/etdp/etdp_carrier.h"
 
-#include "protocols/etdp/etdp_speech.h"
+#include "protocols/etdp/etdp_transmit.h"
 #include "protocols/shp/shp.h"
 
 static struct etdp_port *find_neighbour(const struct etdp *etdp, uint16_t number)

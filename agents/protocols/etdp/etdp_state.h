@@ -3,8 +3,8 @@
 
 #include "lib/prng.h"
 #include "protocols/etdp/etdp_link.h"
-#include "protocols/etdp/etdp_parcel.h"
 #include "protocols/etdp/etdp_reports.h"
+#include "protocols/etdp/etdp_routed_message.h"
 
 /* clang-format off */
 #define ETDP_DROPS(ROW) \

@@ -5,7 +5,7 @@
 
 #include <event2/buffer.h>
 
-#include "protocols/etdp/etdp_parcel.h"
+#include "protocols/etdp/etdp_routed_message.h"
 
 #define ETDP_STREAM_WINDOW 65536
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/field.h"
-#include "lib/channel/refusal.h"
+#include "lib/channel/openflow_error.h"
 #include "lib/channel/wire.h"
 
 static inline bool match_version_has(uint8_t version, enum field_id id)

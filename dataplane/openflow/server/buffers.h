@@ -1,7 +1,7 @@
 /* Packets that wait in the switch while a controller, which was sent only their start, decides. */
 #pragma once
 
-#include "lib/channel/refusal.h"
+#include "lib/channel/openflow_error.h"
 #include "pipeline/packet_in.h"
 
 struct buffers;

@@ -1,6 +1,6 @@
 #include "openflow/server/bundles.h"
 
-#include "lib/channel/refusal_codec.h"
+#include "lib/channel/openflow_error_codec.h"
 #include "lib/log.h"
 #include "lib/memory.h"
 #include "lib/memory_budget.h"

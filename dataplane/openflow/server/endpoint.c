@@ -2,7 +2,7 @@
 
 #include <errno.h>
 
-#include "lib/channel/refusal_codec.h"
+#include "lib/channel/openflow_error_codec.h"
 #include "lib/clock.h"
 #include "lib/dialer.h"
 #include "lib/listener.h"

@@ -5,7 +5,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-#include "lib/channel/refusal_codec.h"
+#include "lib/channel/openflow_error_codec.h"
 #include "ports/workers/switch_port.h"
 
 #define SEPARATORS ", \t"

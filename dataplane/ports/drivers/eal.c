@@ -16,7 +16,7 @@
 #include "lib/memory.h"
 #include "lib/memory_budget.h"
 #include "pipeline/frame.h"
-#include "pipeline/superframe.h"
+#include "pipeline/gso_frame.h"
 #include "ports/drivers/device_dpdk.h"
 #include "ports/drivers/interrupt_thread.h"
 

@@ -4,7 +4,7 @@
 
 #include "lib/memory.h"
 #include "pipeline/checksum.h"
-#include "pipeline/superframe.h"
+#include "pipeline/gso_frame.h"
 
 #ifndef VIRTIO_NET_HDR_GSO_UDP_L4
 #define VIRTIO_NET_HDR_GSO_UDP_L4 5 /* since Linux 6.2 */

@@ -1,6 +1,6 @@
 dataplane_sources += files(
   'agent_frames.c',
-  'lookout.c',
+  'fd_watcher.c',
   'queue_spec.c',
   'shaper.c',
   'switch_port.c',

@@ -4,8 +4,8 @@
 #include "lib/memory.h"
 #include "pipeline/capture.h"
 #include "pipeline/frame.h"
+#include "pipeline/gso_frame.h"
 #include "pipeline/output.h"
-#include "pipeline/superframe.h"
 #include "ports/workers/workers.h"
 
 /* Frames that the device takes as they are, on their way to it. */

@@ -12,7 +12,7 @@
 #include "lib/thread.h"
 #include "pipeline/output.h"
 #include "ports/drivers/kernel_frames.h"
-#include "ports/workers/lookout.h"
+#include "ports/workers/fd_watcher.h"
 
 #define INBOX_SIZE 1024
 #define MAX_EVENTS 64

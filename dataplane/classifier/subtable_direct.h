@@ -2,7 +2,7 @@
  * number, a VLAN ID or an MPLS label. One rule alone is an index of no bits. */
 #pragma once
 
-#include "classifier/part.h"
+#include "classifier/subtable.h"
 
 /* An empty index with a slot for each of the rules. NULL if the rules differ in too many bits. */
 struct part *part_direct_create(const uint32_t *rules, size_t n);

@@ -1,4 +1,4 @@
-#include "ports/workers/lookout.h"
+#include "ports/workers/fd_watcher.h"
 
 #include <errno.h>
 #include <pthread.h>

@@ -1,7 +1,7 @@
 /* A compiled tree as a part. It takes no new rules, but lets go of those that it has. */
 #pragma once
 
-#include "classifier/part.h"
+#include "classifier/subtable.h"
 #include "classifier/tree.h"
 
 /* Takes over the tree. */

@@ -1,7 +1,7 @@
 /* A bucket is half a cache line: six rule numbers, and a control word with a one-byte tag for each
  * and a count of the rules that found the bucket full and moved on to the next. A tag only suggests a
  * rule; the key is always compared with the rule itself, so a reader may meet a slot in any state. */
-#include "classifier/part_hash.h"
+#include "classifier/subtable_hash.h"
 
 #include <stdlib.h>
 

@@ -1,4 +1,4 @@
-#include "root/bulletin.h"
+#include "root/event_publisher.h"
 
 #include <pthread.h>
 #include <unistd.h>

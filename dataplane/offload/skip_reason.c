@@ -1,4 +1,4 @@
-#include "offload/obstacle.h"
+#include "offload/skip_reason.h"
 
 #include "lib/memory.h"
 #include "tables/action.h"

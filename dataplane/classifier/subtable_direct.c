@@ -1,4 +1,4 @@
-#include "classifier/part_direct.h"
+#include "classifier/subtable_direct.h"
 
 #include <endian.h>
 #include <stdlib.h>

@@ -1,4 +1,4 @@
-#include "classifier/shape.h"
+#include "classifier/mask.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,4 +1,4 @@
-#include "protocols/etdp/etdp_speech.h"
+#include "protocols/etdp/etdp_transmit.h"
 
 #include "lib/clock.h"
 #include "protocols/etdp/etdp_round.h"

@@ -1,4 +1,4 @@
-#include "offload/recipe.h"
+#include "offload/hardware_actions.h"
 
 #include <netinet/in.h>
 

@@ -1,6 +1,6 @@
 /* The mbuf keeps the header lengths in `tx_offload`, and in `hash.usr` the distance from the
  * outermost IP header to the end of the frame, which pushes and pops leave true. */
-#include "pipeline/superframe.h"
+#include "pipeline/gso_frame.h"
 
 #include <rte_tcp.h>
 

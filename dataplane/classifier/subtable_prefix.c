@@ -1,7 +1,7 @@
 /* The root takes the first 8 to 20 bits of the address and each node four more, so a node is one cache
  * line. An entry is a node or the longest prefix that covers it, and a lookup never turns back. A prefix that
  * would need several nodes to itself, as most of IPv6 would, is a tail instead. */
-#include "classifier/part_prefix.h"
+#include "classifier/subtable_prefix.h"
 
 #include <endian.h>
 #include <stdlib.h>

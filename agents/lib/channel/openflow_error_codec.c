@@ -1,4 +1,4 @@
-#include "lib/channel/refusal_codec.h"
+#include "lib/channel/openflow_error_codec.h"
 
 #define BUNDLE_FAILED 17
 #define ONF_FIRST_BUNDLE_CODE 2300

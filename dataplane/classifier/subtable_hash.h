@@ -3,7 +3,7 @@
  * as few of them agree in the bits that it hashes. */
 #pragma once
 
-#include "classifier/part.h"
+#include "classifier/subtable.h"
 
 struct part *part_hash_create_exact(struct shape *shape, size_t expected);
 

@@ -2,8 +2,8 @@
  * follows the number of rules, where rte_fib takes at least 16 MiB and has no RCU. */
 #pragma once
 
-#include "classifier/part.h"
 #include "classifier/prefix_family.h"
+#include "classifier/subtable.h"
 
 /* Starts empty, with a root that suits about `expected` rules. */
 struct part *part_prefix_create(const struct prefix_family *family, size_t expected);

@@ -1,4 +1,4 @@
-#include "daemon/ledger.h"
+#include "daemon/packet_accounting.h"
 
 struct frame_ledger ledger_count_frames(const struct switch_state *state)
 {

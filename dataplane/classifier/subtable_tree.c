@@ -1,4 +1,4 @@
-#include "classifier/part_tree.h"
+#include "classifier/subtable_tree.h"
 
 #include <stdlib.h>
 

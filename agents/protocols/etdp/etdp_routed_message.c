@@ -1,4 +1,4 @@
-#include "protocols/etdp/etdp_parcel.h"
+#include "protocols/etdp/etdp_routed_message.h"
 
 enum flag {
     CLIMBS = 0x80,
