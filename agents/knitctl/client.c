@@ -103,7 +103,7 @@ json_t *client_call(struct client *client, const json_t *request, client_item_fn
 {
     /* A daemon that turns a client away says why before it closes. */
     json_t *reply = send_request(client, request) || errno == EPIPE ? read_reply(client) : NULL;
-    const char *refusal;
+    const char *rejection;
     json_t *result;
 
     for (json_t *item; (item = json_object_get(reply, "item")); reply = read_reply(client)) {
@@ -114,9 +114,9 @@ json_t *client_call(struct client *client, const json_t *request, client_item_fn
             return json_object();
     }
     result = json_incref(json_object_get(reply, "result"));
-    refusal = json_string_value(json_object_get(reply, "error"));
-    if (refusal)
-        error_format(error, "%s", refusal);
+    rejection = json_string_value(json_object_get(reply, "error"));
+    if (rejection)
+        error_format(error, "%s", rejection);
     else if (!result)
         error_format(error, "%s gave no answer; check that it is a running daemon's --ctl socket",
                      client->target.text);

@@ -25,7 +25,7 @@ struct client {
     struct bufferevent *stream;
     struct evbuffer *unfinished; /* the start of a request */
     size_t admitted_size;        /* of that request */
-    const char *refusal;         /* of that request, whose rest is passed over */
+    const char *rejection;       /* of that request, whose rest is passed over */
     struct control_stream *items;
     json_t *reply; /* that follows the items */
     struct event *wake;
@@ -235,11 +235,11 @@ static void check_size(struct client *client, bool is_whole)
     size_t size = evbuffer_get_length(client->unfinished);
 
     if (size > MAX_REQUEST_SIZE) {
-        client->refusal = "the request is longer than 512 MiB; send it in parts";
+        client->rejection = "the request is longer than 512 MiB; send it in parts";
     } else if (size > SMALL_REQUEST_SIZE && (is_whole || size > client->admitted_size)) {
         client->admitted_size = size + size / 4;
         if (!memory_budget_admits(COPIES_OF_REQUEST * size))
-            client->refusal = "memory is short for a request so long; send it in parts, or raise the limit";
+            client->rejection = "memory is short for a request so long; send it in parts, or raise the limit";
     }
 }
 
@@ -248,16 +248,16 @@ static void take_request(struct client *client)
     bool is_whole = gather_line(client);
     size_t length = evbuffer_get_length(client->unfinished);
 
-    if (!client->refusal)
+    if (!client->rejection)
         check_size(client, is_whole);
-    if (is_whole && client->refusal)
-        client->reply = json_pack("{ss}", "error", client->refusal);
+    if (is_whole && client->rejection)
+        client->reply = json_pack("{ss}", "error", client->rejection);
     else if (is_whole)
         answer(client);
-    if (is_whole || client->refusal)
+    if (is_whole || client->rejection)
         evbuffer_drain(client->unfinished, length);
     if (is_whole) {
-        client->refusal = NULL;
+        client->rejection = NULL;
         client->admitted_size = 0;
     }
 }
@@ -310,11 +310,11 @@ static void on_wake(int fd, short events, void *context)
 static void on_accept(void *context, int fd)
 {
     struct control_socket *control = context;
-    static const char refusal[] = "{\"error\":\"the socket has 1024 clients already; close some\"}\n";
+    static const char rejection[] = "{\"error\":\"the socket has 1024 clients already; close some\"}\n";
     struct client *client;
 
     if (control->n_clients == MAX_CLIENTS) {
-        listener_turn_away(fd, refusal, sizeof refusal - 1);
+        listener_turn_away(fd, rejection, sizeof rejection - 1);
         return;
     }
     client = memory_zeroed(sizeof *client);

@@ -12,7 +12,7 @@
 #define LEAST_RESERVE (8 * MIB)
 #define LEAST_AT_START (2 * LEAST_RESERVE)
 #define MAX_ALLOWANCE (64 * MIB) /* between two looks, since a limit can be lowered */
-#define REST_FACTOR 10           /* after a refusal, times what the look took */
+#define REST_FACTOR 10           /* after a rejection, times what the look took */
 
 size_t memory_budget_kept_for_reuse;
 

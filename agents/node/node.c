@@ -2,7 +2,7 @@
 
 #include "node/liveness.h"
 
-/* For each port. Parcels, which are cheap to pass on, are limited by the host alone. */
+/* For each port. Routed messages, which are cheap to pass on, are limited by the host alone. */
 #define ETDP_PER_SECOND 10000
 #define ETDP_BURST 4096
 #define BFD_PER_SECOND 2000
@@ -130,7 +130,7 @@ void node_receive(struct node_port *port, const uint8_t *frame, size_t size, uin
     struct etdp *etdp = &port->node->etdp;
     enum claim_kind kind = claim_classify(&port->claim, frame, size);
     bool is_etdp = kind == CLAIM_ETDP;
-    bool is_parcel = is_etdp && size > PDU_OFFSET && frame[PDU_OFFSET] == ETDP_PARCEL;
+    bool is_routed_message = is_etdp && size > PDU_OFFSET && frame[PDU_OFFSET] == ETDP_ROUTED_MESSAGE;
 
     if (kind == CLAIM_NONE)
         return;
@@ -140,7 +140,8 @@ void node_receive(struct node_port *port, const uint8_t *frame, size_t size, uin
         etdp->counters.drops[ETDP_DROP_EDGE_PORT]++;
     else if (!(is_etdp ? port->etdp.is_live : port->is_up))
         etdp->counters.drops[ETDP_DROP_DEAD_PORT]++;
-    else if (!is_parcel && !token_bucket_take(is_etdp ? &port->etdp_allowance : &port->bfd_allowance, 1, now))
+    else if (!is_routed_message &&
+             !token_bucket_take(is_etdp ? &port->etdp_allowance : &port->bfd_allowance, 1, now))
         etdp->counters.drops[ETDP_DROP_OVER_RATE]++;
     else if (is_etdp)
         etdp_receive(etdp, &port->etdp, frame, size, now);

@@ -4,26 +4,28 @@
 
 static void send_up(struct uplink *uplink, const uint8_t *bytes, size_t size, uint64_t now)
 {
-    struct etdp_parcel parcel = {.kind = ETDP_PARCEL_SEGMENT, .climbs = true, .content = {bytes, size}};
+    struct etdp_routed_message routed = {
+        .kind = ETDP_ROUTED_SEGMENT, .climbs = true, .content = {bytes, size}};
 
-    etdp_carrier_send(uplink->etdp, &parcel, now);
+    etdp_carrier_send(uplink->etdp, &routed, now);
 }
 
 static void send_close(struct uplink *uplink, uint64_t stream, uint64_t now)
 {
-    uint8_t bytes[ETDP_MAX_PARCEL_SIZE];
+    uint8_t bytes[ETDP_MAX_ROUTED_SIZE];
 
     send_up(uplink, bytes, etdp_stream_encode_close(uplink->etdp->settings.id, stream, bytes), now);
 }
 
-static bool on_parcel(struct etdp_tenant *tenant, const struct etdp_parcel *parcel, uint64_t now)
+static bool on_routed_message(struct etdp_tenant *tenant, const struct etdp_routed_message *routed,
+                              uint64_t now)
 {
     struct uplink *uplink = CONTAINER_OF(tenant, struct uplink, tenant);
     struct etdp_segment segment;
 
-    if (parcel->kind != ETDP_PARCEL_SEGMENT)
+    if (routed->kind != ETDP_ROUTED_SEGMENT)
         return true;
-    if (!etdp_stream_decode(parcel->content, &segment))
+    if (!etdp_stream_decode(routed->content, &segment))
         return false;
     if (segment.node != uplink->etdp->settings.id)
         uplink->etdp->counters.drops[ETDP_DROP_NO_ROUTE]++;
@@ -67,12 +69,12 @@ static void follow_tree(struct uplink *uplink)
 static uint64_t run(struct etdp_tenant *tenant, uint64_t now)
 {
     struct uplink *uplink = CONTAINER_OF(tenant, struct uplink, tenant);
-    uint8_t bytes[ETDP_MAX_PARCEL_SIZE];
+    uint8_t bytes[ETDP_MAX_ROUTED_SIZE];
 
     follow_tree(uplink);
     if (!uplink->has_stream)
         return CLOCK_NEVER;
-    for (size_t size; (size = etdp_stream_emit(&uplink->stream, bytes, etdp_parcel_room(0), now)) > 0;)
+    for (size_t size; (size = etdp_stream_emit(&uplink->stream, bytes, etdp_routed_room(0), now)) > 0;)
         send_up(uplink, bytes, size, now);
     if (!uplink->stream.has_ended)
         return uplink->stream.retry_at;
@@ -82,7 +84,7 @@ static uint64_t run(struct etdp_tenant *tenant, uint64_t now)
 
 void uplink_init(struct uplink *uplink, struct etdp *etdp)
 {
-    *uplink = (struct uplink){.tenant = {.on_parcel = on_parcel, .run = run}, .etdp = etdp};
+    *uplink = (struct uplink){.tenant = {.on_routed_message = on_routed_message, .run = run}, .etdp = etdp};
     etdp->tenant = &uplink->tenant;
 }
 

@@ -75,14 +75,15 @@ static struct downlink *find(const struct downlinks *downlinks, uint64_t node)
 static void send_down(struct downlinks *downlinks, const struct etdp_route *route, const uint8_t *bytes,
                       size_t size, uint64_t now)
 {
-    struct etdp_parcel parcel = {.kind = ETDP_PARCEL_SEGMENT, .ahead = *route, .content = {bytes, size}};
+    struct etdp_routed_message routed = {
+        .kind = ETDP_ROUTED_SEGMENT, .ahead = *route, .content = {bytes, size}};
 
-    etdp_carrier_send(downlinks->etdp, &parcel, now);
+    etdp_carrier_send(downlinks->etdp, &routed, now);
 }
 
 static void send_close(struct downlinks *downlinks, uint64_t node, uint64_t stream, uint64_t now)
 {
-    uint8_t bytes[ETDP_MAX_PARCEL_SIZE];
+    uint8_t bytes[ETDP_MAX_ROUTED_SIZE];
     struct etdp_route route;
 
     if (map_route(downlinks->map, node, &route))
@@ -204,8 +205,8 @@ static void patrol(struct downlinks *downlinks, uint64_t now)
 static void serve(struct downlink *downlink, uint64_t now)
 {
     struct etdp_stream *stream = &downlink->stream;
-    size_t room = etdp_parcel_room(downlink->route.n_hops);
-    uint8_t bytes[ETDP_MAX_PARCEL_SIZE];
+    size_t room = etdp_routed_room(downlink->route.n_hops);
+    uint8_t bytes[ETDP_MAX_ROUTED_SIZE];
 
     for (size_t size; (size = etdp_stream_emit(stream, bytes, room, now)) > 0;)
         send_down(downlink->owner, &downlink->route, bytes, size, now);

@@ -28,7 +28,7 @@ struct post {
     struct etdp_failure failures[MAX_FAILURES];
 };
 
-struct bulletin {
+struct event_publisher {
     pthread_mutex_t lock;
     struct post posted;
     int doorbell;
@@ -56,11 +56,11 @@ static json_t *make_event(const char *name, json_t *details)
 
 static void announce(void *context, const char *name, json_t *details)
 {
-    struct bulletin *bulletin = context;
+    struct event_publisher *publisher = context;
     json_t *event = make_event(name, details);
     struct subscriber *subscriber;
 
-    LIST_FOREACH (subscriber, &bulletin->subscribers, siblings) {
+    LIST_FOREACH (subscriber, &publisher->subscribers, siblings) {
         if (subscriber->has_overflowed)
             continue;
         subscriber->has_overflowed = json_array_size(subscriber->events) == MAX_UNREAD_EVENTS;
@@ -72,121 +72,121 @@ static void announce(void *context, const char *name, json_t *details)
     json_decref(event);
 }
 
-static json_t *current_graph(struct bulletin *bulletin)
+static json_t *current_graph(struct event_publisher *publisher)
 {
-    if (!bulletin->graph) {
-        bulletin->graph = view_json(bulletin->view);
-        if (bulletin->chart)
-            graph_add_chart(bulletin->graph, bulletin->chart, bulletin->root_id);
+    if (!publisher->graph) {
+        publisher->graph = view_json(publisher->view);
+        if (publisher->chart)
+            graph_add_chart(publisher->graph, publisher->chart, publisher->root_id);
     }
-    return bulletin->graph;
+    return publisher->graph;
 }
 
-static void note_change(struct bulletin *bulletin)
+static void note_change(struct event_publisher *publisher)
 {
-    json_t *before = bulletin->graph;
+    json_t *before = publisher->graph;
 
-    bulletin->graph = NULL;
-    if (!LIST_EMPTY(&bulletin->subscribers))
-        graph_compare(before, current_graph(bulletin), announce, bulletin);
+    publisher->graph = NULL;
+    if (!LIST_EMPTY(&publisher->subscribers))
+        graph_compare(before, current_graph(publisher), announce, publisher);
     json_decref(before);
 }
 
 static void on_rung(int fd, short events, void *context)
 {
-    struct bulletin *bulletin = context;
+    struct event_publisher *publisher = context;
     struct post post;
     eventfd_t rings;
 
     eventfd_read(fd, &rings);
-    pthread_mutex_lock(&bulletin->lock);
-    post = bulletin->posted;
-    bulletin->posted.view = NULL;
-    bulletin->posted.n_failures = 0;
-    pthread_mutex_unlock(&bulletin->lock);
+    pthread_mutex_lock(&publisher->lock);
+    post = publisher->posted;
+    publisher->posted.view = NULL;
+    publisher->posted.n_failures = 0;
+    pthread_mutex_unlock(&publisher->lock);
     for (const struct etdp_failure *failure = post.failures; failure < post.failures + post.n_failures;
          failure++) {
         LOG_INFO("node %s has lost its neighbour on port %u", mac_to_text(failure->node).text, failure->port);
-        announce(bulletin, "failure",
+        announce(publisher, "failure",
                  json_pack("{so si}", "id", agent_status_mac(failure->node), "port", failure->port));
     }
     if (!post.view)
         return;
-    view_release(bulletin->view);
-    bulletin->view = post.view;
-    note_change(bulletin);
+    view_release(publisher->view);
+    publisher->view = post.view;
+    note_change(publisher);
 }
 
-struct bulletin *bulletin_create(struct event_base *loop, struct error *error)
+struct event_publisher *event_publisher_create(struct event_base *loop, struct error *error)
 {
     int doorbell = doorbell_open(error);
-    struct bulletin *bulletin;
+    struct event_publisher *publisher;
     struct map nothing;
 
     if (doorbell < 0)
         return NULL;
     map_init(&nothing, 0);
-    bulletin = memory_zeroed(sizeof *bulletin);
-    pthread_mutex_init(&bulletin->lock, NULL);
-    bulletin->doorbell = doorbell;
-    bulletin->view = view_build(&nothing);
-    bulletin->rung = memory_checked(event_new(loop, doorbell, EV_READ | EV_PERSIST, on_rung, bulletin));
-    event_add(bulletin->rung, NULL);
-    return bulletin;
+    publisher = memory_zeroed(sizeof *publisher);
+    pthread_mutex_init(&publisher->lock, NULL);
+    publisher->doorbell = doorbell;
+    publisher->view = view_build(&nothing);
+    publisher->rung = memory_checked(event_new(loop, doorbell, EV_READ | EV_PERSIST, on_rung, publisher));
+    event_add(publisher->rung, NULL);
+    return publisher;
 }
 
-void bulletin_destroy(struct bulletin *bulletin)
+void event_publisher_destroy(struct event_publisher *publisher)
 {
-    view_release(bulletin->view);
-    view_release(bulletin->posted.view);
-    json_decref(bulletin->graph);
-    event_free(bulletin->rung);
-    close(bulletin->doorbell);
-    pthread_mutex_destroy(&bulletin->lock);
-    free(bulletin);
+    view_release(publisher->view);
+    view_release(publisher->posted.view);
+    json_decref(publisher->graph);
+    event_free(publisher->rung);
+    close(publisher->doorbell);
+    pthread_mutex_destroy(&publisher->lock);
+    free(publisher);
 }
 
-void bulletin_post_view(struct bulletin *bulletin, struct view *view)
+void event_publisher_post_view(struct event_publisher *publisher, struct view *view)
 {
-    pthread_mutex_lock(&bulletin->lock);
-    view_release(bulletin->posted.view);
-    bulletin->posted.view = view_hold(view);
-    pthread_mutex_unlock(&bulletin->lock);
-    eventfd_write(bulletin->doorbell, 1);
+    pthread_mutex_lock(&publisher->lock);
+    view_release(publisher->posted.view);
+    publisher->posted.view = view_hold(view);
+    pthread_mutex_unlock(&publisher->lock);
+    eventfd_write(publisher->doorbell, 1);
 }
 
-void bulletin_post_failure(struct bulletin *bulletin, uint64_t node, uint16_t port)
+void event_publisher_post_failure(struct event_publisher *publisher, uint64_t node, uint16_t port)
 {
-    struct post *posted = &bulletin->posted;
+    struct post *posted = &publisher->posted;
 
-    bulletin->n_failures++;
-    pthread_mutex_lock(&bulletin->lock);
+    publisher->n_failures++;
+    pthread_mutex_lock(&publisher->lock);
     if (posted->n_failures < MAX_FAILURES)
         posted->failures[posted->n_failures++] = (struct etdp_failure){node, port};
-    pthread_mutex_unlock(&bulletin->lock);
-    eventfd_write(bulletin->doorbell, 1);
+    pthread_mutex_unlock(&publisher->lock);
+    eventfd_write(publisher->doorbell, 1);
 }
 
-void bulletin_post_chart(struct bulletin *bulletin, struct hddp_chart *chart, uint64_t root_id)
+void event_publisher_post_chart(struct event_publisher *publisher, struct hddp_chart *chart, uint64_t root_id)
 {
-    bulletin->chart = chart;
-    bulletin->root_id = root_id;
-    note_change(bulletin);
+    publisher->chart = chart;
+    publisher->root_id = root_id;
+    note_change(publisher);
 }
 
-json_t *bulletin_topology(struct bulletin *bulletin)
+json_t *event_publisher_topology(struct event_publisher *publisher)
 {
-    return json_incref(current_graph(bulletin));
+    return json_incref(current_graph(publisher));
 }
 
-const struct view *bulletin_view(const struct bulletin *bulletin)
+const struct view *event_publisher_view(const struct event_publisher *publisher)
 {
-    return bulletin->view;
+    return publisher->view;
 }
 
-uint64_t bulletin_count_failures(const struct bulletin *bulletin)
+uint64_t event_publisher_count_failures(const struct event_publisher *publisher)
 {
-    return bulletin->n_failures;
+    return publisher->n_failures;
 }
 
 static json_t *next_event(struct control_stream *stream, bool *is_finished)
@@ -211,14 +211,14 @@ static void unsubscribe(struct control_stream *stream)
     free(subscriber);
 }
 
-struct control_stream *bulletin_subscribe(struct bulletin *bulletin)
+struct control_stream *event_publisher_subscribe(struct event_publisher *publisher)
 {
     struct subscriber *subscriber = memory_zeroed(sizeof *subscriber);
-    size_t n_nodes = json_array_size(json_object_get(current_graph(bulletin), "nodes"));
+    size_t n_nodes = json_array_size(json_object_get(current_graph(publisher), "nodes"));
 
     subscriber->stream = (struct control_stream){next_event, unsubscribe};
     subscriber->events =
         json_pack("[o]", make_event("start", json_pack("{sI}", "nodes", (json_int_t)n_nodes)));
-    LIST_INSERT_HEAD(&bulletin->subscribers, subscriber, siblings);
+    LIST_INSERT_HEAD(&publisher->subscribers, subscriber, siblings);
     return &subscriber->stream;
 }

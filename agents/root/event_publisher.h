@@ -6,26 +6,27 @@
 #include "protocols/hddp/hddp_chart.h"
 #include "root/view.h"
 
-struct bulletin;
+struct event_publisher;
 
-struct bulletin *bulletin_create(struct event_base *loop, struct error *error);
+struct event_publisher *event_publisher_create(struct event_base *loop, struct error *error);
 
 /* No reader may be left. */
-void bulletin_destroy(struct bulletin *bulletin);
+void event_publisher_destroy(struct event_publisher *publisher);
 
 /* For the agent's thread. A view replaces any that has not been collected. */
-void bulletin_post_view(struct bulletin *bulletin, struct view *view);
-void bulletin_post_failure(struct bulletin *bulletin, uint64_t node, uint16_t port);
+void event_publisher_post_view(struct event_publisher *publisher, struct view *view);
+void event_publisher_post_failure(struct event_publisher *publisher, uint64_t node, uint16_t port);
 
 /* Call it after each change to the chart, and with NULL before that is released. */
-void bulletin_post_chart(struct bulletin *bulletin, struct hddp_chart *chart, uint64_t root_id);
+void event_publisher_post_chart(struct event_publisher *publisher, struct hddp_chart *chart,
+                                uint64_t root_id);
 
 /* The caller releases it, and does not change it. */
-json_t *bulletin_topology(struct bulletin *bulletin);
+json_t *event_publisher_topology(struct event_publisher *publisher);
 
 /* The latest, which holds until the loop next runs. */
-const struct view *bulletin_view(const struct bulletin *bulletin);
-uint64_t bulletin_count_failures(const struct bulletin *bulletin);
+const struct view *event_publisher_view(const struct event_publisher *publisher);
+uint64_t event_publisher_count_failures(const struct event_publisher *publisher);
 
 /* Starts with the event "start". A reader that falls too far behind gets "overflow", and the stream ends. */
-struct control_stream *bulletin_subscribe(struct bulletin *bulletin);
+struct control_stream *event_publisher_subscribe(struct event_publisher *publisher);

@@ -24,24 +24,24 @@ void exchange_init(struct exchange *exchange, struct etdp *etdp, const struct ma
     token_bucket_init(&exchange->requests, REQUESTS_PER_SECOND, EXCHANGE_MAX_PEERS, 0);
 }
 
-static void send_parcel(struct exchange *exchange, struct etdp_parcel *parcel, struct header header,
-                        uint8_t *bytes, size_t size, uint64_t now)
+static void send_routed_message(struct exchange *exchange, struct etdp_routed_message *routed,
+                                struct header header, uint8_t *bytes, size_t size, uint64_t now)
 {
     uint8_t *at = append_be(bytes, ETDP_ID_SIZE, exchange->etdp->tree.root);
 
     at = append_be(at, 4, exchange->etdp->tree.boot);
     append_be(append_be(append_be(at, 8, header.from), 8, header.to), 1, header.has_more);
-    parcel->is_traced = true;
-    parcel->content = (struct reader){bytes, size};
-    etdp_carrier_send(exchange->etdp, parcel, now);
+    routed->is_traced = true;
+    routed->content = (struct reader){bytes, size};
+    etdp_carrier_send(exchange->etdp, routed, now);
 }
 
 static void ask(struct exchange *exchange, const struct etdp_route *route, struct header header, uint64_t now)
 {
-    struct etdp_parcel parcel = {.kind = ETDP_PARCEL_MAP_REQUEST, .climbs = true, .ahead = *route};
+    struct etdp_routed_message routed = {.kind = ETDP_ROUTED_MAP_REQUEST, .climbs = true, .ahead = *route};
     uint8_t bytes[HEADER_SIZE];
 
-    send_parcel(exchange, &parcel, header, bytes, sizeof bytes, now);
+    send_routed_message(exchange, &routed, header, bytes, sizeof bytes, now);
 }
 
 static void ask_peer(struct exchange *exchange, const struct exchange_peer *peer,
@@ -56,14 +56,14 @@ struct answer {
     struct header header;
     unsigned n_sent;
     size_t size;
-    uint8_t bytes[ETDP_MAX_PARCEL_SIZE];
+    uint8_t bytes[ETDP_MAX_ROUTED_SIZE];
 };
 
 static void send_answer(struct answer *answer, uint64_t now)
 {
-    struct etdp_parcel parcel = {.kind = ETDP_PARCEL_MAP_REPLY, .ahead = *answer->route};
+    struct etdp_routed_message routed = {.kind = ETDP_ROUTED_MAP_REPLY, .ahead = *answer->route};
 
-    send_parcel(answer->exchange, &parcel, answer->header, answer->bytes, answer->size, now);
+    send_routed_message(answer->exchange, &routed, answer->header, answer->bytes, answer->size, now);
     answer->header.from = answer->header.to;
     answer->size = HEADER_SIZE;
     answer->n_sent++;
@@ -80,7 +80,7 @@ static bool add_node(struct answer *answer, const struct map_node *node, uint64_
         if (cursor <= answer->header.to)
             continue;
         size = etdp_record_encode(&node->summary, node->links, node->n_links, part, bytes);
-        if (answer->size + size > etdp_parcel_room(answer->route->n_hops)) {
+        if (answer->size + size > etdp_routed_room(answer->route->n_hops)) {
             if (answer->n_sent == REPLIES_PER_REQUEST - 1)
                 return false;
             send_answer(answer, now);
@@ -161,9 +161,9 @@ static bool take_reply(struct exchange *exchange, struct exchange_peer *peer, st
     return true;
 }
 
-bool exchange_receive(struct exchange *exchange, const struct etdp_parcel *parcel, uint64_t now)
+bool exchange_receive(struct exchange *exchange, const struct etdp_routed_message *routed, uint64_t now)
 {
-    struct reader content = parcel->content;
+    struct reader content = routed->content;
     struct exchange_peer *peer;
     struct header header;
 
@@ -172,7 +172,7 @@ bool exchange_receive(struct exchange *exchange, const struct etdp_parcel *parce
     header.from = read_u64(&content);
     header.to = read_u64(&content);
     header.has_more = read_u8(&content) & 1;
-    if (content.overrun || parcel->back.n_hops == 0)
+    if (content.overrun || routed->back.n_hops == 0)
         return false;
     if (header.sender.root == exchange->etdp->tree.root)
         return true;
@@ -181,11 +181,11 @@ bool exchange_receive(struct exchange *exchange, const struct etdp_parcel *parce
         exchange->etdp->counters.drops[ETDP_DROP_TABLE_FULL]++;
         return true;
     }
-    peer->route = parcel->back;
-    if (parcel->kind == ETDP_PARCEL_MAP_REPLY)
+    peer->route = routed->back;
+    if (routed->kind == ETDP_ROUTED_MAP_REPLY)
         return take_reply(exchange, peer, header, content, now);
     if (token_bucket_take(&exchange->requests, 1, now))
-        answer_request(exchange, &parcel->back, header, now);
+        answer_request(exchange, &routed->back, header, now);
     else
         exchange->etdp->counters.drops[ETDP_DROP_OVER_RATE]++;
     return true;

@@ -1,6 +1,7 @@
-/* How several roots each get the whole map. A root finds the others by sending a parcel across each border of
- * its map, which climbs to the root there. It then keeps asking each for the records of that root's own tree
- * that have changed. The one that is asked keeps no state, and answers along the parcel's way back. */
+/* How several roots each get the whole map. A root finds the others by sending a routed message across each
+ * border of its map, which climbs to the root there. It then keeps asking each for the records of that root's
+ * own tree that have changed. The one that is asked keeps no state, and answers along the routed message's
+ * way back. */
 #pragma once
 
 #include "lib/token_bucket.h"
@@ -30,8 +31,8 @@ struct exchange {
 
 void exchange_init(struct exchange *exchange, struct etdp *etdp, const struct map *map);
 
-/* Records go to the engine's tenant, like those of its own tree. False if the parcel is malformed. */
-bool exchange_receive(struct exchange *exchange, const struct etdp_parcel *parcel, uint64_t now);
+/* Records go to the engine's tenant, like those of its own tree. False if the routed message is malformed. */
+bool exchange_receive(struct exchange *exchange, const struct etdp_routed_message *routed, uint64_t now);
 
 /* Returns the next deadline. */
 uint64_t exchange_run(struct exchange *exchange, const struct view *view, uint64_t now);

@@ -13,7 +13,7 @@
 struct station {
     struct box box;
     struct root_settings *settings;
-    struct bulletin *bulletin;
+    struct event_publisher *publisher;
     struct surveyor *surveyor; /* or NULL */
     struct web *web;           /* or NULL */
 
@@ -25,12 +25,12 @@ struct station {
 
 static void on_view(void *station, struct view *view)
 {
-    bulletin_post_view(((struct station *)station)->bulletin, view);
+    event_publisher_post_view(((struct station *)station)->publisher, view);
 }
 
 static void on_failure(void *station, const struct etdp_summary *node)
 {
-    bulletin_post_failure(((struct station *)station)->bulletin, node->id, node->failed_port);
+    event_publisher_post_failure(((struct station *)station)->publisher, node->id, node->failed_port);
 }
 
 static void on_twin(void *station, uint64_t id)
@@ -121,12 +121,12 @@ static json_t *show(void *context, struct control_call *call)
 
 static json_t *show_topology(void *station, struct control_call *call)
 {
-    return bulletin_topology(((struct station *)station)->bulletin);
+    return event_publisher_topology(((struct station *)station)->publisher);
 }
 
 static json_t *stream_events(void *station, struct control_call *call)
 {
-    call->stream = bulletin_subscribe(((struct station *)station)->bulletin);
+    call->stream = event_publisher_subscribe(((struct station *)station)->publisher);
     return json_object();
 }
 
@@ -143,7 +143,7 @@ static void write_metrics(void *context, struct metrics *metrics)
 {
     const struct station *station = context;
 
-    root_metrics_write(station->box.agent, station->bulletin, station->surveyor, metrics);
+    root_metrics_write(station->box.agent, station->publisher, station->surveyor, metrics);
 }
 
 static bool open_station(struct station *station, struct error *error)
@@ -154,17 +154,17 @@ static bool open_station(struct station *station, struct error *error)
     if (!box_open(box, &station->settings->box, ETDP_KIND_ROOT, error))
         return false;
     box->more_metrics = write_metrics;
-    station->bulletin = bulletin_create(box->daemon.loop, error);
-    if (!station->bulletin)
+    station->publisher = event_publisher_create(box->daemon.loop, error);
+    if (!station->publisher)
         return false;
     if (surveying->n_targets > 0 || surveying->uses_own_ports) {
-        station->surveyor = surveyor_create(box->daemon.loop, surveying, box->id, station->bulletin, error);
+        station->surveyor = surveyor_create(box->daemon.loop, surveying, box->id, station->publisher, error);
         if (!station->surveyor)
             return false;
         box->watcher = surveyor_watcher(station->surveyor);
     }
     if (station->settings->http.size) {
-        station->web = web_open(box->daemon.loop, &station->settings->http, station->bulletin, error);
+        station->web = web_open(box->daemon.loop, &station->settings->http, station->publisher, error);
         return station->web;
     }
     return true;
@@ -177,8 +177,8 @@ static void close_station(struct station *station)
         web_close(station->web);
     if (station->surveyor)
         surveyor_destroy(station->surveyor);
-    if (station->bulletin)
-        bulletin_destroy(station->bulletin);
+    if (station->publisher)
+        event_publisher_destroy(station->publisher);
     box_close(&station->box);
 }
 

@@ -203,7 +203,7 @@ bool map_route(const struct map *map, uint64_t id, struct etdp_route *route)
         const struct map_node *node = map_find(map, id);
         const struct etdp_reported_link *up = node ? map_find_link(node, node->summary.parent_port) : NULL;
 
-        if (!up || !etdp_parcel_prepend_hop(route, up->neighbour_port))
+        if (!up || !etdp_routed_prepend_hop(route, up->neighbour_port))
             return false;
         id = up->neighbour;
     }

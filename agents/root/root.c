@@ -37,14 +37,15 @@ static void on_record(struct etdp_tenant *tenant, const struct etdp_record *reco
         root->host->on_failure(root->context, summary);
 }
 
-static bool on_parcel(struct etdp_tenant *tenant, const struct etdp_parcel *parcel, uint64_t now)
+static bool on_routed_message(struct etdp_tenant *tenant, const struct etdp_routed_message *routed,
+                              uint64_t now)
 {
     struct root *root = root_of(tenant);
 
-    if (parcel->kind == ETDP_PARCEL_SEGMENT)
-        return downlinks_receive(&root->downlinks, parcel->content, now);
-    if (parcel->kind == ETDP_PARCEL_MAP_REQUEST || parcel->kind == ETDP_PARCEL_MAP_REPLY)
-        return exchange_receive(&root->exchange, parcel, now);
+    if (routed->kind == ETDP_ROUTED_SEGMENT)
+        return downlinks_receive(&root->downlinks, routed->content, now);
+    if (routed->kind == ETDP_ROUTED_MAP_REQUEST || routed->kind == ETDP_ROUTED_MAP_REPLY)
+        return exchange_receive(&root->exchange, routed, now);
     return true;
 }
 
@@ -70,11 +71,11 @@ static void order_move(void *context, const struct view_node *node, uint16_t new
     const struct ordering *ordering = context;
     struct root *root = ordering->root;
     uint8_t bytes[SHP_ORDER_SIZE];
-    struct etdp_parcel parcel = {.kind = ETDP_PARCEL_MOVE, .content = {bytes, sizeof bytes}};
+    struct etdp_routed_message routed = {.kind = ETDP_ROUTED_MOVE, .content = {bytes, sizeof bytes}};
 
     shp_order_encode(&(struct shp_order){node->summary.id, root->etdp->boot, new_parent_port}, bytes);
-    if (map_route(&root->map, node->summary.id, &parcel.ahead))
-        etdp_carrier_send(root->etdp, &parcel, ordering->now);
+    if (map_route(&root->map, node->summary.id, &routed.ahead))
+        etdp_carrier_send(root->etdp, &routed, ordering->now);
     root->n_orders++;
 }
 
@@ -104,7 +105,7 @@ static uint64_t run(struct etdp_tenant *tenant, uint64_t now)
 
 void root_init(struct root *root, struct etdp *etdp, const struct root_host *host, void *context)
 {
-    *root = (struct root){.tenant = {on_record, on_parcel, run},
+    *root = (struct root){.tenant = {on_record, on_routed_message, run},
                           .etdp = etdp,
                           .host = host,
                           .context = context,

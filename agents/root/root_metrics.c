@@ -19,9 +19,9 @@ static void take_sample(struct agent *agent, void *result)
             .has_tree = true, .n_streams = root->downlinks.by_node.count, .n_orders = root->n_orders};
 }
 
-static void write_tree(struct agent *agent, const struct bulletin *bulletin, struct metrics *metrics)
+static void write_tree(struct agent *agent, const struct event_publisher *publisher, struct metrics *metrics)
 {
-    const struct view *view = bulletin_view(bulletin);
+    const struct view *view = event_publisher_view(publisher);
     struct tree_sample sample = {0};
     uint64_t n_arcs = 0;
 
@@ -35,7 +35,7 @@ static void write_tree(struct agent *agent, const struct bulletin *bulletin, str
     metrics_write(metrics, "knit_root_channels", "Switches whose OpenFlow connection it carries.",
                   sample.n_streams);
     metrics_write(metrics, "knit_root_failures_total", "Notices that a node has lost a neighbour.",
-                  bulletin_count_failures(bulletin));
+                  event_publisher_count_failures(publisher));
     metrics_write(metrics, "knit_root_moves_total", "Orders to nodes to take a better parent.",
                   sample.n_orders);
 }
@@ -51,10 +51,10 @@ static void write_survey(const struct surveyor *surveyor, struct metrics *metric
     agent_metrics_write_hddp(&survey->counters, metrics);
 }
 
-void root_metrics_write(struct agent *agent, const struct bulletin *bulletin, const struct surveyor *surveyor,
-                        struct metrics *metrics)
+void root_metrics_write(struct agent *agent, const struct event_publisher *publisher,
+                        const struct surveyor *surveyor, struct metrics *metrics)
 {
-    write_tree(agent, bulletin, metrics);
+    write_tree(agent, publisher, metrics);
     if (surveyor)
         write_survey(surveyor, metrics);
 }

@@ -5,5 +5,5 @@
 #include "root/surveyor.h"
 
 /* For the main thread. The surveyor may be NULL. */
-void root_metrics_write(struct agent *agent, const struct bulletin *bulletin, const struct surveyor *surveyor,
-                        struct metrics *metrics);
+void root_metrics_write(struct agent *agent, const struct event_publisher *publisher,
+                        const struct surveyor *surveyor, struct metrics *metrics);

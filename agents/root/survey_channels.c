@@ -123,7 +123,7 @@ static uint64_t choose_mac(const struct hddp_switch *surveyed, const struct surv
     return is_usable ? port->mac : hddp_survey_invent_mac(surveyed->id, port->number);
 }
 
-static enum refusal take_ports(struct survey_channel *peer, struct reader body, bool are_deleted)
+static enum openflow_error take_ports(struct survey_channel *peer, struct reader body, bool are_deleted)
 {
     struct hddp_survey *survey = peer->owner->survey;
     struct survey_port port;
@@ -148,7 +148,7 @@ static enum refusal take_ports(struct survey_channel *peer, struct reader body, 
 }
 
 /* A switch that has restarted comes again before its old connection is missed, so the newer one wins. */
-static enum refusal take_features(struct survey_channel *peer, struct reader body)
+static enum openflow_error take_features(struct survey_channel *peer, struct reader body)
 {
     bool is_old = channel_version(peer->channel) == OFP_VERSION_1_0;
     uint64_t id = read_u64(&body);
@@ -185,7 +185,7 @@ static enum refusal take_features(struct survey_channel *peer, struct reader bod
     return ACCEPTED;
 }
 
-static enum refusal take_packet_in(struct survey_channel *peer, struct reader body)
+static enum openflow_error take_packet_in(struct survey_channel *peer, struct reader body)
 {
     uint32_t in_port;
 
@@ -199,7 +199,7 @@ static enum refusal take_packet_in(struct survey_channel *peer, struct reader bo
     return ACCEPTED;
 }
 
-static enum refusal on_message(void *context, const uint8_t *message)
+static enum openflow_error on_message(void *context, const uint8_t *message)
 {
     struct survey_channel *peer = context;
     struct reader body = {message + OFP_HEADER_SIZE, load_be16(message + 2) - OFP_HEADER_SIZE};

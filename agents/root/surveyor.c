@@ -20,7 +20,7 @@ struct door {
 struct surveyor {
     struct event_base *loop;
     const struct surveyor_settings *settings;
-    struct bulletin *bulletin;
+    struct event_publisher *publisher;
     struct tls *tls;
     struct door doors[SURVEYOR_MAX_LISTENERS];
     struct hddp_survey survey;
@@ -46,7 +46,7 @@ static void on_post(int fd, short events, void *context)
     struct surveyor *surveyor = context;
 
     surveyor->n_changes_posted = surveyor->survey.chart.n_changes;
-    bulletin_post_chart(surveyor->bulletin, &surveyor->survey.chart, surveyor->channels.root_id);
+    event_publisher_post_chart(surveyor->publisher, &surveyor->survey.chart, surveyor->channels.root_id);
 }
 
 static void on_accept(void *context, int fd)
@@ -79,11 +79,11 @@ static bool open_doors(struct surveyor *surveyor, struct error *error)
 }
 
 struct surveyor *surveyor_create(struct event_base *loop, const struct surveyor_settings *settings,
-                                 uint64_t root_id, struct bulletin *bulletin, struct error *error)
+                                 uint64_t root_id, struct event_publisher *publisher, struct error *error)
 {
     struct surveyor *surveyor = memory_zeroed(sizeof *surveyor);
 
-    *surveyor = (struct surveyor){loop, settings, bulletin,
+    *surveyor = (struct surveyor){loop, settings, publisher,
                                   .due = memory_checked(evtimer_new(loop, on_due, surveyor)),
                                   .post = memory_checked(evtimer_new(loop, on_post, surveyor))};
     hddp_survey_init(&surveyor->survey, mac_random(), settings->period_ms);
@@ -121,7 +121,7 @@ void surveyor_destroy(struct surveyor *surveyor)
     take_flows_back(surveyor);
     survey_channels_close(&surveyor->channels);
     survey_sockets_close(&surveyor->sockets);
-    bulletin_post_chart(surveyor->bulletin, NULL, 0);
+    event_publisher_post_chart(surveyor->publisher, NULL, 0);
     hddp_survey_release(&surveyor->survey);
     if (surveyor->tls)
         tls_destroy(surveyor->tls);

@@ -20,9 +20,9 @@ struct surveyor_settings {
 
 struct surveyor;
 
-/* The settings and the bulletin outlive it. */
+/* The settings and the event publisher outlive it. */
 struct surveyor *surveyor_create(struct event_base *loop, const struct surveyor_settings *settings,
-                                 uint64_t root_id, struct bulletin *bulletin, struct error *error);
+                                 uint64_t root_id, struct event_publisher *publisher, struct error *error);
 
 /* It runs the loop for up to a second, while it takes its flows back. */
 void surveyor_destroy(struct surveyor *surveyor);

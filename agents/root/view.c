@@ -126,7 +126,7 @@ const struct view_arc *view_find_arc(const struct view_node *node, uint16_t port
 bool view_prepend_path(const struct view *view, const struct view_node *node, struct etdp_route *route)
 {
     for (; node->previous != VIEW_NONE; node = &view->nodes[node->previous]) {
-        if (!etdp_parcel_prepend_hop(route, node->previous_port))
+        if (!etdp_routed_prepend_hop(route, node->previous_port))
             return false;
     }
     return true;

@@ -47,7 +47,7 @@ static const struct file {
 
 static void serve_topology(const struct web *web, struct evhttp_request *request)
 {
-    json_t *topology = bulletin_topology(web->events.bulletin);
+    json_t *topology = event_publisher_topology(web->events.publisher);
     char *text = memory_checked(json_dumps(topology, JSON_COMPACT));
 
     web_server_reply(request, HTTP_OK, "application/json", text, strlen(text));
@@ -104,8 +104,8 @@ static char *read_d3(struct error *error)
     return text;
 }
 
-struct web *web_open(struct event_base *loop, const struct web_address *address, struct bulletin *bulletin,
-                     struct error *error)
+struct web *web_open(struct event_base *loop, const struct web_address *address,
+                     struct event_publisher *publisher, struct error *error)
 {
     static const struct web_service service = {"--http", "the topology", serve};
     struct web *web = memory_zeroed(sizeof *web);
@@ -117,7 +117,7 @@ struct web *web_open(struct event_base *loop, const struct web_address *address,
         free(web);
         return NULL;
     }
-    web->events = (struct web_events){.bulletin = bulletin, .guests = web_server_guests(web->server)};
+    web->events = (struct web_events){.publisher = publisher, .guests = web_server_guests(web->server)};
     LOG_INFO("the topology is at http://%s/", address->text);
     return web;
 }

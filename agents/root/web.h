@@ -6,8 +6,8 @@
 
 struct web;
 
-struct web *web_open(struct event_base *loop, const struct web_address *address, struct bulletin *bulletin,
-                     struct error *error);
+struct web *web_open(struct event_base *loop, const struct web_address *address,
+                     struct event_publisher *publisher, struct error *error);
 
-/* Once the loop has stopped for good, and before the bulletin is destroyed. */
+/* Once the loop has stopped for good, and before the event publisher is destroyed. */
 void web_close(struct web *web);

@@ -33,7 +33,7 @@ static void send_chunk(struct follower *follower, struct evbuffer *chunk)
     evbuffer_free(chunk);
 }
 
-/* One chunk at a time, so that a slow reader's backlog stays in the bulletin, which bounds it. */
+/* One chunk at a time, so that a slow reader's backlog stays in the event publisher, which bounds it. */
 static void send_what_is_ready(struct evhttp_connection *connection, void *context)
 {
     struct follower *follower = context;
@@ -106,7 +106,7 @@ void web_events_serve(struct web_events *events, struct evhttp_request *request)
         .events = events,
         .request = request,
         .socket = evhttp_connection_get_bufferevent(connection),
-        .items = bulletin_subscribe(events->bulletin),
+        .items = event_publisher_subscribe(events->publisher),
         .wake = memory_checked(evtimer_new(loop, on_wake, follower)),
         .heartbeat = memory_checked(evtimer_new(loop, on_heartbeat, follower)),
     };

@@ -1,4 +1,4 @@
-/* The bulletin's events as server-sent events (HTML Living Standard, section 9.2). */
+/* The event publisher's events as server-sent events (HTML Living Standard, section 9.2). */
 #pragma once
 
 #include "lib/web_guests.h"
@@ -7,7 +7,7 @@
 #define WEB_EVENTS_MAX_FOLLOWERS (WEB_GUESTS_MAX / 2)
 
 struct web_events {
-    struct bulletin *bulletin;
+    struct event_publisher *publisher;
     struct web_guests *guests;
     unsigned n_followers;
 };

@@ -21,7 +21,7 @@
 
 #define LOCAL_NAME_DPID_MASK ((UINT64_C(1) << 44) - 1) /* what fits in an interface's name */
 
-_Static_assert(MAX_LANES == RCU_MAX_READERS + 1, "every lane but the control thread's is a reader");
+_Static_assert(MAX_WORKERS == RCU_MAX_READERS + 1, "every worker but the control thread is a reader");
 
 static void submit(int fd, short events, void *task)
 {
@@ -114,19 +114,19 @@ struct datapath *datapath_create(struct event_base *loop, const struct settings 
         memory_favour_speed();
     rcu_init();
     datapath = memory_aligned(sizeof *datapath);
-    datapath->n_lanes = eal.n_threads + 1;
+    datapath->n_workers = eal.n_threads + 1;
     datapath->upkeep_task.run = keep_up;
     datapath->expiry_task.run = expire;
     datapath->upkeep = memory_checked(evtimer_new(loop, submit, &datapath->upkeep_task));
     datapath->expiry = memory_checked(evtimer_new(loop, submit, &datapath->expiry_task));
-    datapath->fabric = (struct fabric){.tables = tables_create(datapath->n_lanes),
+    datapath->fabric = (struct fabric){.tables = tables_create(datapath->n_workers),
                                        .ports = memory_reserve(sizeof(struct port_map)),
                                        .stations = mac_table_create(),
                                        .packet_ins = handoff_create(error),
                                        .captures = handoff_create(error),
                                        .pool = pool};
-    for (unsigned lane = 0; lane < datapath->n_lanes; lane++)
-        datapath->pipelines[lane] = pipeline_create(&datapath->fabric, lane);
+    for (unsigned worker_id = 0; worker_id < datapath->n_workers; worker_id++)
+        datapath->pipelines[worker_id] = pipeline_create(&datapath->fabric, worker_id);
     if (!datapath->fabric.packet_ins || !datapath->fabric.captures ||
         !open_ports(datapath, loop, settings, error)) {
         datapath_destroy(datapath);
@@ -193,8 +193,8 @@ void datapath_destroy(struct datapath *datapath)
         handoff_destroy(fabric->packet_ins);
     if (fabric->captures)
         handoff_destroy(fabric->captures);
-    for (unsigned lane = 0; lane < datapath->n_lanes; lane++)
-        pipeline_destroy(datapath->pipelines[lane]);
+    for (unsigned worker_id = 0; worker_id < datapath->n_workers; worker_id++)
+        pipeline_destroy(datapath->pipelines[worker_id]);
     tables_destroy(fabric->tables);
     offload_destroy(datapath->offload);
     mac_table_destroy(fabric->stations);
@@ -210,8 +210,8 @@ uint64_t datapath_count_drops(const struct datapath *datapath, enum drop reason)
 {
     uint64_t count = 0;
 
-    for (unsigned lane = 0; lane < datapath->n_lanes; lane++)
-        count += count_read(&datapath->pipelines[lane]->drops[reason]);
+    for (unsigned worker_id = 0; worker_id < datapath->n_workers; worker_id++)
+        count += count_read(&datapath->pipelines[worker_id]->drops[reason]);
     return count;
 }
 
@@ -219,9 +219,9 @@ struct cache_counts datapath_count_cache(const struct datapath *datapath)
 {
     struct cache_counts counts = {0};
 
-    for (unsigned lane = 0; lane < datapath->n_lanes; lane++) {
-        counts.hits += count_read(&datapath->pipelines[lane]->cache_hits);
-        counts.misses += count_read(&datapath->pipelines[lane]->cache_misses);
+    for (unsigned worker_id = 0; worker_id < datapath->n_workers; worker_id++) {
+        counts.hits += count_read(&datapath->pipelines[worker_id]->cache_hits);
+        counts.misses += count_read(&datapath->pipelines[worker_id]->cache_misses);
     }
     return counts;
 }

@@ -12,8 +12,8 @@ struct datapath {
     struct port_manager *ports;
     struct agent *agent;     /* NULL without BFD, eTDP or HDDP */
     struct offload *offload; /* NULL without --offload */
-    unsigned n_lanes;
-    struct pipeline *pipelines[MAX_LANES];
+    unsigned n_workers;
+    struct pipeline *pipelines[MAX_WORKERS];
     struct task upkeep_task;
     struct task expiry_task;
     struct event *upkeep;
@@ -36,7 +36,7 @@ void datapath_note_changes(struct datapath *datapath);
 /* The pipeline that the control thread runs. */
 static inline struct pipeline *datapath_control_pipeline(const struct datapath *datapath)
 {
-    return datapath->pipelines[datapath->n_lanes - 1];
+    return datapath->pipelines[datapath->n_workers - 1];
 }
 
 static inline const struct port_list *datapath_ports(const struct datapath *datapath)

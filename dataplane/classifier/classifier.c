@@ -13,7 +13,7 @@
 #define MIN_CHANGES_WHILE_BUSY 16
 #define CHANGED_SHARE_AT_REST 16
 
-/* A transaction gets new parts for the whole table if it changes this many rules, and half of them. */
+/* A transaction gets new subtables for the whole table if it changes this many rules, and half of them. */
 #define MIN_CHANGES_FOR_REBUILD 512
 
 struct classifier_stage {
@@ -27,7 +27,7 @@ struct classifier_stage {
     bool rebuilds;
 };
 
-static const struct layout no_parts;
+static const struct layout no_subtables;
 
 unsigned classifier_lookup(const struct classifier *classifier, const struct flow_key *const *keys,
                            unsigned n, uint32_t *found)
@@ -44,9 +44,9 @@ unsigned classifier_lookup(const struct classifier *classifier, const struct flo
             memset(found, 0, n * sizeof *found);
             return 0;
         }
-        view->slots[0].part->ops->lookup(view->slots[0].part, keys, n, found);
+        view->slots[0].subtable->ops->lookup(view->slots[0].subtable, keys, n, found);
         if (view->count > 1)
-            view_search_other_parts(view, keys, n, found);
+            view_search_other_subtables(view, keys, n, found);
     } while (UNLIKELY(epoch != OBSERVE(&classifier->epoch)));
     return view->cost;
 }
@@ -65,7 +65,7 @@ static void publish(struct classifier *classifier)
 
     if (!layout->changed)
         return;
-    view = view_create(layout, &no_parts);
+    view = view_create(layout, &no_subtables);
     for (unsigned snapshot = 0; snapshot < RCU_SNAPSHOTS; snapshot++)
         publish_in(classifier, snapshot, view);
     if (!view) {
@@ -105,7 +105,7 @@ static void finish_change(struct classifier *classifier)
     classifier->changed_since_tuning = true;
     if (plan_is_due(classifier))
         plan(classifier, &classifier->layout);
-    /* One part is as good as a plan could make it. */
+    /* One subtable is as good as a plan could make it. */
     if (classifier->layout.count == 1)
         classifier->planned_size = MAX(classifier->planned_size, classifier->matches.count);
     publish(classifier);
@@ -131,20 +131,20 @@ bool classifier_tune(struct classifier *classifier)
     return !is_at_rest || state != COMPILATION_SETTLED;
 }
 
-static uint64_t hash_match(const struct shape *shape, const struct flow_key *value)
+static uint64_t hash_match(const struct mask *mask, const struct flow_key *value)
 {
-    return shape_hash(shape, shape->n_words, hash_mix(hash_seed, shape->link.hash), value);
+    return mask_hash(mask, mask->n_words, hash_mix(hash_seed, mask->link.hash), value);
 }
 
-struct classifier_entry *classifier_find_top(const struct classifier *classifier, const struct shape *shape,
+struct classifier_entry *classifier_find_top(const struct classifier *classifier, const struct mask *mask,
                                              const struct flow_key *value)
 {
-    uint64_t hash = hash_match(shape, value);
+    uint64_t hash = hash_match(mask, value);
 
     HASH_SET_FOREACH_WITH_HASH (link, &classifier->matches, hash) {
         struct classifier_entry *entry = CONTAINER_OF(link, struct classifier_entry, link);
 
-        if (rule_at(entry->rule)->shape == shape && rule_matches(rule_at(entry->rule), value))
+        if (rule_at(entry->rule)->mask == mask && rule_matches(rule_at(entry->rule), value))
             return entry;
     }
     return NULL;
@@ -158,8 +158,8 @@ static uint32_t rank_of(const struct classifier_entry *entry)
 struct classifier_entry *classifier_find(const struct classifier *classifier, const struct match *match,
                                          uint16_t priority)
 {
-    const struct shape *shape = shape_find(&match->mask);
-    struct classifier_entry *entry = shape ? classifier_find_top(classifier, shape, &match->value) : NULL;
+    const struct mask *mask = mask_find(&match->mask);
+    struct classifier_entry *entry = mask ? classifier_find_top(classifier, mask, &match->value) : NULL;
 
     if (entry && rank_of(entry) > priority + 1U)
         entry = shadowed_below(entry->shadowed, priority + 2U);
@@ -183,7 +183,7 @@ static void change_layout(struct classifier *classifier, uint32_t rule, uint32_t
     before_removal(classifier);
     if (layout_replace(&classifier->layout, rule, successor) || !successor)
         return;
-    /* Its part cannot take the successor's priority: make before break. */
+    /* Its subtable cannot take the successor's priority: make before break. */
     layout_place(&classifier->layout, successor);
     publish(classifier);
     classifier->inserted_in_epoch = true;
@@ -235,13 +235,13 @@ void classifier_insert(struct classifier *classifier, struct classifier_entry *e
     struct flow_key value;
 
     rule_get_value(rule, &value);
-    above = classifier_find_top(classifier, rule->shape, &value);
+    above = classifier_find_top(classifier, rule->mask, &value);
     if (above && rank_of(above) > rule->rank) {
         shadowed_insert(&above->shadowed, entry);
         return;
     }
     entry->shadowed = above ? above->shadowed : NULL;
-    succeed(classifier, above, entry, hash_match(rule->shape, &value));
+    succeed(classifier, above, entry, hash_match(rule->mask, &value));
     classifier->inserted_in_epoch = true;
     finish_change(classifier);
 }
@@ -254,7 +254,7 @@ void classifier_remove(struct classifier *classifier, struct classifier_entry *e
     struct flow_key value;
 
     rule_get_value(rule, &value);
-    above = classifier_find_top(classifier, rule->shape, &value);
+    above = classifier_find_top(classifier, rule->mask, &value);
     if (above != entry) {
         shadowed_remove(&above->shadowed, entry);
         return;
@@ -274,7 +274,7 @@ void classifier_stage(struct classifier *classifier)
         classifier->stage = memory_zeroed(sizeof *classifier->stage);
 }
 
-/* Lists the rules that the parts gain, or lose, and notes that as done. The caller frees the list. */
+/* Lists the rules that the subtables gain, or lose, and notes that as done. The caller frees the list. */
 static uint32_t *take_changes(struct classifier_stage *stage, bool gains, size_t *n)
 {
     uint32_t *rules = memory_resize(NULL, stage->n_touched * sizeof *rules);
@@ -300,7 +300,8 @@ static void plan_apart(struct layout *layout, const uint32_t *rules, size_t n)
     free(copy);
 }
 
-/* Moves the rules to parts that only the present snapshot has. Its readers find each of them throughout. */
+/* Moves the rules to subtables that only the present snapshot has. Its readers find each of them throughout.
+ */
 static void move_out(struct classifier *classifier, const uint32_t *rules, size_t n)
 {
     struct layout *outgoing = &classifier->stage->outgoing;
@@ -336,7 +337,7 @@ void classifier_prepare_staged(struct classifier *classifier)
         plan_apart(&stage->incoming, stage->added, stage->n_added);
     }
     publish_in(classifier, !rcu_snapshot,
-               view_create(stage->rebuilds ? &no_parts : &classifier->layout, &stage->incoming));
+               view_create(stage->rebuilds ? &no_subtables : &classifier->layout, &stage->incoming));
     free(removed);
 }
 
@@ -348,7 +349,7 @@ void classifier_finish_staged(struct classifier *classifier)
         return;
     if (stage->rebuilds)
         SWAP(classifier->layout, stage->incoming);
-    /* Readers find each of these among the incoming parts until the layout is published again. */
+    /* Readers find each of these among the incoming subtables until the layout is published again. */
     for (size_t i = 0; !stage->rebuilds && i < stage->n_added; i++)
         layout_place(&classifier->layout, stage->added[i]);
     classifier->layout.changed = true;

@@ -18,14 +18,14 @@ struct classifier_entry {
     struct classifier_entry *shadowed; /* by the top entry: see shadowed.h */
     uint32_t rule;
     bool is_top;    /* it has the highest priority for its match */
-    bool is_placed; /* in a part; the same as `is_top` unless changes are staged */
+    bool is_placed; /* in a subtable; the same as `is_top` unless changes are staged */
 };
 
 struct classifier {
     _Alignas(CACHE_LINE) _Atomic(struct classifier_view *) views[RCU_SNAPSHOTS];
     atomic_uint epoch; /* moves on before a removal that follows an insertion */
 
-    _Alignas(CACHE_LINE) struct hash_set matches; /* the top entry for each; only those are in parts */
+    _Alignas(CACHE_LINE) struct hash_set matches; /* the top entry for each; only those are in subtables */
     struct layout layout;
     struct compilation compilation;
     bool inserted_in_epoch;
@@ -35,8 +35,8 @@ struct classifier {
     struct classifier_stage *stage; /* NULL unless changes are being held back */
 };
 
-/* Writes the best rule's number, or 0, for each of at most PART_BURST keys. Returns what a key costs, in the
- * units of a part's cost. */
+/* Writes the best rule's number, or 0, for each of at most SUBTABLE_BURST keys. Returns what a key costs, in
+ * the units of a subtable's cost. */
 unsigned classifier_lookup(const struct classifier *classifier, const struct flow_key *const *keys,
                            unsigned n, uint32_t *found);
 
@@ -44,7 +44,7 @@ struct classifier_entry *classifier_find(const struct classifier *classifier, co
                                          uint16_t priority);
 
 /* The entry with the highest priority for this match, or NULL. */
-struct classifier_entry *classifier_find_top(const struct classifier *classifier, const struct shape *shape,
+struct classifier_entry *classifier_find_top(const struct classifier *classifier, const struct mask *mask,
                                              const struct flow_key *value);
 
 /* No entry with the same match and priority may be present. */
@@ -54,7 +54,7 @@ void classifier_insert(struct classifier *classifier, struct classifier_entry *e
 void classifier_remove(struct classifier *classifier, struct classifier_entry *entry);
 
 /* Call at intervals after changes, until it returns false. Once an interval has passed without any, it
- * chooses the parts anew, if enough has changed to repay the work. It also has trees compiled. */
+ * chooses the subtables anew, if enough has changed to repay the work. It also has trees compiled. */
 bool classifier_tune(struct classifier *classifier);
 
 /* From here on readers see none of the changes, which classifier_find() does see. */

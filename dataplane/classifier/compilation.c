@@ -6,15 +6,15 @@
 #include "lib/memory.h"
 #include "lib/task.h"
 
-#define MAX_PLAIN_PARTS 3
-#define LARGE_PART 16384
+#define MAX_PLAIN_SUBTABLES 3
+#define LARGE_SUBTABLE 16384
 #define REST_PER_INTERVAL 2 /* so that constant changes keep a thread busy for a third of the time */
 
-/* The parts that a tree would replace. */
+/* The subtables that a tree would replace. */
 struct survey {
     size_t n_table_rules;
     size_t n_rules;
-    unsigned n_parts;
+    unsigned n_subtables;
     unsigned cost;
     bool has_merged;
     const struct layout_slot *tree;
@@ -22,8 +22,8 @@ struct survey {
 
 static bool stays(const struct layout_slot *slot, size_t n_table_rules)
 {
-    return slot->part->ops->kind < PART_MERGED &&
-           slot->n_rules * (slot->n_rules >= LARGE_PART ? 4 : 2) > n_table_rules;
+    return slot->subtable->ops->kind < SUBTABLE_MERGED &&
+           slot->n_rules * (slot->n_rules >= LARGE_SUBTABLE ? 4 : 2) > n_table_rules;
 }
 
 static struct survey take_survey(const struct layout *layout)
@@ -36,10 +36,10 @@ static struct survey take_survey(const struct layout *layout)
         if (stays(slot, survey.n_table_rules))
             continue;
         survey.n_rules += slot->n_rules;
-        survey.n_parts++;
-        survey.cost += slot->part->cost;
-        survey.has_merged |= slot->part->ops->kind == PART_MERGED;
-        survey.tree = slot->part->ops->kind == PART_TREE ? slot : survey.tree;
+        survey.n_subtables++;
+        survey.cost += slot->subtable->cost;
+        survey.has_merged |= slot->subtable->ops->kind == SUBTABLE_MERGED;
+        survey.tree = slot->subtable->ops->kind == SUBTABLE_TREE ? slot : survey.tree;
     }
     return survey;
 }
@@ -51,7 +51,7 @@ static uint32_t *collect(const struct layout *layout, const struct survey *surve
 
     for (const struct layout_slot *slot = layout->slots; slot < layout->slots + layout->count; slot++) {
         if (!stays(slot, survey->n_table_rules)) {
-            slot->part->ops->collect(slot->part, end);
+            slot->subtable->ops->collect(slot->subtable, end);
             end += slot->n_rules;
         }
     }
@@ -63,22 +63,22 @@ static bool is_wanted(const struct compilation *compilation, const struct survey
     if (compilation->is_futile)
         return false;
     if (!survey->tree)
-        return survey->n_parts > MAX_PLAIN_PARTS || survey->has_merged;
-    /* One part for the newcomers is bearable while they keep coming. */
-    return survey->n_parts > (is_at_rest ? 1 : 2) || survey->tree->n_rules < compilation->tree_size / 2;
+        return survey->n_subtables > MAX_PLAIN_SUBTABLES || survey->has_merged;
+    /* One subtable for the newcomers is bearable while they keep coming. */
+    return survey->n_subtables > (is_at_rest ? 1 : 2) || survey->tree->n_rules < compilation->tree_size / 2;
 }
 
-/* Some of the tree's rules may be in a part that has come to stay meanwhile. Replacing a rule by itself asks
- * whether a part has it. */
-static void remove_staying_rules(struct part *tree, const struct layout *layout, const struct survey *survey,
-                                 size_t n_compiled)
+/* Some of the tree's rules may be in a subtable that has come to stay meanwhile. Replacing a rule by itself
+ * asks whether a subtable has it. */
+static void remove_staying_rules(struct subtable *tree, const struct layout *layout,
+                                 const struct survey *survey, size_t n_compiled)
 {
     uint32_t *rules = memory_zeroed((n_compiled + 1) * sizeof *rules);
 
     tree->ops->collect(tree, rules);
     for (const struct layout_slot *slot = layout->slots; slot < layout->slots + layout->count; slot++) {
         for (const uint32_t *rule = rules; stays(slot, survey->n_table_rules) && *rule; rule++) {
-            if (slot->part->ops->replace(slot->part, *rule, *rule))
+            if (slot->subtable->ops->replace(slot->subtable, *rule, *rule))
                 tree->ops->replace(tree, *rule, 0);
             task_yield();
         }
@@ -86,7 +86,7 @@ static void remove_staying_rules(struct part *tree, const struct layout *layout,
     free(rules);
 }
 
-static void adopt(struct compilation *compilation, struct layout *layout, struct part *tree)
+static void adopt(struct compilation *compilation, struct layout *layout, struct subtable *tree)
 {
     struct survey survey = take_survey(layout);
     uint32_t *rules;
@@ -131,7 +131,7 @@ enum compilation_state compilation_advance(struct compilation *compilation, stru
         return COMPILATION_BUSY;
     }
     if (compilation->job) {
-        struct part *tree = tree_job_finish(compilation->job);
+        struct subtable *tree = tree_job_finish(compilation->job);
 
         compilation->job = NULL;
         compilation->is_futile = !tree;
@@ -156,7 +156,7 @@ void compilation_note_removal(struct compilation *compilation, uint32_t rule)
 
 void compilation_cancel(struct compilation *compilation)
 {
-    struct part *tree = compilation->job ? tree_job_finish(compilation->job) : NULL;
+    struct subtable *tree = compilation->job ? tree_job_finish(compilation->job) : NULL;
 
     if (tree)
         tree->ops->destroy(tree);

@@ -1,6 +1,6 @@
-/* When a table gets a tree. A tree takes the place of all its parts but those that hold a large share of
- * the rules. Later rules go into new parts, and so are in force at once, until the next tree takes them in.
- * All zeros is a table without one. */
+/* When a table gets a tree. A tree takes the place of all its subtables but those that hold a large share of
+ * the rules. Later rules go into new subtables, and so are in force at once, until the next tree takes them
+ * in. All zeros is a table without one. */
 #pragma once
 
 #include "classifier/layout.h"
@@ -9,13 +9,13 @@ struct compilation {
     struct tree_job *job;
     unsigned intervals; /* counts up during a job, and down in the rest that follows */
     size_t tree_size;   /* the rules that the tree began with */
-    bool is_futile;     /* the last tree was no better than the parts */
+    bool is_futile;     /* the last tree was no better than the subtables */
 };
 
 enum compilation_state {
     COMPILATION_SETTLED,
     COMPILATION_BUSY,
-    COMPILATION_WANTS_PLAN, /* without the tree, whose rules now suit a plainer part */
+    COMPILATION_WANTS_PLAN, /* without the tree, whose rules now suit a plainer subtable */
 };
 
 /* Call at intervals. It may change the layout. `is_at_rest` says that the rules have stopped changing. */

@@ -5,17 +5,17 @@
 
 #include "lib/memory.h"
 
-static struct hash_set shapes;
-static uint32_t testers[KEY_WORDS][64]; /* how many shapes test each bit */
+static struct hash_set masks;
+static uint32_t testers[KEY_WORDS][64]; /* how many masks test each bit */
 static _Alignas(CACHE_LINE) _Atomic uint64_t tested[KEY_WORDS];
 
-static void count_as_tester(const struct shape *shape, int change)
+static void count_as_tester(const struct mask *mask, int change)
 {
-    for (unsigned i = 0; i < shape->n_words; i++) {
-        unsigned word = shape->word_at[i];
-        uint64_t bits = tested[word] | shape->word_mask[i];
+    for (unsigned i = 0; i < mask->n_words; i++) {
+        unsigned word = mask->word_at[i];
+        uint64_t bits = tested[word] | mask->word_mask[i];
 
-        for (uint64_t left = shape->word_mask[i]; left; left &= left - 1) {
+        for (uint64_t left = mask->word_mask[i]; left; left &= left - 1) {
             if ((testers[word][__builtin_ctzll(left)] += change) == 0)
                 bits &= ~(left & -left);
         }
@@ -23,10 +23,10 @@ static void count_as_tester(const struct shape *shape, int change)
     }
 }
 
-void shape_read_union(struct flow_key *mask)
+void mask_read_union(struct flow_key *bits)
 {
     for (unsigned i = 0; i < KEY_WORDS; i++)
-        mask->words[i] = OBSERVE(&tested[i]);
+        bits->words[i] = OBSERVE(&tested[i]);
 }
 
 static uint64_t hash_mask(const struct flow_key *mask)
@@ -34,69 +34,69 @@ static uint64_t hash_mask(const struct flow_key *mask)
     return hash_bytes(hash_seed, mask, sizeof *mask);
 }
 
-struct shape *shape_find(const struct flow_key *mask)
+struct mask *mask_find(const struct flow_key *bits)
 {
-    uint64_t hash = hash_mask(mask);
+    uint64_t hash = hash_mask(bits);
 
-    HASH_SET_FOREACH_WITH_HASH (link, &shapes, hash) {
-        struct shape *shape = CONTAINER_OF(link, struct shape, link);
+    HASH_SET_FOREACH_WITH_HASH (link, &masks, hash) {
+        struct mask *mask = CONTAINER_OF(link, struct mask, link);
 
-        if (memcmp(shape->mask.words, mask->words, sizeof mask->words) == 0)
-            return shape;
+        if (memcmp(mask->bits.words, bits->words, sizeof bits->words) == 0)
+            return mask;
     }
     return NULL;
 }
 
-struct shape *shape_intern(const struct flow_key *mask)
+struct mask *mask_intern(const struct flow_key *bits)
 {
-    struct shape *shape = shape_find(mask);
+    struct mask *mask = mask_find(bits);
 
-    if (shape)
-        return shape_hold(shape);
-    shape = memory_aligned(sizeof *shape);
-    shape->mask = *mask;
+    if (mask)
+        return mask_hold(mask);
+    mask = memory_aligned(sizeof *mask);
+    mask->bits = *bits;
     for (unsigned i = 0; i < KEY_WORDS; i++) {
-        if (mask->words[i]) {
-            shape->word_at[shape->n_words] = i;
-            shape->word_mask[shape->n_words++] = mask->words[i];
-            shape->n_bits += __builtin_popcountll(mask->words[i]);
+        if (bits->words[i]) {
+            mask->word_at[mask->n_words] = i;
+            mask->word_mask[mask->n_words++] = bits->words[i];
+            mask->n_bits += __builtin_popcountll(bits->words[i]);
         }
     }
-    count_as_tester(shape, 1);
-    hash_set_insert(&shapes, &shape->link, hash_mask(mask));
-    return shape_hold(shape);
+    count_as_tester(mask, 1);
+    hash_set_insert(&masks, &mask->link, hash_mask(bits));
+    return mask_hold(mask);
 }
 
-struct shape *shape_hold(struct shape *shape)
+struct mask *mask_hold(struct mask *mask)
 {
-    shape->references++;
-    return shape;
+    mask->references++;
+    return mask;
 }
 
-void shape_release(struct shape *shape)
+void mask_release(struct mask *mask)
 {
-    if (--shape->references > 0)
+    if (--mask->references > 0)
         return;
-    count_as_tester(shape, -1);
-    hash_set_remove(&shapes, &shape->link);
-    free(shape);
+    count_as_tester(mask, -1);
+    hash_set_remove(&masks, &mask->link);
+    free(mask);
 }
 
-bool shape_includes(const struct shape *shape, const struct shape *part)
+bool mask_includes(const struct mask *mask, const struct mask *other)
 {
-    for (unsigned i = 0; i < part->n_words; i++) {
-        if (part->word_mask[i] & ~shape->mask.words[part->word_at[i]])
+    for (unsigned i = 0; i < other->n_words; i++) {
+        if (other->word_mask[i] & ~mask->bits.words[other->word_at[i]])
             return false;
     }
     return true;
 }
 
-bool shape_any_exceeds(const struct flow_key *mask)
+bool mask_any_exceeds(const struct flow_key *bits)
 {
-    HASH_SET_FOREACH (link, &shapes) {
-        const struct shape *shape = CONTAINER_OF(link, struct shape, link);
+    HASH_SET_FOREACH (link, &masks) {
+        const struct mask *mask = CONTAINER_OF(link, struct mask, link);
 
-        if (flow_key_has_bits(&shape->mask, mask) && !flow_key_has_bits(mask, &shape->mask))
+        if (flow_key_has_bits(&mask->bits, bits) && !flow_key_has_bits(bits, &mask->bits))
             return true;
     }
     return false;

@@ -6,57 +6,57 @@
 #include "base/flow_key.h"
 #include "lib/hash_set.h"
 
-struct shape {
+struct mask {
     uint8_t n_words;
     uint8_t word_at[KEY_WORDS];
     uint64_t word_mask[KEY_WORDS];
 
     /* For the control thread. */
-    struct flow_key mask;
+    struct flow_key bits;
     unsigned n_bits;
     size_t references;
     size_t tally; /* scratch for planning a layout */
     struct hash_link link;
 };
 
-/* Equal masks give the same shape, so shapes compare by address. Returns a new reference. */
-struct shape *shape_intern(const struct flow_key *mask);
+/* Equal bits give the same mask, so masks compare by address. Returns a new reference. */
+struct mask *mask_intern(const struct flow_key *bits);
 
-/* NULL if nothing uses the mask. Takes no reference. */
-struct shape *shape_find(const struct flow_key *mask);
+/* NULL if no rule tests just these bits. Takes no reference. */
+struct mask *mask_find(const struct flow_key *bits);
 
-struct shape *shape_hold(struct shape *shape);
+struct mask *mask_hold(struct mask *mask);
 
-/* Only once no reader can reach the shape through this reference. */
-void shape_release(struct shape *shape);
+/* Only once no reader can reach the mask through this reference. */
+void mask_release(struct mask *mask);
 
-/* For any thread: the bits that some shape tests. A new shape is included before it is returned. */
-void shape_read_union(struct flow_key *mask);
+/* For any thread: the bits that some mask tests. A new mask is included before it is returned. */
+void mask_read_union(struct flow_key *bits);
 
-/* Whether some shape tests every bit of the mask, and more. */
-bool shape_any_exceeds(const struct flow_key *mask);
+/* Whether some mask tests all these bits, and more. */
+bool mask_any_exceeds(const struct flow_key *bits);
 
-/* Whether `shape` tests every bit that `part` tests. */
-bool shape_includes(const struct shape *shape, const struct shape *part);
+/* Whether `mask` tests every bit that `other` tests. */
+bool mask_includes(const struct mask *mask, const struct mask *other);
 
-/* In the two functions below `n_words` is the shape's own: callers pass a constant to unroll the loop. */
+/* In the two functions below `n_words` is the mask's own: callers pass a constant to unroll the loop. */
 
-static ALWAYS_INLINE uint64_t shape_hash(const struct shape *shape, unsigned n_words, uint64_t hash,
-                                         const struct flow_key *key)
+static ALWAYS_INLINE uint64_t mask_hash(const struct mask *mask, unsigned n_words, uint64_t hash,
+                                        const struct flow_key *key)
 {
     for (unsigned i = 0; i < n_words; i++)
-        hash = hash_mix(hash, key->words[shape->word_at[i]] & shape->word_mask[i]);
+        hash = hash_mix(hash, key->words[mask->word_at[i]] & mask->word_mask[i]);
     return hash;
 }
 
-/* `values` has one entry for each of the shape's words. */
-static ALWAYS_INLINE bool shape_matches(const struct shape *shape, unsigned n_words, const uint64_t *values,
-                                        const struct flow_key *key)
+/* `values` has one entry for each of the mask's words. */
+static ALWAYS_INLINE bool mask_matches(const struct mask *mask, unsigned n_words, const uint64_t *values,
+                                       const struct flow_key *key)
 {
     uint64_t difference = 0;
 
     for (unsigned i = 0; i < n_words; i++)
-        difference |= (key->words[shape->word_at[i]] & shape->word_mask[i]) ^ values[i];
+        difference |= (key->words[mask->word_at[i]] & mask->word_mask[i]) ^ values[i];
     return difference == 0;
 }
 

@@ -30,7 +30,7 @@ static void start_family(struct prefix_family *family, const struct field *field
 bool prefix_family_prefix_of(const struct prefix_family *family, const struct rule *rule,
                              struct prefix *prefix)
 {
-    const struct flow_key *mask = &rule->shape->mask;
+    const struct flow_key *mask = &rule->mask->bits;
     uint64_t bits = be64toh(mask->words[family->word] & family->address_mask) << family->shift;
     struct flow_key value;
 

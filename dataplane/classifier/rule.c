@@ -5,9 +5,9 @@
 struct arena rule_arena = {.capacity = RULE_NUMBERS};
 _Atomic(void *) *rule_payloads;
 
-static unsigned lines_for(const struct shape *shape)
+static unsigned lines_for(const struct mask *mask)
 {
-    return howmany(sizeof(struct rule) + shape->n_words * sizeof(uint64_t), CACHE_LINE);
+    return howmany(sizeof(struct rule) + mask->n_words * sizeof(uint64_t), CACHE_LINE);
 }
 
 void rule_prepare(size_t array_bytes)
@@ -20,41 +20,41 @@ void rule_prepare(size_t array_bytes)
 
 uint32_t rule_create(const struct match *match, uint16_t priority)
 {
-    struct shape *shape = shape_intern(&match->mask);
+    struct mask *mask = mask_intern(&match->mask);
     struct rule *rule;
     uint32_t number;
 
     rule_prepare(0);
-    number = arena_allocate(&rule_arena, lines_for(shape));
+    number = arena_allocate(&rule_arena, lines_for(mask));
     if (!number) {
-        shape_release(shape);
+        mask_release(mask);
         return 0;
     }
     atomic_init(&rule_payloads[number], NULL);
     rule = rule_at(number);
-    *rule = (struct rule){.shape = shape, .rank = priority + 1U};
-    for (unsigned i = 0; i < shape->n_words; i++)
-        rule->values[i] = match->value.words[shape->word_at[i]];
+    *rule = (struct rule){.mask = mask, .rank = priority + 1U};
+    for (unsigned i = 0; i < mask->n_words; i++)
+        rule->values[i] = match->value.words[mask->word_at[i]];
     return number;
 }
 
 void rule_destroy(uint32_t number)
 {
-    struct shape *shape = rule_at(number)->shape;
+    struct mask *mask = rule_at(number)->mask;
 
-    arena_release(&rule_arena, rule_at(number), lines_for(shape));
-    shape_release(shape);
+    arena_release(&rule_arena, rule_at(number), lines_for(mask));
+    mask_release(mask);
 }
 
 void rule_get_value(const struct rule *rule, struct flow_key *value)
 {
     *value = (struct flow_key){0};
-    for (unsigned i = 0; i < rule->shape->n_words; i++)
-        value->words[rule->shape->word_at[i]] = rule->values[i];
+    for (unsigned i = 0; i < rule->mask->n_words; i++)
+        value->words[rule->mask->word_at[i]] = rule->values[i];
 }
 
 void rule_get_match(const struct rule *rule, struct match *match)
 {
-    match->mask = rule->shape->mask;
+    match->mask = rule->mask->bits;
     rule_get_value(rule, &match->value);
 }

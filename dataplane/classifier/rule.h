@@ -9,10 +9,10 @@
 #define RULE_NUMBERS (UINT32_C(1) << 23)
 
 struct rule {
-    struct shape *shape;
+    struct mask *mask;
     _Atomic uint64_t cookie;
     uint32_t rank;     /* the priority plus one */
-    uint64_t values[]; /* one for each of the shape's words */
+    uint64_t values[]; /* one for each of the mask's words */
 };
 
 extern struct arena rule_arena;
@@ -39,7 +39,7 @@ static inline uint16_t rule_priority(const struct rule *rule)
 
 static inline bool rule_matches(const struct rule *rule, const struct flow_key *key)
 {
-    return shape_matches(rule->shape, rule->shape->n_words, rule->values, key);
+    return mask_matches(rule->mask, rule->mask->n_words, rule->values, key);
 }
 
 /* Opens the arena, for a caller that will add arrays of that many bytes for each rule number. */

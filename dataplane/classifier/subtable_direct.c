@@ -10,13 +10,13 @@
 #define ALWAYS_ALLOWED_BITS 12
 
 struct window {
-    unsigned word; /* among the shape's */
+    unsigned word; /* among the mask's */
     unsigned shift;
     uint64_t mask;
 };
 
-struct direct_part {
-    struct part part;
+struct direct_subtable {
+    struct subtable subtable;
     struct window window;
     _Atomic uint32_t slots[];
 };
@@ -26,21 +26,21 @@ static size_t slot_of(struct window window, uint64_t word)
     return be64toh(word) >> window.shift & window.mask;
 }
 
-static ALWAYS_INLINE void lookup_words(unsigned n_words, const struct direct_part *direct,
+static ALWAYS_INLINE void lookup_words(unsigned n_words, const struct direct_subtable *direct,
                                        const struct flow_key *const *keys, unsigned n,
                                        uint32_t *restrict found)
 {
-    const struct shape *restrict shape = direct->part.shape;
+    const struct mask *restrict mask = direct->subtable.mask;
     const struct arena rules = rule_arena;
     const struct window window = direct->window;
-    const unsigned word_at = shape->word_at[window.word];
+    const unsigned word_at = mask->word_at[window.word];
 
     if (window.mask == 0) {
         uint32_t only = OBSERVE(&direct->slots[0]);
         const struct rule *rule = arena_at(&rules, only);
 
         for (unsigned i = 0; i < n; i++)
-            found[i] = shape_matches(shape, n_words, rule->values, keys[i]) ? only : 0;
+            found[i] = mask_matches(mask, n_words, rule->values, keys[i]) ? only : 0;
         return;
     }
     for (unsigned i = 0; i < n; i++) {
@@ -50,48 +50,50 @@ static ALWAYS_INLINE void lookup_words(unsigned n_words, const struct direct_par
     for (unsigned i = 0; i < n; i++) {
         const struct rule *rule = arena_at(&rules, found[i]);
 
-        found[i] = shape_matches(shape, n_words, rule->values, keys[i]) ? found[i] : 0;
+        found[i] = mask_matches(mask, n_words, rule->values, keys[i]) ? found[i] : 0;
     }
 }
 
-static void lookup(const struct part *part, const struct flow_key *const *keys, unsigned n, uint32_t *found)
+static void lookup(const struct subtable *subtable, const struct flow_key *const *keys, unsigned n,
+                   uint32_t *found)
 {
-    WORDS_SPECIALISE(part->shape->n_words, lookup_words, (const struct direct_part *)part, keys, n, found)
+    WORDS_SPECIALISE(subtable->mask->n_words, lookup_words, (const struct direct_subtable *)subtable, keys, n,
+                     found)
 }
 
-static _Atomic uint32_t *place_of(struct part *part, const struct rule *rule)
+static _Atomic uint32_t *place_of(struct subtable *subtable, const struct rule *rule)
 {
-    struct direct_part *direct = (struct direct_part *)part;
+    struct direct_subtable *direct = (struct direct_subtable *)subtable;
 
     return &direct
                 ->slots[direct->window.mask ? slot_of(direct->window, rule->values[direct->window.word]) : 0];
 }
 
-static enum part_answer insert(struct part *part, uint32_t number)
+static enum subtable_answer insert(struct subtable *subtable, uint32_t number)
 {
     const struct rule *rule = rule_at(number);
 
-    if (rule->shape != part->shape)
-        return PART_REFUSED;
-    if (*place_of(part, rule))
-        return PART_OUTGROWN;
-    PUBLISH(place_of(part, rule), number);
-    return PART_TAKEN;
+    if (rule->mask != subtable->mask)
+        return SUBTABLE_REFUSED;
+    if (*place_of(subtable, rule))
+        return SUBTABLE_OUTGROWN;
+    PUBLISH(place_of(subtable, rule), number);
+    return SUBTABLE_TAKEN;
 }
 
-static bool replace(struct part *part, uint32_t number, uint32_t successor)
+static bool replace(struct subtable *subtable, uint32_t number, uint32_t successor)
 {
     const struct rule *rule = rule_at(number);
 
-    if (rule->shape != part->shape || *place_of(part, rule) != number)
+    if (rule->mask != subtable->mask || *place_of(subtable, rule) != number)
         return false;
-    PUBLISH(place_of(part, rule), successor);
+    PUBLISH(place_of(subtable, rule), successor);
     return true;
 }
 
-static void collect(const struct part *part, uint32_t *rules)
+static void collect(const struct subtable *subtable, uint32_t *rules)
 {
-    const struct direct_part *direct = (const struct direct_part *)part;
+    const struct direct_subtable *direct = (const struct direct_subtable *)subtable;
 
     for (size_t i = 0; i <= direct->window.mask; i++) {
         if (direct->slots[i])
@@ -100,22 +102,22 @@ static void collect(const struct part *part, uint32_t *rules)
     }
 }
 
-static struct part *create_larger(const struct part *part, const uint32_t *rules, size_t n)
+static struct subtable *create_larger(const struct subtable *subtable, const uint32_t *rules, size_t n)
 {
-    return part_for_one_shape(rules, n);
+    return subtable_for_one_mask(rules, n);
 }
 
 static void destroy(void *object)
 {
-    struct part *part = object;
+    struct subtable *subtable = object;
 
-    shape_release(part->shape);
-    free(part);
+    mask_release(subtable->mask);
+    free(subtable);
 }
 
-static const struct part_ops direct_ops = {
+static const struct subtable_ops direct_ops = {
     .name = "direct",
-    .kind = PART_DIRECT,
+    .kind = SUBTABLE_DIRECT,
     .lookup = lookup,
     .insert = insert,
     .replace = replace,
@@ -130,7 +132,7 @@ static bool find_window(const uint32_t *rules, size_t n, struct window *window)
     const struct rule *first = rule_at(rules[0]);
 
     *window = (struct window){0};
-    for (unsigned word = 0; word < first->shape->n_words; word++) {
+    for (unsigned word = 0; word < first->mask->n_words; word++) {
         uint64_t varying = 0;
         unsigned width;
 
@@ -145,21 +147,22 @@ static bool find_window(const uint32_t *rules, size_t n, struct window *window)
             return false;
         window->word = word;
         window->shift = __builtin_ctzll(varying);
-        window->mask = ((UINT64_C(1) << width) - 1) & be64toh(first->shape->word_mask[word]) >> window->shift;
+        window->mask = ((UINT64_C(1) << width) - 1) & be64toh(first->mask->word_mask[word]) >> window->shift;
     }
     return true;
 }
 
-struct part *part_direct_create(const uint32_t *rules, size_t n)
+struct subtable *subtable_direct_create(const uint32_t *rules, size_t n)
 {
-    struct direct_part *direct;
+    struct direct_subtable *direct;
     struct window window;
 
     if (!find_window(rules, n, &window))
         return NULL;
     direct = memory_aligned_in_steps(sizeof *direct + (window.mask + 1) * sizeof direct->slots[0],
                                      task_yield_at_once);
-    direct->part = (struct part){&direct_ops, shape_hold(rule_at(rules[0])->shape), window.mask ? 2 : 1};
+    direct->subtable =
+        (struct subtable){&direct_ops, mask_hold(rule_at(rules[0])->mask), window.mask ? 2 : 1};
     direct->window = window;
-    return &direct->part;
+    return &direct->subtable;
 }

@@ -22,8 +22,8 @@ struct bucket {
     _Atomic uint32_t rules[SLOTS];
 };
 
-struct hash_part {
-    struct part part;
+struct hash_subtable {
+    struct subtable subtable;
     struct bucket *buckets;
     size_t last_bucket; /* also the index mask */
     size_t n_rules;
@@ -49,7 +49,7 @@ static inline unsigned first_slot(uint64_t slots)
 
 /* Walks over the slots whose tags agree with a hash. */
 struct probe {
-    const struct hash_part *table;
+    const struct hash_subtable *table;
     uint64_t tag;
     size_t home;
     size_t index;
@@ -65,7 +65,7 @@ static ALWAYS_INLINE void probe_load(struct probe *probe, size_t index)
     probe->slots = slots_with(probe->control, probe->tag);
 }
 
-static ALWAYS_INLINE struct probe probe_start(const struct hash_part *table, uint64_t hash)
+static ALWAYS_INLINE struct probe probe_start(const struct hash_subtable *table, uint64_t hash)
 {
     struct probe probe = {.table = table, .tag = tag_of(hash), .home = hash & table->last_bucket};
 
@@ -95,7 +95,7 @@ static ALWAYS_INLINE uint32_t probe_next(struct probe *probe)
     }
 }
 
-static uint32_t best_match(const struct hash_part *table, uint64_t hash, const struct flow_key *key)
+static uint32_t best_match(const struct hash_subtable *table, uint64_t hash, const struct flow_key *key)
 {
     struct probe probe = probe_start(table, hash);
     uint32_t best = 0;
@@ -108,20 +108,20 @@ static uint32_t best_match(const struct hash_part *table, uint64_t hash, const s
 }
 
 /* Three passes, each prefetching for the next: buckets, first candidates, comparison. */
-static ALWAYS_INLINE void lookup_words(unsigned n_words, bool exact, const struct hash_part *table,
+static ALWAYS_INLINE void lookup_words(unsigned n_words, bool exact, const struct hash_subtable *table,
                                        const struct flow_key *const *keys, unsigned n,
                                        uint32_t *restrict found)
 {
-    const struct shape *restrict shape = table->part.shape;
+    const struct mask *restrict mask = table->subtable.mask;
     const struct bucket *buckets = table->buckets;
     const size_t last_bucket = table->last_bucket;
     const struct arena rules = rule_arena;
     const uint64_t seed = hash_seed;
-    uint64_t hashes[PART_BURST];
-    uint64_t others[PART_BURST]; /* not zero if there may be candidates after the first */
+    uint64_t hashes[SUBTABLE_BURST];
+    uint64_t others[SUBTABLE_BURST]; /* not zero if there may be candidates after the first */
 
     for (unsigned i = 0; i < n; i++) {
-        hashes[i] = shape_hash(shape, n_words, seed, keys[i]);
+        hashes[i] = mask_hash(mask, n_words, seed, keys[i]);
         __builtin_prefetch(&buckets[hashes[i] & last_bucket]);
     }
     for (unsigned i = 0; i < n; i++) {
@@ -137,7 +137,7 @@ static ALWAYS_INLINE void lookup_words(unsigned n_words, bool exact, const struc
     for (unsigned i = 0; i < n; i++) {
         const struct rule *rule = arena_at(&rules, found[i]);
 
-        if (exact && found[i] && shape_matches(shape, n_words, rule->values, keys[i]))
+        if (exact && found[i] && mask_matches(mask, n_words, rule->values, keys[i]))
             continue;
         if (others[i])
             found[i] = best_match(table, hashes[i], keys[i]);
@@ -146,25 +146,26 @@ static ALWAYS_INLINE void lookup_words(unsigned n_words, bool exact, const struc
     }
 }
 
-static void lookup_exact(const struct part *part, const struct flow_key *const *keys, unsigned n,
+static void lookup_exact(const struct subtable *subtable, const struct flow_key *const *keys, unsigned n,
                          uint32_t *found)
 {
-    WORDS_SPECIALISE(part->shape->n_words, lookup_words, true, (const struct hash_part *)part, keys, n, found)
+    WORDS_SPECIALISE(subtable->mask->n_words, lookup_words, true, (const struct hash_subtable *)subtable,
+                     keys, n, found)
 }
 
-static void lookup_merged(const struct part *part, const struct flow_key *const *keys, unsigned n,
+static void lookup_merged(const struct subtable *subtable, const struct flow_key *const *keys, unsigned n,
                           uint32_t *found)
 {
-    WORDS_SPECIALISE(part->shape->n_words, lookup_words, false, (const struct hash_part *)part, keys, n,
-                     found)
+    WORDS_SPECIALISE(subtable->mask->n_words, lookup_words, false, (const struct hash_subtable *)subtable,
+                     keys, n, found)
 }
 
-static uint64_t hash_rule(const struct part *part, uint32_t rule)
+static uint64_t hash_rule(const struct subtable *subtable, uint32_t rule)
 {
     struct flow_key value;
 
     rule_get_value(rule_at(rule), &value);
-    return shape_hash(part->shape, part->shape->n_words, hash_seed, &value);
+    return mask_hash(subtable->mask, subtable->mask->n_words, hash_seed, &value);
 }
 
 /* A count that reaches its limit stays there, which costs time but never loses a rule. */
@@ -174,7 +175,7 @@ static void count_passed(struct bucket *bucket, uint64_t change)
         PUBLISH(&bucket->control, bucket->control + change);
 }
 
-static void store(struct hash_part *table, uint32_t rule, uint64_t hash)
+static void store(struct hash_subtable *table, uint32_t rule, uint64_t hash)
 {
     for (size_t index = hash;; index++) {
         struct bucket *bucket = &table->buckets[index & table->last_bucket];
@@ -190,12 +191,13 @@ static void store(struct hash_part *table, uint32_t rule, uint64_t hash)
     }
 }
 
-static bool may_hold(const struct part *part, const struct shape *shape)
+static bool may_hold(const struct subtable *subtable, const struct mask *mask)
 {
-    return shape == part->shape || (part->ops->kind == PART_MERGED && shape_includes(shape, part->shape));
+    return mask == subtable->mask ||
+           (subtable->ops->kind == SUBTABLE_MERGED && mask_includes(mask, subtable->mask));
 }
 
-static bool is_crowded(const struct hash_part *table, uint64_t hash)
+static bool is_crowded(const struct hash_subtable *table, uint64_t hash)
 {
     struct probe probe = probe_start(table, hash);
     unsigned collisions = 0;
@@ -205,32 +207,32 @@ static bool is_crowded(const struct hash_part *table, uint64_t hash)
     return collisions >= MAX_COLLISIONS;
 }
 
-static enum part_answer insert(struct part *part, uint32_t rule)
+static enum subtable_answer insert(struct subtable *subtable, uint32_t rule)
 {
-    struct hash_part *table = (struct hash_part *)part;
-    const struct shape *shape = rule_at(rule)->shape;
+    struct hash_subtable *table = (struct hash_subtable *)subtable;
+    const struct mask *mask = rule_at(rule)->mask;
     uint64_t hash;
 
-    if (!may_hold(part, shape))
-        return PART_REFUSED;
-    hash = hash_rule(part, rule);
-    if (shape != part->shape && is_crowded(table, hash))
-        return PART_REFUSED;
+    if (!may_hold(subtable, mask))
+        return SUBTABLE_REFUSED;
+    hash = hash_rule(subtable, rule);
+    if (mask != subtable->mask && is_crowded(table, hash))
+        return SUBTABLE_REFUSED;
     if (table->n_rules >= RULES_PER_BUCKET * (table->last_bucket + 1))
-        return PART_OUTGROWN;
+        return SUBTABLE_OUTGROWN;
     store(table, rule, hash);
-    return PART_TAKEN;
+    return SUBTABLE_TAKEN;
 }
 
-static bool replace(struct part *part, uint32_t rule, uint32_t successor)
+static bool replace(struct subtable *subtable, uint32_t rule, uint32_t successor)
 {
-    struct hash_part *table = (struct hash_part *)part;
+    struct hash_subtable *table = (struct hash_subtable *)subtable;
     struct bucket *bucket;
     struct probe probe;
 
-    if (!may_hold(part, rule_at(rule)->shape))
+    if (!may_hold(subtable, rule_at(rule)->mask))
         return false;
-    probe = probe_start(table, hash_rule(part, rule));
+    probe = probe_start(table, hash_rule(subtable, rule));
     for (uint32_t candidate; (candidate = probe_next(&probe)) != rule;) {
         if (!candidate)
             return false;
@@ -246,9 +248,9 @@ static bool replace(struct part *part, uint32_t rule, uint32_t successor)
     return true;
 }
 
-static void collect(const struct part *part, uint32_t *rules)
+static void collect(const struct subtable *subtable, uint32_t *rules)
 {
-    const struct hash_part *table = (const struct hash_part *)part;
+    const struct hash_subtable *table = (const struct hash_subtable *)subtable;
 
     for (size_t i = 0; i <= table->last_bucket; i++) {
         for (unsigned slot = 0; slot < SLOTS; slot++) {
@@ -259,36 +261,37 @@ static void collect(const struct part *part, uint32_t *rules)
     }
 }
 
-static struct part *create(const struct part_ops *ops, struct shape *shape, size_t n)
+static struct subtable *create(const struct subtable_ops *ops, struct mask *mask, size_t n)
 {
-    struct hash_part *table = memory_aligned(sizeof *table);
+    struct hash_subtable *table = memory_aligned(sizeof *table);
     size_t n_buckets = 4;
 
     while (RULES_PER_BUCKET * n_buckets < n + n / 8)
         n_buckets *= 2;
-    table->part = (struct part){ops, shape_hold(shape), ops->kind == PART_EXACT ? 4 : 6};
+    table->subtable = (struct subtable){ops, mask_hold(mask), ops->kind == SUBTABLE_EXACT ? 4 : 6};
     table->buckets = memory_aligned_in_steps(n_buckets * sizeof *table->buckets, task_yield_at_once);
     table->last_bucket = n_buckets - 1;
-    return &table->part;
+    return &table->subtable;
 }
 
-static struct part *create_larger(const struct part *part, const uint32_t *rules, size_t n)
+static struct subtable *create_larger(const struct subtable *subtable, const uint32_t *rules, size_t n)
 {
-    return part->ops->kind == PART_EXACT ? part_for_one_shape(rules, n) : create(part->ops, part->shape, n);
+    return subtable->ops->kind == SUBTABLE_EXACT ? subtable_for_one_mask(rules, n)
+                                                 : create(subtable->ops, subtable->mask, n);
 }
 
 static void destroy(void *object)
 {
-    struct hash_part *table = object;
+    struct hash_subtable *table = object;
 
-    shape_release(table->part.shape);
+    mask_release(table->subtable.mask);
     free(table->buckets);
     free(table);
 }
 
-static const struct part_ops exact_ops = {
+static const struct subtable_ops exact_ops = {
     .name = "exact",
-    .kind = PART_EXACT,
+    .kind = SUBTABLE_EXACT,
     .lookup = lookup_exact,
     .insert = insert,
     .replace = replace,
@@ -297,9 +300,9 @@ static const struct part_ops exact_ops = {
     .destroy = destroy,
 };
 
-static const struct part_ops merged_ops = {
+static const struct subtable_ops merged_ops = {
     .name = "merged",
-    .kind = PART_MERGED,
+    .kind = SUBTABLE_MERGED,
     .lookup = lookup_merged,
     .insert = insert,
     .replace = replace,
@@ -308,12 +311,12 @@ static const struct part_ops merged_ops = {
     .destroy = destroy,
 };
 
-struct part *part_hash_create_exact(struct shape *shape, size_t expected)
+struct subtable *subtable_hash_create_exact(struct mask *mask, size_t expected)
 {
-    return create(&exact_ops, shape, expected);
+    return create(&exact_ops, mask, expected);
 }
 
-struct part *part_hash_create_merged(struct shape *shape)
+struct subtable *subtable_hash_create_merged(struct mask *mask)
 {
-    return create(&merged_ops, shape, 0);
+    return create(&merged_ops, mask, 0);
 }

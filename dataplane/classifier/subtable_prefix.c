@@ -34,8 +34,8 @@ struct member {
     uint32_t rule;
 };
 
-struct prefix_part {
-    struct part part; /* its shape is that of the family's rest */
+struct prefix_subtable {
+    struct subtable subtable; /* its mask is that of the family's rest */
     trie_entry *root;
     unsigned root_bits;
     uint64_t rest_values[KEY_WORDS];
@@ -56,27 +56,27 @@ static inline struct tail *tail_of(const struct arena *nodes, uint32_t entry)
 }
 
 /* All keys go down one level at a time, and those that have reached a rule leave the list. */
-static ALWAYS_INLINE void lookup_words(unsigned n_words, const struct prefix_part *trie,
+static ALWAYS_INLINE void lookup_words(unsigned n_words, const struct prefix_subtable *trie,
                                        const struct flow_key *const *keys, unsigned n,
                                        uint32_t *restrict found)
 {
     static const trie_entry nothing;
-    const struct shape *restrict rest = trie->part.shape;
+    const struct mask *restrict rest = trie->subtable.mask;
     const struct arena nodes = node_arena;
     const unsigned word = trie->family.word;
     const unsigned shift = trie->family.shift;
     const unsigned root_bits = trie->root_bits;
     const trie_entry *root = trie->root;
-    const trie_entry *next[PART_BURST];
-    uint64_t addresses[PART_BURST];
-    uint8_t walking[PART_BURST] = {0};
+    const trie_entry *next[SUBTABLE_BURST];
+    uint64_t addresses[SUBTABLE_BURST];
+    uint8_t walking[SUBTABLE_BURST] = {0};
     unsigned n_walking = n;
     uint32_t kinds = 0;
 
     for (unsigned i = 0; i < n; i++) {
         addresses[i] = be64toh(keys[i]->words[word]) << shift;
         next[i] = &root[addresses[i] >> (64 - root_bits)];
-        if (!shape_matches(rest, n_words, trie->rest_values, keys[i]))
+        if (!mask_matches(rest, n_words, trie->rest_values, keys[i]))
             next[i] = &nothing;
         __builtin_prefetch(next[i]);
         walking[i] = i;
@@ -114,9 +114,11 @@ static ALWAYS_INLINE void lookup_words(unsigned n_words, const struct prefix_par
     }
 }
 
-static void lookup(const struct part *part, const struct flow_key *const *keys, unsigned n, uint32_t *found)
+static void lookup(const struct subtable *subtable, const struct flow_key *const *keys, unsigned n,
+                   uint32_t *found)
 {
-    WORDS_SPECIALISE(part->shape->n_words, lookup_words, (const struct prefix_part *)part, keys, n, found)
+    WORDS_SPECIALISE(subtable->mask->n_words, lookup_words, (const struct prefix_subtable *)subtable, keys, n,
+                     found)
 }
 
 static uint64_t hash_prefix(struct prefix prefix)
@@ -124,7 +126,7 @@ static uint64_t hash_prefix(struct prefix prefix)
     return hash_mix(hash_mix(hash_seed, prefix.address), prefix.length);
 }
 
-static struct member *find_member(const struct prefix_part *trie, struct prefix prefix)
+static struct member *find_member(const struct prefix_subtable *trie, struct prefix prefix)
 {
     uint64_t hash = hash_prefix(prefix);
 
@@ -140,7 +142,7 @@ static struct member *find_member(const struct prefix_part *trie, struct prefix 
 }
 
 /* The rule with the longest shorter prefix that covers this one, or 0. */
-static uint32_t find_cover(const struct prefix_part *trie, struct prefix prefix)
+static uint32_t find_cover(const struct prefix_subtable *trie, struct prefix prefix)
 {
     while (--prefix.length > 0) {
         const struct member *member;
@@ -211,7 +213,7 @@ static bool is_tail_for(uint32_t entry, struct prefix prefix)
 }
 
 /* Makes the nodes on the way. False if there is no room for one. */
-static bool descend(struct prefix_part *trie, struct prefix prefix, struct path *path)
+static bool descend(struct prefix_subtable *trie, struct prefix prefix, struct path *path)
 {
     unsigned depth = trie->root_bits;
 
@@ -246,7 +248,7 @@ static void paint(trie_entry *entries, size_t count, unsigned n_bits, uint32_t r
             paint(node_of(&node_arena, entry), FANOUT, n_bits, rule);
         else if (entry & IS_TAIL)
             paint(tail_of(&node_arena, entry)->rules, 2, n_bits, rule);
-        else if (!entry || rule_at(entry)->shape->n_bits <= n_bits)
+        else if (!entry || rule_at(entry)->mask->n_bits <= n_bits)
             PUBLISH(&entries[i], rule);
         task_yield();
     }
@@ -279,39 +281,39 @@ static unsigned root_bits_for(size_t n_rules)
     return bits;
 }
 
-static bool admit(struct prefix_part *trie, struct prefix prefix, uint32_t rank)
+static bool admit(struct prefix_subtable *trie, struct prefix prefix, uint32_t rank)
 {
     if (!prefix_family_admit(&trie->family, prefix.length, rank))
         return false;
-    if (rank < trie->part.bottom_rank)
-        PUBLISH(&trie->part.bottom_rank, rank);
+    if (rank < trie->subtable.bottom_rank)
+        PUBLISH(&trie->subtable.bottom_rank, rank);
     return true;
 }
 
-static enum part_answer insert(struct part *part, uint32_t number)
+static enum subtable_answer insert(struct subtable *subtable, uint32_t number)
 {
-    struct prefix_part *trie = (struct prefix_part *)part;
+    struct prefix_subtable *trie = (struct prefix_subtable *)subtable;
     const struct rule *rule = rule_at(number);
     struct member *member;
     struct prefix prefix;
     struct path path;
 
     if (!prefix_family_prefix_of(&trie->family, rule, &prefix) || !admit(trie, prefix, rule->rank))
-        return PART_REFUSED;
+        return SUBTABLE_REFUSED;
     if (root_bits_for(trie->members.count + 1) > trie->root_bits)
-        return PART_OUTGROWN;
+        return SUBTABLE_OUTGROWN;
     if (!descend(trie, prefix, &path))
-        return PART_REFUSED;
-    paint(path.first, path.count, rule->shape->n_bits, number);
+        return SUBTABLE_REFUSED;
+    paint(path.first, path.count, rule->mask->n_bits, number);
     member = memory_zeroed(sizeof *member);
     member->rule = number;
     hash_set_insert(&trie->members, &member->link, hash_prefix(prefix));
-    return PART_TAKEN;
+    return SUBTABLE_TAKEN;
 }
 
-static bool replace(struct part *part, uint32_t number, uint32_t successor)
+static bool replace(struct subtable *subtable, uint32_t number, uint32_t successor)
 {
-    struct prefix_part *trie = (struct prefix_part *)part;
+    struct prefix_subtable *trie = (struct prefix_subtable *)subtable;
     const struct rule *rule = rule_at(number);
     struct member *member;
     struct prefix prefix;
@@ -326,7 +328,7 @@ static bool replace(struct part *part, uint32_t number, uint32_t successor)
         return false;
     if (!descend(trie, prefix, &path))
         abort(); /* a member's nodes exist, so none has to be made */
-    paint(path.first, path.count, rule->shape->n_bits, successor ? successor : find_cover(trie, prefix));
+    paint(path.first, path.count, rule->mask->n_bits, successor ? successor : find_cover(trie, prefix));
     member->rule = successor;
     if (!successor) {
         hash_set_remove(&trie->members, &member->link);
@@ -336,17 +338,17 @@ static bool replace(struct part *part, uint32_t number, uint32_t successor)
     return true;
 }
 
-static void collect(const struct part *part, uint32_t *rules)
+static void collect(const struct subtable *subtable, uint32_t *rules)
 {
-    HASH_SET_FOREACH (link, &((const struct prefix_part *)part)->members) {
+    HASH_SET_FOREACH (link, &((const struct prefix_subtable *)subtable)->members) {
         *rules++ = CONTAINER_OF(link, struct member, link)->rule;
         task_yield();
     }
 }
 
-static struct part *create_larger(const struct part *part, const uint32_t *rules, size_t n)
+static struct subtable *create_larger(const struct subtable *subtable, const uint32_t *rules, size_t n)
 {
-    return part_prefix_create(&((const struct prefix_part *)part)->family, n);
+    return subtable_prefix_create(&((const struct prefix_subtable *)subtable)->family, n);
 }
 
 static void release_below(trie_entry *entries, size_t count)
@@ -362,7 +364,7 @@ static void release_below(trie_entry *entries, size_t count)
 
 static void destroy(void *object)
 {
-    struct prefix_part *trie = object;
+    struct prefix_subtable *trie = object;
 
     for (struct hash_link *link = hash_set_next(&trie->members, NULL), *next; link; link = next) {
         next = hash_set_next(&trie->members, link);
@@ -371,14 +373,14 @@ static void destroy(void *object)
     }
     hash_set_clear(&trie->members);
     release_below(trie->root, (size_t)1 << trie->root_bits);
-    shape_release(trie->part.shape);
+    mask_release(trie->subtable.mask);
     free((void *)trie->root);
     free(trie);
 }
 
-static const struct part_ops prefix_ops = {
+static const struct subtable_ops prefix_ops = {
     .name = "prefix",
-    .kind = PART_PREFIX,
+    .kind = SUBTABLE_PREFIX,
     .lookup = lookup,
     .insert = insert,
     .replace = replace,
@@ -387,17 +389,17 @@ static const struct part_ops prefix_ops = {
     .destroy = destroy,
 };
 
-struct part *part_prefix_create(const struct prefix_family *family, size_t expected)
+struct subtable *subtable_prefix_create(const struct prefix_family *family, size_t expected)
 {
-    struct prefix_part *trie = memory_aligned(sizeof *trie);
-    struct shape *rest = shape_intern(&family->rest.mask);
+    struct prefix_subtable *trie = memory_aligned(sizeof *trie);
+    struct mask *rest = mask_intern(&family->rest.mask);
 
-    trie->part = (struct part){&prefix_ops, rest, 4, UINT32_MAX};
+    trie->subtable = (struct subtable){&prefix_ops, rest, 4, UINT32_MAX};
     arena_open(&node_arena, 0); /* before a lookup copies its address */
     trie->family = *family;
     trie->root_bits = root_bits_for(expected);
     trie->root = memory_aligned_in_steps(sizeof *trie->root << trie->root_bits, task_yield_at_once);
     for (unsigned i = 0; i < rest->n_words; i++)
         trie->rest_values[i] = family->rest.value.words[rest->word_at[i]];
-    return &trie->part;
+    return &trie->subtable;
 }

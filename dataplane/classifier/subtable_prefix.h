@@ -6,4 +6,4 @@
 #include "classifier/subtable.h"
 
 /* Starts empty, with a root that suits about `expected` rules. */
-struct part *part_prefix_create(const struct prefix_family *family, size_t expected);
+struct subtable *subtable_prefix_create(const struct prefix_family *family, size_t expected);

@@ -7,8 +7,8 @@
 
 #define COST_PER_STEP 2
 
-struct tree_part {
-    struct part part;
+struct tree_subtable {
+    struct subtable subtable;
     struct tree tree;
 };
 
@@ -19,9 +19,9 @@ static ALWAYS_INLINE void lookup_words(unsigned n_words, const struct tree *rest
                                        uint32_t *restrict found)
 {
     uint8_t *const steps = tree->steps;
-    uint64_t best[PART_BURST] = {0};        /* the rank, and below it the rule */
-    uint64_t at_cuts[PART_BURST + 1] = {0}; /* the step, and below it the key's index */
-    uint64_t at_tests[PART_BURST + 1] = {0};
+    uint64_t best[SUBTABLE_BURST] = {0};        /* the rank, and below it the rule */
+    uint64_t at_cuts[SUBTABLE_BURST + 1] = {0}; /* the step, and below it the key's index */
+    uint64_t at_tests[SUBTABLE_BURST + 1] = {0};
     size_t n_at_cuts = tree->root & TREE_IS_CUT ? n : 0;
     size_t n_at_tests = n - n_at_cuts;
 
@@ -64,9 +64,10 @@ static ALWAYS_INLINE void lookup_words(unsigned n_words, const struct tree *rest
         found[i] = (uint32_t)best[i];
 }
 
-static void lookup(const struct part *part, const struct flow_key *const *keys, unsigned n, uint32_t *found)
+static void lookup(const struct subtable *subtable, const struct flow_key *const *keys, unsigned n,
+                   uint32_t *found)
 {
-    const struct tree *tree = &((const struct tree_part *)part)->tree;
+    const struct tree *tree = &((const struct tree_subtable *)subtable)->tree;
 
     WORDS_SPECIALISE(tree->words.count, lookup_words, tree, keys, n, found)
 }
@@ -87,25 +88,25 @@ static const struct tree_place *first_place(const struct tree *tree, uint32_t ru
     return &tree->places[low];
 }
 
-bool part_tree_has(const struct part *part, uint32_t rule)
+bool subtable_tree_has(const struct subtable *subtable, uint32_t rule)
 {
-    const struct tree *tree = &((const struct tree_part *)part)->tree;
+    const struct tree *tree = &((const struct tree_subtable *)subtable)->tree;
     const struct tree_place *place = first_place(tree, rule);
 
     return place < tree->places + tree->n_places && tree_test_at(tree->steps, place->test)->rule == rule;
 }
 
-static enum part_answer insert(struct part *part, uint32_t rule)
+static enum subtable_answer insert(struct subtable *subtable, uint32_t rule)
 {
-    return PART_REFUSED;
+    return SUBTABLE_REFUSED;
 }
 
 /* A successor has another rank, and so another place among the tests. */
-static bool replace(struct part *part, uint32_t rule, uint32_t successor)
+static bool replace(struct subtable *subtable, uint32_t rule, uint32_t successor)
 {
-    const struct tree *tree = &((struct tree_part *)part)->tree;
+    const struct tree *tree = &((struct tree_subtable *)subtable)->tree;
 
-    if (successor || !part_tree_has(part, rule))
+    if (successor || !subtable_tree_has(subtable, rule))
         return false;
     for (const struct tree_place *place = first_place(tree, rule);
          place < tree->places + tree->n_places && place->rule == rule; place++)
@@ -113,9 +114,9 @@ static bool replace(struct part *part, uint32_t rule, uint32_t successor)
     return true;
 }
 
-static void collect(const struct part *part, uint32_t *rules)
+static void collect(const struct subtable *subtable, uint32_t *rules)
 {
-    const struct tree *tree = &((const struct tree_part *)part)->tree;
+    const struct tree *tree = &((const struct tree_subtable *)subtable)->tree;
 
     for (size_t i = 0; i < tree->n_places; i++) {
         const struct tree_place *place = &tree->places[i];
@@ -128,13 +129,13 @@ static void collect(const struct part *part, uint32_t *rules)
 
 static void destroy(void *object)
 {
-    tree_clear(&((struct tree_part *)object)->tree);
+    tree_clear(&((struct tree_subtable *)object)->tree);
     free(object);
 }
 
-static const struct part_ops tree_ops = {
+static const struct subtable_ops tree_ops = {
     .name = "tree",
-    .kind = PART_TREE,
+    .kind = SUBTABLE_TREE,
     .lookup = lookup,
     .insert = insert,
     .replace = replace,
@@ -142,11 +143,11 @@ static const struct part_ops tree_ops = {
     .destroy = destroy,
 };
 
-struct part *part_tree_create(const struct tree *tree)
+struct subtable *subtable_tree_create(const struct tree *tree)
 {
-    struct tree_part *part = memory_aligned(sizeof *part);
+    struct tree_subtable *subtable = memory_aligned(sizeof *subtable);
 
-    part->part = (struct part){&tree_ops, NULL, COST_PER_STEP * tree->mean_walk};
-    part->tree = *tree;
-    return &part->part;
+    subtable->subtable = (struct subtable){&tree_ops, NULL, COST_PER_STEP * tree->mean_walk};
+    subtable->tree = *tree;
+    return &subtable->subtable;
 }

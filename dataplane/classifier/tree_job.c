@@ -36,10 +36,10 @@ static struct tree_words find_words(const uint32_t *rules, size_t n)
     unsigned tested = 0;
 
     for (size_t i = 0; i < n; i++) {
-        const struct shape *shape = rule_at(rules[i])->shape;
+        const struct mask *mask = rule_at(rules[i])->mask;
 
-        for (unsigned j = 0; j < shape->n_words; j++)
-            tested |= 1U << shape->word_at[j];
+        for (unsigned j = 0; j < mask->n_words; j++)
+            tested |= 1U << mask->word_at[j];
         task_yield();
     }
     for (; tested; tested &= tested - 1)
@@ -60,7 +60,7 @@ static struct tree_source copy_rules(const uint32_t *rules, size_t n)
         atomic_init(&test->rule, rules[i]);
         test->rank = rule->rank;
         for (unsigned j = 0; j < source.words.count; j++) {
-            test->words[j].mask = rule->shape->mask.words[source.words.at[j]];
+            test->words[j].mask = rule->mask->bits.words[source.words.at[j]];
             test->words[j].value = test->words[j].mask ? *value++ : 0;
         }
         task_yield();
@@ -126,19 +126,19 @@ static bool has_ended(void *job)
     return tree_job_is_done(job);
 }
 
-struct part *tree_job_finish(struct tree_job *job)
+struct subtable *tree_job_finish(struct tree_job *job)
 {
-    struct part *part = NULL;
+    struct subtable *subtable = NULL;
 
     job->is_cancelled = true;
     task_wait(has_ended, job);
     pthread_join(job->thread, NULL);
     if (job->has_tree)
-        part = part_tree_create(&job->tree);
-    for (size_t i = 0; part && i < job->n_removed; i++) {
-        part->ops->replace(part, job->removed[i], 0);
+        subtable = subtable_tree_create(&job->tree);
+    for (size_t i = 0; subtable && i < job->n_removed; i++) {
+        subtable->ops->replace(subtable, job->removed[i], 0);
         task_yield();
     }
     destroy(job);
-    return part;
+    return subtable;
 }

@@ -14,4 +14,4 @@ void tree_job_note_removal(struct tree_job *job, uint32_t rule);
 bool tree_job_is_done(const struct tree_job *job);
 
 /* Ends the job, and cancels it unless it is done. NULL if there is no tree. */
-struct part *tree_job_finish(struct tree_job *job);
+struct subtable *tree_job_finish(struct tree_job *job);

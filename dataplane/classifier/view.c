@@ -20,22 +20,22 @@ struct classifier_view *view_create(const struct layout *layout, const struct la
     view->count = count;
     for (unsigned i = 0; i < count; i++) {
         view->slots[i] = i < layout->count ? layout->slots[i] : more->slots[i - layout->count];
-        view->cost += view->slots[i].part->cost;
+        view->cost += view->slots[i].subtable->cost;
     }
     qsort(view->slots, count, sizeof view->slots[0], by_falling_top_rank);
     return view;
 }
 
-void view_search_other_parts(const struct classifier_view *view, const struct flow_key *const *keys,
-                             unsigned n, uint32_t *found)
+void view_search_other_subtables(const struct classifier_view *view, const struct flow_key *const *keys,
+                                 unsigned n, uint32_t *found)
 {
-    const struct flow_key *open_keys[PART_BURST];
-    uint8_t open[PART_BURST] = {0}; /* the keys that a later part could still serve better */
-    uint32_t candidates[PART_BURST];
-    const bool first_outranks_all = OBSERVE(&view->slots[0].part->bottom_rank) >= view->slots[1].top_rank;
+    const struct flow_key *open_keys[SUBTABLE_BURST];
+    uint8_t open[SUBTABLE_BURST] = {0}; /* the keys that a later subtable could still serve better */
+    uint32_t candidates[SUBTABLE_BURST];
+    const bool first_outranks_all = OBSERVE(&view->slots[0].subtable->bottom_rank) >= view->slots[1].top_rank;
     unsigned n_open = 0;
 
-    /* Often the other parts serve only what the first does not, which spares reading its rules. */
+    /* Often the other subtables serve only what the first does not, which spares reading its rules. */
     for (unsigned i = 0; i < n; i++) {
         open[n_open] = i;
         n_open += !found[i] | !first_outranks_all;
@@ -54,7 +54,7 @@ void view_search_other_parts(const struct classifier_view *view, const struct fl
         n = kept;
         if (n == 0)
             return;
-        slot->part->ops->lookup(slot->part, open_keys, n, candidates);
+        slot->subtable->ops->lookup(slot->subtable, open_keys, n, candidates);
         for (unsigned j = 0; j < n; j++) {
             uint32_t best = found[open[j]];
 

@@ -1,4 +1,4 @@
-/* A table's parts as readers see them, and the search through them. */
+/* A table's subtables as readers see them, and the search through them. */
 #pragma once
 
 #include "classifier/layout.h"
@@ -10,9 +10,9 @@ struct classifier_view {
     struct layout_slot slots[];
 };
 
-/* Of the parts of both layouts. NULL if there are none. */
+/* Of the subtables of both layouts. NULL if there are none. */
 struct classifier_view *view_create(const struct layout *layout, const struct layout *more);
 
-/* Improves on what the first part has found. */
-void view_search_other_parts(const struct classifier_view *view, const struct flow_key *const *keys,
-                             unsigned n, uint32_t *found);
+/* Improves on what the first subtable has found. */
+void view_search_other_subtables(const struct classifier_view *view, const struct flow_key *const *keys,
+                                 unsigned n, uint32_t *found);

@@ -44,8 +44,8 @@ static json_t *count_packets(const struct datapath *datapath)
     uint64_t n_received = 0;
     uint64_t n_marked = 0;
 
-    for (unsigned lane = 0; lane < datapath->n_lanes; lane++)
-        n_marked += count_read(&datapath->pipelines[lane]->marked);
+    for (unsigned worker_id = 0; worker_id < datapath->n_workers; worker_id++)
+        n_marked += count_read(&datapath->pipelines[worker_id]->marked);
     for (unsigned i = 0; i < ports->count; i++) {
         struct port_statistics counts;
 
@@ -84,19 +84,19 @@ void offload_status_add_to_flow(json_t *description, const struct flow *flow, bo
 {
     static const char *const states[] = {
         [ROLE_ABSENT] = "software", [ROLE_MARK] = "marked", [ROLE_FULL] = "offloaded"};
-    struct obstacle obstacle;
-    const enum entry_role role = planner_explain(flow, &obstacle);
-    char *reason = obstacle_describe(obstacle);
+    struct skip_reason skip_reason;
+    const enum entry_role role = planner_explain(flow, &skip_reason);
+    char *reason = skip_reason_describe(skip_reason);
 
     json_object_set_new(description, "offload",
                         json_pack("{ss ss? sI sI}", "state", states[role], "reason",
-                                  obstacle.kind ? reason : NULL, "packets", flow->image->offloaded_packets,
+                                  skip_reason.kind ? reason : NULL, "packets", flow->image->offloaded_packets,
                                   "marked_packets", flow->image->marked_packets));
     if (with_comment) {
         json_object_set_new(description, "text",
                             json_sprintf("%s  # %s%s%s; n_offloaded=%" PRIu64,
                                          json_string_value(json_object_get(description, "text")),
-                                         states[role], obstacle.kind ? ": " : "", reason,
+                                         states[role], skip_reason.kind ? ": " : "", reason,
                                          flow->image->offloaded_packets));
     }
     free(reason);

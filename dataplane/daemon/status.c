@@ -53,15 +53,15 @@ static json_t *list_tables(const struct tables *tables)
     for (unsigned number = 0; number < N_TABLES; number++) {
         const struct flow_table *table = &tables->flow_tables[number];
         const struct layout *layout = &table->classifier.layout;
-        json_t *parts;
+        json_t *subtables;
 
         if (table->n_flows == 0)
             continue;
-        parts = json_array();
+        subtables = json_array();
         for (unsigned i = 0; i < layout->count; i++)
-            json_array_append_new(parts, json_string(layout->slots[i].part->ops->name));
+            json_array_append_new(subtables, json_string(layout->slots[i].subtable->ops->name));
         json_array_append_new(list, json_pack("{si sI so}", "number", number, "flows",
-                                              (json_int_t)table->n_flows, "lookup", parts));
+                                              (json_int_t)table->n_flows, "lookup", subtables));
     }
     return list;
 }
@@ -139,7 +139,7 @@ static json_t *count_cache(const struct datapath *datapath)
 
 static json_t *count_frames(const struct switch_state *state)
 {
-    struct frame_ledger frames = ledger_count_frames(state);
+    struct frame_accounts frames = packet_accounting_count_frames(state);
 
     return json_pack("{sI sI sI sI sI}", "rx_packets", frames.received, "rx_dropped", frames.receive_drops,
                      "tx_packets", frames.sent, "packet_ins", frames.packet_ins, "packet_outs",
@@ -148,7 +148,7 @@ static json_t *count_frames(const struct switch_state *state)
 
 static json_t *count_mbufs(const struct datapath *datapath)
 {
-    struct mbuf_ledger mbufs = ledger_count_mbufs(datapath);
+    struct mbuf_accounts mbufs = packet_accounting_count_mbufs(datapath);
 
     return json_pack("{sI sI sI sI}", "total", mbufs.total, "free", mbufs.free, "posted", mbufs.posted,
                      "passing", mbufs.passing);

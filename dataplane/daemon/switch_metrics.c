@@ -86,9 +86,9 @@ static void write_tables(const struct tables *tables, struct metrics *metrics)
 
     for (unsigned i = 0; i < N_TABLES; i++) {
         samples[i].n_flows = tables->flow_tables[i].n_flows;
-        for (unsigned lane = 0; lane < tables->n_lanes; lane++) {
-            samples[i].misses += count_read(&tables->counters[lane]->by_table[i].misses);
-            samples[i].lookups += count_read(&tables->counters[lane]->by_table[i].lookups);
+        for (unsigned worker_id = 0; worker_id < tables->n_workers; worker_id++) {
+            samples[i].misses += count_read(&tables->counters[worker_id]->by_table[i].misses);
+            samples[i].lookups += count_read(&tables->counters[worker_id]->by_table[i].lookups);
         }
     }
     for (const struct family *family = table_families; family < table_families + ARRAY_SIZE(table_families);
@@ -117,10 +117,10 @@ static void write_pipelines(const struct datapath *datapath, struct metrics *met
                     datapath_count_drops(datapath, reason));
 }
 
-static void write_ledgers(const struct switch_state *state, struct metrics *metrics)
+static void write_accounts(const struct switch_state *state, struct metrics *metrics)
 {
-    struct frame_ledger frames = ledger_count_frames(state);
-    struct mbuf_ledger mbufs = ledger_count_mbufs(state->datapath);
+    struct frame_accounts frames = packet_accounting_count_frames(state);
+    struct mbuf_accounts mbufs = packet_accounting_count_mbufs(state->datapath);
 
     metrics_write(metrics, "knit_rx_packets_total", "Frames received by all ports, past and present.",
                   frames.received);
@@ -145,7 +145,7 @@ static const struct family channel_families[] = {
     {"knit_channel_unsent_bytes", "What those have yet to send.", OF_CHANNEL(unsent_bytes)},
     {"knit_channel_connections_total", "Connections that have got that far.", OF_CHANNEL(n_connections)},
     {"knit_channel_requests_total", "Requests served, without echoes.", OF_CHANNEL(n_requests)},
-    {"knit_channel_refusals_total", "Requests answered with an error.", OF_CHANNEL(n_refusals)},
+    {"knit_channel_refusals_total", "Requests answered with an error.", OF_CHANNEL(n_errors)},
 };
 
 static void write_channels(const struct command_context *sources, struct metrics *metrics)
@@ -175,7 +175,7 @@ void switch_metrics_write(void *context, struct metrics *metrics)
     write_ports(datapath_ports(datapath), metrics);
     write_tables(datapath->fabric.tables, metrics);
     write_pipelines(datapath, metrics);
-    write_ledgers(server_state(sources->server), metrics);
+    write_accounts(server_state(sources->server), metrics);
     write_channels(sources, metrics);
     if (datapath->agent)
         agent_metrics_write(datapath->agent, metrics);

@@ -18,14 +18,14 @@ enum subject {
 /* Holds a command's reply back, as a stream without items. */
 struct storage_wait {
     struct control_stream stream;
-    struct keeper_waiter waiter;
-    struct keeper *keeper;
+    struct store_waiter waiter;
+    struct store_hooks *store_hooks;
     bool has_outcome;
     bool is_stored;
     struct error error;
 };
 
-static void on_outcome(struct keeper_waiter *waiter, bool is_stored)
+static void on_outcome(struct store_waiter *waiter, bool is_stored)
 {
     struct storage_wait *wait = CONTAINER_OF(waiter, struct storage_wait, waiter);
 
@@ -41,7 +41,7 @@ static json_t *check_outcome(struct control_stream *stream, bool *is_finished)
     *is_finished = wait->has_outcome;
     if (wait->has_outcome && !wait->is_stored) {
         error_format(&wait->error, "the change is in force, but not stored: %s",
-                     wait->keeper->failure(wait->keeper));
+                     wait->store_hooks->failure(wait->store_hooks));
         stream->failure = wait->error.text;
     }
     return NULL;
@@ -63,8 +63,8 @@ static json_t *once_stored(const struct command_context *context, struct control
 
     wait->stream = (struct control_stream){check_outcome, stop_waiting, .ends_soon = true};
     wait->waiter.on_outcome = on_outcome;
-    wait->keeper = context->datapath->fabric.tables->keeper;
-    if (wait->keeper && wait->keeper->await(wait->keeper, &wait->waiter))
+    wait->store_hooks = context->datapath->fabric.tables->store_hooks;
+    if (wait->store_hooks && wait->store_hooks->await(wait->store_hooks, &wait->waiter))
         call->stream = &wait->stream;
     else
         free(wait);

@@ -13,7 +13,7 @@
 /* What a back end can do. */
 struct abilities {
     size_t capacity;          /* in entries; the device may prove to have less */
-    unsigned masks_per_table; /* for a device that may refuse with OBSTACLE_MASKS */
+    unsigned masks_per_table; /* for a device that may refuse with SKIP_MASKS */
     unsigned edits;           /* that it can make for a flow */
     unsigned bucket_edits;    /* and for a bucket */
     bool marks;               /* it knows ROLE_MARK */
@@ -30,7 +30,7 @@ struct abilities {
 };
 
 /* A flow's instructions. Only one of the two edits has an exit. */
-struct recipe {
+struct hardware_actions {
     uint8_t effects;
     uint8_t next_table;
     uint64_t metadata;
@@ -38,7 +38,8 @@ struct recipe {
     struct edit apply;
     struct edit write;
 
-    const struct group *examined; /* whose buckets have decided whether there is a recipe, or NULL */
+    const struct group
+        *examined; /* whose buckets have decided whether there is a hardware actions, or NULL */
 
     /* The exit's group, which takes its first live bucket. */
     const struct group_body *group;
@@ -101,9 +102,9 @@ struct backend_ops {
     bool (*can_match)(enum field_id field, const struct match *match);
 
     /* Adds the entry. A back end without levels may be given one that it has, and must not refuse to make
-     * that a guard. Only ROLE_FULL has a recipe. After a refusal nothing has changed. */
-    struct obstacle (*put)(struct backend *backend, struct entry *entry, enum entry_role role,
-                           const struct recipe *recipe);
+     * that a guard. Only ROLE_FULL has a hardware actions. After a rejection nothing has changed. */
+    struct skip_reason (*put)(struct backend *backend, struct entry *entry, enum entry_role role,
+                              const struct hardware_actions *hw_actions);
 
     /* Both of these, and a change in place, tally what the entry has counted so far. */
     void (*remove)(struct backend *backend, struct entry *entry);
@@ -126,8 +127,9 @@ struct backend_ops {
      * a device that cannot fail. */
     bool (*recover)(struct backend *backend);
 
-    /* From now on gives back the packets of all entries that have the group in their recipes so far, and
-     * tallies its buckets for the last time. NULL for a device where each of those entries has to stop. */
+    /* From now on gives back the packets of all entries that have the group in their hardware actionss so
+     * far, and tallies its buckets for the last time. NULL for a device where each of those entries has to
+     * stop. */
     void (*stop_group)(struct backend *backend, uint32_t id);
 
     void (*destroy)(struct backend *backend);

@@ -44,9 +44,9 @@ void entry_list_sort(struct entry_list *list)
 
 void entry_get_match(const struct entry *entry, struct match *match)
 {
-    *match = (struct match){.mask = entry->shape->mask};
-    for (unsigned i = 0; i < entry->shape->n_words; i++)
-        match->value.words[entry->shape->word_at[i]] = entry->values[i];
+    *match = (struct match){.mask = entry->mask->bits};
+    for (unsigned i = 0; i < entry->mask->n_words; i++)
+        match->value.words[entry->mask->word_at[i]] = entry->values[i];
 }
 
 /* NULL if it is an entry. */
@@ -135,15 +135,15 @@ static struct entry_branch *branch_at(struct entries *entries, unsigned position
 
 static struct entry *make_entry(unsigned table, const struct match *match, uint16_t priority)
 {
-    struct shape *shape = shape_intern(&match->mask);
-    struct entry *entry = memory_zeroed(sizeof *entry + shape->n_words * sizeof entry->values[0]);
+    struct mask *mask = mask_intern(&match->mask);
+    struct entry *entry = memory_zeroed(sizeof *entry + mask->n_words * sizeof entry->values[0]);
 
     entry->table = table;
     entry->priority = priority;
-    entry->shape = shape;
+    entry->mask = mask;
     entry->node.position = BIT_POSITIONS;
-    for (unsigned i = 0; i < shape->n_words; i++)
-        entry->values[i] = match->value.words[shape->word_at[i]];
+    for (unsigned i = 0; i < mask->n_words; i++)
+        entry->values[i] = match->value.words[mask->word_at[i]];
     return entry;
 }
 
@@ -198,7 +198,7 @@ void entries_destroy(struct entries *entries, struct entry *entry)
     if (parent)
         gather_spans(prune(entries, entry->table, parent));
     entries->count--;
-    shape_release(entry->shape);
+    mask_release(entry->mask);
     free(entry);
 }
 
@@ -226,13 +226,13 @@ static bool may_hold_any(const struct entry_search *search, const struct entry_n
 /* As far as these bits tell. */
 static bool overlaps(const struct match *match, const struct entry *entry, const struct flow_key *bits)
 {
-    const struct shape *shape = entry->shape;
+    const struct mask *mask = entry->mask;
     uint64_t apart = 0;
 
-    for (unsigned i = 0; i < shape->n_words; i++) {
-        unsigned word = shape->word_at[i];
+    for (unsigned i = 0; i < mask->n_words; i++) {
+        unsigned word = mask->word_at[i];
 
-        apart |= bits->words[word] & match->mask.words[word] & shape->word_mask[i] &
+        apart |= bits->words[word] & match->mask.words[word] & mask->word_mask[i] &
                  (match->value.words[word] ^ entry->values[i]);
     }
     return apart == 0;

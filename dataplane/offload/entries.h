@@ -43,7 +43,7 @@ struct entry {
     uint16_t priority;
     uint16_t level;    /* for a device with levels: less than that of any entry that it overlaps from above */
     struct flow *flow; /* that it marks or acts for */
-    struct shape *shape;
+    struct mask *mask;
     void *in_device; /* the back end's */
 
     /* The planner's. */
@@ -52,7 +52,7 @@ struct entry {
     uint16_t top_priority;
     bool has_tie; /* another member has that priority too */
     uint8_t queue;
-    struct obstacle obstacle;
+    struct skip_reason skip_reason;
     bool lacks_room; /* for any role */
     uint32_t room_needed;
     struct heap_link pending;
@@ -71,7 +71,7 @@ struct entry {
 
     /* The index's. */
     struct entry_node node;
-    uint64_t values[]; /* one for each of the shape's words */
+    uint64_t values[]; /* one for each of the mask's words */
 };
 
 static inline bool entry_acts(const struct entry *entry)

@@ -2,11 +2,11 @@
 
 #include <netinet/in.h>
 
-#define RETURN_IF_BLOCKED(expression)             \
-    do {                                          \
-        struct obstacle obstacle_ = (expression); \
-        if (obstacle_.kind)                       \
-            return obstacle_;                     \
+#define RETURN_IF_BLOCKED(expression)              \
+    do {                                           \
+        struct skip_reason reason_ = (expression); \
+        if (reason_.kind)                          \
+            return reason_;                        \
     } while (0)
 
 #define IN_EDIT(member) offsetof(struct edit, member)
@@ -42,7 +42,7 @@ struct draft {
     const struct group *group;
 };
 
-enum field_id recipe_widen_match(const struct backend *backend, struct match *match)
+enum field_id hardware_actions_widen_match(const struct backend *backend, struct match *match)
 {
     enum field_id left_out = FIELD_COUNT;
     struct match wider = {0};
@@ -63,38 +63,39 @@ enum field_id recipe_widen_match(const struct backend *backend, struct match *ma
     return left_out;
 }
 
-struct obstacle recipe_check_match(const struct backend *backend, const struct offload_context *context,
-                                   const struct entry *entry)
+struct skip_reason hardware_actions_check_match(const struct backend *backend,
+                                                const struct offload_context *context,
+                                                const struct entry *entry)
 {
     struct match match;
     uint16_t in_port;
 
     if (entry->table != 0 && !backend->abilities.gives_back)
-        return (struct obstacle){OBSTACLE_TABLES};
+        return (struct skip_reason){SKIP_TABLES};
     if (entry->top->unmatched_field != FIELD_COUNT)
-        return (struct obstacle){OBSTACLE_FIELD, entry->top->unmatched_field};
+        return (struct skip_reason){SKIP_FIELD, entry->top->unmatched_field};
     entry_get_match(entry, &match);
     in_port = be16toh(match.value.in_port);
     if (match.mask.in_port && !offload_port_receives(context->by_number[in_port]))
-        return (struct obstacle){OBSTACLE_IN_PORT, in_port};
-    return (struct obstacle){context->n_receiving > 0 ? OBSTACLE_NONE : OBSTACLE_NO_PORT};
+        return (struct skip_reason){SKIP_IN_PORT, in_port};
+    return (struct skip_reason){context->n_receiving > 0 ? SKIP_NONE : SKIP_NO_PORT};
 }
 
 /* `too_late_after` are the changes that an edit would make after this one. */
-static struct obstacle add_change(struct draft *draft, const struct action *action, unsigned change,
-                                  unsigned too_late_after)
+static struct skip_reason add_change(struct draft *draft, const struct action *action, unsigned change,
+                                     unsigned too_late_after)
 {
     if (change & ~draft->allowed || !change) {
-        return action->type == ACTION_SET_FIELD ? (struct obstacle){OBSTACLE_SET_FIELD, action->field}
-                                                : (struct obstacle){OBSTACLE_ACTION, action->type};
+        return action->type == ACTION_SET_FIELD ? (struct skip_reason){SKIP_SET_FIELD, action->field}
+                                                : (struct skip_reason){SKIP_ACTION, action->type};
     }
     if (draft->edit->changes & too_late_after)
-        return (struct obstacle){OBSTACLE_ORDER};
+        return (struct skip_reason){SKIP_ORDER};
     draft->edit->changes |= change;
-    return NO_OBSTACLE;
+    return NO_SKIP_REASON;
 }
 
-static struct obstacle add_set_field(struct draft *draft, const struct action *action)
+static struct skip_reason add_set_field(struct draft *draft, const struct action *action)
 {
     const unsigned change = settable[action->field].change;
     const uint16_t reserved_port = draft->context->reserved.udp_port;
@@ -114,22 +115,22 @@ static struct obstacle add_set_field(struct draft *draft, const struct action *a
         memcpy((uint8_t *)edit + settable[action->field].offset, action->value, fields[action->field].size);
     }
     if (action->field == FIELD_UDP_DST && reserved_port && load_be16(action->value) == reserved_port)
-        return (struct obstacle){OBSTACLE_AGENTS};
-    return NO_OBSTACLE;
+        return (struct skip_reason){SKIP_AGENTS};
+    return NO_SKIP_REASON;
 }
 
-static struct obstacle add_output(struct edit *edit, uint16_t port)
+static struct skip_reason add_output(struct edit *edit, uint16_t port)
 {
     if (port == PORT_CONTROLLER)
-        return (struct obstacle){OBSTACLE_CONTROLLER};
+        return (struct skip_reason){SKIP_CONTROLLER};
     if (port != PORT_IN_PORT && !port_number_is_physical(port))
-        return (struct obstacle){OBSTACLE_RESERVED_PORT};
+        return (struct skip_reason){SKIP_RESERVED_PORT};
     edit->exit = port == PORT_IN_PORT ? EDIT_EXIT_IN_PORT : EDIT_EXIT_PORT;
     edit->target = port;
-    return NO_OBSTACLE;
+    return NO_SKIP_REASON;
 }
 
-static struct obstacle add_action(struct draft *draft, const struct action *action)
+static struct skip_reason add_action(struct draft *draft, const struct action *action)
 {
     struct edit *edit = draft->edit;
 
@@ -139,7 +140,7 @@ static struct obstacle add_action(struct draft *draft, const struct action *acti
     case ACTION_GROUP:
         edit->exit = EDIT_EXIT_GROUP;
         draft->group = action->group;
-        return NO_OBSTACLE;
+        return NO_SKIP_REASON;
     case ACTION_SET_FIELD:
         return add_set_field(draft, action);
     case ACTION_POP_VLAN:
@@ -159,21 +160,21 @@ static struct obstacle add_action(struct draft *draft, const struct action *acti
     }
 }
 
-static struct obstacle add_actions(struct draft *draft, struct action_list list)
+static struct skip_reason add_actions(struct draft *draft, struct action_list list)
 {
     for (unsigned i = 0; i < list.count; i++) {
         const bool has_left = draft->edit->exit != EDIT_EXIT_NONE;
 
         RETURN_IF_BLOCKED(add_action(draft, &list.items[i]));
         if (has_left)
-            return (struct obstacle){OBSTACLE_COPIES};
+            return (struct skip_reason){SKIP_COPIES};
     }
-    return NO_OBSTACLE;
+    return NO_SKIP_REASON;
 }
 
 /* A device that cannot give packets back follows liveness only in buckets. */
-static struct obstacle check_exit(const struct backend *backend, const struct offload_context *context,
-                                  const struct edit *edit, bool is_in_bucket)
+static struct skip_reason check_exit(const struct backend *backend, const struct offload_context *context,
+                                     const struct edit *edit, bool is_in_bucket)
 {
     const bool needs_live_port = !backend->abilities.gives_back && !is_in_bucket;
     const struct offload_port *port;
@@ -181,43 +182,43 @@ static struct obstacle check_exit(const struct backend *backend, const struct of
     if (edit->exit == EDIT_EXIT_PORT) {
         port = context->by_number[edit->target];
         if (!offload_port_sends(port) || (needs_live_port && !port->is_live))
-            return (struct obstacle){OBSTACLE_OUT_PORT, edit->target};
+            return (struct skip_reason){SKIP_OUT_PORT, edit->target};
     } else if (edit->exit == EDIT_EXIT_IN_PORT && needs_live_port) {
         TAILQ_FOREACH (port, &context->ports, siblings) {
             if (offload_port_receives(port) && offload_port_sends(port) && !port->is_live)
-                return (struct obstacle){OBSTACLE_OUT_PORT, port->port->port.number};
+                return (struct skip_reason){SKIP_OUT_PORT, port->port->port.number};
         }
     }
-    return NO_OBSTACLE;
+    return NO_SKIP_REASON;
 }
 
-static struct obstacle add_group(const struct backend *backend, const struct offload_context *context,
-                                 const struct group *group, struct recipe *recipe)
+static struct skip_reason add_group(const struct backend *backend, const struct offload_context *context,
+                                    const struct group *group, struct hardware_actions *hw_actions)
 {
-    const struct obstacle unfit = {OBSTACLE_GROUP, group->id};
+    const struct skip_reason unfit = {SKIP_GROUP, group->id};
     const struct group_body *body = group->latest;
-    struct obstacle port_obstacle = NO_OBSTACLE;
+    struct skip_reason port_skip_reason = NO_SKIP_REASON;
     bool can_use_one = false;
 
-    recipe->examined = group;
+    hw_actions->examined = group;
     if ((body->type != GROUP_FAST_FAILOVER && body->type != GROUP_INDIRECT) ||
         body->n_buckets > EDIT_MAX_BUCKETS)
         return unfit;
-    recipe->group = body;
+    hw_actions->group = body;
     for (unsigned i = 0; i < body->n_buckets; i++) {
         const struct bucket *bucket = &body->buckets[i];
-        struct draft draft = {context, backend->abilities.bucket_edits, &recipe->buckets[i].edit};
-        struct obstacle obstacle;
+        struct draft draft = {context, backend->abilities.bucket_edits, &hw_actions->buckets[i].edit};
+        struct skip_reason skip_reason;
 
-        recipe->buckets[i] =
+        hw_actions->buckets[i] =
             (struct edit_bucket){.watched_port = bucket->watched_port == PORT_ANY ? 0 : bucket->watched_port};
         if (bucket->watched_group || add_actions(&draft, bucket->set.actions).kind || draft.group)
             return unfit;
-        obstacle = check_exit(backend, context, draft.edit, true);
-        can_use_one |= !obstacle.kind;
-        port_obstacle = port_obstacle.kind ? port_obstacle : obstacle;
+        skip_reason = check_exit(backend, context, draft.edit, true);
+        can_use_one |= !skip_reason.kind;
+        port_skip_reason = port_skip_reason.kind ? port_skip_reason : skip_reason;
     }
-    return can_use_one && backend->abilities.gives_back ? NO_OBSTACLE : port_obstacle;
+    return can_use_one && backend->abilities.gives_back ? NO_SKIP_REASON : port_skip_reason;
 }
 
 static unsigned promised_headers(const struct entry *entry)
@@ -232,32 +233,33 @@ static unsigned promised_headers(const struct entry *entry)
            (field_is_allowed_by(&fields[FIELD_UDP_SRC], &match) ? EDIT_NEEDS_UDP : 0);
 }
 
-struct obstacle recipe_make(const struct backend *backend, const struct offload_context *context,
-                            const struct entry *entry, struct recipe *recipe)
+struct skip_reason hardware_actions_make(const struct backend *backend, const struct offload_context *context,
+                                         const struct entry *entry, struct hardware_actions *hw_actions)
 {
     const struct program *program = flow_program(entry->top->flow);
     const struct instructions *instructions = &program->instructions;
     const bool gives_back = backend->abilities.gives_back;
-    struct draft draft = {context, backend->abilities.edits, &recipe->apply};
+    struct draft draft = {context, backend->abilities.edits, &hw_actions->apply};
 
-    memset(recipe, 0, offsetof(struct recipe, buckets));
-    recipe->effects = instructions->effects;
-    recipe->next_table = instructions->next_table;
-    recipe->metadata = instructions->metadata;
-    recipe->metadata_mask = instructions->metadata_mask;
-    if (recipe->effects & EFFECT_METER)
-        return (struct obstacle){OBSTACLE_METER};
-    if (recipe->effects & EFFECT_GOTO && !gives_back)
-        return (struct obstacle){OBSTACLE_TABLES};
+    memset(hw_actions, 0, offsetof(struct hardware_actions, buckets));
+    hw_actions->effects = instructions->effects;
+    hw_actions->next_table = instructions->next_table;
+    hw_actions->metadata = instructions->metadata;
+    hw_actions->metadata_mask = instructions->metadata_mask;
+    if (hw_actions->effects & EFFECT_METER)
+        return (struct skip_reason){SKIP_METER};
+    if (hw_actions->effects & EFFECT_GOTO && !gives_back)
+        return (struct skip_reason){SKIP_TABLES};
     RETURN_IF_BLOCKED(add_actions(&draft, instructions->apply));
-    if (recipe->apply.exit && (recipe->effects & EFFECT_GOTO || program->set.actions.count > 0))
-        return (struct obstacle){OBSTACLE_COPIES};
+    if (hw_actions->apply.exit && (hw_actions->effects & EFFECT_GOTO || program->set.actions.count > 0))
+        return (struct skip_reason){SKIP_COPIES};
     /* With one table, the action set holds just what this flow writes. */
-    draft.edit = gives_back ? &recipe->write : &recipe->apply;
+    draft.edit = gives_back ? &hw_actions->write : &hw_actions->apply;
     RETURN_IF_BLOCKED(add_actions(&draft, program->set.actions));
-    if (!gives_back && recipe->apply.needs & ~promised_headers(entry))
-        return (struct obstacle){OBSTACLE_HEADER};
+    if (!gives_back && hw_actions->apply.needs & ~promised_headers(entry))
+        return (struct skip_reason){SKIP_HEADER};
     if (draft.group)
-        return add_group(backend, context, draft.group, recipe);
-    return check_exit(backend, context, recipe->apply.exit ? &recipe->apply : &recipe->write, false);
+        return add_group(backend, context, draft.group, hw_actions);
+    return check_exit(backend, context, hw_actions->apply.exit ? &hw_actions->apply : &hw_actions->write,
+                      false);
 }

@@ -17,7 +17,7 @@
 #define SETTLING_PAUSE_MS 1
 
 struct offload {
-    struct mirror mirror;
+    struct offload_hooks offload_hooks;
     struct port_watcher watcher;
     struct backend *backend;
     struct fabric *fabric;
@@ -83,15 +83,14 @@ static struct reserved_frames find_reserved_frames(const struct offload_context 
     return reserved;
 }
 
-static enum obstacle_kind find_suspension(const struct offload *offload)
+static enum skip_reason_kind find_suspension(const struct offload *offload)
 {
     if (offload->is_resting || offload->is_stopped)
-        return OBSTACLE_FAILURE;
+        return SKIP_FAILURE;
     if (offload->fabric->mode == FORWARD_ALL_NORMALLY)
-        return OBSTACLE_STANDALONE;
-    return offload->fabric->drops_fragments && !offload->backend->abilities.handles_fragments
-               ? OBSTACLE_FRAGMENTS
-               : OBSTACLE_NONE;
+        return SKIP_STANDALONE;
+    return offload->fabric->drops_fragments && !offload->backend->abilities.handles_fragments ? SKIP_FRAGMENTS
+                                                                                              : SKIP_NONE;
 }
 
 /* Whether a port has started or stopped receiving or sending since the last call. */
@@ -126,7 +125,7 @@ static void prepare_for_new_ports(struct offload *offload)
 static void follow_switch(struct offload *offload, bool is_new)
 {
     const struct reserved_frames reserved = find_reserved_frames(&offload->context);
-    const enum obstacle_kind suspension = find_suspension(offload);
+    const enum skip_reason_kind suspension = find_suspension(offload);
     struct offload_port *port;
     bool has_changed;
 
@@ -281,34 +280,34 @@ static void on_liveness(struct port_watcher *watcher, uint16_t number, bool is_l
     backend->ops->set_live(backend, number, is_live);
 }
 
-static struct offload *offload_of(struct mirror *mirror)
+static struct offload *offload_of(struct offload_hooks *hooks)
 {
-    return CONTAINER_OF(mirror, struct offload, mirror);
+    return CONTAINER_OF(hooks, struct offload, offload_hooks);
 }
 
-static void on_enter(struct mirror *mirror, struct flow *flow)
+static void on_enter(struct offload_hooks *hooks, struct flow *flow)
 {
-    planner_enter(&offload_of(mirror)->planner, flow);
+    planner_enter(&offload_of(hooks)->planner, flow);
 }
 
-static void on_leave(struct mirror *mirror, struct flow *flow)
+static void on_leave(struct offload_hooks *hooks, struct flow *flow)
 {
-    planner_leave(&offload_of(mirror)->planner, flow);
+    planner_leave(&offload_of(hooks)->planner, flow);
 }
 
-static void on_regroup(struct mirror *mirror, const struct group *group)
+static void on_regroup(struct offload_hooks *hooks, const struct group *group)
 {
-    planner_regroup(&offload_of(mirror)->planner, group);
+    planner_regroup(&offload_of(hooks)->planner, group);
 }
 
-static void on_collect(struct mirror *mirror, const struct flow *flow)
+static void on_collect(struct offload_hooks *hooks, const struct flow *flow)
 {
-    planner_collect(&offload_of(mirror)->planner, flow);
+    planner_collect(&offload_of(hooks)->planner, flow);
 }
 
-static void on_settle(struct mirror *mirror)
+static void on_settle(struct offload_hooks *hooks)
 {
-    offload_settle(offload_of(mirror));
+    offload_settle(offload_of(hooks));
 }
 
 /* A gradual collection may share the sweep, since it does the same to each entry. */
@@ -356,7 +355,7 @@ struct offload *offload_create(struct event_base *loop, enum offload_kind kind, 
 {
     struct offload *offload = memory_reserve(sizeof *offload);
 
-    offload->mirror = (struct mirror){on_enter, on_leave, on_regroup, on_collect, on_settle};
+    offload->offload_hooks = (struct offload_hooks){on_enter, on_leave, on_regroup, on_collect, on_settle};
     offload->watcher = (struct port_watcher){on_port_change, on_liveness};
     offload->fabric = control->fabric;
     offload->context.tally.control = control;
@@ -375,7 +374,7 @@ struct offload *offload_create(struct event_base *loop, enum offload_kind kind, 
     offload->next_slice = memory_checked(evtimer_new(loop, collect_slice, offload));
     offload->next_settling = memory_checked(evtimer_new(loop, on_settling, offload));
     offload->rest_over = memory_checked(evtimer_new(loop, on_rest_over, offload));
-    tables_set_mirror(offload->fabric->tables, &offload->mirror);
+    tables_set_offload_hooks(offload->fabric->tables, &offload->offload_hooks);
     return offload;
 }
 

@@ -191,14 +191,14 @@ static bool comes_first(const struct entry *other, const struct entry *entry)
 }
 
 /* The first level behind all that overlap it and come first. Any other that is in the way has to move. */
-static struct obstacle clear_a_level(struct plan *plan, struct entry *entry)
+static struct skip_reason clear_a_level(struct plan *plan, struct entry *entry)
 {
     struct entry_list others = {0};
     unsigned level = 0;
 
     if (!find_on_credit(plan, entry, (struct entry_search){ROLE_GUARD, 0, UINT16_MAX, SIZE_MAX}, &others)) {
         free(others.items);
-        return (struct obstacle){OBSTACLE_COST};
+        return (struct skip_reason){SKIP_COST};
     }
     for (size_t i = 0; i < others.count; i++) {
         if (comes_first(others.items[i], entry))
@@ -210,58 +210,58 @@ static struct obstacle clear_a_level(struct plan *plan, struct entry *entry)
     }
     free(others.items);
     entry->level = level;
-    return (struct obstacle){level < plan->backend->abilities.n_levels ? OBSTACLE_NONE : OBSTACLE_LEVELS};
+    return (struct skip_reason){level < plan->backend->abilities.n_levels ? SKIP_NONE : SKIP_LEVELS};
 }
 
-static struct obstacle put(struct plan *plan, struct entry *entry, enum entry_role role,
-                           const struct recipe *recipe)
+static struct skip_reason put(struct plan *plan, struct entry *entry, enum entry_role role,
+                              const struct hardware_actions *hw_actions)
 {
-    struct obstacle obstacle;
+    struct skip_reason skip_reason;
 
     if (has_levels(plan))
         take_out(plan, entry);
     if (!entry->role && plan_room(plan) == 0)
-        return (struct obstacle){OBSTACLE_FULL};
-    if (has_levels(plan) && (obstacle = clear_a_level(plan, entry)).kind)
-        return obstacle;
-    obstacle = plan->backend->ops->put(plan->backend, entry, role, recipe);
-    plan->device_is_full |= obstacle.kind == OBSTACLE_FULL;
-    if (!obstacle.kind)
+        return (struct skip_reason){SKIP_FULL};
+    if (has_levels(plan) && (skip_reason = clear_a_level(plan, entry)).kind)
+        return skip_reason;
+    skip_reason = plan->backend->ops->put(plan->backend, entry, role, hw_actions);
+    plan->device_is_full |= skip_reason.kind == SKIP_FULL;
+    if (!skip_reason.kind)
         note_role(plan, entry, role);
-    return obstacle;
+    return skip_reason;
 }
 
-static struct obstacle blame_on_overlap(struct obstacle of_guard)
+static struct skip_reason blame_on_overlap(struct skip_reason of_guard)
 {
-    if (of_guard.kind == OBSTACLE_FULL)
-        return (struct obstacle){OBSTACLE_CROWDED};
-    return of_guard.kind == OBSTACLE_REFUSED ? (struct obstacle){OBSTACLE_OVERLAP} : of_guard;
+    if (of_guard.kind == SKIP_FULL)
+        return (struct skip_reason){SKIP_CROWDED};
+    return of_guard.kind == SKIP_REFUSED ? (struct skip_reason){SKIP_OVERLAP} : of_guard;
 }
 
 /* Adds those that it puts in to the list. It looks again, since a guard may push out one that was there. */
-static struct obstacle put_guards_above(struct plan *plan, struct entry *entry, struct entry_list *guards)
+static struct skip_reason put_guards_above(struct plan *plan, struct entry *entry, struct entry_list *guards)
 {
     const struct entry_search absent_above = {ROLE_ABSENT, entry->priority, UINT16_MAX,
                                               plan->backend->abilities.capacity};
-    struct obstacle obstacle = NO_OBSTACLE;
+    struct skip_reason skip_reason = NO_SKIP_REASON;
     struct entry_list missing = {0};
 
     do {
         missing.count = 0;
         if (!find_on_credit(plan, entry, absent_above, &missing) || (missing.count > 0 && plan->credit < 0))
-            obstacle.kind = OBSTACLE_COST;
+            skip_reason.kind = SKIP_COST;
         entry->room_needed = missing.count + !entry->role;
-        if (!obstacle.kind && missing.count > 0 && entry->room_needed > plan_room(plan))
-            obstacle.kind = OBSTACLE_CROWDED;
-        if (!obstacle.kind)
+        if (!skip_reason.kind && missing.count > 0 && entry->room_needed > plan_room(plan))
+            skip_reason.kind = SKIP_CROWDED;
+        if (!skip_reason.kind)
             entry_list_sort(&missing);
-        for (size_t i = 0; i < missing.count && !obstacle.kind; i++) {
-            obstacle = blame_on_overlap(put(plan, missing.items[i], ROLE_GUARD, NULL));
+        for (size_t i = 0; i < missing.count && !skip_reason.kind; i++) {
+            skip_reason = blame_on_overlap(put(plan, missing.items[i], ROLE_GUARD, NULL));
             entry_list_add(guards, missing.items[i]);
         }
-    } while (missing.count > 0 && !obstacle.kind && has_levels(plan));
+    } while (missing.count > 0 && !skip_reason.kind && has_levels(plan));
     free(missing.items);
-    return obstacle;
+    return skip_reason;
 }
 
 static bool is_tied(struct plan *plan, const struct entry *entry)
@@ -271,40 +271,40 @@ static bool is_tied(struct plan *plan, const struct entry *entry)
     return entry->has_tie || (has_levels(plan) && entries_find_overlap(&plan->entries, entry, acting_equals));
 }
 
-struct obstacle plan_act(struct plan *plan, struct entry *entry, enum entry_role role,
-                         const struct recipe *recipe)
+struct skip_reason plan_act(struct plan *plan, struct entry *entry, enum entry_role role,
+                            const struct hardware_actions *hw_actions)
 {
     struct entry_list guards = {0};
-    struct obstacle obstacle;
+    struct skip_reason skip_reason;
 
     plan->credit = MIN(plan->credit + CREDIT_PER_PLACEMENT, credit_limit(plan));
     entry->room_needed = 1;
     if (!entry->role && plan_room(plan) == 0)
-        return (struct obstacle){OBSTACLE_FULL};
+        return (struct skip_reason){SKIP_FULL};
     if (is_tied(plan, entry))
-        return (struct obstacle){OBSTACLE_TIE};
-    obstacle = put_guards_above(plan, entry, &guards);
-    if (!obstacle.kind)
-        obstacle = put(plan, entry, role, recipe);
+        return (struct skip_reason){SKIP_TIE};
+    skip_reason = put_guards_above(plan, entry, &guards);
+    if (!skip_reason.kind)
+        skip_reason = put(plan, entry, role, hw_actions);
     /* They were absent, so nothing that acts depends on them. */
-    for (size_t i = 0; obstacle.kind && i < guards.count; i++) {
+    for (size_t i = 0; skip_reason.kind && i < guards.count; i++) {
         remove_from_device(plan, guards.items[i]);
         plan->credit -= COST_OF_VAIN_GUARD;
     }
     free(guards.items);
-    return obstacle;
+    return skip_reason;
 }
 
 /* In a full device it takes the place of one entry below it, which spares the others. */
 static bool put_guard_over(struct plan *plan, struct entry *entry, struct entry *below)
 {
-    struct obstacle obstacle = put(plan, entry, ROLE_GUARD, NULL);
+    struct skip_reason skip_reason = put(plan, entry, ROLE_GUARD, NULL);
 
-    if (obstacle.kind == OBSTACLE_FULL) {
+    if (skip_reason.kind == SKIP_FULL) {
         take_out(plan, below);
-        obstacle = put(plan, entry, ROLE_GUARD, NULL);
+        skip_reason = put(plan, entry, ROLE_GUARD, NULL);
     }
-    return !obstacle.kind;
+    return !skip_reason.kind;
 }
 
 void plan_shield(struct plan *plan, struct entry *entry)
@@ -333,7 +333,7 @@ void plan_set_priority(struct plan *plan, struct entry *entry, uint16_t priority
 void plan_evict(struct plan *plan, struct entry *entry)
 {
     take_out(plan, entry);
-    entry->obstacle = (struct obstacle){OBSTACLE_FULL};
+    entry->skip_reason = (struct skip_reason){SKIP_FULL};
     entry->lacks_room = true;
     plan_enqueue(plan, entry, QUEUE_WAITING);
 }

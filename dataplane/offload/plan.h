@@ -12,7 +12,7 @@
 enum entry_queue {
     QUEUE_NONE,
     QUEUE_PENDING, /* to be placed anew */
-    QUEUE_WAITING, /* for its obstacle to pass */
+    QUEUE_WAITING, /* for its skip reason to pass */
 };
 
 struct entry_tailq {
@@ -41,7 +41,7 @@ struct plan {
     bool device_is_full; /* it has said so, and nothing has left it since */
 
     /* Steps of searching that placements have earned and not spent. An entry that overlaps more than they
-     * pay for is refused with OBSTACLE_COST, so that the work for n changes is bounded whatever the rules. */
+     * pay for is refused with SKIP_COST, so that the work for n changes is bounded whatever the rules. */
     int64_t credit;
 };
 
@@ -69,10 +69,10 @@ void plan_enqueue(struct plan *plan, struct entry *entry, enum entry_queue queue
 
 /* Any of the next functions may stop other entries from acting. Those become pending. */
 
-/* Has the entry act for its top flow, behind any guards that this needs. After a refusal it is absent or as
+/* Has the entry act for its top flow, behind any guards that this needs. After a rejection it is absent or as
  * it was, and needs plan_shield(). */
-struct obstacle plan_act(struct plan *plan, struct entry *entry, enum entry_role role,
-                         const struct recipe *recipe);
+struct skip_reason plan_act(struct plan *plan, struct entry *entry, enum entry_role role,
+                            const struct hardware_actions *hw_actions);
 
 /* Leaves the entry's packets to software. It is a guard afterwards only if one is needed. */
 void plan_shield(struct plan *plan, struct entry *entry);

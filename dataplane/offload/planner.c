@@ -47,7 +47,7 @@ static void join(struct planner *planner, struct entry_member *member)
     struct entry *entry;
 
     rule_get_match(flow_rule(member->flow), &match);
-    member->unmatched_field = recipe_widen_match(planner->plan.backend, &match);
+    member->unmatched_field = hardware_actions_widen_match(planner->plan.backend, &match);
     entry = plan_intern(&planner->plan, member->flow->table, &match, priority_of(member));
     if (!entry->top)
         entry->measured_ns = clock_now_ns();
@@ -58,47 +58,48 @@ static void join(struct planner *planner, struct entry_member *member)
 }
 
 /* Apart from the other flows. */
-static struct obstacle judge_match(const struct planner *planner, const struct entry *entry)
+static struct skip_reason judge_match(const struct planner *planner, const struct entry *entry)
 {
     if (planner->suspension)
-        return (struct obstacle){planner->suspension};
-    return recipe_check_match(planner->plan.backend, planner->context, entry);
+        return (struct skip_reason){planner->suspension};
+    return hardware_actions_check_match(planner->plan.backend, planner->context, entry);
 }
 
 /* The cache of paths spares a longer path more than a mark would. */
 static bool is_worth_marking(const struct planner *planner, const struct entry *entry,
-                             struct obstacle obstacle)
+                             struct skip_reason skip_reason)
 {
     return planner->plan.backend->abilities.marks &&
            !(flow_program(entry->top->flow)->instructions.effects & EFFECT_GOTO) &&
-           (!obstacle_may_pass(obstacle) || obstacle.kind == OBSTACLE_REFUSED);
+           (!skip_reason_may_pass(skip_reason) || skip_reason.kind == SKIP_REFUSED);
 }
 
 /* False if the entry does not act. */
-static bool try_acting(struct planner *planner, struct entry *entry, struct recipe *recipe, bool *may_pass)
+static bool try_acting(struct planner *planner, struct entry *entry, struct hardware_actions *hw_actions,
+                       bool *may_pass)
 {
-    struct obstacle of_mark;
+    struct skip_reason of_mark;
 
-    entry->obstacle = judge_match(planner, entry);
-    if (entry->obstacle.kind)
+    entry->skip_reason = judge_match(planner, entry);
+    if (entry->skip_reason.kind)
         return false;
-    entry->obstacle = recipe_make(planner->plan.backend, planner->context, entry, recipe);
-    if (!entry->obstacle.kind)
-        entry->obstacle = plan_act(&planner->plan, entry, ROLE_FULL, recipe);
-    *may_pass = obstacle_may_pass(entry->obstacle);
-    if (!entry->obstacle.kind || !is_worth_marking(planner, entry, entry->obstacle))
-        return !entry->obstacle.kind;
+    entry->skip_reason = hardware_actions_make(planner->plan.backend, planner->context, entry, hw_actions);
+    if (!entry->skip_reason.kind)
+        entry->skip_reason = plan_act(&planner->plan, entry, ROLE_FULL, hw_actions);
+    *may_pass = skip_reason_may_pass(entry->skip_reason);
+    if (!entry->skip_reason.kind || !is_worth_marking(planner, entry, entry->skip_reason))
+        return !entry->skip_reason.kind;
     of_mark = plan_act(&planner->plan, entry, ROLE_MARK, NULL);
-    *may_pass |= obstacle_may_pass(of_mark);
-    entry->lacks_room = obstacle_is_lack_of_room(of_mark);
-    entry->tried_in -= of_mark.kind == OBSTACLE_COST;
+    *may_pass |= skip_reason_may_pass(of_mark);
+    entry->lacks_room = skip_reason_is_lack_of_room(of_mark);
+    entry->tried_in -= of_mark.kind == SKIP_COST;
     return !of_mark.kind;
 }
 
 void planner_place(struct planner *planner, struct entry *entry)
 {
     bool may_pass = false;
-    struct recipe recipe;
+    struct hardware_actions hw_actions;
     bool acts;
 
     group_users_remove(&planner->group_users, entry);
@@ -110,14 +111,14 @@ void planner_place(struct planner *planner, struct entry *entry)
         plan_set_priority(&planner->plan, entry, entry->top_priority);
     entry->lacks_room = false;
     entry->tried_in = planner->generation;
-    recipe.examined = NULL;
-    acts = try_acting(planner, entry, &recipe, &may_pass);
-    entry->tried_in -= entry->obstacle.kind == OBSTACLE_COST; /* so that the review gives it a full try */
-    entry->lacks_room |= obstacle_is_lack_of_room(entry->obstacle);
+    hw_actions.examined = NULL;
+    acts = try_acting(planner, entry, &hw_actions, &may_pass);
+    entry->tried_in -= entry->skip_reason.kind == SKIP_COST; /* so that the review gives it a full try */
+    entry->lacks_room |= skip_reason_is_lack_of_room(entry->skip_reason);
     if (!acts)
         plan_shield(&planner->plan, entry);
-    if (recipe.examined)
-        group_users_add(&planner->group_users, entry, recipe.examined->id);
+    if (hw_actions.examined)
+        group_users_add(&planner->group_users, entry, hw_actions.examined->id);
     plan_enqueue(&planner->plan, entry, !acts && may_pass ? QUEUE_WAITING : QUEUE_NONE);
 }
 
@@ -197,13 +198,13 @@ void planner_collect(struct planner *planner, const struct flow *flow)
 static bool has_changed(const struct planner *planner, const struct entry *entry)
 {
     const bool retries = planner->revision_retries;
-    struct obstacle now = judge_match(planner, entry);
-    struct obstacle before = entry->obstacle;
-    struct recipe recipe;
+    struct skip_reason now = judge_match(planner, entry);
+    struct skip_reason before = entry->skip_reason;
+    struct hardware_actions hw_actions;
 
     if (!now.kind)
-        now = recipe_make(planner->plan.backend, planner->context, entry, &recipe);
-    if (obstacle_may_pass(before) || before.kind == OBSTACLE_NO_TRANSFER)
+        now = hardware_actions_make(planner->plan.backend, planner->context, entry, &hw_actions);
+    if (skip_reason_may_pass(before) || before.kind == SKIP_NO_TRANSFER)
         return now.kind || retries;
     return now.kind != before.kind || now.detail != before.detail || (retries && !entry_acts(entry));
 }
@@ -260,7 +261,7 @@ static void settle_one(struct planner *planner)
         if (is_outdated(planner, entry))
             plan_enqueue(plan, entry, QUEUE_PENDING);
     } else if ((entry = group_users_take_outdated(&planner->group_users))) {
-        if (!obstacle_is_lack_of_room(entry->obstacle))
+        if (!skip_reason_is_lack_of_room(entry->skip_reason))
             plan_enqueue(plan, entry, QUEUE_PENDING);
     } else {
         planner_place(planner, plan_first_pending(plan));
@@ -282,19 +283,18 @@ void planner_settle(struct planner *planner)
         settle_one(planner);
 }
 
-enum entry_role planner_explain(const struct flow *flow, struct obstacle *obstacle)
+enum entry_role planner_explain(const struct flow *flow, struct skip_reason *skip_reason)
 {
     const struct entry_member *member = member_of(flow);
     const struct entry *entry = member->entry;
 
     if (entry->flow != flow && member->unmatched_field != FIELD_COUNT)
-        *obstacle = (struct obstacle){OBSTACLE_FIELD, member->unmatched_field};
+        *skip_reason = (struct skip_reason){SKIP_FIELD, member->unmatched_field};
     else if (entry->queue == QUEUE_PENDING)
-        *obstacle = (struct obstacle){OBSTACLE_PENDING};
+        *skip_reason = (struct skip_reason){SKIP_PENDING};
     else if (member != entry->top)
-        *obstacle =
-            (struct obstacle){priority_of(member) < entry->priority ? OBSTACLE_SHADOWED : OBSTACLE_TIE};
+        *skip_reason = (struct skip_reason){priority_of(member) < entry->priority ? SKIP_SHADOWED : SKIP_TIE};
     else
-        *obstacle = entry->obstacle;
+        *skip_reason = entry->skip_reason;
     return entry->flow == flow ? entry->role : ROLE_ABSENT;
 }

@@ -13,14 +13,14 @@ struct planner {
     uint64_t n_joined;
     bool must_revise_device;
     bool revision_retries;
-    enum obstacle_kind suspension; /* that keeps every flow in software */
-    uint32_t generation;           /* moves on when a flow or an entry has gone */
+    enum skip_reason_kind suspension; /* that keeps every flow in software */
+    uint32_t generation;              /* moves on when a flow or an entry has gone */
 };
 
 void planner_init(struct planner *planner, struct backend *backend, struct tables *tables,
                   const struct offload_context *context);
 
-/* As in a mirror. */
+/* As in an offload layer. */
 void planner_enter(struct planner *planner, struct flow *flow);
 void planner_leave(struct planner *planner, struct flow *flow);
 void planner_regroup(struct planner *planner, const struct group *group);
@@ -39,9 +39,9 @@ bool planner_is_settled(const struct planner *planner);
 /* Does the best that it can for the entry without evicting any. */
 void planner_place(struct planner *planner, struct entry *entry);
 
-/* After a change to ports or to the suspension: has the entries whose obstacles differ placed anew, and with
- * `retries` all that could do better. The next settling stops those that act, and the rest follow. */
+/* After a change to ports or to the suspension: has the entries whose skip reasons differ placed anew, and
+ * with `retries` all that could do better. The next settling stops those that act, and the rest follow. */
 void planner_revise(struct planner *planner, bool retries);
 
 /* The role in which the device serves the flow, and what keeps that from being ROLE_FULL. */
-enum entry_role planner_explain(const struct flow *flow, struct obstacle *obstacle);
+enum entry_role planner_explain(const struct flow *flow, struct skip_reason *skip_reason);

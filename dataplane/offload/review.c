@@ -167,7 +167,7 @@ static void try_entry(struct planner *planner, struct victims *victims, struct e
     place_at_any_cost(planner, entry);
     if (entry->rate > 0 && entry->lacks_room) {
         has_evicted = make_room(planner, victims, entry);
-    } else if (entry->rate > 0 && entry->obstacle.kind == OBSTACLE_MASKS) {
+    } else if (entry->rate > 0 && entry->skip_reason.kind == SKIP_MASKS) {
         has_evicted = mask_review_make_room(&planner->plan, entry);
         if (has_evicted)
             place_at_any_cost(planner, entry);

@@ -4,59 +4,59 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-enum obstacle_kind {
-    OBSTACLE_NONE,
+enum skip_reason_kind {
+    SKIP_NONE,
 
     /* In the flow itself, or in the switch's state. */
-    OBSTACLE_FIELD,     /* the detail is a field */
-    OBSTACLE_ACTION,    /* an action's type */
-    OBSTACLE_SET_FIELD, /* a field */
-    OBSTACLE_ORDER,
-    OBSTACLE_HEADER,
-    OBSTACLE_METER,
-    OBSTACLE_CONTROLLER,
-    OBSTACLE_RESERVED_PORT,
-    OBSTACLE_COPIES,
-    OBSTACLE_GROUP, /* a group's ID */
-    OBSTACLE_TABLES,
-    OBSTACLE_AGENTS,
-    OBSTACLE_IN_PORT,  /* a port's number */
-    OBSTACLE_OUT_PORT, /* a port's number */
-    OBSTACLE_NO_PORT,
-    OBSTACLE_NO_TRANSFER,
-    OBSTACLE_SHADOWED,
-    OBSTACLE_STANDALONE,
-    OBSTACLE_FRAGMENTS,
-    OBSTACLE_FAILURE,
-    OBSTACLE_PENDING,
+    SKIP_FIELD,     /* the detail is a field */
+    SKIP_ACTION,    /* an action's type */
+    SKIP_SET_FIELD, /* a field */
+    SKIP_ORDER,
+    SKIP_HEADER,
+    SKIP_METER,
+    SKIP_CONTROLLER,
+    SKIP_RESERVED_PORT,
+    SKIP_COPIES,
+    SKIP_GROUP, /* a group's ID */
+    SKIP_TABLES,
+    SKIP_AGENTS,
+    SKIP_IN_PORT,  /* a port's number */
+    SKIP_OUT_PORT, /* a port's number */
+    SKIP_NO_PORT,
+    SKIP_NO_TRANSFER,
+    SKIP_SHADOWED,
+    SKIP_STANDALONE,
+    SKIP_FRAGMENTS,
+    SKIP_FAILURE,
+    SKIP_PENDING,
 
     /* These may pass as other flows change. */
-    OBSTACLE_TIE,
-    OBSTACLE_LEVELS,
-    OBSTACLE_MASKS,
-    OBSTACLE_REFUSED,
-    OBSTACLE_OVERLAP,
-    OBSTACLE_COST,
-    OBSTACLE_FULL,
-    OBSTACLE_CROWDED,
+    SKIP_TIE,
+    SKIP_LEVELS,
+    SKIP_MASKS,
+    SKIP_REFUSED,
+    SKIP_OVERLAP,
+    SKIP_COST,
+    SKIP_FULL,
+    SKIP_CROWDED,
 };
 
-struct obstacle {
-    enum obstacle_kind kind;
+struct skip_reason {
+    enum skip_reason_kind kind;
     uint32_t detail;
 };
 
-#define NO_OBSTACLE ((struct obstacle){OBSTACLE_NONE})
+#define NO_SKIP_REASON ((struct skip_reason){SKIP_NONE})
 
-static inline bool obstacle_may_pass(struct obstacle obstacle)
+static inline bool skip_reason_may_pass(struct skip_reason skip_reason)
 {
-    return obstacle.kind >= OBSTACLE_TIE;
+    return skip_reason.kind >= SKIP_TIE;
 }
 
-static inline bool obstacle_is_lack_of_room(struct obstacle obstacle)
+static inline bool skip_reason_is_lack_of_room(struct skip_reason skip_reason)
 {
-    return obstacle.kind >= OBSTACLE_FULL;
+    return skip_reason.kind >= SKIP_FULL;
 }
 
 /* The caller frees it. */
-char *obstacle_describe(struct obstacle obstacle);
+char *skip_reason_describe(struct skip_reason skip_reason);

@@ -2,9 +2,9 @@
 
 #include "tables/flow.h"
 
-static struct port_lane *lane_of(const struct tally *tally, const struct switch_port *port)
+static struct port_worker *port_worker_of(const struct tally *tally, const struct switch_port *port)
 {
-    return &port->port.lanes[tally->control->lane];
+    return &port->port.per_worker[tally->control->worker_id];
 }
 
 static void add_twice(struct counter *whole, struct total *part, struct total more)
@@ -28,22 +28,22 @@ void tally_flow(const struct tally *tally, struct flow *flow, struct total more)
 void tally_bucket(const struct tally *tally, const struct group_body *group, unsigned counter,
                   struct total more)
 {
-    counter_add(&group_body_counters(group, tally->control->lane)[counter], more.packets, more.bytes);
+    counter_add(&group_body_counters(group, tally->control->worker_id)[counter], more.packets, more.bytes);
 }
 
 void tally_received(const struct tally *tally, struct switch_port *port, struct total more)
 {
-    add_twice(&lane_of(tally, port)->received, &port->offloaded_in, more);
+    add_twice(&port_worker_of(tally, port)->received, &port->offloaded_in, more);
 }
 
 void tally_sent(const struct tally *tally, struct switch_port *port, struct total more)
 {
-    add_twice(&lane_of(tally, port)->sent, &port->offloaded_out, more);
+    add_twice(&port_worker_of(tally, port)->sent, &port->offloaded_out, more);
 }
 
 void tally_dropped(const struct tally *tally, struct switch_port *port, enum drop reason, uint64_t packets)
 {
     if (port)
-        count_add(&lane_of(tally, port)->send_drops, packets);
+        count_add(&port_worker_of(tally, port)->send_drops, packets);
     count_add(&tally->control->drops[reason], packets);
 }

@@ -113,7 +113,7 @@ bool execute_list(struct pipeline *pipeline, struct packet *packet, struct actio
 
 void execute_all_buckets(struct pipeline *pipeline, struct packet *packet, const struct group_body *group)
 {
-    struct counter *counters = group_body_counters(group, pipeline->lane);
+    struct counter *counters = group_body_counters(group, pipeline->worker_id);
     struct packet copy;
 
     counter_add(&counters[0], 1, packet->length);

@@ -22,7 +22,7 @@ static ALWAYS_INLINE const struct bucket *
 execute_enter_group(struct pipeline *pipeline, struct packet *packet, const struct group *group)
 {
     const struct group_body *body = group_body(group);
-    struct counter *counters = group_body_counters(body, pipeline->lane);
+    struct counter *counters = group_body_counters(body, pipeline->worker_id);
     const struct bucket *bucket;
 
     packet->flags |= PACKET_IN_BUCKET;

@@ -42,7 +42,7 @@ static unsigned find_inner_network(const struct rte_mbuf *frame, unsigned transp
     return 0;
 }
 
-static bool find_headers(struct rte_mbuf *frame, struct superframe_layout *layout)
+static bool find_headers(struct rte_mbuf *frame, struct gso_frame_layout *layout)
 {
     struct packet outer;
     bool outer_is_ip;
@@ -69,9 +69,9 @@ static bool find_headers(struct rte_mbuf *frame, struct superframe_layout *layou
     return layout->network != 0;
 }
 
-bool superframe_mark(struct rte_mbuf *frame, bool is_udp, unsigned transport, unsigned segment_size)
+bool gso_frame_mark(struct rte_mbuf *frame, bool is_udp, unsigned transport, unsigned segment_size)
 {
-    struct superframe_layout layout = {.transport = transport, .is_udp = is_udp};
+    struct gso_frame_layout layout = {.transport = transport, .is_udp = is_udp};
     union header_sizes sizes = {0};
     uint8_t *data;
 
@@ -95,11 +95,11 @@ bool superframe_mark(struct rte_mbuf *frame, bool is_udp, unsigned transport, un
         checksum_store(
             data + layout.transport + (is_udp ? UDP_CHECKSUM_OFFSET : TCP_CHECKSUM_OFFSET),
             pseudo_header_sum(data + layout.network, sizes.network, frame->pkt_len - layout.transport));
-    frame->ol_flags |= SUPERFRAME_FLAG;
-    return superframe_get_layout(frame, &layout);
+    frame->ol_flags |= GSO_FRAME_FLAG;
+    return gso_frame_get_layout(frame, &layout);
 }
 
-bool superframe_get_layout(const struct rte_mbuf *frame, struct superframe_layout *layout)
+bool gso_frame_get_layout(const struct rte_mbuf *frame, struct gso_frame_layout *layout)
 {
     const union header_sizes sizes = {frame->tx_offload};
 
@@ -115,13 +115,13 @@ bool superframe_get_layout(const struct rte_mbuf *frame, struct superframe_layou
     return layout->payload <= frame->data_len;
 }
 
-bool superframe_is_plain(const struct rte_mbuf *frame)
+bool gso_frame_is_plain(const struct rte_mbuf *frame)
 {
     const uint8_t *data = rte_pktmbuf_mtod(frame, const uint8_t *);
-    struct superframe_layout layout;
+    struct gso_frame_layout layout;
     unsigned at = ETH_HLEN;
 
-    if (!superframe_get_layout(frame, &layout) || layout.network != layout.outer_network)
+    if (!gso_frame_get_layout(frame, &layout) || layout.network != layout.outer_network)
         return false;
     while (at < layout.network && ethertype_is_vlan(load_be16(data + at - ETH_TYPE_SIZE)))
         at += VLAN_TAG_SIZE;
@@ -137,16 +137,16 @@ static void shorten_network(uint8_t *ip, unsigned cut)
         checksum_adjust(ip + IPV4_CHECKSUM_OFFSET, (uint16_t)~htobe16(cut));
 }
 
-/* A tunnel's UDP header is left for superframe_split(). */
-void superframe_truncate(struct rte_mbuf *frame, unsigned n_segments)
+/* A tunnel's UDP header is left for gso_frame_split(). */
+void gso_frame_truncate(struct rte_mbuf *frame, unsigned n_segments)
 {
     uint8_t *data = rte_pktmbuf_mtod(frame, uint8_t *);
-    struct superframe_layout layout;
+    struct gso_frame_layout layout;
     uint8_t *transport;
     uint8_t *checksum;
     unsigned cut;
 
-    if (!superframe_get_layout(frame, &layout))
+    if (!gso_frame_get_layout(frame, &layout))
         return;
     cut = frame->pkt_len - layout.payload - n_segments * layout.segment_size;
     frame_truncate(frame, frame->pkt_len - cut);
@@ -192,7 +192,7 @@ static void fix_transport(uint8_t *header, unsigned length, bool is_udp, unsigne
     checksum_store(checksum, checksum_of_sum(rte_raw_cksum(header, length)));
 }
 
-static void fix_tunnel(uint8_t *bytes, unsigned size, const struct superframe_layout *layout, unsigned index)
+static void fix_tunnel(uint8_t *bytes, unsigned size, const struct gso_frame_layout *layout, unsigned index)
 {
     uint8_t *ip = bytes + layout->outer_network;
     uint8_t *udp = bytes + layout->outer_transport;
@@ -209,15 +209,15 @@ static void fix_tunnel(uint8_t *bytes, unsigned size, const struct superframe_la
     checksum_store(udp + UDP_CHECKSUM_OFFSET, checksum_of_sum(rte_raw_cksum(udp, length)));
 }
 
-bool superframe_split(const struct rte_mbuf *frame, void (*take)(void *context, struct rte_mbuf *segment),
-                      void *context)
+bool gso_frame_split(const struct rte_mbuf *frame, void (*take)(void *context, struct rte_mbuf *segment),
+                     void *context)
 {
-    struct superframe_layout layout;
+    struct gso_frame_layout layout;
     uint8_t bytes[FRAME_MAX_SIZE];
     unsigned before = 0;
     unsigned after;
 
-    if (!superframe_get_layout(frame, &layout) || frame->pkt_len > sizeof bytes)
+    if (!gso_frame_get_layout(frame, &layout) || frame->pkt_len > sizeof bytes)
         return false;
     after = frame->pkt_len - layout.payload;
     for (unsigned index = 0; index == 0 || after > 0; index++) {

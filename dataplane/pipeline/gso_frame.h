@@ -1,4 +1,4 @@
-/* A superframe is many TCP segments or UDP datagrams behind one set of headers, as Linux's offloads
+/* A GSO frame is many TCP segments or UDP datagrams behind one set of headers, as Linux's offloads
  * hand them over. It crosses the pipeline whole, and is cut up only for a receiver that cannot take it.
  * Its transport checksum field holds just the pseudo-header's sum. rte_gso is of no use here: it knows
  * neither IPv6 nor MPLS, and computes no checksums. */
@@ -9,10 +9,10 @@
 
 #include "tables/counter.h"
 
-#define SUPERFRAME_FLAG RTE_MBUF_F_LAST_FREE
+#define GSO_FRAME_FLAG RTE_MBUF_F_LAST_FREE
 
 /* Offsets from the start of the frame. */
-struct superframe_layout {
+struct gso_frame_layout {
     unsigned outer_network; /* the same as `network` unless there is a tunnel */
     unsigned outer_transport;
     unsigned network;
@@ -22,37 +22,37 @@ struct superframe_layout {
     bool is_udp;
 };
 
-static inline bool superframe_is(const struct rte_mbuf *frame)
+static inline bool gso_frame_is(const struct rte_mbuf *frame)
 {
-    return frame->ol_flags & SUPERFRAME_FLAG;
+    return frame->ol_flags & GSO_FRAME_FLAG;
 }
 
-/* Makes a superframe of a frame whose TCP or UDP header starts at `transport`. Where the sender gave no
+/* Makes a GSO frame of a frame whose TCP or UDP header starts at `transport`. Where the sender gave no
  * such offset, pass 0. False if the headers make no sense. */
-bool superframe_mark(struct rte_mbuf *frame, bool is_udp, unsigned transport, unsigned segment_size);
+bool gso_frame_mark(struct rte_mbuf *frame, bool is_udp, unsigned transport, unsigned segment_size);
 
 /* False if actions have eaten into its headers. */
-bool superframe_get_layout(const struct rte_mbuf *frame, struct superframe_layout *layout);
+bool gso_frame_get_layout(const struct rte_mbuf *frame, struct gso_frame_layout *layout);
 
 /* For any frame: the ordinary frames that it stands for. */
-static inline struct total superframe_size_on_wire(const struct rte_mbuf *frame)
+static inline struct total gso_frame_size_on_wire(const struct rte_mbuf *frame)
 {
-    struct superframe_layout layout;
+    struct gso_frame_layout layout;
     unsigned n;
 
-    if (LIKELY(!superframe_is(frame)) || !superframe_get_layout(frame, &layout))
+    if (LIKELY(!gso_frame_is(frame)) || !gso_frame_get_layout(frame, &layout))
         return (struct total){1, frame->pkt_len};
     n = MAX(1, howmany(frame->pkt_len - layout.payload, layout.segment_size));
     return (struct total){n, frame->pkt_len + (n - 1) * layout.payload};
 }
 
 /* Whether only VLAN tags come before its one IP header, so that Linux can take it whole. */
-bool superframe_is_plain(const struct rte_mbuf *frame);
+bool gso_frame_is_plain(const struct rte_mbuf *frame);
 
 /* Keeps its first segments: at least one, and fewer than it has. */
-void superframe_truncate(struct rte_mbuf *frame, unsigned n_segments);
+void gso_frame_truncate(struct rte_mbuf *frame, unsigned n_segments);
 
-/* Passes each ordinary frame to `take`, which owns it. The superframe stays the caller's. False if some
+/* Passes each ordinary frame to `take`, which owns it. The GSO frame stays the caller's. False if some
  * could not be made. */
-bool superframe_split(const struct rte_mbuf *frame, void (*take)(void *context, struct rte_mbuf *segment),
-                      void *context);
+bool gso_frame_split(const struct rte_mbuf *frame, void (*take)(void *context, struct rte_mbuf *segment),
+                     void *context);

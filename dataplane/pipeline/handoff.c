@@ -11,7 +11,9 @@
 
 #define BUDGET ((size_t)8 << 20)
 #define MIN_COST 512
-#define RING_SIZE (2 * BUDGET / MIN_COST) /* lanes that reserve at once may overdraw the budget a little */
+#define RING_SIZE                                                                            \
+    (2 * BUDGET / MIN_COST) /* workers that reserve at once may overdraw the budget a little \
+                             */
 
 struct handoff {
     struct rte_ring *ring;

@@ -1,4 +1,4 @@
-/* A bounded queue of copies of frames, from any lane to one other thread. It holds no mbufs, so a full one
+/* A bounded queue of copies of frames, from any worker to one other thread. It holds no mbufs, so a full one
  * takes nothing from forwarding, and its room is divided fairly between shares. */
 #pragma once
 

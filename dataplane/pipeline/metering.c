@@ -34,13 +34,13 @@ static void raise_drop_precedence(struct packet *packet, unsigned step)
  * the rate, so it saves them for this long after a drop. */
 #define SAVING_NS NS_PER_SECOND
 
-/* A given burst is strict, except for TCP's superframes: those overrun it however the sender paces them. */
+/* A given burst is strict, except for TCP's GSO frames: those overrun it however the sender paces them. */
 static void note_drop(struct meter_body *body, unsigned band, const struct rte_mbuf *frame, uint64_t now)
 {
-    struct superframe_layout layout;
+    struct gso_frame_layout layout;
 
     if (!(body->spec.flags & METER_BURST && body->spec.bands[band].burst) ||
-        (superframe_is(frame) && superframe_get_layout(frame, &layout) && !layout.is_udp))
+        (gso_frame_is(frame) && gso_frame_get_layout(frame, &layout) && !layout.is_udp))
         token_bucket_save_until(&body->buckets[band], now + SAVING_NS);
 }
 
@@ -53,7 +53,7 @@ static unsigned tokens_for(const struct meter_spec *spec, struct total size)
 static bool act(struct pipeline *pipeline, struct packet *packet, struct meter_body *body, unsigned band,
                 struct total size)
 {
-    counter_add(&meter_body_counters(body, pipeline->lane)[1 + band], size.packets, size.bytes);
+    counter_add(&meter_body_counters(body, pipeline->worker_id)[1 + band], size.packets, size.bytes);
     if (body->spec.bands[band].type == BAND_DSCP_REMARK) {
         raise_drop_precedence(packet, body->spec.bands[band].precedence_step);
         return true;
@@ -67,20 +67,20 @@ static bool act(struct pipeline *pipeline, struct packet *packet, struct meter_b
 static struct total drop_tail(struct pipeline *pipeline, struct packet *packet, struct meter_body *body,
                               unsigned band, unsigned n_kept)
 {
-    const struct total before = superframe_size_on_wire(packet->mbuf);
+    const struct total before = gso_frame_size_on_wire(packet->mbuf);
     struct total after;
 
-    superframe_truncate(packet->mbuf, n_kept);
+    gso_frame_truncate(packet->mbuf, n_kept);
     parse_frame(packet, PARSE_ALL);
-    after = superframe_size_on_wire(packet->mbuf);
-    counter_add(&meter_body_counters(body, pipeline->lane)[1 + band], before.packets - after.packets,
+    after = gso_frame_size_on_wire(packet->mbuf);
+    counter_add(&meter_body_counters(body, pipeline->worker_id)[1 + band], before.packets - after.packets,
                 before.bytes - after.bytes);
     note_drop(body, band, packet->mbuf, pipeline->now_ns);
     count_add(&pipeline->drops[DROP_METER], 1);
     return after;
 }
 
-/* Fills in how many of a superframe's first segments are within each band. A drop band passes as many as it
+/* Fills in how many of a GSO frame's first segments are within each band. A drop band passes as many as it
  * would if they came one by one. A remark is for all that the higher drop bands leave, or for none. */
 static void measure_segments(struct meter_body *body, struct total size, uint64_t now, unsigned *n_within)
 {
@@ -106,15 +106,15 @@ static void measure_segments(struct meter_body *body, struct total size, uint64_
     }
 }
 
-static __attribute__((noinline)) bool meter_superframe(struct pipeline *pipeline, struct packet *packet,
-                                                       struct meter_body *body)
+static __attribute__((noinline)) bool meter_gso_frame(struct pipeline *pipeline, struct packet *packet,
+                                                      struct meter_body *body)
 {
     const struct meter_spec *spec = &body->spec;
-    struct total size = superframe_size_on_wire(packet->mbuf);
+    struct total size = gso_frame_size_on_wire(packet->mbuf);
     const uint64_t now = pipeline_now(pipeline);
     unsigned n_within[MAX_BANDS] = {0};
 
-    counter_add(meter_body_counters(body, pipeline->lane), size.packets, size.bytes);
+    counter_add(meter_body_counters(body, pipeline->worker_id), size.packets, size.bytes);
     measure_segments(body, size, now, n_within);
     for (;;) {
         unsigned chosen = MAX_BANDS;
@@ -140,10 +140,10 @@ bool metering_apply(struct pipeline *pipeline, struct packet *packet, const stru
     const struct band_spec *chosen = NULL;
     uint64_t now;
 
-    if (UNLIKELY(superframe_is(packet->mbuf)))
-        return meter_superframe(pipeline, packet, body);
+    if (UNLIKELY(gso_frame_is(packet->mbuf)))
+        return meter_gso_frame(pipeline, packet, body);
     now = pipeline_now(pipeline);
-    counter_add(meter_body_counters(body, pipeline->lane), size.packets, size.bytes);
+    counter_add(meter_body_counters(body, pipeline->worker_id), size.packets, size.bytes);
     /* Every band measures all packets. Of those that are exceeded, the one with the highest rate acts. */
     for (unsigned i = 0; i < body->spec.n_bands; i++) {
         const struct band_spec *band = &body->spec.bands[i];

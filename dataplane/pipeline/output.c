@@ -17,7 +17,7 @@ enum drop output_reason_not_to_send(const struct port *port)
 void output_count_drops(struct pipeline *pipeline, struct port *port, enum drop reason, unsigned n)
 {
     if (port)
-        count_add(&port->lanes[pipeline->lane].send_drops, n);
+        count_add(&port->per_worker[pipeline->worker_id].send_drops, n);
     count_add(&pipeline->drops[reason], n);
 }
 
@@ -41,28 +41,28 @@ void output_send(struct pipeline *pipeline, struct port *port, struct rte_mbuf *
 static void sort_and_send(struct pipeline *pipeline, unsigned n)
 {
     const struct port_map *ports = pipeline->ports;
-    const unsigned lane_number = pipeline->lane;
+    const unsigned worker_id = pipeline->worker_id;
     struct port *used[BURST];
     unsigned n_used = 0;
 
     for (unsigned i = 0; i < n; i++) {
         struct port *port = port_map_find(ports, pipeline->output_ports[i]);
-        struct port_lane *lane;
+        struct port_worker *own;
 
         if (UNLIKELY(!port)) {
             output_send(pipeline, NULL, &pipeline->output_frames[i], 1);
             continue;
         }
-        lane = &port->lanes[lane_number];
+        own = &port->per_worker[worker_id];
         used[n_used] = port;
-        n_used += lane->n_queued == 0;
-        lane->queue[lane->n_queued++] = pipeline->output_frames[i];
+        n_used += own->n_queued == 0;
+        own->queue[own->n_queued++] = pipeline->output_frames[i];
     }
     for (unsigned i = 0; i < n_used; i++) {
-        struct port_lane *lane = &used[i]->lanes[lane_number];
+        struct port_worker *own = &used[i]->per_worker[worker_id];
 
-        output_send(pipeline, used[i], lane->queue, lane->n_queued);
-        lane->n_queued = 0;
+        output_send(pipeline, used[i], own->queue, own->n_queued);
+        own->n_queued = 0;
     }
 }
 
@@ -158,8 +158,8 @@ static bool prepare(struct pipeline *pipeline, struct packet *packet)
         pipeline_drop(pipeline, frame, DROP_TOO_LONG);
         return false;
     }
-    /* Only Linux takes a superframe whole, and it reads any memory. */
-    if (UNLIKELY(packet->flags & PACKET_IS_JOINED) && !superframe_is(frame)) {
+    /* Only Linux takes a GSO frame whole, and it reads any memory. */
+    if (UNLIKELY(packet->flags & PACKET_IS_JOINED) && !gso_frame_is(frame)) {
         packet->mbuf = frame_copy_unjoined(pipeline->fabric->pool, frame);
         rte_pktmbuf_free(frame);
         if (!packet->mbuf) {

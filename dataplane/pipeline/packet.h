@@ -9,7 +9,7 @@
 
 #include "classifier/subtable.h"
 
-#define BURST PART_BURST
+#define BURST SUBTABLE_BURST
 
 enum packet_flag {
     PACKET_NEEDS_PADDING = 1 << 0, /* a pop took it under Ethernet's minimum */

@@ -92,9 +92,9 @@ static void send_in(struct pipeline *pipeline, struct packet *packet, struct pac
     origin.context.tunnel_id = packet->key.tunnel_id;
     origin.context.in_port = packet_in_port(packet);
     origin.context.can_resume &= kind != KIND_DISCOVERY && frame_queue(packet->mbuf) == 0;
-    if (!superframe_is(packet->mbuf))
+    if (!gso_frame_is(packet->mbuf))
         hand_over(&origin, packet->mbuf);
-    else if (superframe_split(packet->mbuf, hand_over, &origin))
+    else if (gso_frame_split(packet->mbuf, hand_over, &origin))
         rte_pktmbuf_free(packet->mbuf);
     else
         pipeline_drop(pipeline, packet->mbuf, DROP_NO_BUFFER);

@@ -25,7 +25,7 @@ struct itinerary {
 
 struct path_cache {
     const struct port_map *ports;
-    unsigned lane;
+    unsigned worker_id;
     uint64_t version;
     uint32_t last_bucket; /* also the index mask */
     uint32_t n_lines;
@@ -43,12 +43,12 @@ struct path_cache {
 
 _Static_assert(BURST <= 64, "`drafted` has a bit for each packet");
 
-struct path_cache *path_cache_create(const struct port_map *ports, unsigned lane)
+struct path_cache *path_cache_create(const struct port_map *ports, unsigned worker_id)
 {
     struct path_cache *cache = memory_reserve(sizeof *cache);
 
     cache->ports = ports;
-    cache->lane = lane;
+    cache->worker_id = worker_id;
     cache->last_bucket = FEWEST_BUCKETS - 1;
     cache->selector.is_wide = path_key_can_be_wide() && rte_vect_get_max_simd_bitwidth() >= RTE_VECT_SIMD_512;
     return cache;
@@ -222,7 +222,7 @@ static void file(struct path_cache *cache, unsigned index)
     bucket[0] = tag_of(hash) | (cache->n_lines + 1);
     entry = memcpy(cache->lines + cache->n_lines + 1, cache->keys.words[index], n_words * sizeof *entry);
     path = (void *)(entry + n_words);
-    end = path_draft_write(&cache->drafts[index], path, cache->ports, cache->lane);
+    end = path_draft_write(&cache->drafts[index], path, cache->ports, cache->worker_id);
     path->itinerary = intern_itinerary(cache, path);
     cache->n_lines += howmany(end - (uint8_t *)entry, CACHE_LINE);
     cache->n_entries++;

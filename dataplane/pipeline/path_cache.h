@@ -1,4 +1,4 @@
-/* One lane's cache of paths, by the bits of the key that any rule tests. It is emptied whenever the
+/* One worker's cache of paths, by the bits of the key that any rule tests. It is emptied whenever the
  * tables' version moves on and when it is full, so nothing in it is ever stale and no other thread touches
  * it. */
 #pragma once
@@ -10,7 +10,7 @@
 struct path_cache;
 
 /* It uses AVX-512 if the CPU has it and DPDK's limit on vectors allows. */
-struct path_cache *path_cache_create(const struct port_map *ports, unsigned lane);
+struct path_cache *path_cache_create(const struct port_map *ports, unsigned worker_id);
 void path_cache_destroy(struct path_cache *cache);
 
 /* Takes all its memory now, near the calling thread, rather than by page faults between packets. */

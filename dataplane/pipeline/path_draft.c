@@ -67,7 +67,7 @@ static bool fold_stops(struct fold *fold, const struct path_draft *draft)
 }
 
 static bool find_shortcut(struct path_shortcut *shortcut, const struct path_draft *draft,
-                          const struct port_map *ports, unsigned lane)
+                          const struct port_map *ports, unsigned worker_id)
 {
     struct fold fold = {0};
 
@@ -82,7 +82,7 @@ static bool find_shortcut(struct path_shortcut *shortcut, const struct path_draf
         if (body->type == GROUP_ALL || body->type == GROUP_SELECT || !bucket ||
             fold.steps.chosen & STEPS_THAT_PUSH || !fold_in(&fold, &bucket->set))
             return false;
-        shortcut->bucket_counter = &group_body_counters(body, lane)[bucket->counter];
+        shortcut->bucket_counter = &group_body_counters(body, worker_id)[bucket->counter];
     }
     shortcut->steps = fold.steps;
     /* The key knows nothing of the TTL under a popped label. */
@@ -99,14 +99,14 @@ static bool may_drop(const struct program *program)
 }
 
 void *path_draft_write(const struct path_draft *draft, struct path *path, const struct port_map *ports,
-                       unsigned lane)
+                       unsigned worker_id)
 {
     struct path_stop *stops;
 
     path->n_sure = draft->n_hops;
     path->end_of_hops = howmany(sizeof *path + draft->n_hops * sizeof path->hops[0], sizeof(uint64_t));
     memcpy(path->hops, draft->hops, draft->n_hops * sizeof path->hops[0]);
-    path->has_shortcut = find_shortcut(path_after_hops(path), draft, ports, lane);
+    path->has_shortcut = find_shortcut(path_after_hops(path), draft, ports, worker_id);
     if (path->has_shortcut)
         return (struct path_shortcut *)path_after_hops(path) + 1;
     stops = memcpy(path_after_hops(path), draft->stops, draft->n_stops * sizeof *stops);

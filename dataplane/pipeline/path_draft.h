@@ -28,6 +28,6 @@ static inline void path_draft_start(struct path_draft *draft, uint8_t headers, b
 /* Call before the hop's program runs. */
 void path_draft_add(struct path_draft *draft, struct path_stop hop, unsigned cost);
 
-/* Writes a complete draft as a path for that lane, in less room than a draft takes. Returns its end. */
+/* Writes a complete draft as a path for that worker, in less room than a draft takes. Returns its end. */
 void *path_draft_write(const struct path_draft *draft, struct path *path, const struct port_map *ports,
-                       unsigned lane);
+                       unsigned worker_id);

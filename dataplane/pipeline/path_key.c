@@ -9,7 +9,7 @@
 
 void path_selector_reset(struct path_selector *selector)
 {
-    shape_read_union(&selector->tested);
+    mask_read_union(&selector->tested);
     selector->n_made = 0;
 }
 

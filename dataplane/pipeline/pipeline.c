@@ -9,15 +9,15 @@
 #include "pipeline/port_filter.h"
 #include "pipeline/walk.h"
 
-struct pipeline *pipeline_create(struct fabric *fabric, unsigned lane)
+struct pipeline *pipeline_create(struct fabric *fabric, unsigned worker_id)
 {
     struct pipeline *pipeline = memory_aligned(sizeof *pipeline);
 
     pipeline->fabric = fabric;
     pipeline->ports = fabric->ports;
-    pipeline->counters = fabric->tables->counters[lane];
-    pipeline->lane = lane;
-    pipeline->cache = path_cache_create(fabric->ports, lane);
+    pipeline->counters = fabric->tables->counters[worker_id];
+    pipeline->worker_id = worker_id;
+    pipeline->cache = path_cache_create(fabric->ports, worker_id);
     return pipeline;
 }
 
@@ -39,7 +39,7 @@ const char *pipeline_drop_name(enum drop reason)
 static ALWAYS_INLINE unsigned admit(enum parse_depth depth, struct pipeline *pipeline, struct port *port,
                                     struct rte_mbuf **frames, unsigned n)
 {
-    struct port_lane *lane = &port->lanes[pipeline->lane];
+    struct port_worker *own = &port->per_worker[pipeline->worker_id];
     struct packet *packet = pipeline->packets;
     const uint16_t in_port = port->number;
     uint64_t bytes = 0;
@@ -51,16 +51,16 @@ static ALWAYS_INLINE unsigned admit(enum parse_depth depth, struct pipeline *pip
 
         bytes += frame->pkt_len;
         if (UNLIKELY(frame->data_len < ETH_HLEN)) {
-            count_add(&lane->malformed, 1);
+            count_add(&own->malformed, 1);
             pipeline_drop(pipeline, frame, DROP_RUNT);
             continue;
         }
         packet_init(packet, frame, in_port);
         if (depth != PARSE_NOTHING && UNLIKELY(!parse_frame_quickly(packet, depth)))
-            count_add(&lane->malformed, 1);
+            count_add(&own->malformed, 1);
         packet++;
     }
-    counter_add(&lane->received, n, bytes);
+    counter_add(&own->received, n, bytes);
     return packet - pipeline->packets;
 }
 
@@ -86,7 +86,7 @@ static bool patch_through(struct pipeline *pipeline, struct port *port, struct r
     }
     if (UNLIKELY(shortest < ETH_HLEN))
         return false;
-    counter_add(&port->lanes[pipeline->lane].received, n, bytes);
+    counter_add(&port->per_worker[pipeline->worker_id].received, n, bytes);
     count_add(&pipeline->counters->by_table[0].lookups, n);
     counter_add(&pipeline->counters->by_rule[rule], n, bytes);
     output_send(pipeline, port_map_find(pipeline->ports, program->apply.steps.port), frames, n);
@@ -96,7 +96,7 @@ static bool patch_through(struct pipeline *pipeline, struct port *port, struct r
 /* Drops the frames that the port's configuration keeps out. Returns how many are left. */
 static unsigned filter(struct pipeline *pipeline, struct port *port, struct rte_mbuf **frames, unsigned n)
 {
-    struct port_lane *lane = &port->lanes[pipeline->lane];
+    struct port_worker *own = &port->per_worker[pipeline->worker_id];
     const unsigned config = OBSERVE(&port->config);
     unsigned kept = 0;
 
@@ -105,10 +105,10 @@ static unsigned filter(struct pipeline *pipeline, struct port *port, struct rte_
             frames[kept++] = frames[i];
             continue;
         }
-        counter_add(&lane->received, 1, frames[i]->pkt_len);
+        counter_add(&own->received, 1, frames[i]->pkt_len);
         pipeline_drop(pipeline, frames[i], DROP_NO_RECEIVE);
     }
-    count_add(&lane->receive_drops, n - kept);
+    count_add(&own->receive_drops, n - kept);
     return kept;
 }
 

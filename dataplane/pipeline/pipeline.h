@@ -16,7 +16,7 @@ enum forwarding_mode {
     FORWARD_ALL_NORMALLY,
 };
 
-/* What all lanes share. */
+/* What all workers share. */
 struct fabric {
     struct tables *tables;
     struct port_map *ports;
@@ -31,13 +31,13 @@ struct fabric {
     _Alignas(CACHE_LINE) _Atomic uint64_t n_uncaptured; /* for want of room */
 };
 
-/* One lane's working state and drop counts. */
+/* One worker's working state and drop counts. */
 struct pipeline {
     struct packet packets[BURST];
     struct fabric *fabric;
     const struct port_map *ports;
     struct table_counters *counters;
-    unsigned lane;
+    unsigned worker_id;
     unsigned table;  /* the one whose instructions are running */
     uint64_t now_ns; /* 0 until the burst has needed the time */
     unsigned n_outputs;
@@ -54,7 +54,7 @@ struct pipeline {
     const struct program *written[N_TABLES][BURST]; /* each packet's action set, as its authors */
 };
 
-struct pipeline *pipeline_create(struct fabric *fabric, unsigned lane);
+struct pipeline *pipeline_create(struct fabric *fabric, unsigned worker_id);
 void pipeline_destroy(struct pipeline *pipeline);
 
 /* Takes over one to BURST frames that the port has received. */

@@ -27,8 +27,8 @@ struct mark_table {
     _Atomic uint32_t rules[];
 };
 
-/* Written by one lane alone. */
-struct port_lane {
+/* Written by one worker alone. */
+struct port_worker {
     _Alignas(CACHE_LINE) unsigned n_queued;
     struct counter received;
     struct counter sent;
@@ -45,7 +45,7 @@ struct port {
     atomic_bool live; /* it has carrier, is not set down, and BFD does not hold it down */
     atomic_bool is_captured;
     _Atomic(const struct mark_table *) marks; /* NULL unless its NIC marks frames */
-    struct port_lane *lanes;
+    struct port_worker *per_worker;
 
     /* Takes over the frames, and counts each as sent or dropped. */
     void (*transmit)(struct port *port, struct pipeline *pipeline, struct rte_mbuf **frames, unsigned n);

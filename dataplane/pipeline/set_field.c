@@ -59,7 +59,7 @@ static void adjust_transport_checksum(struct packet *packet, uint16_t change, bo
     checksum = packet_network(packet) + packet->transport + checksum_offset(proto);
     if (proto == IPPROTO_UDP && checksum_load(checksum) == 0)
         return;
-    if (!superframe_is(packet->mbuf))
+    if (!gso_frame_is(packet->mbuf))
         checksum_adjust(checksum, change);
     else if (in_pseudo_header)
         checksum_store(checksum, checksum_add(checksum_load(checksum), change));

@@ -16,7 +16,7 @@
 #define WORK_PER_HEADER 2 /* of those that a frame may have any number of */
 #define WORK_PER_ACTION 8
 #define WORK_PER_COPY 128
-#define WORK_PER_SEGMENT 16 /* in a copy of a superframe */
+#define WORK_PER_SEGMENT 16 /* in a copy of a GSO frame */
 #define WORK_BYTES_COPIED_PER_UNIT 128
 #define WORK_BYTES_READ_PER_UNIT 16
 
@@ -38,5 +38,5 @@ static inline void work_charge_copy(struct packet *packet)
 {
     if (!work_is_spent(packet))
         packet->work += WORK_PER_COPY + packet->mbuf->pkt_len / WORK_BYTES_COPIED_PER_UNIT +
-                        (superframe_size_on_wire(packet->mbuf).packets - 1) * WORK_PER_SEGMENT;
+                        (gso_frame_size_on_wire(packet->mbuf).packets - 1) * WORK_PER_SEGMENT;
 }

@@ -59,7 +59,7 @@ void state_configuration_write(struct writer *writer, const struct switch_state 
     store_be32(writer->bytes + start - sizeof(uint32_t), writer->size - start);
 }
 
-static enum refusal apply_tables(struct reader entries, struct tables *tables)
+static enum openflow_error apply_tables(struct reader entries, struct tables *tables)
 {
     while (entries.left > 0) {
         uint8_t number = read_u8(&entries);
@@ -90,7 +90,7 @@ static void apply_ports(struct reader entries, struct datapath *datapath)
     }
 }
 
-enum refusal state_configuration_apply(struct reader body, struct switch_state *state)
+enum openflow_error state_configuration_apply(struct reader body, struct switch_state *state)
 {
     struct fabric *fabric = &state->datapath->fabric;
     bool drops_fragments = read_u8(&body);

@@ -7,4 +7,4 @@
 void state_configuration_write(struct writer *writer, const struct switch_state *state);
 
 /* For the record's body. It passes over a port whose number or name has changed. */
-enum refusal state_configuration_apply(struct reader body, struct switch_state *state);
+enum openflow_error state_configuration_apply(struct reader body, struct switch_state *state);

@@ -6,8 +6,8 @@
 #define ALL_EFFECTS (EFFECT_CLEAR | EFFECT_WRITE | EFFECT_METADATA | EFFECT_GOTO | EFFECT_METER)
 
 /* `mask` gets NULL if it has none. */
-static enum refusal read_field(struct reader *reader, enum field_id *id, const uint8_t **value,
-                               const uint8_t **mask)
+static enum openflow_error read_field(struct reader *reader, enum field_id *id, const uint8_t **value,
+                                      const uint8_t **mask)
 {
     uint8_t number_and_mask = read_u8(reader);
 
@@ -20,7 +20,7 @@ static enum refusal read_field(struct reader *reader, enum field_id *id, const u
     return field_value_fits(&fields[*id], *value) ? ACCEPTED : REFUSED_MATCH_BAD_VALUE;
 }
 
-static enum refusal read_place(struct reader *reader, struct flow_spec *spec)
+static enum openflow_error read_place(struct reader *reader, struct flow_spec *spec)
 {
     spec->table = read_u8(reader);
     spec->priority = read_u16(reader);
@@ -37,7 +37,7 @@ static enum refusal read_place(struct reader *reader, struct flow_spec *spec)
     return spec->table < N_TABLES ? ACCEPTED : REFUSED_FLOW_BAD_TABLE;
 }
 
-static enum refusal read_action(struct reader *reader, struct action *action)
+static enum openflow_error read_action(struct reader *reader, struct action *action)
 {
     uint8_t type = read_u8(reader);
     const uint8_t *value;
@@ -76,7 +76,8 @@ static enum refusal read_action(struct reader *reader, struct action *action)
     return ACCEPTED;
 }
 
-static enum refusal read_actions(struct reader *reader, struct action_store *store, struct action_list *list)
+static enum openflow_error read_actions(struct reader *reader, struct action_store *store,
+                                        struct action_list *list)
 {
     *list = action_store_start_list(store);
     for (unsigned left = read_u16(reader); left > 0; left--) {
@@ -88,8 +89,8 @@ static enum refusal read_actions(struct reader *reader, struct action_store *sto
     return ACCEPTED;
 }
 
-static enum refusal read_instructions(struct reader *reader, struct action_store *store,
-                                      struct instructions *instructions)
+static enum openflow_error read_instructions(struct reader *reader, struct action_store *store,
+                                             struct instructions *instructions)
 {
     instructions->effects = read_u8(reader);
     if (instructions->effects & ~ALL_EFFECTS)
@@ -109,7 +110,7 @@ static enum refusal read_instructions(struct reader *reader, struct action_store
                                                                                : ACCEPTED;
 }
 
-static enum refusal read_flow(struct reader *reader, struct state_decoder *decoder)
+static enum openflow_error read_flow(struct reader *reader, struct state_decoder *decoder)
 {
     struct flow_spec *spec = &decoder->flow;
     size_t left = reader->left;
@@ -128,7 +129,7 @@ static enum refusal read_flow(struct reader *reader, struct state_decoder *decod
     return read_instructions(reader, &decoder->actions, &spec->instructions);
 }
 
-static enum refusal read_group(struct reader *reader, struct state_decoder *decoder)
+static enum openflow_error read_group(struct reader *reader, struct state_decoder *decoder)
 {
     struct group_spec *spec = &decoder->group;
 
@@ -152,7 +153,7 @@ static enum refusal read_group(struct reader *reader, struct state_decoder *deco
     return ACCEPTED;
 }
 
-static enum refusal read_meter(struct reader *reader, struct state_decoder *decoder)
+static enum openflow_error read_meter(struct reader *reader, struct state_decoder *decoder)
 {
     struct meter_spec *spec = &decoder->meter;
 
@@ -170,7 +171,7 @@ static enum refusal read_meter(struct reader *reader, struct state_decoder *deco
     return ACCEPTED;
 }
 
-static enum refusal read_contents(struct reader *reader, struct state_decoder *decoder)
+static enum openflow_error read_contents(struct reader *reader, struct state_decoder *decoder)
 {
     switch (decoder->kind) {
     case STATE_FLOW:
@@ -192,15 +193,15 @@ static enum refusal read_contents(struct reader *reader, struct state_decoder *d
     }
 }
 
-enum refusal state_decoder_read(struct state_decoder *decoder, struct reader *records)
+enum openflow_error state_decoder_read(struct state_decoder *decoder, struct reader *records)
 {
-    enum refusal refusal;
+    enum openflow_error of_error;
 
     decoder->actions.used = 0;
     decoder->kind = read_u8(records);
     decoder->gone_size = STATE_ID_RECORD_SIZE;
-    refusal = read_contents(records, decoder);
-    return records->overrun ? REFUSED_REQUEST_BAD_LENGTH : refusal;
+    of_error = read_contents(records, decoder);
+    return records->overrun ? REFUSED_REQUEST_BAD_LENGTH : of_error;
 }
 
 bool state_decoder_has_expired(const struct state_decoder *decoder, uint64_t calendar_ns)

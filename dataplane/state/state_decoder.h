@@ -25,7 +25,7 @@ struct state_decoder {
     struct action_store actions;
 };
 
-enum refusal state_decoder_read(struct state_decoder *decoder, struct reader *records);
+enum openflow_error state_decoder_read(struct state_decoder *decoder, struct reader *records);
 
 /* Whether the flow's hard time-out had passed at that time. */
 bool state_decoder_has_expired(const struct state_decoder *decoder, uint64_t calendar_ns);

@@ -26,33 +26,33 @@ static void add_record(struct state_log *log)
 }
 
 /* For the item whose record has just been made. */
-static void count_usage(struct state_log *log, enum state_item item, enum keeper_change change,
+static void count_usage(struct state_log *log, enum state_item item, enum store_change change,
                         size_t gone_size)
 {
-    if (change == KEEPER_ADDED)
+    if (change == STORE_ADDED)
         state_usage_add(&log->noted.usage, item, log->record.size, gone_size);
-    else if (change == KEEPER_REMOVED)
+    else if (change == STORE_REMOVED)
         state_usage_remove(&log->noted.usage, item, log->record.size, gone_size);
 }
 
-void state_log_note_flow(struct state_log *log, const struct flow *flow, enum keeper_change change)
+void state_log_note_flow(struct state_log *log, const struct flow *flow, enum store_change change)
 {
     size_t gone_size = state_records_write_flow(&log->record, flow);
 
     count_usage(log, STATE_FLOWS, change, gone_size);
-    if (change == KEEPER_REMOVED)
+    if (change == STORE_REMOVED)
         state_records_make_flow_gone(&log->record, gone_size);
     add_record(log);
     count_change(log);
 }
 
-static void note_by_id(struct state_log *log, enum state_item item, enum keeper_change change, uint32_t id)
+static void note_by_id(struct state_log *log, enum state_item item, enum store_change change, uint32_t id)
 {
     if (id == (item == STATE_GROUPS ? GROUP_ID_ALL : METER_ID_ALL))
         log->noted.usage.items[item] = (struct state_item_usage){0};
     else
         count_usage(log, item, change, STATE_ID_RECORD_SIZE);
-    if (change == KEEPER_REMOVED) {
+    if (change == STORE_REMOVED) {
         log->record.size = 0;
         state_records_write_gone(&log->record, item == STATE_GROUPS ? STATE_GROUP_GONE : STATE_METER_GONE,
                                  id);
@@ -61,14 +61,14 @@ static void note_by_id(struct state_log *log, enum state_item item, enum keeper_
     count_change(log);
 }
 
-void state_log_note_group(struct state_log *log, const struct group *group, enum keeper_change change)
+void state_log_note_group(struct state_log *log, const struct group *group, enum store_change change)
 {
     if (group)
         state_records_write_group(&log->record, group);
     note_by_id(log, STATE_GROUPS, change, group ? group->id : GROUP_ID_ALL);
 }
 
-void state_log_note_meter(struct state_log *log, const struct meter *meter, enum keeper_change change)
+void state_log_note_meter(struct state_log *log, const struct meter *meter, enum store_change change)
 {
     if (meter)
         state_records_write_meter(&log->record, meter);

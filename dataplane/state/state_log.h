@@ -23,10 +23,10 @@ struct state_log {
 
 void state_log_release(struct state_log *log);
 
-/* As in `struct keeper`. */
-void state_log_note_flow(struct state_log *log, const struct flow *flow, enum keeper_change change);
-void state_log_note_group(struct state_log *log, const struct group *group, enum keeper_change change);
-void state_log_note_meter(struct state_log *log, const struct meter *meter, enum keeper_change change);
+/* As in `struct store_hooks`. */
+void state_log_note_flow(struct state_log *log, const struct flow *flow, enum store_change change);
+void state_log_note_group(struct state_log *log, const struct group *group, enum store_change change);
+void state_log_note_meter(struct state_log *log, const struct meter *meter, enum store_change change);
 void state_log_note_configuration(struct state_log *log);
 
 void state_log_begin(struct state_log *log);

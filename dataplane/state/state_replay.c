@@ -18,7 +18,7 @@ struct replay {
     struct state_decoder record;
 };
 
-static enum refusal remove_flow(struct tables *tables, const struct flow_spec *spec)
+static enum openflow_error remove_flow(struct tables *tables, const struct flow_spec *spec)
 {
     struct flow_filter filter = flow_filter_all();
 
@@ -30,7 +30,7 @@ static enum refusal remove_flow(struct tables *tables, const struct flow_spec *s
     return ACCEPTED;
 }
 
-static enum refusal replay_flow(struct replay *replay, size_t size)
+static enum openflow_error replay_flow(struct replay *replay, size_t size)
 {
     struct state_decoder *record = &replay->record;
     struct state_usage *usage = &replay->outcome->usage;
@@ -52,7 +52,7 @@ static enum refusal replay_flow(struct replay *replay, size_t size)
     return ACCEPTED;
 }
 
-static enum refusal replay_group(struct group_table *groups, const struct state_decoder *record)
+static enum openflow_error replay_group(struct group_table *groups, const struct state_decoder *record)
 {
     const struct group_spec *spec = &record->group;
     struct group_body *body;
@@ -65,7 +65,7 @@ static enum refusal replay_group(struct group_table *groups, const struct state_
     return ACCEPTED;
 }
 
-static enum refusal replay_record(struct replay *replay, struct reader *records)
+static enum openflow_error replay_record(struct replay *replay, struct reader *records)
 {
     const struct state_decoder *record = &replay->record;
     struct meter_table *meters = &replay->tables->meters;
@@ -91,11 +91,12 @@ static enum refusal replay_record(struct replay *replay, struct reader *records)
     }
 }
 
-static bool refuse(size_t offset, enum refusal refusal, struct error *error)
+static bool refuse(size_t offset, enum openflow_error of_error, struct error *error)
 {
-    if (refusal == REFUSED_FLOW_TABLE_FULL)
+    if (of_error == REFUSED_FLOW_TABLE_FULL)
         return ERROR_SET(error, "its flows do not fit under the limit on memory (ulimit -v or -d)");
-    return ERROR_SET(error, "it is damaged in the record at byte %zu (%s)", offset, refusal_name(refusal));
+    return ERROR_SET(error, "it is damaged in the record at byte %zu (%s)", offset,
+                     openflow_error_name(of_error));
 }
 
 static bool replay_blocks(struct replay *replay, const uint8_t *file, struct error *error)
@@ -106,10 +107,10 @@ static bool replay_blocks(struct replay *replay, const uint8_t *file, struct err
     while (blocks.left > 0) {
         for (struct reader records = state_format_next_block(&blocks); records.left > 0;) {
             size_t offset = records.at - file;
-            enum refusal refusal = replay_record(replay, &records);
+            enum openflow_error of_error = replay_record(replay, &records);
 
-            if (refusal)
-                return refuse(offset, refusal, error);
+            if (of_error)
+                return refuse(offset, of_error, error);
             if (++n_records % RECORDS_PER_RECLAIM == 0)
                 rcu_reclaim();
         }
@@ -142,7 +143,7 @@ bool state_replay(const uint8_t *file, size_t size, struct switch_state *state,
     struct tables *tables = state->datapath->fabric.tables;
     struct reader configuration;
     struct replay *replay;
-    enum refusal refusal;
+    enum openflow_error of_error;
     bool good;
 
     *outcome = (struct state_replay_outcome){.began_ns = clock_calendar_ns()};
@@ -161,6 +162,6 @@ bool state_replay(const uint8_t *file, size_t size, struct switch_state *state,
     measure_groups_and_meters(tables, &outcome->usage);
     outcome->usage.configuration_size = configuration.left;
     table_features_apply_limit(state);
-    refusal = configuration.at ? state_configuration_apply(configuration, state) : ACCEPTED;
-    return !refusal || refuse(configuration.at - file, refusal, error);
+    of_error = configuration.at ? state_configuration_apply(configuration, state) : ACCEPTED;
+    return !of_error || refuse(configuration.at - file, of_error, error);
 }

@@ -1,4 +1,4 @@
-/* Reads a state file's bytes into a switch that is empty, has no keeper, and does not forward yet. */
+/* Reads a state file's bytes into a switch that is empty, has no store, and does not forward yet. */
 #pragma once
 
 #include "openflow/server/connection.h"

@@ -18,13 +18,13 @@
 #define REST_FACTOR 20 /* after a failed rewrite, times what it took */
 
 struct store {
-    struct keeper keeper;
+    struct store_hooks store_hooks;
     struct switch_state *state;
     struct state_log log;
     struct state_file file;
     struct state_writer *writer;
     struct event *timer;
-    LIST_HEAD(, keeper_waiter) waiters;
+    LIST_HEAD(, store_waiter) waiters;
     bool is_closing;
 
     bool is_writing;
@@ -48,9 +48,9 @@ struct store {
     bool is_short; /* of room */
 };
 
-static struct store *store_of(struct keeper *keeper)
+static struct store *store_of(struct store_hooks *hooks)
 {
-    return CONTAINER_OF(keeper, struct store, keeper);
+    return CONTAINER_OF(hooks, struct store, store_hooks);
 }
 
 /* What is free on the disk, and what the file has reserved. */
@@ -187,7 +187,7 @@ static void finish_job(struct store *store)
     uint64_t n_tried = store->in_job.n_changes;
 
     note_outcome(store);
-    for (struct keeper_waiter *waiter = LIST_FIRST(&store->waiters), *next; waiter; waiter = next) {
+    for (struct store_waiter *waiter = LIST_FIRST(&store->waiters), *next; waiter; waiter = next) {
         next = LIST_NEXT(waiter, siblings);
         if (waiter->ticket <= n_tried) {
             LIST_REMOVE(waiter, siblings);
@@ -213,9 +213,9 @@ static void on_timer(int fd, short events, void *store)
     start_job(store);
 }
 
-static bool await(struct keeper *keeper, struct keeper_waiter *waiter)
+static bool await(struct store_hooks *hooks, struct store_waiter *waiter)
 {
-    struct store *store = store_of(keeper);
+    struct store *store = store_of(hooks);
 
     waiter->ticket = state_log_ticket(&store->log);
     if (store->n_stored >= waiter->ticket)
@@ -231,9 +231,9 @@ static void wait_for_job(struct store *store)
         finish_job(store);
 }
 
-static bool flush(struct keeper *keeper, struct error *error)
+static bool flush(struct store_hooks *hooks, struct error *error)
 {
-    struct store *store = store_of(keeper);
+    struct store *store = store_of(hooks);
 
     /* The job that is under way, and then one for the rest. */
     if (has_unstored_changes(store))
@@ -245,9 +245,9 @@ static bool flush(struct keeper *keeper, struct error *error)
     return !has_unstored_changes(store) || ERROR_SET(error, "%s", store->failure.text);
 }
 
-static const char *failure(struct keeper *keeper)
+static const char *failure(struct store_hooks *hooks)
 {
-    return store_of(keeper)->failure.text;
+    return store_of(hooks)->failure.text;
 }
 
 /* An addition takes room twice, since the reserve grows too. Many at once are flows that are modified, whose
@@ -261,9 +261,9 @@ static uint64_t room_for(const struct store *store, size_t count, size_t n_parts
            MIN(count * STATE_RECORD_MAX_SIZE, all_places + count * STATE_RECORD_MAX_FLOW_SETTINGS_SIZE);
 }
 
-static bool has_room(struct keeper *keeper, size_t count, size_t n_parts)
+static bool has_room(struct store_hooks *hooks, size_t count, size_t n_parts)
 {
-    struct store *store = store_of(keeper);
+    struct store *store = store_of(hooks);
     size_t n_unwritten = store->log.unwritten.size + store->log.held.size;
     uint64_t needed = room_for(store, count, n_parts);
 
@@ -285,45 +285,45 @@ static void note_change(struct store *store)
         timer_start_if_idle(store->timer, GATHER_MS);
 }
 
-static void note_flow(struct keeper *keeper, const struct flow *flow, enum keeper_change change)
+static void note_flow(struct store_hooks *hooks, const struct flow *flow, enum store_change change)
 {
-    state_log_note_flow(&store_of(keeper)->log, flow, change);
-    note_change(store_of(keeper));
+    state_log_note_flow(&store_of(hooks)->log, flow, change);
+    note_change(store_of(hooks));
 }
 
-static void note_group(struct keeper *keeper, const struct group *group, enum keeper_change change)
+static void note_group(struct store_hooks *hooks, const struct group *group, enum store_change change)
 {
-    state_log_note_group(&store_of(keeper)->log, group, change);
-    note_change(store_of(keeper));
+    state_log_note_group(&store_of(hooks)->log, group, change);
+    note_change(store_of(hooks));
 }
 
-static void note_meter(struct keeper *keeper, const struct meter *meter, enum keeper_change change)
+static void note_meter(struct store_hooks *hooks, const struct meter *meter, enum store_change change)
 {
-    state_log_note_meter(&store_of(keeper)->log, meter, change);
-    note_change(store_of(keeper));
+    state_log_note_meter(&store_of(hooks)->log, meter, change);
+    note_change(store_of(hooks));
 }
 
-static void note_configuration(struct keeper *keeper)
+static void note_configuration(struct store_hooks *hooks)
 {
-    state_log_note_configuration(&store_of(keeper)->log);
-    note_change(store_of(keeper));
+    state_log_note_configuration(&store_of(hooks)->log);
+    note_change(store_of(hooks));
 }
 
-static void begin(struct keeper *keeper)
+static void begin(struct store_hooks *hooks)
 {
-    state_log_begin(&store_of(keeper)->log);
+    state_log_begin(&store_of(hooks)->log);
 }
 
-static void commit(struct keeper *keeper)
+static void commit(struct store_hooks *hooks)
 {
-    state_log_end(&store_of(keeper)->log, true);
-    go_on(store_of(keeper));
+    state_log_end(&store_of(hooks)->log, true);
+    go_on(store_of(hooks));
 }
 
-static void abort_transaction(struct keeper *keeper)
+static void abort_transaction(struct store_hooks *hooks)
 {
-    state_log_end(&store_of(keeper)->log, false);
-    go_on(store_of(keeper));
+    state_log_end(&store_of(hooks)->log, false);
+    go_on(store_of(hooks));
 }
 
 static bool restore(struct store *store, const uint8_t *contents, struct error *error)
@@ -366,7 +366,7 @@ static bool create_file(struct state_file *file, struct error *error)
 
 static void destroy(struct store *store)
 {
-    tables_set_keeper(store->state->datapath->fabric.tables, NULL);
+    tables_set_store_hooks(store->state->datapath->fabric.tables, NULL);
     while (store->is_writing)
         wait_for_job(store);
     if (store->writer)
@@ -381,23 +381,23 @@ static void destroy(struct store *store)
 struct store *store_open(struct event_base *loop, const char *folder, struct switch_state *state,
                          struct error *error)
 {
-    static const struct keeper keeper = {.has_room = has_room,
-                                         .note_flow = note_flow,
-                                         .note_group = note_group,
-                                         .note_meter = note_meter,
-                                         .note_configuration = note_configuration,
-                                         .begin = begin,
-                                         .commit = commit,
-                                         .abort = abort_transaction,
-                                         .await = await,
-                                         .flush = flush,
-                                         .failure = failure};
+    static const struct store_hooks hooks = {.has_room = has_room,
+                                             .note_flow = note_flow,
+                                             .note_group = note_group,
+                                             .note_meter = note_meter,
+                                             .note_configuration = note_configuration,
+                                             .begin = begin,
+                                             .commit = commit,
+                                             .abort = abort_transaction,
+                                             .await = await,
+                                             .flush = flush,
+                                             .failure = failure};
     struct store *store = memory_zeroed(sizeof *store);
     uint8_t *contents;
     bool good;
 
     *store =
-        (struct store){keeper, state, {state}, .timer = memory_checked(evtimer_new(loop, on_timer, store))};
+        (struct store){hooks, state, {state}, .timer = memory_checked(evtimer_new(loop, on_timer, store))};
     good = state_file_open(&store->file, folder, &contents, error) &&
            (contents ? restore(store, contents, error) : create_file(&store->file, error)) &&
            (store->writer = state_writer_start(loop, &store->file, on_done, store, error));
@@ -408,7 +408,7 @@ struct store *store_open(struct event_base *loop, const char *folder, struct swi
     }
     state_file_reserve(&store->file, state_usage_reserve(&store->log.committed.usage));
     note_file(store);
-    tables_set_keeper(state->datapath->fabric.tables, &store->keeper);
+    tables_set_store_hooks(state->datapath->fabric.tables, &store->store_hooks);
     timer_restart(store->timer, GATHER_MS); /* for a file that is torn, or mostly waste */
     return store;
 }
@@ -418,7 +418,7 @@ bool store_close(struct store *store, struct error *error)
     bool good;
 
     store->is_closing = true;
-    good = flush(&store->keeper, error);
+    good = flush(&store->store_hooks, error);
     destroy(store);
     return good || ERROR_WRAP(error, "the last changes are lost");
 }

@@ -36,7 +36,7 @@ static bool may_be_loose(const struct action *action)
     return id >= FIELD_ETH_DST && id <= FIELD_TCP_DST && id != FIELD_ETH_TYPE && id != FIELD_IP_PROTO;
 }
 
-enum refusal action_compile(struct action *action)
+enum openflow_error action_compile(struct action *action)
 {
     uint32_t argument = action->argument;
 
@@ -128,7 +128,7 @@ static void follow(const struct action *action, struct flow_key *known)
     }
 }
 
-enum refusal action_list_check_against(struct action_list list, struct match *match)
+enum openflow_error action_list_check_against(struct action_list list, struct match *match)
 {
     for (unsigned i = 0; i < list.count; i++) {
         const struct action *action = &list.items[i];

@@ -104,14 +104,14 @@ struct action_list {
 void action_list_fit_ports(struct action_list list, const struct match *match);
 
 /* Checks what can be checked of an action alone, and chooses its slot. */
-enum refusal action_compile(struct action *action);
+enum openflow_error action_compile(struct action *action);
 
 enum parse_depth action_list_depth(struct action_list list);
 bool action_list_outputs_to(struct action_list list, uint16_t port);
 
 /* Checks that each set-field's prerequisite holds for the packets of `match`, which is changed along
  * with them as tags come and go. */
-enum refusal action_list_check_against(struct action_list list, struct match *match);
+enum openflow_error action_list_check_against(struct action_list list, struct match *match);
 
 /* Actions on their way into a set. All zeros in `filled` is an empty one. */
 struct action_set {

@@ -5,8 +5,8 @@
 
 #include <knit/util.h>
 
-/* A lane is a thread that runs the pipeline: each forwarding thread, and last the control thread. */
-#define MAX_LANES 65
+/* A worker is a thread that runs the pipeline: each forwarding thread, and last the control thread. */
+#define MAX_WORKERS 65
 
 struct counter {
     _Atomic uint64_t packets;

@@ -21,14 +21,14 @@ static struct total rule_total(const struct tables *tables, uint32_t rule)
 {
     struct total total = {0};
 
-    for (unsigned lane = 0; lane < tables->n_lanes; lane++)
-        total_add(&total, &tables->counters[lane]->by_rule[rule]);
+    for (unsigned worker_id = 0; worker_id < tables->n_workers; worker_id++)
+        total_add(&total, &tables->counters[worker_id]->by_rule[rule]);
     return total;
 }
 
 static struct total fresh_total(const struct tables *tables, const struct flow *flow)
 {
-    MIRROR_TELL(tables->mirror, collect, flow);
+    OFFLOAD_HOOK_CALL(tables->offload_hooks, collect, flow);
     return rule_total(tables, flow->entry.rule);
 }
 
@@ -61,7 +61,7 @@ static void set_timeouts(struct tables *tables, struct flow *flow, uint16_t idle
 
 static enum parse_depth depth_of(const struct flow *flow, const struct program *program)
 {
-    return MAX(field_mask_parse_depth(&flow_rule(flow)->shape->mask), program->depth);
+    return MAX(field_mask_parse_depth(&flow_rule(flow)->mask->bits), program->depth);
 }
 
 static void release_program(struct tables *tables, const struct flow *flow, struct program *program)
@@ -139,7 +139,7 @@ static struct flow *unlink_flow(struct tables *tables, struct flow *flow)
     version_advance(&tables->version);
     TAILQ_REMOVE(&table->flows, flow, siblings);
     table->n_flows--;
-    MIRROR_TELL(tables->mirror, leave, flow);
+    OFFLOAD_HOOK_CALL(tables->offload_hooks, leave, flow);
     return after;
 }
 
@@ -184,7 +184,7 @@ static void undo_removal(const struct journal_entry *entry)
     add_to_list(tables, flow, entry->before);
     add_to_indexes(tables, flow);
     classifier_insert(classifier_to_change(tables, flow), &flow->entry);
-    MIRROR_TELL(tables->mirror, enter, flow);
+    OFFLOAD_HOOK_CALL(tables->offload_hooks, enter, flow);
 }
 
 /* Outside a transaction the flow joins `removed`, so that many share one wait for their final counts. */
@@ -195,7 +195,7 @@ static void take_out(struct tables *tables, struct flow *flow, enum removal_reas
     struct flow *after = unlink_flow(tables, flow);
 
     flow->removal_reason = reason;
-    KEEPER_TELL(tables->keeper, note_flow, flow, KEEPER_REMOVED);
+    STORE_HOOK_CALL(tables->store_hooks, note_flow, flow, STORE_REMOVED);
     if (tables->journal.is_open)
         journal_record(&tables->journal, (struct journal_entry){&ops, tables, flow, after});
     else
@@ -230,7 +230,7 @@ static struct flow *create_flow(const struct tables *tables, unsigned table, con
     flow = memory_zeroed(sizeof *flow);
     flow->entry.rule = rule;
     flow->table = table;
-    /* Only a lane writes its counters, so those of a reused rule number are never zeroed. */
+    /* Only a worker writes its counters, so those of a reused rule number are never zeroed. */
     flow->uncounted = rule_total(tables, rule);
     flow->packets_when_used = flow->uncounted.packets;
     return flow;
@@ -313,8 +313,8 @@ static void describe(struct tables *tables, struct flow *flow, const struct flow
 }
 
 /* An addition replaces all that the spec says, and a modification just the instructions. */
-static enum refusal change(struct tables *tables, struct flow *old, const struct flow_spec *spec,
-                           const struct instructions *instructions, const struct journal_ops *kind)
+static enum openflow_error change(struct tables *tables, struct flow *old, const struct flow_spec *spec,
+                                  const struct instructions *instructions, const struct journal_ops *kind)
 {
     bool resets = spec->flags & FLOW_RESET_COUNTS;
     struct flow *flow;
@@ -337,21 +337,21 @@ static enum refusal change(struct tables *tables, struct flow *old, const struct
     flow->changed_ns = clock_now_ns();
     set_instructions(tables, flow, instructions);
     add_to_indexes(tables, flow);
-    MIRROR_TELL(tables->mirror, enter, flow);
-    KEEPER_TELL(tables->keeper, note_flow, flow, KEEPER_CHANGED);
+    OFFLOAD_HOOK_CALL(tables->offload_hooks, enter, flow);
+    STORE_HOOK_CALL(tables->store_hooks, note_flow, flow, STORE_CHANGED);
     journal_record(&tables->journal,
                    (struct journal_entry){kind, tables, flow, flow == old || resets ? NULL : old});
     return ACCEPTED;
 }
 
-static enum refusal check_room(const struct tables *tables, size_t n_flows,
-                               const struct instructions *instructions)
+static enum openflow_error check_room(const struct tables *tables, size_t n_flows,
+                                      const struct instructions *instructions)
 {
-    return room_check(tables->keeper, n_flows, instructions->apply.count + instructions->write.count,
-                      ROOM_REFUSALS(FLOW));
+    return room_check(tables->store_hooks, n_flows, instructions->apply.count + instructions->write.count,
+                      ROOM_ERRORS(FLOW));
 }
 
-enum refusal flow_add(struct tables *tables, const struct flow_spec *spec)
+enum openflow_error flow_add(struct tables *tables, const struct flow_spec *spec)
 {
     struct removed_flows evicted = TAILQ_HEAD_INITIALIZER(evicted);
     struct instructions instructions;
@@ -381,40 +381,40 @@ enum refusal flow_add(struct tables *tables, const struct flow_spec *spec)
     add_to_indexes(tables, flow);
     classifier_insert(classifier_to_change(tables, flow), &flow->entry);
     version_advance(&tables->version);
-    MIRROR_TELL(tables->mirror, enter, flow);
-    KEEPER_TELL(tables->keeper, note_flow, flow, KEEPER_ADDED);
+    OFFLOAD_HOOK_CALL(tables->offload_hooks, enter, flow);
+    STORE_HOOK_CALL(tables->store_hooks, note_flow, flow, STORE_ADDED);
     report_and_dispose(tables, &evicted);
     journal_record(&tables->journal, (struct journal_entry){&addition, tables, flow});
     return ACCEPTED;
 }
 
 /* A request that may yield between its flows is still stored whole or not at all. */
-static struct keeper *keeper_to_hold(const struct tables *tables, const struct flow_filter *filter)
+static struct store_hooks *store_to_hold(const struct tables *tables, const struct flow_filter *filter)
 {
-    return filter->strict || tables->journal.is_open ? NULL : tables->keeper;
+    return filter->strict || tables->journal.is_open ? NULL : tables->store_hooks;
 }
 
-enum refusal flow_modify(struct tables *tables, const struct flow_filter *filter,
-                         const struct flow_spec *spec)
+enum openflow_error flow_modify(struct tables *tables, const struct flow_filter *filter,
+                                const struct flow_spec *spec)
 {
     struct instructions instructions;
-    enum refusal refusal = flow_admission_check(tables, spec, &instructions);
+    enum openflow_error of_error = flow_admission_check(tables, spec, &instructions);
     struct flow_cursor cursor;
 
-    if (refusal)
-        return refusal;
+    if (of_error)
+        return of_error;
     RETURN_IF_REFUSED(
-        check_room(tables, tables->keeper ? flow_count_selected(tables, filter) : 1, &instructions));
-    KEEPER_TELL(keeper_to_hold(tables, filter), begin);
+        check_room(tables, tables->store_hooks ? flow_count_selected(tables, filter) : 1, &instructions));
+    STORE_HOOK_CALL(store_to_hold(tables, filter), begin);
     flow_cursor_open(&cursor, tables, filter);
     /* Only a transaction's twins can be refused, and then it is undone whole. */
-    for (struct flow *flow; !refusal && (flow = flow_cursor_next(&cursor, tables));) {
-        refusal = change(tables, flow, spec, &instructions, &modification);
+    for (struct flow *flow; !of_error && (flow = flow_cursor_next(&cursor, tables));) {
+        of_error = change(tables, flow, spec, &instructions, &modification);
         task_yield();
     }
     flow_cursor_close(&cursor);
-    KEEPER_TELL(keeper_to_hold(tables, filter), commit);
-    return refusal;
+    STORE_HOOK_CALL(store_to_hold(tables, filter), commit);
+    return of_error;
 }
 
 void flow_delete(struct tables *tables, const struct flow_filter *filter, enum removal_reason reason)
@@ -423,7 +423,7 @@ void flow_delete(struct tables *tables, const struct flow_filter *filter, enum r
     struct flow_cursor cursor;
     size_t count = 0;
 
-    KEEPER_TELL(keeper_to_hold(tables, filter), begin);
+    STORE_HOOK_CALL(store_to_hold(tables, filter), begin);
     flow_cursor_open(&cursor, tables, filter);
     for (struct flow *flow; (flow = flow_cursor_next(&cursor, tables));) {
         take_out(tables, flow, reason, &removed);
@@ -435,7 +435,7 @@ void flow_delete(struct tables *tables, const struct flow_filter *filter, enum r
         task_yield();
     }
     flow_cursor_close(&cursor);
-    KEEPER_TELL(keeper_to_hold(tables, filter), commit);
+    STORE_HOOK_CALL(store_to_hold(tables, filter), commit);
     report_and_dispose(tables, &removed);
 }
 

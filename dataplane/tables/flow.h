@@ -24,7 +24,7 @@ struct flow {
     uint64_t packets_when_used;
     uint64_t used_ns; /* when that count was last seen to change */
     uint64_t changed_ns;
-    struct flow_image *image; /* NULL without a mirror */
+    struct flow_image *image; /* NULL without an offload layer */
     uint32_t timed_at;
     uint16_t importance;
     uint16_t idle_timeout;
@@ -89,7 +89,7 @@ static inline struct program *flow_program(const struct flow *flow)
 
 static inline bool flow_rule_is_table_miss(const struct rule *rule)
 {
-    return rule_priority(rule) == 0 && rule->shape->n_words == 0;
+    return rule_priority(rule) == 0 && rule->mask->n_words == 0;
 }
 
 struct total flow_total(const struct tables *tables, const struct flow *flow);
@@ -103,11 +103,11 @@ size_t flow_count_selected(struct tables *tables, const struct flow_filter *filt
 /* Looks at neither the table nor `strict`. */
 bool flow_filter_selects(const struct flow_filter *filter, const struct flow *flow);
 
-enum refusal flow_add(struct tables *tables, const struct flow_spec *spec);
+enum openflow_error flow_add(struct tables *tables, const struct flow_spec *spec);
 
 /* Gives the selected flows the spec's instructions. */
-enum refusal flow_modify(struct tables *tables, const struct flow_filter *filter,
-                         const struct flow_spec *spec);
+enum openflow_error flow_modify(struct tables *tables, const struct flow_filter *filter,
+                                const struct flow_spec *spec);
 
 void flow_delete(struct tables *tables, const struct flow_filter *filter, enum removal_reason reason);
 

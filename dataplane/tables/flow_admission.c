@@ -1,7 +1,7 @@
 #include "tables/flow_admission.h"
 
-enum refusal flow_admission_check(const struct tables *tables, const struct flow_spec *spec,
-                                  struct instructions *resolved)
+enum openflow_error flow_admission_check(const struct tables *tables, const struct flow_spec *spec,
+                                         struct instructions *resolved)
 {
     const struct instructions *instructions = &spec->instructions;
     struct action room[ACTION_SLOTS];

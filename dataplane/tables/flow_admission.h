@@ -4,5 +4,5 @@
 #include "tables/flow.h"
 
 /* `resolved` gets the spec's instructions with their groups and meter filled in. */
-enum refusal flow_admission_check(const struct tables *tables, const struct flow_spec *spec,
-                                  struct instructions *resolved);
+enum openflow_error flow_admission_check(const struct tables *tables, const struct flow_spec *spec,
+                                         struct instructions *resolved);

@@ -8,7 +8,7 @@
 /* Hashed by its priority alone. */
 struct mask_use {
     struct hash_link link;
-    const struct shape *shape;
+    const struct mask *mask;
     uint16_t priority;
     uint32_t n_flows;
 };
@@ -20,7 +20,7 @@ static void count(struct hash_set *uses, const struct rule *rule, int change)
 
     HASH_SET_FOREACH_WITH_HASH (link, uses, hash) {
         use = CONTAINER_OF(link, struct mask_use, link);
-        if (use->shape != rule->shape || use->priority != rule_priority(rule))
+        if (use->mask != rule->mask || use->priority != rule_priority(rule))
             continue;
         use->n_flows += change;
         if (use->n_flows == 0) {
@@ -30,7 +30,7 @@ static void count(struct hash_set *uses, const struct rule *rule, int change)
         return;
     }
     use = memory_zeroed(sizeof *use);
-    *use = (struct mask_use){.shape = rule->shape, .priority = rule_priority(rule), .n_flows = 1};
+    *use = (struct mask_use){.mask = rule->mask, .priority = rule_priority(rule), .n_flows = 1};
     hash_set_insert(uses, &use->link, hash);
 }
 
@@ -80,12 +80,12 @@ static bool search_index(struct tables *tables, const struct flow_spec *spec, co
 
 /* Of the flows with a mask that lies within the spec's, only one can overlap it. */
 static bool has_wider_flow(const struct flow_table *table, const struct flow_spec *spec,
-                           const struct shape *shape)
+                           const struct mask *mask)
 {
-    struct match wider = {.mask = shape->mask};
+    struct match wider = {.mask = mask->bits};
 
     for (unsigned i = 0; i < KEY_WORDS; i++)
-        wider.value.words[i] = spec->match.value.words[i] & shape->mask.words[i];
+        wider.value.words[i] = spec->match.value.words[i] & mask->bits.words[i];
     return flow_find(table, &wider, spec->priority);
 }
 
@@ -105,13 +105,13 @@ bool flow_overlap_exists(struct tables *tables, const struct flow_spec *spec)
         task_yield();
     }
     HASH_SET_FOREACH_WITH_HASH (link, &table->mask_uses, hash) {
-        const struct shape *shape = CONTAINER_OF(link, struct mask_use, link)->shape;
-        bool is_wider = flow_key_has_bits(&spec->match.mask, &shape->mask);
+        const struct mask *mask = CONTAINER_OF(link, struct mask_use, link)->mask;
+        bool is_wider = flow_key_has_bits(&spec->match.mask, &mask->bits);
 
-        if (is_wider && has_wider_flow(table, spec, shape))
+        if (is_wider && has_wider_flow(table, spec, mask))
             return true;
         for (unsigned i = 0; !is_wider && i < KEY_WORDS; i++)
-            common.words[i] &= shape->mask.words[i];
+            common.words[i] &= mask->bits.words[i];
         has_other_masks |= !is_wider;
     }
     return has_other_masks && search_index(tables, spec, &common);

@@ -85,13 +85,13 @@ static bool try_mentions(struct search *search, enum mention_kind kind, uint32_t
 static bool try_classifiers(struct search *search)
 {
     const struct flow_filter *filter = search->filter;
-    const struct shape *shape = shape_find(&filter->match.mask);
+    const struct mask *mask = mask_find(&filter->match.mask);
 
     restart(search);
-    for (unsigned i = flow_filter_first_table(filter); shape && i <= flow_filter_last_table(filter); i++) {
+    for (unsigned i = flow_filter_first_table(filter); mask && i <= flow_filter_last_table(filter); i++) {
         const struct flow_table *table = &search->tables->flow_tables[i];
         const struct classifier_entry *top =
-            table->n_flows ? classifier_find_top(&table->classifier, shape, &filter->match.value) : NULL;
+            table->n_flows ? classifier_find_top(&table->classifier, mask, &filter->match.value) : NULL;
 
         for (const struct classifier_entry *entry = top; entry;
              entry = shadowed_below(top->shadowed, rule_at(entry->rule)->rank)) {
@@ -125,7 +125,7 @@ static bool try_present_sources(struct search *search)
            (filter->meter && try_mentions(search, MENTION_METER, filter->meter)) ||
            (filter->out_group != GROUP_ID_ANY && try_mentions(search, MENTION_GROUP, filter->out_group)) ||
            (filter->out_port != PORT_ANY && try_mentions(search, MENTION_PORT, filter->out_port)) ||
-           (!shape_any_exceeds(&filter->match.mask) && try_classifiers(search));
+           (!mask_any_exceeds(&filter->match.mask) && try_classifiers(search));
 }
 
 static bool try_up_to(struct search *search, size_t most)

@@ -6,13 +6,13 @@
 
 static bool contains(const struct match *match, const struct rule *rule)
 {
-    const struct shape *shape = rule->shape;
+    const struct mask *mask = rule->mask;
     uint64_t difference = 0;
 
-    for (unsigned i = 0; i < shape->n_words; i++)
+    for (unsigned i = 0; i < mask->n_words; i++)
         difference |=
-            (rule->values[i] & match->mask.words[shape->word_at[i]]) ^ match->value.words[shape->word_at[i]];
-    return difference == 0 && flow_key_has_bits(&shape->mask, &match->mask);
+            (rule->values[i] & match->mask.words[mask->word_at[i]]) ^ match->value.words[mask->word_at[i]];
+    return difference == 0 && flow_key_has_bits(&mask->bits, &match->mask);
 }
 
 bool flow_filter_selects(const struct flow_filter *filter, const struct flow *flow)

@@ -10,10 +10,10 @@
 #include "tables/room.h"
 
 void group_table_init(struct group_table *table, struct journal *journal, struct parse_need *parse_need,
-                      struct version *version, unsigned n_lanes)
+                      struct version *version, unsigned n_workers)
 {
     *table = (struct group_table){
-        .journal = journal, .parse_need = parse_need, .version = version, .n_lanes = n_lanes};
+        .journal = journal, .parse_need = parse_need, .version = version, .n_workers = n_workers};
     TAILQ_INIT(&table->in_order);
 }
 
@@ -30,7 +30,7 @@ struct group *group_table_find(const struct group_table *table, uint32_t id)
     return NULL;
 }
 
-enum refusal group_table_resolve(const struct group_table *table, struct action_list list)
+enum openflow_error group_table_resolve(const struct group_table *table, struct action_list list)
 {
     for (struct action *action = list.items; action < list.items + list.count; action++) {
         if (action->type != ACTION_GROUP)
@@ -63,7 +63,8 @@ static void free_body(void *object)
 }
 
 /* Select groups may watch too. Controllers' examples write zero there for "nothing", so they are let off. */
-static enum refusal set_watches(const struct group_table *table, enum group_type type, struct bucket *bucket)
+static enum openflow_error set_watches(const struct group_table *table, enum group_type type,
+                                       struct bucket *bucket)
 {
     const struct bucket_spec *spec = &bucket->spec;
     bool strict = type == GROUP_FAST_FAILOVER;
@@ -80,8 +81,8 @@ static enum refusal set_watches(const struct group_table *table, enum group_type
     return spec->watch_group == 0 && spec->watch_port != PORT_ANY ? ACCEPTED : REFUSED_GROUP_BAD_WATCH;
 }
 
-static enum refusal fill_bucket(const struct group_table *table, enum group_type type,
-                                const struct bucket_spec *spec, struct bucket *bucket)
+static enum openflow_error fill_bucket(const struct group_table *table, enum group_type type,
+                                       const struct bucket_spec *spec, struct bucket *bucket)
 {
     unsigned n = spec->actions.count;
     struct action *room = memory_aligned(2 * n * sizeof *room); /* the set, then the list as written */
@@ -111,8 +112,8 @@ static void add_up_weights(struct group_body *body)
     body->total_weight = body->n_buckets;
 }
 
-static enum refusal build_body(const struct group_table *table, const struct group_spec *spec,
-                               struct group_body **built)
+static enum openflow_error build_body(const struct group_table *table, const struct group_spec *spec,
+                                      struct group_body **built)
 {
     struct group_body *body;
 
@@ -125,14 +126,14 @@ static enum refusal build_body(const struct group_table *table, const struct gro
     body->n_buckets = spec->n_buckets;
     body->seed = hash_mix(hash_seed, spec->id);
     body->depth = spec->type == GROUP_SELECT ? PARSE_ALL : PARSE_NOTHING;
-    body->counters_per_lane = roundup(1 + spec->n_buckets, CACHE_LINE / sizeof(struct counter));
-    body->counters = memory_aligned(table->n_lanes * body->counters_per_lane * sizeof(struct counter));
+    body->counters_per_worker = roundup(1 + spec->n_buckets, CACHE_LINE / sizeof(struct counter));
+    body->counters = memory_aligned(table->n_workers * body->counters_per_worker * sizeof(struct counter));
     for (unsigned i = 0; i < spec->n_buckets; i++) {
-        enum refusal refusal = fill_bucket(table, spec->type, &spec->buckets[i], &body->buckets[i]);
+        enum openflow_error of_error = fill_bucket(table, spec->type, &spec->buckets[i], &body->buckets[i]);
 
-        if (refusal) {
+        if (of_error) {
             free_body(body);
-            return refusal;
+            return of_error;
         }
         body->buckets[i].counter = 1 + i;
         if (!body->edges && (body->buckets[i].watched_group || next_group(&body->buckets[i])))
@@ -151,7 +152,7 @@ struct proposal {
     const struct group_body *body;
 };
 
-static enum refusal measure_chain(const struct proposal *proposal, struct group *group, unsigned level)
+static enum openflow_error measure_chain(const struct proposal *proposal, struct group *group, unsigned level)
 {
     const struct group_body *body = group == proposal->group ? proposal->body : group->latest;
     struct chain_size *size = &group->chain;
@@ -186,7 +187,7 @@ static enum refusal measure_chain(const struct proposal *proposal, struct group 
                                                                         : ACCEPTED;
 }
 
-static enum refusal measure_ancestors(const struct proposal *proposal, struct group *group)
+static enum openflow_error measure_ancestors(const struct proposal *proposal, struct group *group)
 {
     const struct group_edge *edge;
 
@@ -199,8 +200,8 @@ static enum refusal measure_ancestors(const struct proposal *proposal, struct gr
     return ACCEPTED;
 }
 
-static enum refusal check_chains(struct group_table *table, struct group *group,
-                                 const struct group_body *body)
+static enum openflow_error check_chains(struct group_table *table, struct group *group,
+                                        const struct group_body *body)
 {
     struct proposal proposal = {++table->round, group, group->latest};
     struct chain_size before = {0};
@@ -243,20 +244,21 @@ static void count_references(struct group *group, const struct group_body *body,
     }
 }
 
-static enum refusal give_body(struct group_table *table, struct group *group, const struct group_spec *spec)
+static enum openflow_error give_body(struct group_table *table, struct group *group,
+                                     const struct group_spec *spec)
 {
     struct group_body *body;
     size_t n_parts = spec->n_buckets;
-    enum refusal refusal;
+    enum openflow_error of_error;
 
     for (unsigned i = 0; i < spec->n_buckets; i++)
         n_parts += spec->buckets[i].actions.count;
-    RETURN_IF_REFUSED(room_check(table->keeper, 1, n_parts, ROOM_REFUSALS(GROUP)));
+    RETURN_IF_REFUSED(room_check(table->store_hooks, 1, n_parts, ROOM_ERRORS(GROUP)));
     RETURN_IF_REFUSED(build_body(table, spec, &body));
-    refusal = check_chains(table, group, body);
-    if (refusal) {
+    of_error = check_chains(table, group, body);
+    if (of_error) {
         free_body(body);
-        return refusal;
+        return of_error;
     }
     count_references(group, body, 1);
     parse_need_add(table->parse_need, body->depth);
@@ -273,8 +275,8 @@ static void retire_body(struct group_table *table, struct group_body *body)
 static void add_counter(struct total *total, const struct group_table *table, const struct group_body *body,
                         unsigned counter)
 {
-    for (unsigned lane = 0; lane < table->n_lanes; lane++)
-        total_add(total, &group_body_counters(body, lane)[counter]);
+    for (unsigned worker_id = 0; worker_id < table->n_workers; worker_id++)
+        total_add(total, &group_body_counters(body, worker_id)[counter]);
 }
 
 static void add_body(struct total *total, const struct group_table *table, const struct group_body *body)
@@ -316,11 +318,11 @@ static void undo_addition(const struct journal_entry *entry)
     release_group(entry);
 }
 
-enum refusal group_table_add(struct group_table *table, const struct group_spec *spec)
+enum openflow_error group_table_add(struct group_table *table, const struct group_spec *spec)
 {
     static const struct journal_ops ops = {.undo = undo_addition};
     struct group *group;
-    enum refusal refusal;
+    enum openflow_error of_error;
 
     if (group_table_find(table, spec->id))
         return REFUSED_GROUP_EXISTS;
@@ -329,14 +331,14 @@ enum refusal group_table_add(struct group_table *table, const struct group_spec 
     group = memory_aligned(sizeof *group);
     group->id = spec->id;
     group->created_ns = clock_now_ns();
-    refusal = give_body(table, group, spec);
-    if (refusal) {
+    of_error = give_body(table, group, spec);
+    if (of_error) {
         free(group);
-        return refusal;
+        return of_error;
     }
     group->bodies[0] = group->bodies[1] = group->latest;
     link_in(table, group, TAILQ_LAST(&table->in_order, group_list));
-    KEEPER_TELL(table->keeper, note_group, group, KEEPER_ADDED);
+    STORE_HOOK_CALL(table->store_hooks, note_group, group, STORE_ADDED);
     journal_record(table->journal, (struct journal_entry){&ops, table, group});
     return ACCEPTED;
 }
@@ -370,7 +372,7 @@ static void restore_old_body(const struct journal_entry *entry)
     count_references(group, group->latest, 1);
 }
 
-enum refusal group_table_modify(struct group_table *table, const struct group_spec *spec)
+enum openflow_error group_table_modify(struct group_table *table, const struct group_spec *spec)
 {
     static const struct journal_ops ops = {publish_body, release_old_body, restore_old_body};
     struct group *group = group_table_find(table, spec->id);
@@ -381,11 +383,11 @@ enum refusal group_table_modify(struct group_table *table, const struct group_sp
     old = group->latest;
     RETURN_IF_REFUSED(give_body(table, group, spec));
     count_references(group, old, -1);
-    MIRROR_TELL(table->mirror, regroup, group);
-    KEEPER_TELL(table->keeper, note_group, group, KEEPER_CHANGED);
+    OFFLOAD_HOOK_CALL(table->offload_hooks, regroup, group);
+    STORE_HOOK_CALL(table->store_hooks, note_group, group, STORE_CHANGED);
     journal_record(table->journal, (struct journal_entry){&ops, table, group, old});
     if (!table->journal->is_open)
-        MIRROR_TELL(table->mirror, settle);
+        OFFLOAD_HOOK_CALL(table->offload_hooks, settle);
     return ACCEPTED;
 }
 

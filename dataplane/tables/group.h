@@ -67,8 +67,8 @@ struct group_body {
     uint32_t total_weight;
     uint64_t seed; /* differs between groups and switches, or two selects in a row would choose alike */
     enum parse_depth depth;
-    size_t counters_per_lane;
-    /* In each lane: the packets that no one bucket took, and then each bucket's. */
+    size_t counters_per_worker;
+    /* In each worker: the packets that no one bucket took, and then each bucket's. */
     struct counter *counters;
     struct group_edge *edges; /* two for each bucket, if any leads to a group or watches one */
     struct bucket buckets[];
@@ -102,9 +102,9 @@ struct group_table {
     struct journal *journal;
     struct parse_need *parse_need;
     struct version *version;
-    struct mirror *mirror; /* or NULL */
-    struct keeper *keeper; /* or NULL */
-    unsigned n_lanes;
+    struct offload_hooks *offload_hooks; /* or NULL */
+    struct store_hooks *store_hooks;     /* or NULL */
+    unsigned n_workers;
     uint64_t round;
 };
 
@@ -114,20 +114,20 @@ static inline const struct group_body *group_body(const struct group *group)
     return RCU_OBSERVE(group->bodies);
 }
 
-static inline struct counter *group_body_counters(const struct group_body *body, unsigned lane)
+static inline struct counter *group_body_counters(const struct group_body *body, unsigned worker_id)
 {
-    return &body->counters[lane * body->counters_per_lane];
+    return &body->counters[worker_id * body->counters_per_worker];
 }
 
 void group_table_init(struct group_table *table, struct journal *journal, struct parse_need *parse_need,
-                      struct version *version, unsigned n_lanes);
+                      struct version *version, unsigned n_workers);
 struct group *group_table_find(const struct group_table *table, uint32_t id);
 
 /* Points the list's group actions at their groups. */
-enum refusal group_table_resolve(const struct group_table *table, struct action_list list);
+enum openflow_error group_table_resolve(const struct group_table *table, struct action_list list);
 
-enum refusal group_table_add(struct group_table *table, const struct group_spec *spec);
-enum refusal group_table_modify(struct group_table *table, const struct group_spec *spec);
+enum openflow_error group_table_add(struct group_table *table, const struct group_spec *spec);
+enum openflow_error group_table_modify(struct group_table *table, const struct group_spec *spec);
 
 /* No flow and no other group may name it. */
 void group_table_remove(struct group_table *table, struct group *group);

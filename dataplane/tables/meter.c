@@ -11,9 +11,9 @@
 /* Where the controller names no burst. Over five seconds it adds 1% to the rate. */
 #define DEFAULT_BURST_SECONDS 0.05
 
-void meter_table_init(struct meter_table *table, struct journal *journal, unsigned n_lanes)
+void meter_table_init(struct meter_table *table, struct journal *journal, unsigned n_workers)
 {
-    *table = (struct meter_table){.journal = journal, .n_lanes = n_lanes};
+    *table = (struct meter_table){.journal = journal, .n_workers = n_workers};
     TAILQ_INIT(&table->in_order);
 }
 
@@ -30,7 +30,7 @@ struct meter *meter_table_find(const struct meter_table *table, uint32_t id)
     return NULL;
 }
 
-static enum refusal check_spec(const struct meter_spec *spec)
+static enum openflow_error check_spec(const struct meter_spec *spec)
 {
     if (!meter_id_is_valid(spec->id))
         return REFUSED_METER_INVALID;
@@ -51,8 +51,8 @@ static struct meter_body *build_body(const struct meter_table *table, const stru
     double unit = spec->flags & METER_PACKETS ? 1 : BITS_PER_KILOBIT;
 
     body->spec = *spec;
-    body->counters_per_lane = roundup(1 + spec->n_bands, CACHE_LINE / sizeof(struct counter));
-    body->counters = memory_aligned(table->n_lanes * body->counters_per_lane * sizeof(struct counter));
+    body->counters_per_worker = roundup(1 + spec->n_bands, CACHE_LINE / sizeof(struct counter));
+    body->counters = memory_aligned(table->n_workers * body->counters_per_worker * sizeof(struct counter));
     for (unsigned i = 0; i < spec->n_bands; i++) {
         const struct band_spec *band = &spec->bands[i];
         double burst =
@@ -72,8 +72,8 @@ static void free_body(void *object)
 static struct total add_up(const struct meter_table *table, const struct meter_body *body, unsigned counter,
                            struct total total)
 {
-    for (unsigned lane = 0; lane < table->n_lanes; lane++)
-        total_add(&total, &meter_body_counters(body, lane)[counter]);
+    for (unsigned worker_id = 0; worker_id < table->n_workers; worker_id++)
+        total_add(&total, &meter_body_counters(body, worker_id)[counter]);
     return total;
 }
 
@@ -114,7 +114,7 @@ static void undo_addition(const struct journal_entry *entry)
     release_meter(entry);
 }
 
-enum refusal meter_table_add(struct meter_table *table, const struct meter_spec *spec)
+enum openflow_error meter_table_add(struct meter_table *table, const struct meter_spec *spec)
 {
     static const struct journal_ops ops = {publish_virtual_meters, NULL, undo_addition};
     struct meter *meter;
@@ -124,13 +124,13 @@ enum refusal meter_table_add(struct meter_table *table, const struct meter_spec 
         return REFUSED_METER_EXISTS;
     if (table->by_id.count >= MAX_METERS)
         return REFUSED_METER_OUT_OF_METERS;
-    RETURN_IF_REFUSED(room_check(table->keeper, 1, 0, ROOM_REFUSALS(METER)));
+    RETURN_IF_REFUSED(room_check(table->store_hooks, 1, 0, ROOM_ERRORS(METER)));
     meter = memory_aligned(sizeof *meter);
     meter->id = spec->id;
     meter->created_ns = clock_now_ns();
     meter->bodies[0] = meter->bodies[1] = meter->latest = build_body(table, spec);
     link_in(table, meter, TAILQ_LAST(&table->in_order, meter_list));
-    KEEPER_TELL(table->keeper, note_meter, meter, KEEPER_ADDED);
+    STORE_HOOK_CALL(table->store_hooks, note_meter, meter, STORE_ADDED);
     journal_record(table->journal, (struct journal_entry){&ops, table, meter});
     return ACCEPTED;
 }
@@ -161,7 +161,7 @@ static void restore_old_body(const struct journal_entry *entry)
     meter->latest = entry->before;
 }
 
-enum refusal meter_table_modify(struct meter_table *table, const struct meter_spec *spec)
+enum openflow_error meter_table_modify(struct meter_table *table, const struct meter_spec *spec)
 {
     static const struct journal_ops ops = {publish_body, release_old_body, restore_old_body};
     struct meter *meter = meter_table_find(table, spec->id);
@@ -170,10 +170,10 @@ enum refusal meter_table_modify(struct meter_table *table, const struct meter_sp
     RETURN_IF_REFUSED(check_spec(spec));
     if (!meter)
         return REFUSED_METER_UNKNOWN;
-    RETURN_IF_REFUSED(room_check(table->keeper, 1, 0, ROOM_REFUSALS(METER)));
+    RETURN_IF_REFUSED(room_check(table->store_hooks, 1, 0, ROOM_ERRORS(METER)));
     old = meter->latest;
     meter->latest = build_body(table, spec);
-    KEEPER_TELL(table->keeper, note_meter, meter, KEEPER_CHANGED);
+    STORE_HOOK_CALL(table->store_hooks, note_meter, meter, STORE_CHANGED);
     journal_record(table->journal, (struct journal_entry){&ops, table, meter, old});
     return ACCEPTED;
 }

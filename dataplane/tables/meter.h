@@ -51,8 +51,8 @@ struct meter_spec {
 /* Only the buckets and counters change once it is published. */
 struct meter_body {
     struct meter_spec spec;
-    size_t counters_per_lane;
-    struct counter *counters;      /* in each lane: all packets, and then each band's */
+    size_t counters_per_worker;
+    struct counter *counters;      /* in each worker: all packets, and then each band's */
     struct token_bucket buckets[]; /* of bits or of packets, one for each band */
 };
 
@@ -74,13 +74,13 @@ struct meter_table {
     struct hash_set by_id;
     TAILQ_HEAD(meter_list, meter) in_order;
     struct journal *journal;
-    struct keeper *keeper; /* or NULL */
-    unsigned n_lanes;
+    struct store_hooks *store_hooks; /* or NULL */
+    unsigned n_workers;
 };
 
-static inline struct counter *meter_body_counters(const struct meter_body *body, unsigned lane)
+static inline struct counter *meter_body_counters(const struct meter_body *body, unsigned worker_id)
 {
-    return &body->counters[lane * body->counters_per_lane];
+    return &body->counters[worker_id * body->counters_per_worker];
 }
 
 static inline bool meter_id_is_valid(uint32_t id)
@@ -88,11 +88,11 @@ static inline bool meter_id_is_valid(uint32_t id)
     return (id >= 1 && id <= METER_ID_MAX) || id == METER_ID_SLOW_PATH || id == METER_ID_CONTROLLER;
 }
 
-void meter_table_init(struct meter_table *table, struct journal *journal, unsigned n_lanes);
+void meter_table_init(struct meter_table *table, struct journal *journal, unsigned n_workers);
 struct meter *meter_table_find(const struct meter_table *table, uint32_t id);
 
-enum refusal meter_table_add(struct meter_table *table, const struct meter_spec *spec);
-enum refusal meter_table_modify(struct meter_table *table, const struct meter_spec *spec);
+enum openflow_error meter_table_add(struct meter_table *table, const struct meter_spec *spec);
+enum openflow_error meter_table_modify(struct meter_table *table, const struct meter_spec *spec);
 
 /* No flow may name it. */
 void meter_table_remove(struct meter_table *table, struct meter *meter);

@@ -9,19 +9,18 @@
 #define ROOM_FOR_ITEM 1024
 #define ROOM_FOR_PART 256
 
-struct room_refusals {
-    enum refusal no_memory;
-    enum refusal cannot_store;
+struct room_errors {
+    enum openflow_error no_memory;
+    enum openflow_error cannot_store;
 };
 
-#define ROOM_REFUSALS(kind) \
-    ((struct room_refusals){REFUSED_##kind##_NO_MEMORY, REFUSED_##kind##_CANNOT_STORE})
+#define ROOM_ERRORS(kind) ((struct room_errors){REFUSED_##kind##_NO_MEMORY, REFUSED_##kind##_CANNOT_STORE})
 
 /* For `count` items that share their parts in memory. */
-static inline enum refusal room_check(struct keeper *keeper, size_t count, size_t n_parts,
-                                      struct room_refusals refusals)
+static inline enum openflow_error room_check(struct store_hooks *hooks, size_t count, size_t n_parts,
+                                             struct room_errors of_errors)
 {
     if (!memory_budget_admits(ROOM_FOR_ITEM + n_parts * ROOM_FOR_PART))
-        return refusals.no_memory;
-    return !keeper || keeper->has_room(keeper, count, n_parts) ? ACCEPTED : refusals.cannot_store;
+        return of_errors.no_memory;
+    return !hooks || hooks->has_room(hooks, count, n_parts) ? ACCEPTED : of_errors.cannot_store;
 }

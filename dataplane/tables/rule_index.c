@@ -25,8 +25,8 @@ static uint32_t hash_rule(const struct rule_bits *mask, const struct rule *rule)
 {
     uint64_t hash = start_hash(mask, rule->cookie, rule_priority(rule));
 
-    for (unsigned i = 0; i < rule->shape->n_words; i++) {
-        uint64_t bits = mask->match.words[rule->shape->word_at[i]];
+    for (unsigned i = 0; i < rule->mask->n_words; i++) {
+        uint64_t bits = mask->match.words[rule->mask->word_at[i]];
 
         if (bits)
             hash = hash_mix(hash, rule->values[i] & bits);
@@ -99,7 +99,7 @@ void rule_index_expect(struct rule_index *index, size_t n)
 
 static bool belongs(const struct rule_index *index, uint32_t rule)
 {
-    return flow_key_has_bits(&rule_at(rule)->shape->mask, &index->mask.match);
+    return flow_key_has_bits(&rule_at(rule)->mask->bits, &index->mask.match);
 }
 
 void rule_index_add(struct rule_index *index, uint32_t rule)

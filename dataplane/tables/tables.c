@@ -6,7 +6,7 @@
 #include "lib/task.h"
 #include "tables/flow.h"
 
-struct tables *tables_create(unsigned n_lanes)
+struct tables *tables_create(unsigned n_workers)
 {
     struct tables *tables = memory_aligned(sizeof *tables);
 
@@ -15,13 +15,13 @@ struct tables *tables_create(unsigned n_lanes)
         tables->flow_tables[i].max_flows = MAX_FLOWS;
     }
     flow_indexes_init(&tables->indexes);
-    group_table_init(&tables->groups, &tables->journal, &tables->parse_need, &tables->version, n_lanes);
-    meter_table_init(&tables->meters, &tables->journal, n_lanes);
-    tables->n_lanes = n_lanes;
-    rule_prepare(n_lanes * sizeof(struct counter));
-    for (unsigned lane = 0; lane < n_lanes; lane++) {
-        tables->counters[lane] = memory_aligned(sizeof(struct table_counters));
-        tables->counters[lane]->by_rule = arena_add_array(&rule_arena, sizeof(struct counter));
+    group_table_init(&tables->groups, &tables->journal, &tables->parse_need, &tables->version, n_workers);
+    meter_table_init(&tables->meters, &tables->journal, n_workers);
+    tables->n_workers = n_workers;
+    rule_prepare(n_workers * sizeof(struct counter));
+    for (unsigned worker_id = 0; worker_id < n_workers; worker_id++) {
+        tables->counters[worker_id] = memory_aligned(sizeof(struct table_counters));
+        tables->counters[worker_id]->by_rule = arena_add_array(&rule_arena, sizeof(struct counter));
     }
     return tables;
 }
@@ -36,15 +36,15 @@ void tables_destroy(struct tables *tables)
     while (!TAILQ_EMPTY(&tables->meters.in_order))
         meter_table_remove(&tables->meters, TAILQ_FIRST(&tables->meters.in_order));
     group_table_clear(&tables->groups);
-    for (unsigned lane = 0; lane < tables->n_lanes; lane++) {
-        arena_remove_array(&rule_arena, tables->counters[lane]->by_rule);
-        free(tables->counters[lane]);
+    for (unsigned worker_id = 0; worker_id < tables->n_workers; worker_id++) {
+        arena_remove_array(&rule_arena, tables->counters[worker_id]->by_rule);
+        free(tables->counters[worker_id]);
     }
     free(tables->timed);
     free(tables);
 }
 
-enum refusal tables_delete_group(struct tables *tables, uint32_t id)
+enum openflow_error tables_delete_group(struct tables *tables, uint32_t id)
 {
     struct group *group = group_table_find(&tables->groups, id);
     struct flow_filter users = flow_filter_all();
@@ -53,7 +53,7 @@ enum refusal tables_delete_group(struct tables *tables, uint32_t id)
     if (id == GROUP_ID_ALL) {
         if (tables->groups.by_id.count > 0)
             flow_delete(tables, &users, REMOVED_WITH_GROUP);
-        KEEPER_TELL(tables->keeper, note_group, NULL, KEEPER_REMOVED);
+        STORE_HOOK_CALL(tables->store_hooks, note_group, NULL, STORE_REMOVED);
         group_table_clear(&tables->groups);
         return ACCEPTED;
     }
@@ -63,12 +63,12 @@ enum refusal tables_delete_group(struct tables *tables, uint32_t id)
         return REFUSED_GROUP_IN_USE_BY_GROUP;
     if (group->n_flows > 0)
         flow_delete(tables, &users, REMOVED_WITH_GROUP);
-    KEEPER_TELL(tables->keeper, note_group, group, KEEPER_REMOVED);
+    STORE_HOOK_CALL(tables->store_hooks, note_group, group, STORE_REMOVED);
     group_table_remove(&tables->groups, group);
     return ACCEPTED;
 }
 
-enum refusal tables_delete_meter(struct tables *tables, uint32_t id)
+enum openflow_error tables_delete_meter(struct tables *tables, uint32_t id)
 {
     struct meter *meter = meter_table_find(&tables->meters, id);
     struct flow_filter users = flow_filter_all();
@@ -79,7 +79,7 @@ enum refusal tables_delete_meter(struct tables *tables, uint32_t id)
     if (meter ? meter->n_flows > 0 : id == METER_ID_ALL && tables->meters.by_id.count > 0)
         flow_delete(tables, &users, REMOVED_WITH_METER);
     if (meter || id == METER_ID_ALL)
-        KEEPER_TELL(tables->keeper, note_meter, meter, KEEPER_REMOVED);
+        STORE_HOOK_CALL(tables->store_hooks, note_meter, meter, STORE_REMOVED);
     if (meter)
         meter_table_remove(&tables->meters, meter);
     if (id != METER_ID_ALL)
@@ -112,7 +112,7 @@ void tables_configure(struct tables *tables, unsigned table, struct table_config
 
     *before = *current;
     *current = config;
-    KEEPER_TELL(tables->keeper, note_configuration);
+    STORE_HOOK_CALL(tables->store_hooks, note_configuration);
     journal_record(&tables->journal, (struct journal_entry){&ops, tables, current, before});
 }
 
@@ -142,9 +142,9 @@ void tables_count_lookups(const struct tables *tables, unsigned table, uint64_t 
     uint64_t misses = 0;
 
     *lookups = 0;
-    for (unsigned lane = 0; lane < tables->n_lanes; lane++) {
-        misses += count_read(&tables->counters[lane]->by_table[table].misses);
-        *lookups += count_read(&tables->counters[lane]->by_table[table].lookups);
+    for (unsigned worker_id = 0; worker_id < tables->n_workers; worker_id++) {
+        misses += count_read(&tables->counters[worker_id]->by_table[table].misses);
+        *lookups += count_read(&tables->counters[worker_id]->by_table[table].lookups);
     }
     *matches = *lookups - MIN(misses, *lookups);
 }

@@ -52,7 +52,7 @@ struct flow_table {
     struct hash_set mask_uses; /* flow_overlap.c's */
 };
 
-/* What one lane counts. */
+/* What one worker counts. */
 struct table_counters {
     struct counter *by_rule;
     struct {
@@ -82,35 +82,35 @@ struct tables {
     void (*on_removed)(void *context, const struct flow *flow, enum removal_reason reason);
     /* Told of every change to a flow. */
     void (*on_change)(void *context, const struct flow *flow, enum flow_event event);
-    void *observer;        /* the context of both */
-    struct mirror *mirror; /* or NULL */
-    struct keeper *keeper; /* or NULL */
+    void *observer;                      /* the context of both */
+    struct offload_hooks *offload_hooks; /* or NULL */
+    struct store_hooks *store_hooks;     /* or NULL */
 
-    unsigned n_lanes;
-    struct table_counters *counters[MAX_LANES];
+    unsigned n_workers;
+    struct table_counters *counters[MAX_WORKERS];
 };
 
-struct tables *tables_create(unsigned n_lanes);
+struct tables *tables_create(unsigned n_workers);
 
 /* No reader may be online. */
 void tables_destroy(struct tables *tables);
 
 /* While there are no flows. */
-static inline void tables_set_mirror(struct tables *tables, struct mirror *mirror)
+static inline void tables_set_offload_hooks(struct tables *tables, struct offload_hooks *hooks)
 {
-    tables->mirror = tables->groups.mirror = mirror;
+    tables->offload_hooks = tables->groups.offload_hooks = hooks;
 }
 
-static inline void tables_set_keeper(struct tables *tables, struct keeper *keeper)
+static inline void tables_set_store_hooks(struct tables *tables, struct store_hooks *hooks)
 {
-    tables->keeper = tables->groups.keeper = tables->meters.keeper = keeper;
+    tables->store_hooks = tables->groups.store_hooks = tables->meters.store_hooks = hooks;
 }
 
 /* Deletes a group, or GROUP_ID_ALL, and the flows that use it. An unknown group is no fault. */
-enum refusal tables_delete_group(struct tables *tables, uint32_t id);
+enum openflow_error tables_delete_group(struct tables *tables, uint32_t id);
 
 /* The same for a meter, or METER_ID_ALL, which leaves the controller and slow-path meters. */
-enum refusal tables_delete_meter(struct tables *tables, uint32_t id);
+enum openflow_error tables_delete_meter(struct tables *tables, uint32_t id);
 
 void tables_configure(struct tables *tables, unsigned table, struct table_config config);
 

@@ -14,7 +14,7 @@ void transaction_begin(struct tables *tables)
     struct flow_cursor *cursor;
 
     tables->journal = (struct journal){.is_open = true, .opened_ns = clock_now_ns()};
-    KEEPER_TELL(tables->keeper, begin);
+    STORE_HOOK_CALL(tables->store_hooks, begin);
     LIST_FOREACH (cursor, &tables->cursors, siblings)
         cursor->next_before_transaction = cursor->next;
 }
@@ -23,15 +23,15 @@ void transaction_commit(struct tables *tables)
 {
     for_each_classifier(tables, classifier_prepare_staged);
     journal_publish(&tables->journal, !rcu_snapshot);
-    /* Before the switch, since a lane's cached paths go by the version and the snapshot together. */
+    /* Before the switch, since a worker's cached paths go by the version and the snapshot together. */
     version_advance(&tables->version);
     rcu_switch_snapshot();
     journal_publish(&tables->journal, !rcu_snapshot);
     for_each_classifier(tables, classifier_finish_staged);
     version_advance(&tables->version);
-    KEEPER_TELL(tables->keeper, commit);
+    STORE_HOOK_CALL(tables->store_hooks, commit);
     journal_finish(&tables->journal);
-    MIRROR_TELL(tables->mirror, settle);
+    OFFLOAD_HOOK_CALL(tables->offload_hooks, settle);
 }
 
 void transaction_abort(struct tables *tables)
@@ -39,9 +39,9 @@ void transaction_abort(struct tables *tables)
     struct flow_cursor *cursor;
 
     journal_undo(&tables->journal);
-    KEEPER_TELL(tables->keeper, abort);
+    STORE_HOOK_CALL(tables->store_hooks, abort);
     for_each_classifier(tables, classifier_forget_staged);
     LIST_FOREACH (cursor, &tables->cursors, siblings)
         cursor->next = cursor->next_before_transaction;
-    MIRROR_TELL(tables->mirror, settle);
+    OFFLOAD_HOOK_CALL(tables->offload_hooks, settle);
 }

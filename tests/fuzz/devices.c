@@ -60,7 +60,7 @@ static void close_device(struct device *device)
     *device = (struct device){0};
 }
 
-/* The second takes no superframes, like a NIC. */
+/* The second takes no GSO frames, like a NIC. */
 WRAP(struct device *, device_tap_open, const char *name, struct error *error)
 {
     static const struct device_ops ops = {
@@ -73,7 +73,7 @@ WRAP(struct device *, device_tap_open, const char *name, struct error *error)
     }
     tap = &links.taps[++links.n_taps];
     kernel_frames_init_device(&tap->device, &ops, links.n_taps);
-    tap->device.takes_superframes = links.n_taps != 2;
+    tap->device.takes_gso_frames = links.n_taps != 2;
     tap->has_carrier = true;
     return &tap->device;
 }

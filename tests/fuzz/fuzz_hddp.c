@@ -36,7 +36,7 @@ static struct node_port ports[N_PORTS];
 
 /* The root is started only for an input that talks to it. */
 static struct event_base *loop;
-static struct bulletin *bulletin;
+static struct event_publisher *publisher;
 static struct control_stream *events;
 static struct surveyor *surveyor;
 static struct client switches[ARRAY_SIZE(versions)];
@@ -87,15 +87,15 @@ static void start_root(void)
     static const struct surveyor_settings settings = {.n_targets = 1, .period_ms = 1000};
     struct error error;
 
-    bulletin = bulletin_create(loop, &error);
-    surveyor = surveyor_create(loop, &settings, ROOT_ID, bulletin, &error);
-    events = bulletin_subscribe(bulletin);
+    publisher = event_publisher_create(loop, &error);
+    surveyor = surveyor_create(loop, &settings, ROOT_ID, publisher, &error);
+    events = event_publisher_subscribe(publisher);
     events->wake = evtimer_new(loop, read_events, NULL);
 }
 
 static void stop_root(void)
 {
-    json_t *status = json_pack("{so}", "topology", bulletin_topology(bulletin));
+    json_t *status = json_pack("{so}", "topology", event_publisher_topology(publisher));
     char *text;
 
     surveyor_describe(surveyor, status);
@@ -108,7 +108,7 @@ static void stop_root(void)
     event_free(events->wake);
     events->destroy(events);
     surveyor_destroy(surveyor);
-    bulletin_destroy(bulletin);
+    event_publisher_destroy(publisher);
     surveyor = NULL;
 }
 

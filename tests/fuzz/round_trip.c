@@ -52,10 +52,10 @@ static void require_same(struct writer *one, struct writer *other, const char *w
     free(other->bytes);
 }
 
-static void require_accepted(enum refusal refusal, const char *line)
+static void require_accepted(enum openflow_error of_error, const char *line)
 {
-    if (refusal)
-        script_fail("its own encoding is refused with %s: %s", refusal_name(refusal), line);
+    if (of_error)
+        script_fail("its own encoding is refused with %s: %s", openflow_error_name(of_error), line);
 }
 
 /* The text does not keep what has no effect: the length of an output that is not to a controller. */

@@ -1,5 +1,5 @@
 /* knitd as its main() puts it together, made anew for each input. It has ports 1 to 3, of which the last has
- * queues, and no forwarding thread: the caller runs lane 0's pipeline. */
+ * queues, and no forwarding thread: the caller runs worker 0's pipeline. */
 #pragma once
 
 #include "daemon/commands.h"

@@ -68,9 +68,9 @@ static int read_rule(enum model_call call, struct rte_flow *rule, uint16_t owner
                      const struct rte_flow_attr *attr, const struct rte_flow_item *pattern,
                      const struct rte_flow_action *actions, struct rte_flow_error *error)
 {
-    const char *refusal = model_rule_read(rule, owner, attr, pattern, actions);
+    const char *rejection = model_rule_read(rule, owner, attr, pattern, actions);
 
-    return refusal ? fail(error, ENOTSUP, refusal) : start_call(call, error);
+    return rejection ? fail(error, ENOTSUP, rejection) : start_call(call, error);
 }
 
 int model_rte_flow_validate(uint16_t port_id, const struct rte_flow_attr *attr,

@@ -131,7 +131,7 @@ static void check_argument(const struct rte_flow *rule, const struct model_actio
 static const char *read_actions(struct rte_flow *rule, const struct rte_flow_action *given, uint64_t present)
 {
     enum action_kind kind = ANYWHERE;
-    const char *refusal = NULL;
+    const char *rejection = NULL;
 
     for (struct model_action *action = rule->actions; given->type != ACTION(END); given++, action++) {
         require(kind == ANYWHERE && action + 1 < rule->actions + MODEL_MAX_ACTIONS,
@@ -149,17 +149,17 @@ static const char *read_actions(struct rte_flow *rule, const struct rte_flow_act
         present |= given->type == ACTION(OF_PUSH_VLAN) ? BIT(VLAN) : 0;
         rule->counts |= given->type == ACTION(COUNT);
         if (model_panel->refused_actions[given->type / 32] >> given->type % 32 & 1)
-            refusal = "it lacks that action";
+            rejection = "it lacks that action";
     }
     require(kind != ANYWHERE, "a rule without a fate");
-    return refusal;
+    return rejection;
 }
 
 const char *model_rule_read(struct rte_flow *rule, uint16_t owner, const struct rte_flow_attr *attributes,
                             const struct rte_flow_item *pattern, const struct rte_flow_action *given_actions)
 {
     const uint32_t switched = model_panel->switched_ports;
-    const char *refusal;
+    const char *rejection;
 
     require(rte_eth_dev_is_valid_port(owner), "a rule for an ethdev that is closed");
     require(attributes->ingress + attributes->transfer == 1 && !attributes->egress && !attributes->reserved,
@@ -168,8 +168,8 @@ const char *model_rule_read(struct rte_flow *rule, uint16_t owner, const struct 
             "a transfer rule avoids the proxy");
     rule->owner = owner;
     rule->attributes = *attributes;
-    refusal = read_actions(rule, given_actions, read_pattern(rule, pattern));
+    rejection = read_actions(rule, given_actions, read_pattern(rule, pattern));
     if (attributes->ingress && !model_has(model_panel->marking_ports, owner))
         return "the port has no flow engine";
-    return attributes->priority >= model_panel->n_priorities ? "the priority is too low" : refusal;
+    return attributes->priority >= model_panel->n_priorities ? "the priority is too low" : rejection;
 }

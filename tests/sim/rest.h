@@ -8,7 +8,7 @@
  * - children and pruned ports are marked as such;
  * - each root's map is exactly the part of the network that it is in, with the right parents;
  * - each tree has the paths of least delay;
- * - each switch that parcels can reach has a stream, and has had back all that it wrote. */
+ * - each switch that routed messages can reach has a stream, and has had back all that it wrote. */
 bool rest_await(struct world *world);
 
 /* Whether all of that holds now. If not, `flaw` says what is amiss. */

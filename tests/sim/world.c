@@ -31,7 +31,7 @@ static void observe_frame(const struct sim_port *port, const uint8_t *bytes, siz
         WORLD_FAIL(world, "node %" PRIx64 " has sent a frame that it would refuse", node->id);
     world->frames[frame.pdu]++;
     world->frames_of_switches[frame.pdu] += !node->is_root;
-    node->has_sent |= frame.pdu != ETDP_PARCEL;
+    node->has_sent |= frame.pdu != ETDP_ROUTED_MESSAGE;
     if (frame.pdu == ETDP_TOPO_REPLY) {
         world->n_reports += !node->is_amid_report;
         node->is_amid_report = !frame.position.has_reported;

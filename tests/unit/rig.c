@@ -13,7 +13,7 @@ struct port ports[1 + N_PORTS];
 uint64_t digests[N_FLOWS];
 uint8_t last_ports[N_FLOWS];
 
-static struct port_lane lanes[1 + N_PORTS][N_LANES];
+static struct port_worker per_worker[1 + N_PORTS][N_WORKERS];
 
 static void record(struct port *port, struct pipeline *from, struct rte_mbuf **frames, unsigned n)
 {
@@ -30,12 +30,12 @@ int create_switch(void **state)
 {
     struct error error;
 
-    fabric = (struct fabric){tables_create(N_LANES), memory_reserve(sizeof(struct port_map)),
+    fabric = (struct fabric){tables_create(N_WORKERS), memory_reserve(sizeof(struct port_map)),
                              mac_table_create(), handoff_create(&error), pool};
     fabric.ports->all = memory_zeroed(sizeof(struct port_list) + N_PORTS * sizeof(struct port *));
-    memset(lanes, 0, sizeof lanes);
+    memset(per_worker, 0, sizeof per_worker);
     for (unsigned n = 1; n <= N_PORTS; n++) {
-        ports[n] = (struct port){.number = n, .live = true, .lanes = lanes[n], .transmit = record};
+        ports[n] = (struct port){.number = n, .live = true, .per_worker = per_worker[n], .transmit = record};
         fabric.ports->by_number[n] = fabric.ports->all->ports[fabric.ports->all->count++] = &ports[n];
     }
     pipeline = pipeline_create(&fabric, 0);

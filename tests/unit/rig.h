@@ -7,11 +7,11 @@
 #include "tables/flow.h"
 
 #define N_PORTS 4
-#define N_LANES 2
+#define N_WORKERS 2
 #define N_FLOWS 100000
 
 extern struct fabric fabric;
-extern struct pipeline *pipeline; /* lane 0's */
+extern struct pipeline *pipeline; /* worker 0's */
 extern struct port ports[1 + N_PORTS];
 
 /* By the serial number in a frame's `hash.usr`: a sum over the ports and bytes of all that came out, and the

@@ -95,10 +95,10 @@ static void random_key(struct flow_key *key)
 /* Among equal priorities any matching rule is right. */
 static void check_burst(void)
 {
-    struct flow_key keys[PART_BURST];
-    const struct flow_key *pointers[PART_BURST];
-    uint32_t found[PART_BURST];
-    unsigned n = 1 + random_below(PART_BURST);
+    struct flow_key keys[SUBTABLE_BURST];
+    const struct flow_key *pointers[SUBTABLE_BURST];
+    uint32_t found[SUBTABLE_BURST];
+    unsigned n = 1 + random_below(SUBTABLE_BURST);
 
     for (unsigned i = 0; i < n; i++) {
         random_key(&keys[i]);
@@ -120,12 +120,12 @@ static void check_burst(void)
     }
 }
 
-static unsigned count_parts(enum part_kind kind)
+static unsigned count_subtables(enum subtable_kind kind)
 {
     unsigned count = 0;
 
     for (unsigned i = 0; i < classifier.layout.count; i++)
-        count += classifier.layout.slots[i].part->ops->kind == kind;
+        count += classifier.layout.slots[i].subtable->ops->kind == kind;
     return count;
 }
 
@@ -135,8 +135,8 @@ static void settle(void)
         sched_yield();
 }
 
-/* Grows to `size`, churns, and shrinks to nothing. At its largest it must use a part of that kind. */
-static void exercise(rule_maker *make, unsigned size, enum part_kind expected)
+/* Grows to `size`, churns, and shrinks to nothing. At its largest it must use a subtable of that kind. */
+static void exercise(rule_maker *make, unsigned size, enum subtable_kind expected)
 {
     unsigned check_every = 1 + size / 60;
 
@@ -145,9 +145,9 @@ static void exercise(rule_maker *make, unsigned size, enum part_kind expected)
         if (step < 64 || step % check_every == 0)
             check_burst();
     }
-    assert_true(expected != PART_TREE || count_parts(PART_MERGED) > 0);
+    assert_true(expected != SUBTABLE_TREE || count_subtables(SUBTABLE_MERGED) > 0);
     settle();
-    assert_true(count_parts(expected) > 0);
+    assert_true(count_subtables(expected) > 0);
     for (unsigned step = 0; n_known > 0; step++) {
         if (step < size && random_below(2))
             add_random(make);
@@ -164,7 +164,7 @@ static void exercise(rule_maker *make, unsigned size, enum part_kind expected)
     remove_all(NULL);
 }
 
-static void exercise_seeds(rule_maker *make, enum part_kind expected)
+static void exercise_seeds(rule_maker *make, enum subtable_kind expected)
 {
     static const unsigned sizes[] = {150, 150, 150, 600, 2500};
 
@@ -262,34 +262,34 @@ static uint16_t any_rule(struct match *match)
 
 static void vlans_get_a_direct_index(void **state)
 {
-    exercise_seeds(vlan_rule, PART_DIRECT);
+    exercise_seeds(vlan_rule, SUBTABLE_DIRECT);
 }
 
 static void exact_rules_get_a_hash_table(void **state)
 {
-    exercise_seeds(mac_pair_rule, PART_EXACT);
+    exercise_seeds(mac_pair_rule, SUBTABLE_EXACT);
 }
 
 static void routes_get_a_trie(void **state)
 {
-    exercise_seeds(route_rule, PART_PREFIX);
-    exercise_seeds(ipv6_source_route_rule, PART_PREFIX);
+    exercise_seeds(route_rule, SUBTABLE_PREFIX);
+    exercise_seeds(ipv6_source_route_rule, SUBTABLE_PREFIX);
 }
 
 static void routes_with_odd_priorities_keep_their_trie(void **state)
 {
-    exercise_seeds(route_with_exceptions_rule, PART_PREFIX);
+    exercise_seeds(route_with_exceptions_rule, SUBTABLE_PREFIX);
 }
 
 static void filters_get_a_tree(void **state)
 {
-    exercise_seeds(filter_rule, PART_TREE);
+    exercise_seeds(filter_rule, SUBTABLE_TREE);
 }
 
 static void arbitrary_masks_and_mixtures(void **state)
 {
-    exercise_seeds(arbitrary_rule, PART_TREE);
-    exercise_seeds(any_rule, PART_TREE);
+    exercise_seeds(arbitrary_rule, SUBTABLE_TREE);
+    exercise_seeds(any_rule, SUBTABLE_TREE);
 }
 
 static void a_trie_grows_to_its_widest_root(void **state)
@@ -297,7 +297,7 @@ static void a_trie_grows_to_its_widest_root(void **state)
     random_start(0);
     while (n_known < MAX_RULES)
         add_random(route_rule);
-    assert_int_equal(count_parts(PART_PREFIX), 1);
+    assert_int_equal(count_subtables(SUBTABLE_PREFIX), 1);
     for (unsigned i = 0; i < 20; i++)
         check_burst();
 }
@@ -312,7 +312,7 @@ static uint16_t one_match_rule(struct match *match)
 
 static void many_priorities_share_one_match(void **state)
 {
-    exercise_seeds(one_match_rule, PART_DIRECT);
+    exercise_seeds(one_match_rule, SUBTABLE_DIRECT);
     for (unsigned n = 0; n < MAX_RULES; n++)
         add(&(struct match){0}, MAX_RULES - 1 - n);
     check_burst();
@@ -328,15 +328,15 @@ struct watcher {
 static void *watch(void *context)
 {
     struct watcher *watcher = context;
-    const struct flow_key *keys[PART_BURST];
-    uint32_t found[PART_BURST];
+    const struct flow_key *keys[SUBTABLE_BURST];
+    uint32_t found[SUBTABLE_BURST];
 
-    for (unsigned i = 0; i < PART_BURST; i++)
+    for (unsigned i = 0; i < SUBTABLE_BURST; i++)
         keys[i] = &watcher->key;
     rcu_reader_online(0);
     for (; !watcher->stop; watcher->lookups++) {
-        classifier_lookup(&classifier, keys, PART_BURST, found);
-        for (unsigned i = 0; i < PART_BURST; i++)
+        classifier_lookup(&classifier, keys, SUBTABLE_BURST, found);
+        for (unsigned i = 0; i < SUBTABLE_BURST; i++)
             watcher->misses += !found[i] || !rule_matches(rule_at(found[i]), &watcher->key);
         rcu_reader_quiescent(0);
     }
@@ -344,13 +344,13 @@ static void *watch(void *context)
     return NULL;
 }
 
-/* One of four shapes, each with a part that other rules keep in being. */
-static void add_rule_for(const struct flow_key *key, unsigned shape, uint16_t priority)
+/* One of four masks, each with a subtable that other rules keep in being. */
+static void add_rule_for(const struct flow_key *key, unsigned mask, uint16_t priority)
 {
     struct match match = {0};
 
-    match.mask.words[shape] = UINT64_MAX;
-    match.value.words[shape] = key->words[shape];
+    match.mask.words[mask] = UINT64_MAX;
+    match.value.words[mask] = key->words[mask];
     add(&match, priority);
 }
 

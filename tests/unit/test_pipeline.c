@@ -80,7 +80,7 @@ static void a_patch_counts_like_any_rule_and_drops_runts(void **state)
     assert_int_equal(matches, 102);
     assert_int_equal(flow_total(fabric.tables, TAILQ_FIRST(&fabric.tables->flow_tables[0].flows)).bytes,
                      102 * ETH_ZLEN);
-    assert_int_equal(ports[1].lanes->received.packets, 102);
+    assert_int_equal(ports[1].per_worker->received.packets, 102);
     assert_int_equal(pipeline->drops[DROP_RUNT], 1);
     assert_int_equal(pipeline->drops[DROP_INGRESS_PORT], 1);
 }

@@ -25,7 +25,7 @@ static struct {
     } held[MOST_IN_DEVICE];
     unsigned count;
     unsigned hidden_capacity;
-    unsigned refusal_odds; /* one in so many, or 0 */
+    unsigned rejection_odds; /* one in so many, or 0 */
 } device;
 
 static struct planner *planner;
@@ -111,8 +111,8 @@ static bool can_match(enum field_id field, const struct match *match)
     return field != FIELD_ETH_SRC || match->mask.eth_src[5] < 4;
 }
 
-static struct obstacle put(struct backend *backend, struct entry *entry, enum entry_role role,
-                           const struct recipe *recipe)
+static struct skip_reason put(struct backend *backend, struct entry *entry, enum entry_role role,
+                              const struct hardware_actions *hw_actions)
 {
     const unsigned n_levels = backend->abilities.n_levels;
     struct held *held = find_held(entry);
@@ -120,18 +120,19 @@ static struct obstacle put(struct backend *backend, struct entry *entry, enum en
 
     assert_true(is_new ? device.count < backend->abilities.capacity : !n_levels);
     if (is_new && device.count == device.hidden_capacity)
-        return (struct obstacle){OBSTACLE_FULL};
-    if ((is_new || role != ROLE_GUARD) && device.refusal_odds && random_below(device.refusal_odds) == 0)
-        return (struct obstacle){OBSTACLE_REFUSED};
+        return (struct skip_reason){SKIP_FULL};
+    if ((is_new || role != ROLE_GUARD) && device.rejection_odds && random_below(device.rejection_odds) == 0)
+        return (struct skip_reason){SKIP_REFUSED};
     assert_true(!n_levels || entry->level < n_levels);
     device.count += is_new;
     *held = (struct held){entry, .rank = n_levels ? n_levels - entry->level : entry->priority + 1U};
     entry_get_match(entry, &held->match);
     if (role != ROLE_GUARD)
-        held->fate = fate_of(entry->top->flow, recipe ? recipe->apply.target
-                                                      : flow_program(entry->top->flow)->actions[0].argument);
+        held->fate =
+            fate_of(entry->top->flow, hw_actions ? hw_actions->apply.target
+                                                 : flow_program(entry->top->flow)->actions[0].argument);
     check_step();
-    return NO_OBSTACLE;
+    return NO_SKIP_REASON;
 }
 
 static void remove_entry(struct backend *backend, struct entry *entry)
@@ -148,25 +149,25 @@ static void collect_entry(struct backend *backend, struct entry *entry)
     assert_true(find_held(entry)->fate);
 }
 
-static void on_enter(struct mirror *mirror, struct flow *flow)
+static void on_enter(struct offload_hooks *hooks, struct flow *flow)
 {
     planner_enter(planner, flow);
 }
 
-static void on_leave(struct mirror *mirror, struct flow *flow)
+static void on_leave(struct offload_hooks *hooks, struct flow *flow)
 {
     planner_leave(planner, flow);
     if (!fabric.tables->journal.is_open)
         check_agreement();
 }
 
-static void on_collect(struct mirror *mirror, const struct flow *flow)
+static void on_collect(struct offload_hooks *hooks, const struct flow *flow)
 {
     planner_collect(planner, flow);
 }
 
 /* Software has had the new tables since before the call. */
-static void on_settle(struct mirror *mirror)
+static void on_settle(struct offload_hooks *hooks)
 {
     check_agreement();
     planner_settle(planner);
@@ -175,7 +176,7 @@ static void on_settle(struct mirror *mirror)
 static void start(struct abilities abilities)
 {
     static const struct backend_ops ops = {can_match, put, remove_entry, collect_entry};
-    static struct mirror mirror = {on_enter, on_leave, NULL, on_collect, on_settle};
+    static struct offload_hooks hooks = {on_enter, on_leave, NULL, on_collect, on_settle};
     static struct offload_port usable = {.is_live = true};
 
     create_switch(NULL);
@@ -193,7 +194,7 @@ static void start(struct abilities abilities)
     }
     planner = memory_zeroed(sizeof *planner);
     planner_init(planner, &device.backend, fabric.tables, context);
-    tables_set_mirror(fabric.tables, &mirror);
+    tables_set_offload_hooks(fabric.tables, &hooks);
 }
 
 static void finish(void)
@@ -274,7 +275,7 @@ static void no_step_lets_a_device_act_for_the_wrong_flow(void **state)
                                  .gives_back = !has_levels,
                                  .n_levels = has_levels ? 1 + random_below(12) : 0});
         device.hidden_capacity = random_below(2) ? MOST_IN_DEVICE : 1 + random_below(20);
-        device.refusal_odds = random_below(2) ? 0 : 2 + random_below(20);
+        device.rejection_odds = random_below(2) ? 0 : 2 + random_below(20);
         review = (struct review){planner};
         for (unsigned i = 1; i <= N_CHANGES; i++)
             change_something(&review, clock_now_ns() + i * NS_PER_SECOND);
@@ -299,11 +300,11 @@ static void a_device_with_room_ends_up_with_every_flow_that_it_can_run(void **st
         for (unsigned i = 0; review_run(&review, clock_now_ns()) == REVIEW_SOON_MS; i++)
             assert_true(i < 100);
         TAILQ_FOREACH (flow, &fabric.tables->flow_tables[0].flows, siblings) {
-            struct obstacle obstacle;
-            enum entry_role role = planner_explain(flow, &obstacle);
+            struct skip_reason skip_reason;
+            enum entry_role role = planner_explain(flow, &skip_reason);
 
-            assert_int_equal(role == ROLE_FULL, obstacle.kind == OBSTACLE_NONE);
-            assert_true(!obstacle_may_pass(obstacle) || obstacle.kind == OBSTACLE_TIE);
+            assert_int_equal(role == ROLE_FULL, skip_reason.kind == SKIP_NONE);
+            assert_true(!skip_reason_may_pass(skip_reason) || skip_reason.kind == SKIP_TIE);
         }
         finish();
     }

@@ -23,7 +23,7 @@ static struct {
     struct backend backend;
     uint64_t n_calls;
     struct {
-        const struct shape *shape;
+        const struct mask *mask;
         unsigned n_entries;
     } masks[N_MASKS];
 } device;
@@ -44,21 +44,21 @@ static bool count_mask(const struct entry *entry, int change)
     if (!device.backend.abilities.masks_per_table)
         return true;
     for (unsigned i = 0; i < N_MASKS; i++) {
-        if (device.masks[i].n_entries > 0 ? device.masks[i].shape == entry->shape : place == N_MASKS)
+        if (device.masks[i].n_entries > 0 ? device.masks[i].mask == entry->mask : place == N_MASKS)
             place = i;
     }
     if (place == N_MASKS)
         return false;
-    device.masks[place].shape = entry->shape;
+    device.masks[place].mask = entry->mask;
     device.masks[place].n_entries += change;
     return true;
 }
 
-static struct obstacle put(struct backend *backend, struct entry *entry, enum entry_role role,
-                           const struct recipe *recipe)
+static struct skip_reason put(struct backend *backend, struct entry *entry, enum entry_role role,
+                              const struct hardware_actions *hw_actions)
 {
     device.n_calls++;
-    return (struct obstacle){entry->role || count_mask(entry, 1) ? OBSTACLE_NONE : OBSTACLE_MASKS};
+    return (struct skip_reason){entry->role || count_mask(entry, 1) ? SKIP_NONE : SKIP_MASKS};
 }
 
 static void remove_entry(struct backend *backend, struct entry *entry)
@@ -72,27 +72,27 @@ static void collect_entry(struct backend *backend, struct entry *entry)
     device.n_calls++;
 }
 
-static void on_enter(struct mirror *mirror, struct flow *flow)
+static void on_enter(struct offload_hooks *hooks, struct flow *flow)
 {
     planner_enter(planner, flow);
 }
 
-static void on_leave(struct mirror *mirror, struct flow *flow)
+static void on_leave(struct offload_hooks *hooks, struct flow *flow)
 {
     planner_leave(planner, flow);
 }
 
-static void on_regroup(struct mirror *mirror, const struct group *group)
+static void on_regroup(struct offload_hooks *hooks, const struct group *group)
 {
     planner_regroup(planner, group);
 }
 
-static void on_collect(struct mirror *mirror, const struct flow *flow)
+static void on_collect(struct offload_hooks *hooks, const struct flow *flow)
 {
     planner_collect(planner, flow);
 }
 
-static void on_settle(struct mirror *mirror)
+static void on_settle(struct offload_hooks *hooks)
 {
     planner_settle(planner);
 }
@@ -100,7 +100,7 @@ static void on_settle(struct mirror *mirror)
 static void start(enum device_kind kind)
 {
     static const struct backend_ops ops = {can_match, put, remove_entry, collect_entry};
-    static struct mirror mirror = {on_enter, on_leave, on_regroup, on_collect, on_settle};
+    static struct offload_hooks hooks = {on_enter, on_leave, on_regroup, on_collect, on_settle};
     static struct offload_port usable = {.is_live = true};
 
     random_start(1);
@@ -116,7 +116,7 @@ static void start(enum device_kind kind)
         context->by_number[number] = &usable;
     planner = memory_zeroed(sizeof *planner);
     planner_init(planner, &device.backend, fabric.tables, context);
-    tables_set_mirror(fabric.tables, &mirror);
+    tables_set_offload_hooks(fabric.tables, &hooks);
 }
 
 static void finish(void)
@@ -280,16 +280,16 @@ static void rules_that_no_index_suits_cost_no_more_than_their_credit(void **stat
     }
 }
 
-static size_t count_with_obstacle(enum obstacle_kind kind)
+static size_t count_with_skip_reason(enum skip_reason_kind kind)
 {
     const struct flow *flow;
     size_t count = 0;
 
     TAILQ_FOREACH (flow, &fabric.tables->flow_tables[0].flows, siblings) {
-        struct obstacle obstacle;
+        struct skip_reason skip_reason;
 
-        planner_explain(flow, &obstacle);
-        count += obstacle.kind == kind;
+        planner_explain(flow, &skip_reason);
+        count += skip_reason.kind == kind;
     }
     return count;
 }
@@ -312,10 +312,10 @@ static void flows_that_were_too_costly_are_placed_by_the_review(void **state)
     review = (struct review){planner};
     add_hosts(FIELD_IPV4_SRC, 1000, 2, compiled(ACTION_OUTPUT, 2));
     add_hosts(FIELD_IPV4_DST, 1000, 1, compiled(ACTION_OUTPUT, 3));
-    assert_true(count_with_obstacle(OBSTACLE_COST) > 0);
+    assert_true(count_with_skip_reason(SKIP_COST) > 0);
     while (review_run(&review, clock_now_ns()))
         assert_true(planner->plan.n_enqueued < 1000 * 1000);
-    assert_int_equal(count_with_obstacle(OBSTACLE_NONE), 2000);
+    assert_int_equal(count_with_skip_reason(SKIP_NONE), 2000);
     finish();
 }
 
@@ -327,7 +327,7 @@ static void a_change_to_a_group_stops_its_flows_at_once_and_retries_those_that_i
     set_group(1, GROUP_ALL, 2);
     assert_int_equal(planner->plan.acting.count, 0);
     settle();
-    assert_int_equal(count_with_obstacle(OBSTACLE_GROUP), FEW);
+    assert_int_equal(count_with_skip_reason(SKIP_GROUP), FEW);
     set_group(1, GROUP_INDIRECT, 3);
     settle();
     assert_int_equal(planner->plan.acting.count, FEW);

@@ -74,7 +74,7 @@ static void the_highest_exceeded_band_acts(void **state)
     assert_within_1_percent(totals[1].packets, 7000 * SECONDS);
 }
 
-static void a_superframe_is_metered_as_its_segments(void **state)
+static void a_gso_frame_is_metered_as_its_segments(void **state)
 {
     struct meter_spec spec = {1, METER_PACKETS, 1, {{BAND_DROP, 0, 4000}}};
     uint8_t bytes[42 + 4 * 1000] = {0};
@@ -85,14 +85,14 @@ static void a_superframe_is_metered_as_its_segments(void **state)
         "020000000002 020000000001 0800 4500 0fbc 0001 0000 4011 0000 0a000001 0a000002 1111 2222 0fa8",
         bytes);
     frame = frame_create(pool, bytes, sizeof bytes);
-    assert_true(superframe_mark(frame, true, 0, 1000));
+    assert_true(gso_frame_mark(frame, true, 0, 1000));
     run_meter(&spec, frame, 2000, totals);
     assert_int_equal(totals[0].bytes, 2000 * SECONDS * 4 * 1042);
     assert_within_1_percent(totals[0].packets - totals[1].packets, 4000 * SECONDS);
 }
 
 /* Ten segments of 1,000 bytes each on the wire. */
-static struct rte_mbuf *create_superframe(bool is_udp)
+static struct rte_mbuf *create_gso_frame(bool is_udp)
 {
     const unsigned headers = ETH_HLEN + IPV4_MIN_SIZE + (is_udp ? UDP_SIZE : TCP_MIN_SIZE);
     const unsigned size = headers + 10 * (1000 - headers);
@@ -105,7 +105,7 @@ static struct rte_mbuf *create_superframe(bool is_udp)
     store_be16(bytes + ETH_HLEN + IPV4_LENGTH_OFFSET, size - ETH_HLEN);
     bytes[ETH_HLEN + IPV4_PROTO_OFFSET] = is_udp ? IPPROTO_UDP : IPPROTO_TCP;
     frame = frame_create(pool, bytes, size);
-    assert_true(superframe_mark(frame, is_udp, 0, 1000 - headers));
+    assert_true(gso_frame_mark(frame, is_udp, 0, 1000 - headers));
     return frame;
 }
 
@@ -126,7 +126,7 @@ static void run_rounds(const struct meter_spec *spec, struct rte_mbuf *frame, co
             packet_init(&packet, frame_copy(pool, frame), 1);
             if (!metering_apply(pipeline, &packet, TAILQ_FIRST(&fabric.tables->meters.in_order)))
                 break;
-            passed[i] += superframe_size_on_wire(packet.mbuf).packets;
+            passed[i] += gso_frame_size_on_wire(packet.mbuf).packets;
         }
     }
     rte_pktmbuf_free(frame);
@@ -139,7 +139,7 @@ static void a_band_saves_the_tokens_of_tcps_time_outs_but_not_of_a_rest(void **s
     static const unsigned pauses_ms[] = {5000, 200, 400, 1100};
     static const struct {
         struct meter_spec spec;
-        uint8_t superframe_of;
+        uint8_t gso_frame_of;
         unsigned expected[ARRAY_SIZE(pauses_ms)];
     } cases[] = {
         {{1, METER_PACKETS, 1, {{BAND_DROP, 0, 1000}}}, 0, {50, 200, 400, 50}},
@@ -151,25 +151,25 @@ static void a_band_saves_the_tokens_of_tcps_time_outs_but_not_of_a_rest(void **s
     };
 
     for (size_t i = 0; i < ARRAY_SIZE(cases); i++) {
-        uint8_t proto = cases[i].superframe_of;
+        uint8_t proto = cases[i].gso_frame_of;
         unsigned passed[ARRAY_SIZE(pauses_ms)];
 
         run_rounds(&cases[i].spec,
-                   proto ? create_superframe(proto == IPPROTO_UDP) : frame_create(pool, zeros, 1000),
+                   proto ? create_gso_frame(proto == IPPROTO_UDP) : frame_create(pool, zeros, 1000),
                    pauses_ms, ARRAY_SIZE(pauses_ms), passed);
         assert_memory_equal(passed, cases[i].expected, sizeof passed);
     }
 }
 
-static void superframes_are_remarked_and_dropped_at_their_bands_rates(void **state)
+static void gso_frames_are_remarked_and_dropped_at_their_bands_rates(void **state)
 {
     struct meter_spec spec = {1, METER_KILOBITS, 1, {{BAND_DSCP_REMARK, 1, 8000}, {BAND_DROP, 0, 24000}}};
     struct total totals[3];
 
-    run_meter(&spec, create_superframe(false), 500, totals);
+    run_meter(&spec, create_gso_frame(false), 500, totals);
     assert_within_1_percent(totals[0].packets - totals[1].packets, 1000 * SECONDS);
     spec.n_bands = 2;
-    run_meter(&spec, create_superframe(false), 500, totals);
+    run_meter(&spec, create_gso_frame(false), 500, totals);
     assert_within_1_percent(totals[0].packets - totals[2].packets, 3000 * SECONDS);
     assert_within_1_percent(totals[0].packets - totals[2].packets - totals[1].packets, 1000 * SECONDS);
 }
@@ -234,9 +234,9 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_meter_holds_its_rate_at_every_frame_size),
         cmocka_unit_test(the_highest_exceeded_band_acts),
-        cmocka_unit_test(a_superframe_is_metered_as_its_segments),
+        cmocka_unit_test(a_gso_frame_is_metered_as_its_segments),
         cmocka_unit_test(a_band_saves_the_tokens_of_tcps_time_outs_but_not_of_a_rest),
-        cmocka_unit_test(superframes_are_remarked_and_dropped_at_their_bands_rates),
+        cmocka_unit_test(gso_frames_are_remarked_and_dropped_at_their_bands_rates),
         cmocka_unit_test(a_bucket_is_full_again_after_any_idle_time),
         cmocka_unit_test(a_queue_is_held_to_its_maximum_and_holds_up_no_other),
         cmocka_unit_test(a_full_port_gives_each_queue_its_minimum_and_an_equal_share),

@@ -224,7 +224,7 @@ static void requests_cost_what_they_select(void **state)
     tables_destroy(tables);
 }
 
-static enum refusal write_group(uint32_t id, uint32_t next)
+static enum openflow_error write_group(uint32_t id, uint32_t next)
 {
     struct action action = {.type = ACTION_GROUP, .argument = next};
     struct group_spec spec = {id, GROUP_ALL, next > 0, &(struct bucket_spec){.actions = {&action, 1}}};

@@ -19,7 +19,7 @@ static void note(struct state_log *log, uint32_t id, uint32_t rate)
     struct meter_body body = {{id, METER_KILOBITS, 1, {{BAND_DROP, .rate = rate}}}};
     struct meter meter = {.latest = &body, .id = id};
 
-    state_log_note_meter(log, &meter, !rate ? KEEPER_REMOVED : rates[id] ? KEEPER_CHANGED : KEEPER_ADDED);
+    state_log_note_meter(log, &meter, !rate ? STORE_REMOVED : rates[id] ? STORE_CHANGED : STORE_ADDED);
 }
 
 static void change(struct state_log *log, unsigned n_changes)

@@ -122,7 +122,7 @@ static void parsing_goes_as_deep_as_the_flows_need(void **state)
 }
 
 /* An ALL group with up to two buckets that lead to `next`. */
-static enum refusal write_group(uint32_t id, unsigned n_buckets, uint32_t next)
+static enum openflow_error write_group(uint32_t id, unsigned n_buckets, uint32_t next)
 {
     struct action action = {.type = ACTION_GROUP, .argument = next};
     struct bucket_spec buckets[] = {{.actions = {&action, 1}}, {.actions = {&action, 1}}};

@@ -22,14 +22,14 @@ static struct forwarder {
     uint64_t n_sent;
     _Atomic uint64_t n_bursts;
     atomic_uint watched_port; /* by which the first frame last left */
-} forwarders[N_LANES];
+} forwarders[N_WORKERS];
 
 static atomic_bool stopping;
 static uint64_t counted_by_removed;
 
 static void note_sent(struct port *port, struct pipeline *from, struct rte_mbuf **frames, unsigned n)
 {
-    struct forwarder *forwarder = &forwarders[from->lane];
+    struct forwarder *forwarder = &forwarders[from->worker_id];
 
     forwarder->n_sent += n;
     for (unsigned i = 0; i < n; i++) {
@@ -42,22 +42,22 @@ static void *forward(void *context)
 {
     struct forwarder *forwarder = context;
 
-    rcu_reader_online(forwarder->pipeline->lane);
+    rcu_reader_online(forwarder->pipeline->worker_id);
     while (!stopping) {
         pipeline_receive(forwarder->pipeline, &ports[1], forwarder->frames, BURST);
         forwarder->n_received += BURST;
         forwarder->n_bursts++;
-        rcu_reader_quiescent(forwarder->pipeline->lane);
+        rcu_reader_quiescent(forwarder->pipeline->worker_id);
         if (forwarder->n_bursts % 8 == 0)
             sched_yield(); /* there may be fewer CPUs than threads */
     }
-    rcu_reader_offline(forwarder->pipeline->lane);
+    rcu_reader_offline(forwarder->pipeline->worker_id);
     return NULL;
 }
 
-static void start_forwarder(unsigned lane)
+static void start_forwarder(unsigned worker_id)
 {
-    struct forwarder *forwarder = &forwarders[lane];
+    struct forwarder *forwarder = &forwarders[worker_id];
     uint8_t bytes[ETH_ZLEN] = {0};
 
     bytes_from_hex("020000000002 020000000001 0800 4500 001c 0001 0000 4011 0000 00000000 00000000 1111 2222",
@@ -67,8 +67,8 @@ static void start_forwarder(unsigned lane)
                                                     : random_bits() & 0x0f0f0f0f0f0f0f0f);
         forwarder->frames[i] = frame_create(pool, bytes, sizeof bytes);
     }
-    forwarder->pipeline = pipeline_create(&fabric, lane);
-    rcu_reader_register(lane);
+    forwarder->pipeline = pipeline_create(&fabric, worker_id);
+    rcu_reader_register(worker_id);
     assert_int_equal(pthread_create(&forwarder->thread, NULL, forward, forwarder), 0);
 }
 
@@ -106,11 +106,11 @@ static void note_removed(void *context, const struct flow *flow, enum removal_re
     counted_by_removed += flow_total(fabric.tables, flow).packets;
 }
 
-/* What a barrier promises: the next burst of every lane follows the rules as they are now. */
+/* What a barrier promises: the next burst of every worker follows the rules as they are now. */
 static void assert_watched_frame_leaves_by(unsigned port)
 {
     rcu_synchronize();
-    for (struct forwarder *forwarder = forwarders; forwarder < forwarders + N_LANES; forwarder++) {
+    for (struct forwarder *forwarder = forwarders; forwarder < forwarders + N_WORKERS; forwarder++) {
         for (uint64_t then = forwarder->n_bursts; forwarder->n_bursts == then;)
             sched_yield();
         assert_int_equal(forwarder->watched_port, port);
@@ -148,8 +148,8 @@ static void nothing_is_lost_or_miscounted_while_rules_change(void **state)
     assert_int_equal(flow_add(fabric.tables, &(struct flow_spec){.instructions = {EFFECT_GOTO, 1}}),
                      ACCEPTED);
     add_to_table_1((struct flow_spec){0}, compiled(ACTION_OUTPUT, 3));
-    for (unsigned lane = 0; lane < N_LANES; lane++)
-        start_forwarder(lane);
+    for (unsigned worker_id = 0; worker_id < N_WORKERS; worker_id++)
+        start_forwarder(worker_id);
     for (unsigned change = 0; change < N_CHANGES || n_with_tree < N_CHANGES / 2; change++) {
         bool is_bundled = change % 7 == 0;
 
@@ -168,7 +168,7 @@ static void nothing_is_lost_or_miscounted_while_rules_change(void **state)
         n_with_tree += layout_has_tree(&filters->classifier.layout);
     }
     stopping = true;
-    for (struct forwarder *forwarder = forwarders; forwarder < forwarders + N_LANES; forwarder++) {
+    for (struct forwarder *forwarder = forwarders; forwarder < forwarders + N_WORKERS; forwarder++) {
         pthread_join(forwarder->thread, NULL);
         assert_int_equal(forwarder->n_sent, forwarder->n_received);
         n_received += forwarder->n_received;

@@ -182,20 +182,21 @@ void channel_send_news(struct channel *channel, uint8_t *message, size_t size)
     }
 }
 
-static void send_error(struct channel *channel, uint8_t version, uint32_t xid, enum refusal refusal,
+static void send_error(struct channel *channel, uint8_t version, uint32_t xid, enum openflow_error of_error,
                        const void *data, size_t size)
 {
     struct writer *writer = &channel->writer;
 
-    LOG_WARNING("%s: refused the request with xid %#x: %s", channel->name, xid, refusal_name(refusal));
-    refusal_write(writer, version, xid, refusal);
+    LOG_WARNING("%s: refused the request with xid %#x: %s", channel->name, xid,
+                openflow_error_name(of_error));
+    openflow_error_write(writer, version, xid, of_error);
     write_bytes(writer, data, MIN(size, OFP_MAX_MESSAGE_SIZE - writer->size));
     send_written(channel);
 }
 
-void channel_refuse(struct channel *channel, const uint8_t *request, enum refusal refusal)
+void channel_refuse(struct channel *channel, const uint8_t *request, enum openflow_error of_error)
 {
-    send_error(channel, channel->version, load_be32(request + 4), refusal, request, load_be16(request + 2));
+    send_error(channel, channel->version, load_be32(request + 4), of_error, request, load_be16(request + 2));
 }
 
 static void greet(struct channel *channel, uint8_t version, uint8_t type, uint32_t xid, struct reader body)
@@ -217,7 +218,7 @@ static void greet(struct channel *channel, uint8_t version, uint8_t type, uint32
     end(channel, cause.text, true);
 }
 
-static enum refusal serve(struct channel *channel, const uint8_t *message, struct reader body)
+static enum openflow_error serve(struct channel *channel, const uint8_t *message, struct reader body)
 {
     switch (message[1]) {
     case OFPT_ECHO_REQUEST:
@@ -241,7 +242,7 @@ static void take_message(struct channel *channel, const uint8_t *message, size_t
     uint8_t version = message[0];
     uint8_t type = message[1];
     uint32_t xid = load_be32(message + 4);
-    enum refusal refusal;
+    enum openflow_error of_error;
 
     if (type == OFPT_ERROR) {
         /* Never answered, or two peers could trade errors for ever. */
@@ -255,9 +256,9 @@ static void take_message(struct channel *channel, const uint8_t *message, size_t
     } else if (channel->state == CHANNEL_GREETING) {
         greet(channel, version, type, xid, body);
     } else {
-        refusal = version == channel->version ? serve(channel, message, body) : REFUSED_REQUEST_BAD_VERSION;
-        if (refusal)
-            channel_refuse(channel, message, refusal);
+        of_error = version == channel->version ? serve(channel, message, body) : REFUSED_REQUEST_BAD_VERSION;
+        if (of_error)
+            channel_refuse(channel, message, of_error);
     }
 }
 

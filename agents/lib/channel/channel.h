@@ -15,8 +15,8 @@ struct channel_events {
     void (*on_ready)(void *context);
 
     /* For every message of the channel's version but hello, echo and error, header and all. The channel
-     * reports a refusal to the peer. */
-    enum refusal (*on_request)(void *context, const uint8_t *message);
+     * reports an OpenFlow error to the peer. */
+    enum openflow_error (*on_request)(void *context, const uint8_t *message);
 
     /* Some of what was sent has left. */
     void (*on_written)(void *context);
@@ -79,7 +79,7 @@ void channel_send(struct channel *channel, uint8_t *message, size_t size);
 void channel_send_news(struct channel *channel, uint8_t *message, size_t size);
 
 /* Sends the error for a request, which it quotes. */
-void channel_refuse(struct channel *channel, const uint8_t *request, enum refusal refusal);
+void channel_refuse(struct channel *channel, const uint8_t *request, enum openflow_error of_error);
 
 /* There is one job at a time. One may be started by a request, or while the channel is not busy with either.
  */

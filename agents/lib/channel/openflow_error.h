@@ -3,7 +3,7 @@
 #pragma once
 
 /* clang-format off */
-#define REFUSALS(ROW) \
+#define OPENFLOW_ERRORS(ROW) \
     ROW(HELLO_INCOMPATIBLE,             0,  0) \
     ROW(HELLO_TOO_MANY_CONNECTIONS,     0,  1) \
     ROW(REQUEST_BAD_VERSION,            1,  0) \
@@ -116,17 +116,17 @@
     ROW(BUNDLE_FAILED,                 17, 13)
 /* clang-format on */
 
-#define REFUSAL_CONSTANT(name, type, code) REFUSED_##name,
+#define OPENFLOW_ERROR_CONSTANT(name, type, code) REFUSED_##name,
 
-enum refusal {
+enum openflow_error {
     ACCEPTED,
-    REFUSALS(REFUSAL_CONSTANT)
+    OPENFLOW_ERRORS(OPENFLOW_ERROR_CONSTANT)
 };
 
-/* Passes a refusal on to the caller. */
-#define RETURN_IF_REFUSED(call)         \
-    do {                                \
-        enum refusal refusal_ = (call); \
-        if (refusal_)                   \
-            return refusal_;            \
+/* Passes an OpenFlow error on to the caller. */
+#define RETURN_IF_REFUSED(call)                 \
+    do {                                        \
+        enum openflow_error of_error_ = (call); \
+        if (of_error_)                          \
+            return of_error_;                   \
     } while (0)

@@ -9,17 +9,17 @@ struct error_code {
 };
 
 #define NAME_ROW(name, type, code) [REFUSED_##name] = #name,
-static const char *const names[] = {REFUSALS(NAME_ROW)};
+static const char *const names[] = {OPENFLOW_ERRORS(NAME_ROW)};
 
 #define CODE_ROW(name, type, code) [REFUSED_##name] = {type, code},
-static const struct error_code codes_in_1_4[] = {REFUSALS(CODE_ROW)};
+static const struct error_code codes_in_1_4[] = {OPENFLOW_ERRORS(CODE_ROW)};
 
 /* Table features are the only properties that OpenFlow 1.3 reads. */
-static struct error_code code_in_1_3(enum refusal refusal)
+static struct error_code code_in_1_3(enum openflow_error of_error)
 {
-    struct error_code code = codes_in_1_4[refusal];
+    struct error_code code = codes_in_1_4[of_error];
 
-    switch (refusal) {
+    switch (of_error) {
     case REFUSED_INSTRUCTION_REPEATED:
         return codes_in_1_4[REFUSED_INSTRUCTION_UNSUPPORTED];
     case REFUSED_PROPERTY_BAD_TYPE:
@@ -37,11 +37,11 @@ static struct error_code code_in_1_3(enum refusal refusal)
 }
 
 /* OpenFlow 1.0.2, 5.4.4. Up to code 8, its first three types are those of later versions. */
-static struct error_code code_in_1_0(enum refusal refusal)
+static struct error_code code_in_1_0(enum openflow_error of_error)
 {
-    struct error_code code = codes_in_1_4[refusal];
+    struct error_code code = codes_in_1_4[of_error];
 
-    switch (refusal) {
+    switch (of_error) {
     case REFUSED_FLOW_TABLE_FULL:
     case REFUSED_FLOW_NO_MEMORY:
     case REFUSED_FLOW_CANNOT_STORE:
@@ -72,12 +72,12 @@ static struct error_code code_in_1_0(enum refusal refusal)
     }
 }
 
-void refusal_write(struct writer *writer, uint8_t version, uint32_t xid, enum refusal refusal)
+void openflow_error_write(struct writer *writer, uint8_t version, uint32_t xid, enum openflow_error of_error)
 {
-    struct error_code code = codes_in_1_4[refusal];
+    struct error_code code = codes_in_1_4[of_error];
 
     if (version < OFP_VERSION_1_4)
-        code = version == OFP_VERSION_1_0 ? code_in_1_0(refusal) : code_in_1_3(refusal);
+        code = version == OFP_VERSION_1_0 ? code_in_1_0(of_error) : code_in_1_3(of_error);
     write_header(writer, version, OFPT_ERROR, xid);
     write_u16(writer, code.type);
     write_u16(writer, code.code);
@@ -85,7 +85,7 @@ void refusal_write(struct writer *writer, uint8_t version, uint32_t xid, enum re
         write_u32(writer, ONF_EXPERIMENTER_ID);
 }
 
-const char *refusal_name(enum refusal refusal)
+const char *openflow_error_name(enum openflow_error of_error)
 {
-    return names[refusal];
+    return names[of_error];
 }

@@ -106,7 +106,7 @@ bool read_aligned_tlv(struct reader *reader, uint16_t *type, struct reader *body
     return !reader->overrun;
 }
 
-enum refusal read_property(struct reader *reader, uint16_t *type, struct reader *body)
+enum openflow_error read_property(struct reader *reader, uint16_t *type, struct reader *body)
 {
     uint16_t length;
 
@@ -121,7 +121,7 @@ enum refusal read_property(struct reader *reader, uint16_t *type, struct reader 
     return *type >= OFP_PROPERTY_EXPERIMENTER ? REFUSED_PROPERTY_BAD_EXPERIMENTER : ACCEPTED;
 }
 
-enum refusal read_no_properties(struct reader *reader)
+enum openflow_error read_no_properties(struct reader *reader)
 {
     struct reader body;
     uint16_t type;

@@ -49,10 +49,10 @@ void write_padding(struct writer *writer, size_t start);
 bool read_aligned_tlv(struct reader *reader, uint16_t *type, struct reader *body);
 
 /* Reads a property, whose length leaves out its padding. An experimenter's is refused. */
-enum refusal read_property(struct reader *reader, uint16_t *type, struct reader *body);
+enum openflow_error read_property(struct reader *reader, uint16_t *type, struct reader *body);
 
 /* For a message that may end with properties, none of which the switch knows. */
-enum refusal read_no_properties(struct reader *reader);
+enum openflow_error read_no_properties(struct reader *reader);
 
 /* Empties the writer and starts a message. Its length is set when it is sent. */
 void write_header(struct writer *writer, uint8_t version, enum ofp_type type, uint32_t xid);

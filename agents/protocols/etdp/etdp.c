@@ -102,7 +102,7 @@ static void settle(struct etdp *etdp, uint64_t now)
         check_neighbour(etdp, port, now);
     shp_settle(etdp, now);
     etdp_round_advance(etdp, now);
-    etdp_speech_tell_all(etdp, now);
+    etdp_transmit_to_all(etdp, now);
     TAILQ_FOREACH (port, &etdp->ports, siblings)
         etdp->deadline = MIN(etdp->deadline, port->link.retry_at);
     if (etdp->parent && !etdp->parent->link.awaited)
@@ -136,7 +136,7 @@ static bool admit(struct etdp *etdp, struct etdp_port *port, const struct etdp_f
 
     if (admission == ETDP_FROM_NEIGHBOUR)
         return true;
-    if (admission == ETDP_FROM_NEW_NEIGHBOUR && frame->pdu != ETDP_PARCEL) {
+    if (admission == ETDP_FROM_NEW_NEIGHBOUR && frame->pdu != ETDP_ROUTED_MESSAGE) {
         adopt(etdp, port, now);
         return true;
     }
@@ -145,7 +145,7 @@ static bool admit(struct etdp *etdp, struct etdp_port *port, const struct etdp_f
         struct etdp_frame challenge = {ETDP_CHALLENGE,
                                        {.peer_nonce = frame->stamp.nonce, .heard = frame->stamp.serial}};
 
-        etdp_speech_send(etdp, port, &challenge, now);
+        etdp_transmit_frame(etdp, port, &challenge, now);
     } else if (admission == ETDP_FROM_RIVAL && frame->stamp.wants_answer && !port->link.awaited) {
         port->owes_request = true;
         etdp->deadline = 0;
@@ -182,20 +182,20 @@ void etdp_receive(struct etdp *etdp, struct etdp_port *port, const uint8_t *byte
 {
     struct etdp_frame frame;
     enum etdp_verdict verdict = etdp_frame_decode(bytes, size, &etdp->settings.wire, &frame);
-    bool is_late_parcel;
+    bool is_late_routed_message;
 
     if (verdict != ETDP_SOUND) {
         etdp->counters.drops[verdict == ETDP_MALFORMED ? ETDP_DROP_MALFORMED : ETDP_DROP_UNAUTHENTIC]++;
         return;
     }
-    is_late_parcel = frame.pdu == ETDP_PARCEL && port->link.has_neighbour &&
-                     etdp_link_accept_late(&port->link, &frame.stamp);
-    if (!is_late_parcel && !admit(etdp, port, &frame, now))
+    is_late_routed_message = frame.pdu == ETDP_ROUTED_MESSAGE && port->link.has_neighbour &&
+                             etdp_link_accept_late(&port->link, &frame.stamp);
+    if (!is_late_routed_message && !admit(etdp, port, &frame, now))
         return;
     etdp->counters.received[frame.pdu]++;
-    if (!is_late_parcel)
+    if (!is_late_routed_message)
         accept_stamp(etdp, port, &frame, now);
-    if (frame.pdu == ETDP_PARCEL) {
+    if (frame.pdu == ETDP_ROUTED_MESSAGE) {
         etdp_carrier_receive(etdp, port, frame.body, now);
         return;
     }
@@ -217,7 +217,7 @@ const char *etdp_role_name(const struct etdp *etdp)
         n_neighbours += port->link.has_neighbour;
     if (n_neighbours == 1)
         return "leaf";
-    return etdp_speech_is_dead_end(etdp) ? "v-leaf" : "core";
+    return etdp_transmit_is_dead_end(etdp) ? "v-leaf" : "core";
 }
 
 const char *etdp_port_state_name(const struct etdp *etdp, const struct etdp_port *port)

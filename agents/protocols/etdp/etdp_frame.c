@@ -14,7 +14,7 @@
 
 #define SIGNED_SIZE \
     (ETH_HLEN + HEADER_SIZE + ETDP_TLV_HEADER_SIZE + STAMP_SIZE + ETDP_TLV_HEADER_SIZE + ETDP_SIGNATURE_SIZE)
-_Static_assert(SIGNED_SIZE + ETDP_MAX_PARCEL_SIZE <= ETDP_MAX_FRAME_SIZE, "a parcel fits");
+_Static_assert(SIGNED_SIZE + ETDP_MAX_ROUTED_SIZE <= ETDP_MAX_FRAME_SIZE, "a routed message fits");
 _Static_assert(SIGNED_SIZE + ETDP_TLV_HEADER_SIZE + POSITION_SIZE + ETDP_MAX_RECORDS_SIZE <
                    ETDP_MAX_FRAME_SIZE,
                "records fit");
@@ -212,7 +212,7 @@ static bool read_payload(struct reader payload, struct etdp_frame *frame)
     stamp = etdp_tlv_read(&payload);
     if (payload.overrun || stamp.type != ETDP_TLV_STAMP || !read_stamp(stamp.value, &frame->stamp))
         return false;
-    if (frame->pdu != ETDP_PARCEL)
+    if (frame->pdu != ETDP_ROUTED_MESSAGE)
         return read_tlvs(payload, frame);
     frame->body = payload;
     return true;

@@ -9,7 +9,7 @@
 #define ETDP_GROUP_MAC UINT64_C(0x0180c200000e) /* which no bridge forwards */
 #define ETDP_MAX_FRAME_SIZE ETH_FRAME_LEN
 #define ETDP_MAX_RECORDS_SIZE 1380 /* in one frame */
-#define ETDP_MAX_PARCEL_SIZE 1420
+#define ETDP_MAX_ROUTED_SIZE 1420
 
 #define ETDP_MIN_PERIOD_MS 100
 #define ETDP_MAX_PERIOD_MS 3600000
@@ -27,7 +27,7 @@ enum etdp_pdu {
     /* The rest are Knit's. */
     ETDP_ACK,
     ETDP_CHALLENGE,
-    ETDP_PARCEL,
+    ETDP_ROUTED_MESSAGE,
     ETDP_PDU_LIMIT,
 };
 
@@ -73,9 +73,9 @@ struct etdp_failure {
 struct etdp_frame {
     enum etdp_pdu pdu;
     struct etdp_stamp stamp;
-    struct etdp_position position; /* in all but challenges and parcels */
+    struct etdp_position position; /* in all but challenges and routed messages */
     struct etdp_failure failure;   /* in a topoUpdate */
-    struct reader body;            /* records, or a parcel */
+    struct reader body;            /* records, or a routed message */
 };
 
 struct etdp_key;
@@ -106,7 +106,7 @@ static inline bool etdp_is_later(uint32_t one, uint32_t other)
 size_t etdp_frame_encode(const struct etdp_frame *frame, const struct etdp_wire *wire, uint64_t source_mac,
                          uint8_t bytes[ETDP_MAX_FRAME_SIZE]);
 
-/* The body points into the bytes. Its records have been checked, and a parcel has not. */
+/* The body points into the bytes. Its records have been checked, and a routed message has not. */
 enum etdp_verdict etdp_frame_decode(const uint8_t *bytes, size_t size, const struct etdp_wire *wire,
                                     struct etdp_frame *frame);
 

@@ -12,19 +12,19 @@ static uint8_t *append_route(uint8_t *at, const struct etdp_route *route)
     return at;
 }
 
-size_t etdp_parcel_encode(const struct etdp_parcel *parcel, uint8_t bytes[ETDP_MAX_PARCEL_SIZE])
+size_t etdp_routed_encode(const struct etdp_routed_message *routed, uint8_t bytes[ETDP_MAX_ROUTED_SIZE])
 {
     uint8_t *at = bytes;
 
-    if (parcel->content.left > etdp_parcel_room(parcel->ahead.n_hops + parcel->back.n_hops))
+    if (routed->content.left > etdp_routed_room(routed->ahead.n_hops + routed->back.n_hops))
         return 0;
-    at = append_be(at, 1, parcel->kind);
-    at = append_be(at, 1, parcel->climbs * CLIMBS | parcel->is_traced * IS_TRACED);
-    at = append_be(at, 2, parcel->hops_left);
-    at = append_be(at, 1, parcel->ahead.n_hops);
-    at = append_be(at, 1, parcel->back.n_hops);
-    at = append_route(append_route(at, &parcel->ahead), &parcel->back);
-    return append_bytes(at, parcel->content.at, parcel->content.left) - bytes;
+    at = append_be(at, 1, routed->kind);
+    at = append_be(at, 1, routed->climbs * CLIMBS | routed->is_traced * IS_TRACED);
+    at = append_be(at, 2, routed->hops_left);
+    at = append_be(at, 1, routed->ahead.n_hops);
+    at = append_be(at, 1, routed->back.n_hops);
+    at = append_route(append_route(at, &routed->ahead), &routed->back);
+    return append_bytes(at, routed->content.at, routed->content.left) - bytes;
 }
 
 static bool read_route(struct reader *bytes, struct etdp_route *route)
@@ -36,24 +36,24 @@ static bool read_route(struct reader *bytes, struct etdp_route *route)
     return !bytes->overrun;
 }
 
-bool etdp_parcel_decode(struct reader bytes, struct etdp_parcel *parcel)
+bool etdp_routed_decode(struct reader bytes, struct etdp_routed_message *routed)
 {
     uint8_t flags;
 
-    parcel->kind = read_u8(&bytes);
+    routed->kind = read_u8(&bytes);
     flags = read_u8(&bytes);
-    parcel->climbs = flags & CLIMBS;
-    parcel->is_traced = flags & IS_TRACED;
-    parcel->hops_left = read_u16(&bytes);
-    parcel->ahead.n_hops = read_u8(&bytes);
-    parcel->back.n_hops = read_u8(&bytes);
-    if (!read_route(&bytes, &parcel->ahead) || !read_route(&bytes, &parcel->back))
+    routed->climbs = flags & CLIMBS;
+    routed->is_traced = flags & IS_TRACED;
+    routed->hops_left = read_u16(&bytes);
+    routed->ahead.n_hops = read_u8(&bytes);
+    routed->back.n_hops = read_u8(&bytes);
+    if (!read_route(&bytes, &routed->ahead) || !read_route(&bytes, &routed->back))
         return false;
-    parcel->content = bytes;
-    return parcel->hops_left <= ETDP_HOP_LIMIT;
+    routed->content = bytes;
+    return routed->hops_left <= ETDP_HOP_LIMIT;
 }
 
-bool etdp_parcel_prepend_hop(struct etdp_route *route, uint16_t port)
+bool etdp_routed_prepend_hop(struct etdp_route *route, uint16_t port)
 {
     if (route->n_hops == ETDP_MAX_ROUTE)
         return false;
@@ -62,7 +62,7 @@ bool etdp_parcel_prepend_hop(struct etdp_route *route, uint16_t port)
     return true;
 }
 
-uint16_t etdp_parcel_take_hop(struct etdp_route *route)
+uint16_t etdp_routed_take_hop(struct etdp_route *route)
 {
     uint16_t port = route->ports[0];
 

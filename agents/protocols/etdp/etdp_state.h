@@ -60,7 +60,8 @@ struct etdp_tenant {
     void (*on_record)(struct etdp_tenant *tenant, const struct etdp_record *record, uint64_t now);
 
     /* False if it is malformed. */
-    bool (*on_parcel)(struct etdp_tenant *tenant, const struct etdp_parcel *parcel, uint64_t now);
+    bool (*on_routed_message)(struct etdp_tenant *tenant, const struct etdp_routed_message *routed,
+                              uint64_t now);
 
     /* After each batch of events. Returns its next deadline. */
     uint64_t (*run)(struct etdp_tenant *tenant, uint64_t now);

@@ -1,6 +1,6 @@
-/* A reliable stream of bytes between a switch and its root, in parcels. It belongs to the two nodes and not
- * to a path, so it outlasts any repair of the tree, and it resends the moment that the path changes. TCP
- * would need addresses, and waits 200 ms before it resends. */
+/* A reliable stream of bytes between a switch and its root, in routed messages. It belongs to the two nodes
+ * and not to a path, so it outlasts any repair of the tree, and it resends the moment that the path changes.
+ * TCP would need addresses, and waits 200 ms before it resends. */
 #pragma once
 
 #include <event2/buffer.h>

@@ -7,7 +7,7 @@
 /* Pruned children cannot help with a repair, and hear of the failure only if there has been none by then. */
 #define PRUNED_NOTICE_NS (500 * NS_PER_MS)
 
-void etdp_speech_send(struct etdp *etdp, struct etdp_port *port, struct etdp_frame *frame, uint64_t now)
+void etdp_transmit_frame(struct etdp *etdp, struct etdp_port *port, struct etdp_frame *frame, uint64_t now)
 {
     uint8_t bytes[ETDP_MAX_FRAME_SIZE];
 
@@ -18,7 +18,7 @@ void etdp_speech_send(struct etdp *etdp, struct etdp_port *port, struct etdp_fra
     etdp->send(port, bytes, etdp_frame_encode(frame, &etdp->settings.wire, port->mac, bytes));
 }
 
-bool etdp_speech_is_dead_end(const struct etdp *etdp)
+bool etdp_transmit_is_dead_end(const struct etdp *etdp)
 {
     const struct etdp_port *port;
 
@@ -36,7 +36,7 @@ static struct etdp_position position_for(const struct etdp *etdp, const struct e
     return (struct etdp_position){
         .is_attached = etdp_is_attached(etdp),
         .is_child = is_child,
-        .is_pruned = is_child && etdp->knows_neighbours && etdp_speech_is_dead_end(etdp),
+        .is_pruned = is_child && etdp->knows_neighbours && etdp_transmit_is_dead_end(etdp),
         .has_reported = is_child && !etdp_round_is_open(etdp) && !etdp_reports_has_unsent(&etdp->reports),
         .runs_bfd = port->runs_bfd,
         .tree = etdp->tree,
@@ -53,7 +53,7 @@ static void say(struct etdp *etdp, struct etdp_port *port, struct etdp_frame fra
     frame.failure = etdp->failure;
     frame.stamp.is_answer = port->to_answer != 0;
     port->to_answer = 0;
-    etdp_speech_send(etdp, port, &frame, now);
+    etdp_transmit_frame(etdp, port, &frame, now);
 }
 
 static void send_reports(struct etdp *etdp, struct etdp_port *port, uint64_t now)
@@ -126,7 +126,7 @@ static void tell(struct etdp *etdp, struct etdp_port *port, uint64_t now)
         say(etdp, port, (struct etdp_frame){news, {.wants_answer = !port->to_answer}}, now);
 }
 
-void etdp_speech_tell_all(struct etdp *etdp, uint64_t now)
+void etdp_transmit_to_all(struct etdp *etdp, uint64_t now)
 {
     struct etdp_port *port;
 

@@ -4,10 +4,10 @@
 
 #include "protocols/etdp/etdp_state.h"
 
-void etdp_speech_tell_all(struct etdp *etdp, uint64_t now);
+void etdp_transmit_to_all(struct etdp *etdp, uint64_t now);
 
 /* Stamps, counts and sends a frame that is otherwise complete. */
-void etdp_speech_send(struct etdp *etdp, struct etdp_port *port, struct etdp_frame *frame, uint64_t now);
+void etdp_transmit_frame(struct etdp *etdp, struct etdp_port *port, struct etdp_frame *frame, uint64_t now);
 
 /* Whether only the parent can lead to a root, as at a leaf or v-leaf. */
-bool etdp_speech_is_dead_end(const struct etdp *etdp);
+bool etdp_transmit_is_dead_end(const struct etdp *etdp);

@@ -31,7 +31,7 @@ struct nic_backend {
 /* One of an entry's rules, in the making. */
 struct order {
     const struct entry *entry;
-    const struct recipe *recipe;
+    const struct hardware_actions *hw_actions;
     struct match match;
     const struct offload_port *port;
     unsigned n_tags;
@@ -57,39 +57,39 @@ static void start_spec(struct nic_backend *nic, struct order *order, enum entry_
 
     nic_spec_start(&order->spec, port, 0, port->first_level + order->entry->level);
     nic_spec_match(&order->spec, &order->match, order->n_tags,
-                   role == ROLE_FULL ? order->recipe->apply.needs : 0);
+                   role == ROLE_FULL ? order->hw_actions->apply.needs : 0);
     if (role != ROLE_GUARD && port->counts)
         nic_spec_count(&order->spec, nic->rules.next_counter++);
 }
 
-static struct obstacle put_full(struct nic_backend *nic, struct order *order, struct copy *copy)
+static struct skip_reason put_full(struct nic_backend *nic, struct order *order, struct copy *copy)
 {
-    const struct edit *edit = &order->recipe->apply;
+    const struct edit *edit = &order->hw_actions->apply;
     const int n_tags = nic_spec_tags_after(edit, order->n_tags);
-    struct obstacle obstacle = {OBSTACLE_NO_TRANSFER};
+    struct skip_reason skip_reason = {SKIP_NO_TRANSFER};
 
     if (!nic_ports_get(order->port)->transfers || n_tags < 0)
-        return obstacle;
+        return skip_reason;
     start_spec(nic, order, ROLE_FULL);
     if (edit->exit == EDIT_EXIT_GROUP) {
-        struct nic_group_key key = {order->recipe->group, order->port, n_tags,
+        struct nic_group_key key = {order->hw_actions->group, order->port, n_tags,
                                     (n_tags - (int)order->n_tags) * VLAN_TAG_SIZE};
 
-        if (!(copy->group = nic_groups_hold(&nic->groups, key, order->recipe->buckets, &obstacle)))
-            return obstacle;
+        if (!(copy->group = nic_groups_hold(&nic->groups, key, order->hw_actions->buckets, &skip_reason)))
+            return skip_reason;
         nic_spec_edit(&order->spec, edit, order->n_tags);
         nic_spec_jump(&order->spec, nic_group_number(copy->group));
     } else if (!nic_ports_add_exit(nic->context, order->port, edit, order->n_tags, &order->spec,
                                    &copy->rule.outcome)) {
-        return obstacle;
+        return skip_reason;
     }
     copy->role = ROLE_FULL;
     copy->rule.outcome.from = order->port->port;
     return nic_rules_put(&nic->rules, &copy->rule, &order->spec);
 }
 
-static struct obstacle put_delivering(struct nic_backend *nic, struct order *order, struct nic_entry *made,
-                                      struct copy *copy, enum entry_role role)
+static struct skip_reason put_delivering(struct nic_backend *nic, struct order *order, struct nic_entry *made,
+                                         struct copy *copy, enum entry_role role)
 {
     start_spec(nic, order, role);
     if (role == ROLE_MARK) {
@@ -103,19 +103,20 @@ static struct obstacle put_delivering(struct nic_backend *nic, struct order *ord
 }
 
 /* An entry that is full on some ports does what it can on the others. */
-static struct obstacle put_copy(struct nic_backend *nic, struct order *order, struct nic_entry *made,
-                                enum entry_role role)
+static struct skip_reason put_copy(struct nic_backend *nic, struct order *order, struct nic_entry *made,
+                                   enum entry_role role)
 {
     struct copy *copy = &made->copies[made->n_copies++];
-    struct obstacle obstacle;
+    struct skip_reason skip_reason;
 
     if (role != ROLE_FULL)
         return put_delivering(nic, order, made, copy, role);
-    obstacle = put_full(nic, order, copy);
-    if (obstacle.kind != OBSTACLE_NO_TRANSFER)
-        return obstacle;
-    obstacle = put_delivering(nic, order, made, copy, ROLE_MARK);
-    return obstacle.kind == OBSTACLE_REFUSED ? put_delivering(nic, order, made, copy, ROLE_GUARD) : obstacle;
+    skip_reason = put_full(nic, order, copy);
+    if (skip_reason.kind != SKIP_NO_TRANSFER)
+        return skip_reason;
+    skip_reason = put_delivering(nic, order, made, copy, ROLE_MARK);
+    return skip_reason.kind == SKIP_REFUSED ? put_delivering(nic, order, made, copy, ROLE_GUARD)
+                                            : skip_reason;
 }
 
 static void collect_copy(struct nic_backend *nic, struct flow *flow, struct copy *copy)
@@ -150,10 +151,10 @@ static bool covers(const struct match *match, const struct offload_port *port)
            (!match->mask.in_port || be16toh(match->value.in_port) == port->port->port.number);
 }
 
-static struct obstacle put_copies(struct nic_backend *nic, struct order *order, struct nic_entry *made,
-                                  enum entry_role role)
+static struct skip_reason put_copies(struct nic_backend *nic, struct order *order, struct nic_entry *made,
+                                     enum entry_role role)
 {
-    struct obstacle obstacle;
+    struct skip_reason skip_reason;
     bool has_role = role != ROLE_FULL;
 
     TAILQ_FOREACH (order->port, &nic->context->ports, siblings) {
@@ -161,23 +162,23 @@ static struct obstacle put_copies(struct nic_backend *nic, struct order *order, 
             if (!nic_spec_match_allows(&order->match, order->n_tags))
                 continue;
             turnstile_give_way(&nic->rules.lock);
-            obstacle = put_copy(nic, order, made, role);
-            if (obstacle.kind)
-                return obstacle;
+            skip_reason = put_copy(nic, order, made, role);
+            if (skip_reason.kind)
+                return skip_reason;
             has_role |= made->copies[made->n_copies - 1].role == role;
         }
     }
-    return (struct obstacle){has_role ? OBSTACLE_NONE : OBSTACLE_NO_TRANSFER};
+    return (struct skip_reason){has_role ? SKIP_NONE : SKIP_NO_TRANSFER};
 }
 
-static struct obstacle put(struct backend *backend, struct entry *entry, enum entry_role role,
-                           const struct recipe *recipe)
+static struct skip_reason put(struct backend *backend, struct entry *entry, enum entry_role role,
+                              const struct hardware_actions *hw_actions)
 {
     struct nic_backend *nic = lock(backend);
     struct flow *flow = role == ROLE_GUARD ? NULL : entry->top->flow;
-    struct order order = {entry, recipe};
+    struct order order = {entry, hw_actions};
     const struct offload_port *port;
-    struct obstacle obstacle;
+    struct skip_reason skip_reason;
     struct nic_entry *made;
     size_t n_ports = 0;
 
@@ -185,8 +186,8 @@ static struct obstacle put(struct backend *backend, struct entry *entry, enum en
     TAILQ_FOREACH (port, &nic->context->ports, siblings)
         n_ports += covers(&order.match, port);
     made = memory_zeroed(sizeof *made + 2 * n_ports * sizeof made->copies[0]);
-    obstacle = put_copies(nic, &order, made, role);
-    if (obstacle.kind) {
+    skip_reason = put_copies(nic, &order, made, role);
+    if (skip_reason.kind) {
         take_out(nic, flow, made);
     } else {
         entry->in_device = made;
@@ -194,7 +195,7 @@ static struct obstacle put(struct backend *backend, struct entry *entry, enum en
             PUBLISH(&nic->marks->rules[made->mark], flow->entry.rule);
     }
     unlock(nic);
-    return obstacle;
+    return skip_reason;
 }
 
 static void remove_entry(struct backend *backend, struct entry *entry)

@@ -86,19 +86,19 @@ static bool is_wanted(const struct nic_groups *groups, const struct choice *choi
 }
 
 /* In an order that never lets a frame reach a choice which is right neither before nor after. */
-static struct obstacle follow_liveness(const struct nic_groups *groups, struct nic_group *group)
+static struct skip_reason follow_liveness(const struct nic_groups *groups, struct nic_group *group)
 {
-    struct obstacle obstacle = NO_OBSTACLE;
+    struct skip_reason skip_reason = NO_SKIP_REASON;
 
     for (struct choice *choice = group->choices; choice < group->choices + group->n_choices; choice++) {
-        if (!obstacle.kind && !choice->rule.handle && is_wanted(groups, choice))
-            obstacle = nic_rules_put(groups->rules, &choice->rule, &choice->spec);
+        if (!skip_reason.kind && !choice->rule.handle && is_wanted(groups, choice))
+            skip_reason = nic_rules_put(groups->rules, &choice->rule, &choice->spec);
     }
     for (unsigned i = group->n_choices; i-- > 0;) {
         if (!is_wanted(groups, &group->choices[i]))
             nic_rules_take_out(groups->rules, &group->choices[i].rule);
     }
-    return obstacle;
+    return skip_reason;
 }
 
 static void destroy(struct nic_groups *groups, struct nic_group *group)
@@ -112,17 +112,17 @@ static void destroy(struct nic_groups *groups, struct nic_group *group)
 }
 
 /* Those of dead buckets too, which will be wanted at a time when there is no way back. */
-static struct obstacle validate(const struct nic_group *group)
+static struct skip_reason validate(const struct nic_group *group)
 {
     for (unsigned i = 0; i < group->n_choices; i++) {
         if (!nic_rules_validate(&group->choices[i].spec))
-            return (struct obstacle){OBSTACLE_REFUSED};
+            return (struct skip_reason){SKIP_REFUSED};
     }
-    return NO_OBSTACLE;
+    return NO_SKIP_REASON;
 }
 
 struct nic_group *nic_groups_hold(struct nic_groups *groups, struct nic_group_key key,
-                                  const struct edit_bucket *buckets, struct obstacle *obstacle)
+                                  const struct edit_bucket *buckets, struct skip_reason *skip_reason)
 {
     const uint64_t hash = hash_bytes(hash_seed, &key, sizeof key);
     struct nic_group *group;
@@ -136,14 +136,14 @@ struct nic_group *nic_groups_hold(struct nic_groups *groups, struct nic_group_ke
         }
     }
     if (!number_pool_take(&groups->numbers, &number)) {
-        *obstacle = (struct obstacle){OBSTACLE_FULL};
+        *skip_reason = (struct skip_reason){SKIP_FULL};
         return NULL;
     }
     group = memory_zeroed(sizeof *group + (2 * key.body->n_buckets + 1) * sizeof group->choices[0]);
     *group = (struct nic_group){.key = key, .number = number, .references = 1};
-    *obstacle = add_choices(groups, group, buckets) ? follow_liveness(groups, group)
-                                                    : (struct obstacle){OBSTACLE_NO_TRANSFER};
-    if (obstacle->kind || (*obstacle = validate(group)).kind) {
+    *skip_reason = add_choices(groups, group, buckets) ? follow_liveness(groups, group)
+                                                       : (struct skip_reason){SKIP_NO_TRANSFER};
+    if (skip_reason->kind || (*skip_reason = validate(group)).kind) {
         destroy(groups, group);
         return NULL;
     }

@@ -28,9 +28,9 @@ void nic_groups_init(struct nic_groups *groups, struct nic_rules *rules,
                      const struct offload_context *context);
 void nic_groups_release(struct nic_groups *groups);
 
-/* A new reference, or NULL with the obstacle. That is OBSTACLE_NO_TRANSFER if the NIC was not even asked. */
+/* A new reference, or NULL with the skip reason. That is SKIP_NO_TRANSFER if the NIC was not even asked. */
 struct nic_group *nic_groups_hold(struct nic_groups *groups, struct nic_group_key key,
-                                  const struct edit_bucket *buckets, struct obstacle *obstacle);
+                                  const struct edit_bucket *buckets, struct skip_reason *skip_reason);
 
 /* No rule may jump to it through this reference. */
 void nic_groups_drop(struct nic_groups *groups, struct nic_group *group);

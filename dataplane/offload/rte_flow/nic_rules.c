@@ -9,10 +9,11 @@ static const char *message_of(const struct rte_flow_error *error)
     return error->message ? error->message : rte_strerror(rte_errno);
 }
 
-static struct obstacle refusal(const struct nic_spec *spec, int number, const struct rte_flow_error *error)
+static struct skip_reason rejection(const struct nic_spec *spec, int number,
+                                    const struct rte_flow_error *error)
 {
     LOG_DEBUG("ethdev %u has refused a rule: %s", spec->port->id, message_of(error));
-    return (struct obstacle){number == ENOSPC || number == ENOMEM ? OBSTACLE_FULL : OBSTACLE_REFUSED};
+    return (struct skip_reason){number == ENOSPC || number == ENOMEM ? SKIP_FULL : SKIP_REFUSED};
 }
 
 static int validate(const struct nic_spec *spec, struct rte_flow_error *error)
@@ -25,26 +26,26 @@ bool nic_rules_validate(const struct nic_spec *spec)
     return validate(spec, &(struct rte_flow_error){0}) == 0;
 }
 
-struct obstacle nic_rules_put(struct nic_rules *rules, struct nic_rule *rule, const struct nic_spec *spec)
+struct skip_reason nic_rules_put(struct nic_rules *rules, struct nic_rule *rule, const struct nic_spec *spec)
 {
     struct rte_flow_error error = {0};
     int result;
 
     if (rules->backend->has_failed)
-        return (struct obstacle){OBSTACLE_REFUSED};
+        return (struct skip_reason){SKIP_REFUSED};
     result = validate(spec, &error);
     if (result != 0)
-        return refusal(spec, -result, &error);
+        return rejection(spec, -result, &error);
     rule->handle =
         rte_flow_create(spec->port->owner, &spec->attributes, spec->pattern, spec->actions, &error);
     if (!rule->handle)
-        return refusal(spec, rte_errno, &error);
+        return rejection(spec, rte_errno, &error);
     rule->port = spec->port->id;
     rule->owner = spec->port->owner;
     rule->counts = spec->counts;
     rule->read = (struct total){0};
     LIST_INSERT_HEAD(&rules->in_nics, rule, siblings);
-    return NO_OBSTACLE;
+    return NO_SKIP_REASON;
 }
 
 static bool read_count(struct nic_rule *rule)

@@ -51,7 +51,7 @@ struct nic_rules {
 bool nic_rules_validate(const struct nic_spec *spec);
 
 /* Validates it first. */
-struct obstacle nic_rules_put(struct nic_rules *rules, struct nic_rule *rule, const struct nic_spec *spec);
+struct skip_reason nic_rules_put(struct nic_rules *rules, struct nic_rule *rule, const struct nic_spec *spec);
 
 /* Packets that come between its last reading and its end are not counted: rte_flow cannot do both at once. */
 void nic_rules_take_out(struct nic_rules *rules, struct nic_rule *rule);

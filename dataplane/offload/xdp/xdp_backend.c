@@ -22,10 +22,10 @@ static bool can_match(enum field_id field, const struct match *match)
     return fields[field].key_offset < sizeof(struct xdp_key) && field != FIELD_IPV6_EXTHDR;
 }
 
-static struct obstacle put(struct backend *backend, struct entry *entry, enum entry_role role,
-                           const struct recipe *recipe)
+static struct skip_reason put(struct backend *backend, struct entry *entry, enum entry_role role,
+                              const struct hardware_actions *hw_actions)
 {
-    return xdp_rules_put(&self(backend)->rules, entry, recipe);
+    return xdp_rules_put(&self(backend)->rules, entry, hw_actions);
 }
 
 static void remove_entry(struct backend *backend, struct entry *entry)

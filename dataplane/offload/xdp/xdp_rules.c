@@ -17,7 +17,7 @@ _Static_assert((int)XDP_EFFECT_CLEAR == EFFECT_CLEAR && (int)XDP_EFFECT_WRITE ==
 
 struct xdp_mask_use {
     LIST_ENTRY(xdp_mask_use) siblings;
-    const struct shape *shape;
+    const struct mask *mask;
     struct xdp_step step; /* its rank only rises */
     size_t n_rules;
 };
@@ -82,7 +82,7 @@ static struct xdp_mask_use *hold_mask(struct xdp_rules *rules, const struct entr
     uint32_t number;
 
     LIST_FOREACH (use, &rules->masks[entry->table], siblings) {
-        if (use->shape == entry->shape) {
+        if (use->mask == entry->mask) {
             use->n_rules++;
             return use;
         }
@@ -91,10 +91,10 @@ static struct xdp_mask_use *hold_mask(struct xdp_rules *rules, const struct entr
     if (count == XDP_MASKS_PER_TABLE || !number_pool_take(&rules->mask_numbers, &number))
         return NULL;
     use = memory_zeroed(sizeof *use);
-    *use = (struct xdp_mask_use){.shape = entry->shape, .step.mask = number, .n_rules = 1};
+    *use = (struct xdp_mask_use){.mask = entry->mask, .step.mask = number, .n_rules = 1};
     LIST_INSERT_HEAD(&rules->masks[entry->table], use, siblings);
     mask = &rules->program->whole->masks[number];
-    memcpy(mask->bits.words, entry->shape->mask.words, sizeof mask->bits);
+    memcpy(mask->bits.words, entry->mask->bits.words, sizeof mask->bits);
     mask->is_wide = false;
     for (unsigned i = XDP_NARROW_WORDS; i < XDP_KEY_WORDS; i++)
         mask->is_wide |= mask->bits.words[i];
@@ -120,9 +120,9 @@ static struct xdp_group_use *find_group(const struct xdp_rules *rules, uint32_t 
     return NULL;
 }
 
-static struct xdp_group_use *hold_group(struct xdp_rules *rules, const struct recipe *recipe)
+static struct xdp_group_use *hold_group(struct xdp_rules *rules, const struct hardware_actions *hw_actions)
 {
-    const uint32_t id = recipe->examined->id;
+    const uint32_t id = hw_actions->examined->id;
     struct xdp_group_use *use = find_group(rules, id);
     struct xdp_group *group;
     uint32_t number;
@@ -134,11 +134,11 @@ static struct xdp_group_use *hold_group(struct xdp_rules *rules, const struct re
     if (!number_pool_take(&rules->group_numbers, &number))
         return NULL;
     use = memory_zeroed(sizeof *use);
-    *use = (struct xdp_group_use){.body = recipe->group, .id = id, .number = number, .n_rules = 1};
+    *use = (struct xdp_group_use){.body = hw_actions->group, .id = id, .number = number, .n_rules = 1};
     hash_set_insert(&rules->groups, &use->link, hash_mix(hash_seed, id));
     group = &rules->program->groups[number];
-    group->n_buckets = recipe->group->n_buckets;
-    memcpy(group->buckets, recipe->buckets, group->n_buckets * sizeof group->buckets[0]);
+    group->n_buckets = hw_actions->group->n_buckets;
+    memcpy(group->buckets, hw_actions->buckets, group->n_buckets * sizeof group->buckets[0]);
     return use;
 }
 
@@ -226,42 +226,42 @@ static uint32_t *find_link(const struct xdp_program *program, const struct xdp_r
 }
 
 static void write_rule(struct xdp_rule *rule, const struct entry *entry, const struct xdp_rule_use *use,
-                       const struct recipe *recipe)
+                       const struct hardware_actions *hw_actions)
 {
     struct match match;
 
     *rule = (struct xdp_rule){.mask = use->mask->step.mask, .rank = entry->priority + 1U};
     entry_get_match(entry, &match);
     memcpy(rule->value.words, match.value.words, sizeof rule->value);
-    rule->effects = recipe ? recipe->effects : XDP_EFFECT_GUARD;
-    if (!recipe)
+    rule->effects = hw_actions ? hw_actions->effects : XDP_EFFECT_GUARD;
+    if (!hw_actions)
         return;
-    rule->next_table = recipe->next_table;
-    rule->metadata = recipe->metadata;
-    rule->metadata_mask = recipe->metadata_mask;
-    rule->apply = recipe->apply;
-    rule->write = recipe->write;
+    rule->next_table = hw_actions->next_table;
+    rule->metadata = hw_actions->metadata;
+    rule->metadata_mask = hw_actions->metadata_mask;
+    rule->apply = hw_actions->apply;
+    rule->write = hw_actions->write;
     if (use->group)
         (rule->apply.exit ? &rule->apply : &rule->write)->target = use->group->number;
 }
 
-static struct obstacle link_rule(struct xdp_rules *rules, const struct entry *entry, struct xdp_rule_use *use,
-                                 const struct recipe *recipe)
+static struct skip_reason link_rule(struct xdp_rules *rules, const struct entry *entry,
+                                    struct xdp_rule_use *use, const struct hardware_actions *hw_actions)
 {
     const struct xdp_rule_use *old = entry->in_device;
     struct xdp_rule *rule;
     uint32_t *link;
 
     if (!(use->mask = hold_mask(rules, entry)))
-        return (struct obstacle){OBSTACLE_MASKS};
+        return (struct skip_reason){SKIP_MASKS};
     if (!number_pool_take(&rules->rule_numbers, &use->number) ||
-        (recipe && recipe->group && !(use->group = hold_group(rules, recipe))))
-        return (struct obstacle){OBSTACLE_REFUSED};
+        (hw_actions && hw_actions->group && !(use->group = hold_group(rules, hw_actions))))
+        return (struct skip_reason){SKIP_REFUSED};
     rule = &rules->program->rules[use->number];
-    write_rule(rule, entry, use, recipe);
+    write_rule(rule, entry, use, hw_actions);
     link = find_link(rules->program, rule, old ? old->number : 0);
     if (!link)
-        return (struct obstacle){OBSTACLE_REFUSED};
+        return (struct skip_reason){SKIP_REFUSED};
     if (rule->rank > use->mask->step.rank) {
         use->mask->step.rank = rule->rank;
         publish_search(rules, entry->table);
@@ -269,24 +269,25 @@ static struct obstacle link_rule(struct xdp_rules *rules, const struct entry *en
     rule->next = old ? rules->program->rules[old->number].next : 0;
     xdp_program_publish(link, use->number);
     xdp_program_synchronize(rules->program);
-    return NO_OBSTACLE;
+    return NO_SKIP_REASON;
 }
 
-struct obstacle xdp_rules_put(struct xdp_rules *rules, struct entry *entry, const struct recipe *recipe)
+struct skip_reason xdp_rules_put(struct xdp_rules *rules, struct entry *entry,
+                                 const struct hardware_actions *hw_actions)
 {
     struct xdp_rule_use *use = memory_zeroed(sizeof *use);
-    struct obstacle obstacle = link_rule(rules, entry, use, recipe);
+    struct skip_reason skip_reason = link_rule(rules, entry, use, hw_actions);
 
-    if (obstacle.kind) {
+    if (skip_reason.kind) {
         release_rule(rules, entry->table, use);
-        return obstacle;
+        return skip_reason;
     }
     if (entry->in_device) {
         xdp_rules_collect_entry(rules, entry);
         release_rule(rules, entry->table, entry->in_device);
     }
     entry->in_device = use;
-    return NO_OBSTACLE;
+    return NO_SKIP_REASON;
 }
 
 void xdp_rules_remove(struct xdp_rules *rules, struct entry *entry)

@@ -20,8 +20,9 @@ void xdp_rules_init(struct xdp_rules *rules, const struct xdp_program *program, 
                     size_t capacity);
 void xdp_rules_release(struct xdp_rules *rules);
 
-/* As in a back end. A guard has no recipe. */
-struct obstacle xdp_rules_put(struct xdp_rules *rules, struct entry *entry, const struct recipe *recipe);
+/* As in a back end. A guard has no hardware actions. */
+struct skip_reason xdp_rules_put(struct xdp_rules *rules, struct entry *entry,
+                                 const struct hardware_actions *hw_actions);
 void xdp_rules_remove(struct xdp_rules *rules, struct entry *entry);
 void xdp_rules_collect_entry(const struct xdp_rules *rules, const struct entry *entry);
 void xdp_rules_collect_groups(const struct xdp_rules *rules);

@@ -11,7 +11,7 @@
 /* A loose action for a transport port may take three set-fields, or twice the room of the longest action. */
 #define MAX_ACTIONS_TO_SPELL_OUT (MAX_ACTIONS / 2)
 
-static enum refusal read_argument(struct reader *body, struct action *action)
+static enum openflow_error read_argument(struct reader *body, struct action *action)
 {
     enum field_id field;
     uint16_t port;
@@ -41,7 +41,7 @@ static enum refusal read_argument(struct reader *body, struct action *action)
     return body->overrun || body->left >= OFP_ALIGNMENT ? REFUSED_ACTION_BAD_LENGTH : ACCEPTED;
 }
 
-static enum refusal read_action(struct reader *reader, struct action *action)
+static enum openflow_error read_action(struct reader *reader, struct action *action)
 {
     struct reader body;
     uint16_t type;
@@ -57,7 +57,7 @@ static enum refusal read_action(struct reader *reader, struct action *action)
     return read_argument(&body, action);
 }
 
-enum refusal actions_read(struct reader *reader, struct action_store *store, struct action_list *list)
+enum openflow_error actions_read(struct reader *reader, struct action_store *store, struct action_list *list)
 {
     *list = action_store_start_list(store);
     while (reader->left > 0) {
@@ -160,8 +160,8 @@ static void write_actions(struct writer *writer, struct action_list list, struct
     context->is_incomplete = false;
 }
 
-static enum refusal read_instruction(uint16_t type, struct reader *body, struct action_store *store,
-                                     struct instructions *instructions)
+static enum openflow_error read_instruction(uint16_t type, struct reader *body, struct action_store *store,
+                                            struct instructions *instructions)
 {
     uint32_t first = read_u32(body); /* a meter's ID, a table's number and padding, or just padding */
 
@@ -190,8 +190,8 @@ static enum refusal read_instruction(uint16_t type, struct reader *body, struct 
     return reader_is_finished(body) ? ACCEPTED : REFUSED_INSTRUCTION_BAD_LENGTH;
 }
 
-enum refusal instructions_read(struct reader *reader, struct action_store *store,
-                               struct instructions *instructions)
+enum openflow_error instructions_read(struct reader *reader, struct action_store *store,
+                                      struct instructions *instructions)
 {
     unsigned seen = 0;
 
@@ -261,7 +261,7 @@ void instructions_write_for(struct writer *writer, const struct instructions *in
     }
 }
 
-enum refusal bucket_read(struct reader *reader, struct action_store *store, struct bucket_spec *bucket)
+enum openflow_error bucket_read(struct reader *reader, struct action_store *store, struct bucket_spec *bucket)
 {
     uint16_t length = read_u16(reader);
     bool port_is_valid;

@@ -10,11 +10,12 @@
 #define MAX_BUCKETS_SIZE (OFP_MAX_MESSAGE_SIZE - OFP_MULTIPART_HEADER_SIZE - 8)
 
 /* Each of these reads all that is left in the reader. */
-enum refusal actions_read(struct reader *reader, struct action_store *store, struct action_list *list);
-enum refusal instructions_read(struct reader *reader, struct action_store *store,
-                               struct instructions *instructions);
+enum openflow_error actions_read(struct reader *reader, struct action_store *store, struct action_list *list);
+enum openflow_error instructions_read(struct reader *reader, struct action_store *store,
+                                      struct instructions *instructions);
 
-enum refusal bucket_read(struct reader *reader, struct action_store *store, struct bucket_spec *bucket);
+enum openflow_error bucket_read(struct reader *reader, struct action_store *store,
+                                struct bucket_spec *bucket);
 
 /* Loose actions are written so that they read back with the same effect. The more a flow's match says of its
  * packets, the more of them can be standard actions. */

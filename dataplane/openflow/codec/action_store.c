@@ -22,8 +22,8 @@ static bool ends_with_loose_port(struct action_list list)
     return true;
 }
 
-enum refusal action_store_append(struct action_store *store, struct action_list *list,
-                                 const struct action *action)
+enum openflow_error action_store_append(struct action_store *store, struct action_list *list,
+                                        const struct action *action)
 {
     struct action *stored = &store->actions[store->used];
 
@@ -41,8 +41,8 @@ enum refusal action_store_append(struct action_store *store, struct action_list 
     return action_compile(stored);
 }
 
-enum refusal action_store_append_enqueue(struct action_store *store, struct action_list *list, uint16_t port,
-                                         uint32_t queue)
+enum openflow_error action_store_append_enqueue(struct action_store *store, struct action_list *list,
+                                                uint16_t port, uint32_t queue)
 {
     if (!action_store_can_enqueue_to(port))
         return REFUSED_ACTION_BAD_PORT;

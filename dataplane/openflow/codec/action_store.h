@@ -18,8 +18,8 @@ static inline struct action_list action_store_start_list(struct action_store *st
 }
 
 /* Compiles the action too. Set-fields of one value for the TCP, UDP and SCTP port become one loose action. */
-enum refusal action_store_append(struct action_store *store, struct action_list *list,
-                                 const struct action *action);
+enum openflow_error action_store_append(struct action_store *store, struct action_list *list,
+                                        const struct action *action);
 
 /* OpenFlow 1.0.2, 5.2.4. */
 static inline bool action_store_can_enqueue_to(uint16_t port)
@@ -28,5 +28,5 @@ static inline bool action_store_can_enqueue_to(uint16_t port)
 }
 
 /* OpenFlow 1.0's enqueue: an output that alone uses the queue. */
-enum refusal action_store_append_enqueue(struct action_store *store, struct action_list *list, uint16_t port,
-                                         uint32_t queue);
+enum openflow_error action_store_append_enqueue(struct action_store *store, struct action_list *list,
+                                                uint16_t port, uint32_t queue);

@@ -67,8 +67,8 @@ static uint64_t mask_of(enum slot_name name, uint32_t wildcards)
     return ignored ? 0 : UINT64_MAX;
 }
 
-static enum refusal read_part_of_match(const uint8_t *wire, enum field_id id, enum slot_name name,
-                                       struct match *match)
+static enum openflow_error read_part_of_match(const uint8_t *wire, enum field_id id, enum slot_name name,
+                                              struct match *match)
 {
     uint64_t value = load_be(wire + slots[name].offset, slots[name].size);
     uint64_t mask = mask_of(name, load_be32(wire));
@@ -94,7 +94,7 @@ static enum refusal read_part_of_match(const uint8_t *wire, enum field_id id, en
     return ACCEPTED;
 }
 
-enum refusal codec_1_0_read_match(struct reader *reader, struct match *match, bool *is_exact)
+enum openflow_error codec_1_0_read_match(struct reader *reader, struct match *match, bool *is_exact)
 {
     const uint8_t *wire = read_bytes(reader, MATCH_SIZE);
 
@@ -192,8 +192,8 @@ static const uint8_t assigned_fields[OFPAT10_TYPES] = {
     [OFPAT10_SET_TP_DST] = FIELD_TCP_DST,
 };
 
-static enum refusal read_assignment(struct reader *body, enum field_id id, struct action_store *store,
-                                    struct action_list *list)
+static enum openflow_error read_assignment(struct reader *body, enum field_id id, struct action_store *store,
+                                           struct action_list *list)
 {
     const struct field *field = &fields[id];
     struct action action = {.type = ACTION_SET_FIELD, .field = id, .is_loose = true};
@@ -213,8 +213,8 @@ static enum refusal read_assignment(struct reader *body, enum field_id id, struc
     return action_store_append(store, list, &action);
 }
 
-static enum refusal read_action(uint16_t type, struct reader *body, struct action_store *store,
-                                struct action_list *list)
+static enum openflow_error read_action(uint16_t type, struct reader *body, struct action_store *store,
+                                       struct action_list *list)
 {
     struct action action = {.type = type == OFPAT10_STRIP_VLAN ? ACTION_POP_VLAN : ACTION_OUTPUT};
     uint16_t port;
@@ -240,8 +240,8 @@ static enum refusal read_action(uint16_t type, struct reader *body, struct actio
     return action_store_append(store, list, &action);
 }
 
-enum refusal codec_1_0_read_actions(struct reader *reader, struct action_store *store,
-                                    struct action_list *list)
+enum openflow_error codec_1_0_read_actions(struct reader *reader, struct action_store *store,
+                                           struct action_list *list)
 {
     *list = action_store_start_list(store);
     while (reader->left > 0) {

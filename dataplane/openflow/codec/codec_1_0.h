@@ -26,7 +26,7 @@ enum ofp10_action_type {
 #define CODEC_1_0_EXACT_PRIORITY UINT16_MAX
 
 /* `is_exact` gets whether nothing at all is wildcarded. */
-enum refusal codec_1_0_read_match(struct reader *reader, struct match *match, bool *is_exact);
+enum openflow_error codec_1_0_read_match(struct reader *reader, struct match *match, bool *is_exact);
 void codec_1_0_write_match(struct writer *writer, const struct match *match);
 
 /* With no wildcards, if they would only cover fields that its packets lack. */
@@ -38,6 +38,6 @@ bool codec_1_0_has_match(const struct match *match, uint16_t priority);
 bool codec_1_0_has_action(const struct action *action);
 
 /* Reads all that is left in the reader. */
-enum refusal codec_1_0_read_actions(struct reader *reader, struct action_store *store,
-                                    struct action_list *list);
+enum openflow_error codec_1_0_read_actions(struct reader *reader, struct action_store *store,
+                                           struct action_list *list);
 void codec_1_0_write_actions(struct writer *writer, struct action_list list);

@@ -41,7 +41,7 @@ bool match_field_of(uint16_t class, uint8_t number_and_mask, enum field_id *id)
     return class == OFPXMC_OPENFLOW_BASIC && number != UNASSIGNED_NUMBER && *id < FIELD_COUNT;
 }
 
-static enum refusal read_oxm(struct reader *reader, struct oxm *oxm)
+static enum openflow_error read_oxm(struct reader *reader, struct oxm *oxm)
 {
     uint16_t class = read_u16(reader);
     uint8_t id_and_mask = read_u8(reader);
@@ -73,8 +73,8 @@ static enum refusal read_oxm(struct reader *reader, struct oxm *oxm)
 }
 
 /* Afterwards, so that the order of the fields does not matter. */
-static enum refusal check_prerequisites(const struct match *match, uint64_t present,
-                                        const uint8_t *physical_port)
+static enum openflow_error check_prerequisites(const struct match *match, uint64_t present,
+                                               const uint8_t *physical_port)
 {
     for (; present; present &= present - 1) {
         if (!field_is_allowed_by(&fields[__builtin_ctzll(present)], match))
@@ -87,7 +87,7 @@ static enum refusal check_prerequisites(const struct match *match, uint64_t pres
     return load_be16(physical_port) == be16toh(match->value.in_port) ? ACCEPTED : REFUSED_MATCH_BAD_VALUE;
 }
 
-enum refusal match_read(struct reader *reader, struct match *match)
+enum openflow_error match_read(struct reader *reader, struct match *match)
 {
     uint16_t type = read_u16(reader);
     uint16_t length = read_u16(reader);
@@ -156,16 +156,16 @@ void match_write(struct writer *writer, const struct match *match)
     write_tlv_end(writer, start);
 }
 
-enum refusal match_read_assignment(struct reader *reader, enum field_id *id, uint8_t *placed)
+enum openflow_error match_read_assignment(struct reader *reader, enum field_id *id, uint8_t *placed)
 {
     struct oxm oxm;
-    enum refusal refusal = read_oxm(reader, &oxm);
+    enum openflow_error of_error = read_oxm(reader, &oxm);
 
-    if (refusal == REFUSED_MATCH_BAD_FIELD)
+    if (of_error == REFUSED_MATCH_BAD_FIELD)
         return REFUSED_ACTION_BAD_SET_TYPE;
-    if (refusal == REFUSED_MATCH_BAD_LENGTH)
+    if (of_error == REFUSED_MATCH_BAD_LENGTH)
         return REFUSED_ACTION_BAD_SET_LENGTH;
-    if (refusal || oxm.mask)
+    if (of_error || oxm.mask)
         return REFUSED_ACTION_BAD_SET_ARGUMENT;
     *id = oxm.id;
     field_place(&fields[oxm.id], oxm.value, placed);

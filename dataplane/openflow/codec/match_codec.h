@@ -19,11 +19,11 @@ unsigned match_field_number(enum field_id id);
 bool match_field_of(uint16_t class, uint8_t number_and_mask, enum field_id *id);
 
 /* An ofp_match with its padding. Writing leaves out the fields that the version lacks. */
-enum refusal match_read(struct reader *reader, struct match *match);
+enum openflow_error match_read(struct reader *reader, struct match *match);
 void match_write(struct writer *writer, const struct match *match);
 
 /* The field of a set-field action. `placed` gets its value as it lies in the key. */
-enum refusal match_read_assignment(struct reader *reader, enum field_id *id, uint8_t *placed);
+enum openflow_error match_read_assignment(struct reader *reader, enum field_id *id, uint8_t *placed);
 void match_write_assignment(struct writer *writer, enum field_id id, const uint8_t *placed);
 
 void match_write_field_header(struct writer *writer, enum field_id id, bool has_mask);

@@ -56,7 +56,7 @@ bool nicira_actions_find_load(const char *destination, uint64_t value, struct ac
     return false;
 }
 
-static enum refusal read_load(struct reader *body, struct action *action)
+static enum openflow_error read_load(struct reader *body, struct action *action)
 {
     uint16_t range = read_u16(body);
     uint32_t header = read_u32(body);
@@ -69,7 +69,7 @@ static enum refusal read_load(struct reader *body, struct action *action)
     return REFUSED_ACTION_BAD_EXPERIMENTER;
 }
 
-static enum refusal read_controller(struct reader *body, struct action *action)
+static enum openflow_error read_controller(struct reader *body, struct action *action)
 {
     uint8_t reason;
 
@@ -81,7 +81,7 @@ static enum refusal read_controller(struct reader *body, struct action *action)
     return reason == OFPR_ACTION || body->overrun ? ACCEPTED : REFUSED_ACTION_BAD_ARGUMENT;
 }
 
-enum refusal nicira_actions_read(struct reader *body, struct action *action)
+enum openflow_error nicira_actions_read(struct reader *body, struct action *action)
 {
     if (read_u32(body) != NX_EXPERIMENTER_ID)
         return REFUSED_ACTION_BAD_EXPERIMENTER;

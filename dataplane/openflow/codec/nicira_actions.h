@@ -5,7 +5,7 @@
 #include "tables/action.h"
 
 /* Reads what follows the type and length of an experimenter's action. */
-enum refusal nicira_actions_read(struct reader *body, struct action *action);
+enum openflow_error nicira_actions_read(struct reader *body, struct action *action);
 
 /* An output to the controllers with an ID. Writes nothing, and is false, for any other action. */
 bool nicira_actions_write_controller(struct writer *writer, const struct action *action);

@@ -135,7 +135,7 @@ static bool is_known(unsigned type)
     return type / 2 < ARRAY_SIZE(kinds) && type % 2 <= kinds[type / 2].has_twin;
 }
 
-enum refusal table_properties_check(struct reader properties, unsigned table, uint32_t *given)
+enum openflow_error table_properties_check(struct reader properties, unsigned table, uint32_t *given)
 {
     for (*given = 0; properties.left > 0;) {
         struct reader elements;

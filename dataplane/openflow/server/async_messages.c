@@ -40,7 +40,7 @@ void async_messages_set_defaults(struct connection *connection)
     }
 }
 
-enum refusal async_messages_serve_get(struct request *request)
+enum openflow_error async_messages_serve_get(struct request *request)
 {
     struct writer *reply = request_start_reply(request, OFPT_GET_ASYNC_REPLY);
     uint32_t(*masks)[2] = request->connection->notice_masks;
@@ -66,7 +66,7 @@ static uint32_t read_mask_1_3(struct reader *body, enum notice_kind kind)
     return mask & merged_in_1_3[kind].reason ? mask | merged_in_1_3[kind].stands_for : mask;
 }
 
-static enum refusal read_masks_1_4(struct reader *body, uint32_t (*masks)[2])
+static enum openflow_error read_masks_1_4(struct reader *body, uint32_t (*masks)[2])
 {
     while (body->left > 0) {
         struct reader property;
@@ -84,7 +84,7 @@ static enum refusal read_masks_1_4(struct reader *body, uint32_t (*masks)[2])
     return ACCEPTED;
 }
 
-enum refusal async_messages_serve_set(struct request *request)
+enum openflow_error async_messages_serve_set(struct request *request)
 {
     uint32_t masks[NOTICE_KINDS][2];
 

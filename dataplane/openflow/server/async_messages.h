@@ -4,5 +4,5 @@
 #include "openflow/server/request.h"
 
 void async_messages_set_defaults(struct connection *connection);
-enum refusal async_messages_serve_get(struct request *request);
-enum refusal async_messages_serve_set(struct request *request);
+enum openflow_error async_messages_serve_get(struct request *request);
+enum openflow_error async_messages_serve_set(struct request *request);

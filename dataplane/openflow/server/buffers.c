@@ -56,7 +56,7 @@ uint32_t buffers_store(struct buffers *buffers, struct packet_in *packet_in, uin
     return OFP_NO_BUFFER;
 }
 
-enum refusal buffers_check(const struct buffers *buffers, uint32_t id)
+enum openflow_error buffers_check(const struct buffers *buffers, uint32_t id)
 {
     const struct buffer *buffer;
 

@@ -14,7 +14,7 @@ void buffers_destroy(struct buffers *buffers);
 uint32_t buffers_store(struct buffers *buffers, struct packet_in *packet_in, uint64_t now_ns);
 
 /* Tells an ID that was never issued from one whose packet has gone. */
-enum refusal buffers_check(const struct buffers *buffers, uint32_t id);
+enum openflow_error buffers_check(const struct buffers *buffers, uint32_t id);
 
 /* For an ID that passes the check. The caller frees the packet. */
 struct packet_in *buffers_take(struct buffers *buffers, uint32_t id);

@@ -60,7 +60,7 @@ void bundles_discard_all(struct connection *connection)
     }
 }
 
-static enum refusal open_bundle(struct connection *connection, uint32_t id, uint16_t flags)
+static enum openflow_error open_bundle(struct connection *connection, uint32_t id, uint16_t flags)
 {
     struct bundle *bundle;
     unsigned count = 0;
@@ -81,7 +81,7 @@ static enum refusal open_bundle(struct connection *connection, uint32_t id, uint
 
 /* Returns the message at which staging has stopped, or NULL. */
 static const uint8_t *serve_all(struct connection *connection, const struct bundle *bundle,
-                                enum request_phase phase, enum refusal *refusal)
+                                enum request_phase phase, enum openflow_error *of_error)
 {
     const struct piece *piece;
 
@@ -90,66 +90,66 @@ static const uint8_t *serve_all(struct connection *connection, const struct bund
 
         for (const uint8_t *message = piece->messages.bytes; message < end;
              message += load_be16(message + 2)) {
-            *refusal = request_serve(connection, message, phase);
-            if (*refusal && phase == PHASE_STAGING)
+            *of_error = request_serve(connection, message, phase);
+            if (*of_error && phase == PHASE_STAGING)
                 return message;
             /* Such as a packet-out whose group a later message has deleted. */
-            if (*refusal)
+            if (*of_error)
                 LOG_WARNING("%s: a committed bundle's message with xid %#x had no effect: %s",
-                            connection->target->text, load_be32(message + 4), refusal_name(*refusal));
+                            connection->target->text, load_be32(message + 4), openflow_error_name(*of_error));
             task_yield();
         }
     }
     return NULL;
 }
 
-static enum refusal commit(struct connection *connection, const struct bundle *bundle)
+static enum openflow_error commit(struct connection *connection, const struct bundle *bundle)
 {
     struct tables *tables = connection->state->datapath->fabric.tables;
-    enum refusal refusal = ACCEPTED;
+    enum openflow_error of_error = ACCEPTED;
     const uint8_t *culprit;
 
     transaction_begin(tables);
-    culprit = serve_all(connection, bundle, PHASE_STAGING, &refusal);
+    culprit = serve_all(connection, bundle, PHASE_STAGING, &of_error);
     if (culprit) {
         transaction_abort(tables);
-        channel_refuse(connection->channel, culprit, refusal);
+        channel_refuse(connection->channel, culprit, of_error);
         return REFUSED_BUNDLE_FAILED;
     }
     transaction_commit(tables);
-    serve_all(connection, bundle, PHASE_COMMITTED, &refusal);
+    serve_all(connection, bundle, PHASE_COMMITTED, &of_error);
     return ACCEPTED;
 }
 
 /* Whatever the outcome, only a bundle that has been closed in good order is left. */
-static enum refusal control_existing(struct connection *connection, struct bundle *bundle, uint16_t type,
-                                     uint16_t flags)
+static enum openflow_error control_existing(struct connection *connection, struct bundle *bundle,
+                                            uint16_t type, uint16_t flags)
 {
-    enum refusal refusal = ACCEPTED;
+    enum openflow_error of_error = ACCEPTED;
 
     if (type == OFPBCT_OPEN_REQUEST)
-        refusal = REFUSED_BUNDLE_BAD_ID;
+        of_error = REFUSED_BUNDLE_BAD_ID;
     else if (type != OFPBCT_DISCARD_REQUEST && flags != bundle->flags)
-        refusal = REFUSED_BUNDLE_BAD_FLAGS;
+        of_error = REFUSED_BUNDLE_BAD_FLAGS;
     else if (type == OFPBCT_CLOSE_REQUEST && bundle->is_closed)
-        refusal = REFUSED_BUNDLE_CLOSED;
+        of_error = REFUSED_BUNDLE_CLOSED;
     else if (type == OFPBCT_COMMIT_REQUEST)
-        refusal = commit(connection, bundle);
-    if (type == OFPBCT_CLOSE_REQUEST && !refusal)
+        of_error = commit(connection, bundle);
+    if (type == OFPBCT_CLOSE_REQUEST && !of_error)
         bundle->is_closed = true;
     else
         discard(bundle);
-    return refusal;
+    return of_error;
 }
 
-static enum refusal check_properties(struct request *request)
+static enum openflow_error check_properties(struct request *request)
 {
     if (request->version == OFP_VERSION_1_3)
         return request->body.left > 0 ? REFUSED_REQUEST_BAD_LENGTH : ACCEPTED;
     return read_no_properties(&request->body);
 }
 
-enum refusal bundles_serve_control(struct request *request)
+enum openflow_error bundles_serve_control(struct request *request)
 {
     uint32_t id = read_u32(&request->body);
     uint16_t type = read_u16(&request->body);
@@ -177,7 +177,7 @@ enum refusal bundles_serve_control(struct request *request)
     return type == OFPBCT_COMMIT_REQUEST ? receipt_send(request) : request_send_reply(request);
 }
 
-static enum refusal read_message(struct request *request, const uint8_t **message)
+static enum openflow_error read_message(struct request *request, const uint8_t **message)
 {
     struct reader *body = &request->body;
     uint16_t size = load_be16(body->at + 2);
@@ -222,7 +222,7 @@ static void append(struct bundle *bundle, const uint8_t *message, size_t size)
     bundle->size += size;
 }
 
-enum refusal bundles_serve_add(struct request *request)
+enum openflow_error bundles_serve_add(struct request *request)
 {
     struct connection *connection = request->connection;
     uint32_t id = read_u32(&request->body);
@@ -240,10 +240,10 @@ enum refusal bundles_serve_add(struct request *request)
         RETURN_IF_REFUSED(open_bundle(connection, id, flags));
     bundle = find(connection, id);
     if (bundle->is_closed || flags != bundle->flags) {
-        enum refusal refusal = bundle->is_closed ? REFUSED_BUNDLE_CLOSED : REFUSED_BUNDLE_BAD_FLAGS;
+        enum openflow_error of_error = bundle->is_closed ? REFUSED_BUNDLE_CLOSED : REFUSED_BUNDLE_BAD_FLAGS;
 
         discard(bundle);
-        return refusal;
+        return of_error;
     }
     append(bundle, message, load_be16(message + 2));
     return ACCEPTED;

@@ -4,6 +4,6 @@
 
 #include "openflow/server/request.h"
 
-enum refusal bundles_serve_control(struct request *request);
-enum refusal bundles_serve_add(struct request *request);
+enum openflow_error bundles_serve_control(struct request *request);
+enum openflow_error bundles_serve_add(struct request *request);
 void bundles_discard_all(struct connection *connection);

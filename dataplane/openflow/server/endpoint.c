@@ -62,17 +62,17 @@ static void on_ready(void *context)
     endpoint->owner->on_change(endpoint->owner);
 }
 
-static enum refusal on_request(void *context, const uint8_t *message)
+static enum openflow_error on_request(void *context, const uint8_t *message)
 {
     const struct peer *peer = context;
     uint16_t old_id = peer->connection->controller_id;
-    enum refusal refusal = request_serve(peer->connection, message, PHASE_ALONE);
+    enum openflow_error of_error = request_serve(peer->connection, message, PHASE_ALONE);
 
     peer->endpoint->counts.n_requests++;
-    peer->endpoint->counts.n_refusals += refusal != ACCEPTED;
+    peer->endpoint->counts.n_errors += of_error != ACCEPTED;
     if (peer->connection->controller_id != old_id)
         peer->endpoint->owner->on_change(peer->endpoint->owner);
-    return refusal;
+    return of_error;
 }
 
 static void on_written(void *context)
@@ -153,7 +153,7 @@ static void turn_away(const struct endpoint *endpoint, int fd)
 
     error_format(&cause, "the listener has %d connections already; close some", MAX_PEERS);
     LOG_WARNING("%s: %s", endpoint->target.text, cause.text);
-    refusal_write(&writer, OFP_VERSION_1_0, 0, REFUSED_HELLO_TOO_MANY_CONNECTIONS);
+    openflow_error_write(&writer, OFP_VERSION_1_0, 0, REFUSED_HELLO_TOO_MANY_CONNECTIONS);
     write_bytes(&writer, cause.text, strlen(cause.text));
     store_be16(writer.bytes + 2, writer.size);
     listener_turn_away(fd, writer.bytes, endpoint->target.uses_tls ? 0 : writer.size);

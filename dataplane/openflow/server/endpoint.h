@@ -30,7 +30,7 @@ struct endpoint_counts {
     /* Since it was opened. */
     uint64_t n_connections;
     uint64_t n_requests;
-    uint64_t n_refusals;
+    uint64_t n_errors;
 };
 
 struct endpoint_counts endpoint_read_counts(const struct endpoint *endpoint);

@@ -32,7 +32,7 @@ static bool names_tables(uint8_t table)
     return table < N_TABLES || table == TABLE_ALL;
 }
 
-static enum refusal read_mod(struct request *request, struct flow_mod *mod)
+static enum openflow_error read_mod(struct request *request, struct flow_mod *mod)
 {
     struct reader *body = &request->body;
     struct flow_spec *spec = &mod->spec;
@@ -67,7 +67,7 @@ static void select_emergency_flows(struct flow_filter *filter)
 }
 
 /* It adds to table 0 and deletes from all. */
-static enum refusal read_mod_1_0(struct request *request, struct flow_mod *mod)
+static enum openflow_error read_mod_1_0(struct request *request, struct flow_mod *mod)
 {
     struct reader *body = &request->body;
     struct flow_spec *spec = &mod->spec;
@@ -107,7 +107,7 @@ static enum refusal read_mod_1_0(struct request *request, struct flow_mod *mod)
     return ACCEPTED;
 }
 
-static enum refusal add_or_modify(struct request *request, struct flow_mod *mod)
+static enum openflow_error add_or_modify(struct request *request, struct flow_mod *mod)
 {
     mod->filter.out_port = PORT_ANY;
     mod->filter.out_group = GROUP_ID_ANY;
@@ -118,7 +118,7 @@ static enum refusal add_or_modify(struct request *request, struct flow_mod *mod)
     return flow_modify(request->tables, &mod->filter, &mod->spec);
 }
 
-static enum refusal submit_buffer(struct request *request, const struct flow_mod *mod)
+static enum openflow_error submit_buffer(struct request *request, const struct flow_mod *mod)
 {
     struct action to_tables = {.type = ACTION_OUTPUT, .argument = PORT_TABLE};
     struct packet_in *packet_in;
@@ -140,7 +140,7 @@ static enum refusal submit_buffer(struct request *request, const struct flow_mod
     return ACCEPTED;
 }
 
-enum refusal flow_messages_serve_mod(struct request *request)
+enum openflow_error flow_messages_serve_mod(struct request *request)
 {
     struct flow_mod mod = {0};
 
@@ -261,7 +261,7 @@ static void write_aggregate(struct flow_dump *dump)
     write_zeros(&dump->reply.writer, 4);
 }
 
-static enum refusal read_filter(struct request *request, struct flow_filter *filter)
+static enum openflow_error read_filter(struct request *request, struct flow_filter *filter)
 {
     struct reader *body = &request->body;
     bool is_exact;
@@ -289,7 +289,7 @@ static enum refusal read_filter(struct request *request, struct flow_filter *fil
     return names_tables(filter->table) ? ACCEPTED : REFUSED_REQUEST_BAD_TABLE;
 }
 
-enum refusal flow_messages_serve_statistics(struct request *request)
+enum openflow_error flow_messages_serve_statistics(struct request *request)
 {
     struct flow_filter filter;
     struct flow_dump *dump;
@@ -302,7 +302,7 @@ enum refusal flow_messages_serve_statistics(struct request *request)
     return ACCEPTED;
 }
 
-enum refusal flow_messages_serve_aggregate(struct request *request)
+enum openflow_error flow_messages_serve_aggregate(struct request *request)
 {
     struct aggregate *aggregate;
     struct flow_filter filter;

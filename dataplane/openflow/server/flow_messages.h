@@ -4,9 +4,9 @@
 #include "openflow/server/request.h"
 #include "tables/flow.h"
 
-enum refusal flow_messages_serve_mod(struct request *request);
-enum refusal flow_messages_serve_statistics(struct request *request);
-enum refusal flow_messages_serve_aggregate(struct request *request);
+enum openflow_error flow_messages_serve_mod(struct request *request);
+enum openflow_error flow_messages_serve_statistics(struct request *request);
+enum openflow_error flow_messages_serve_aggregate(struct request *request);
 
 void flow_messages_announce_removal(struct switch_state *state, const struct flow *flow,
                                     enum removal_reason reason);

@@ -168,7 +168,7 @@ void flow_monitors_resume(struct connection *connection)
     flow_dump_start(&refresh->dump, connection->state->datapath->fabric.tables, &everything);
 }
 
-static enum refusal read_command(struct reader *body, struct flow_monitors *monitors)
+static enum openflow_error read_command(struct reader *body, struct flow_monitors *monitors)
 {
     struct monitor monitor = {.id = read_u32(body)};
     unsigned at = 0;
@@ -209,23 +209,23 @@ static void add_initial(struct flow_dump *dump, const struct flow *flow)
         add_update(&dump->reply, flow, OFPFME_INITIAL, flags);
 }
 
-enum refusal flow_monitors_serve(struct request *request)
+enum openflow_error flow_monitors_serve(struct request *request)
 {
     struct connection *connection = request->connection;
     struct flow_monitors *changed = memory_zeroed(sizeof *changed);
     struct flow_filter everything = flow_filter_all();
-    enum refusal refusal = ACCEPTED;
+    enum openflow_error of_error = ACCEPTED;
     struct monitor_dump *initial;
 
     if (connection->monitors)
         *changed = *connection->monitors;
     for (unsigned i = 0; i < changed->count; i++)
         changed->items[i].flags &= ~OFPFMF_INITIAL;
-    while (!refusal && request->body.left > 0)
-        refusal = read_command(&request->body, changed);
-    if (refusal) {
+    while (!of_error && request->body.left > 0)
+        of_error = read_command(&request->body, changed);
+    if (of_error) {
         free(changed);
-        return refusal;
+        return of_error;
     }
     free(connection->monitors);
     connection->monitors = changed;

@@ -4,7 +4,7 @@
 #include "openflow/server/request.h"
 #include "tables/flow.h"
 
-enum refusal flow_monitors_serve(struct request *request);
+enum openflow_error flow_monitors_serve(struct request *request);
 void flow_monitors_announce(struct switch_state *state, const struct flow *flow, enum flow_event event);
 
 /* Ends a pause, if the controller has caught up. */

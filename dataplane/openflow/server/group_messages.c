@@ -7,7 +7,7 @@
 
 #define MIN_BUCKET_SIZE 16
 
-static enum refusal write_group(struct request *request, struct group_spec *spec, uint16_t command)
+static enum openflow_error write_group(struct request *request, struct group_spec *spec, uint16_t command)
 {
     while (request->body.left > 0)
         RETURN_IF_REFUSED(bucket_read(&request->body, request->actions, &spec->buckets[spec->n_buckets++]));
@@ -15,12 +15,12 @@ static enum refusal write_group(struct request *request, struct group_spec *spec
                                 : group_table_modify(&request->tables->groups, spec);
 }
 
-static enum refusal change_groups(struct request *request)
+static enum openflow_error change_groups(struct request *request)
 {
     struct reader *body = &request->body;
     uint16_t command = read_u16(body);
     struct group_spec spec = {.type = read_u8(body)};
-    enum refusal refusal;
+    enum openflow_error of_error;
 
     read_bytes(body, 1);
     spec.id = read_u32(body);
@@ -33,12 +33,12 @@ static enum refusal change_groups(struct request *request)
     if (body->left > MAX_BUCKETS_SIZE)
         return REFUSED_GROUP_OUT_OF_BUCKETS;
     spec.buckets = memory_zeroed(howmany(body->left, MIN_BUCKET_SIZE) * sizeof *spec.buckets);
-    refusal = write_group(request, &spec, command);
+    of_error = write_group(request, &spec, command);
     free(spec.buckets);
-    return refusal;
+    return of_error;
 }
 
-enum refusal group_messages_serve_mod(struct request *request)
+enum openflow_error group_messages_serve_mod(struct request *request)
 {
     return request_forward_serve(request, change_groups, OFPRFR_GROUP_MOD);
 }
@@ -60,7 +60,7 @@ static void write_statistics(struct multipart_reply *reply, const struct group_t
     task_yield();
 }
 
-enum refusal group_messages_serve_statistics(struct request *request)
+enum openflow_error group_messages_serve_statistics(struct request *request)
 {
     const struct group_table *groups = &request->tables->groups;
     uint32_t id = read_u32(&request->body);
@@ -92,7 +92,7 @@ static void write_description(void *context, const struct group *group)
 }
 
 /* In an order in which they can be added again. */
-enum refusal group_messages_serve_description(struct request *request)
+enum openflow_error group_messages_serve_description(struct request *request)
 {
     struct multipart_reply reply;
 
@@ -101,7 +101,7 @@ enum refusal group_messages_serve_description(struct request *request)
     return multipart_finish(&reply);
 }
 
-enum refusal group_messages_serve_features(struct request *request)
+enum openflow_error group_messages_serve_features(struct request *request)
 {
     struct multipart_reply reply;
     struct writer *writer = multipart_start(&reply, request, OFPMP_GROUP_FEATURES);

@@ -3,7 +3,7 @@
 
 #include "openflow/server/request.h"
 
-enum refusal group_messages_serve_mod(struct request *request);
-enum refusal group_messages_serve_statistics(struct request *request);
-enum refusal group_messages_serve_description(struct request *request);
-enum refusal group_messages_serve_features(struct request *request);
+enum openflow_error group_messages_serve_mod(struct request *request);
+enum openflow_error group_messages_serve_statistics(struct request *request);
+enum openflow_error group_messages_serve_description(struct request *request);
+enum openflow_error group_messages_serve_features(struct request *request);

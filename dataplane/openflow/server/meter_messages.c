@@ -6,7 +6,7 @@
 
 #define DROP_PRECEDENCES 3
 
-static enum refusal read_band(struct reader *reader, struct band_spec *band)
+static enum openflow_error read_band(struct reader *reader, struct band_spec *band)
 {
     struct reader body;
 
@@ -23,7 +23,7 @@ static enum refusal read_band(struct reader *reader, struct band_spec *band)
     return reader_is_finished(&body) ? ACCEPTED : REFUSED_REQUEST_BAD_LENGTH;
 }
 
-static enum refusal change_meters(struct request *request)
+static enum openflow_error change_meters(struct request *request)
 {
     struct reader *body = &request->body;
     uint16_t command = read_u16(body);
@@ -43,7 +43,7 @@ static enum refusal change_meters(struct request *request)
                                 : meter_table_modify(&request->tables->meters, &spec);
 }
 
-enum refusal meter_messages_serve_mod(struct request *request)
+enum openflow_error meter_messages_serve_mod(struct request *request)
 {
     return request_forward_serve(request, change_meters, OFPRFR_METER_MOD);
 }
@@ -83,9 +83,10 @@ static void write_config(struct writer *writer, const struct meter_table *meters
     store_be16(writer->bytes + start, writer->size - start);
 }
 
-static enum refusal list_meters(struct request *request, enum ofp_multipart_type type,
-                                void (*write_item)(struct writer *writer, const struct meter_table *meters,
-                                                   const struct meter *meter))
+static enum openflow_error list_meters(struct request *request, enum ofp_multipart_type type,
+                                       void (*write_item)(struct writer *writer,
+                                                          const struct meter_table *meters,
+                                                          const struct meter *meter))
 {
     const struct meter_table *meters = &request->tables->meters;
     uint32_t id = read_u32(&request->body);
@@ -102,17 +103,17 @@ static enum refusal list_meters(struct request *request, enum ofp_multipart_type
     return multipart_finish(&reply);
 }
 
-enum refusal meter_messages_serve_statistics(struct request *request)
+enum openflow_error meter_messages_serve_statistics(struct request *request)
 {
     return list_meters(request, OFPMP_METER, write_statistics);
 }
 
-enum refusal meter_messages_serve_config(struct request *request)
+enum openflow_error meter_messages_serve_config(struct request *request)
 {
     return list_meters(request, OFPMP_METER_CONFIG, write_config);
 }
 
-enum refusal meter_messages_serve_features(struct request *request)
+enum openflow_error meter_messages_serve_features(struct request *request)
 {
     struct multipart_reply reply;
     struct writer *writer = multipart_start(&reply, request, OFPMP_METER_FEATURES);

@@ -3,7 +3,7 @@
 
 #include "openflow/server/request.h"
 
-enum refusal meter_messages_serve_mod(struct request *request);
-enum refusal meter_messages_serve_statistics(struct request *request);
-enum refusal meter_messages_serve_config(struct request *request);
-enum refusal meter_messages_serve_features(struct request *request);
+enum openflow_error meter_messages_serve_mod(struct request *request);
+enum openflow_error meter_messages_serve_statistics(struct request *request);
+enum openflow_error meter_messages_serve_config(struct request *request);
+enum openflow_error meter_messages_serve_features(struct request *request);

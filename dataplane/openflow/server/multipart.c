@@ -57,7 +57,7 @@ void multipart_end_sized_item(struct multipart_reply *reply)
     multipart_end_item(reply);
 }
 
-enum refusal multipart_finish(struct multipart_reply *reply)
+enum openflow_error multipart_finish(struct multipart_reply *reply)
 {
     store_be16(reply->writer.bytes + FLAGS_OFFSET, 0);
     channel_send(reply->channel, reply->writer.bytes, reply->writer.size);
@@ -99,7 +99,7 @@ static bool version_has(uint8_t version, unsigned type)
     return type <= (version == OFP_VERSION_1_3 ? OFPMP_PORT_DESC : OFPMP_FLOW_MONITOR);
 }
 
-enum refusal multipart_serve(struct request *request)
+enum openflow_error multipart_serve(struct request *request)
 {
     uint16_t type = read_u16(&request->body);
     uint16_t flags = read_u16(&request->body);

@@ -3,7 +3,7 @@
 
 #include "openflow/server/request.h"
 
-enum refusal multipart_serve(struct request *request);
+enum openflow_error multipart_serve(struct request *request);
 
 struct multipart_reply {
     struct channel *channel;
@@ -24,7 +24,7 @@ void multipart_end_sized_item(struct multipart_reply *reply);
 void multipart_flush(struct multipart_reply *reply);
 
 /* Sends the last part and releases the reply. */
-enum refusal multipart_finish(struct multipart_reply *reply);
+enum openflow_error multipart_finish(struct multipart_reply *reply);
 void multipart_abandon(struct multipart_reply *reply);
 
 static inline void multipart_write_total(struct writer *writer, struct total total)

@@ -47,7 +47,7 @@ void packet_messages_answer(struct switch_state *state, const uint8_t *frame, si
         holding_note_packet_out(state->holding, frame, size, in_port, actions);
 }
 
-static enum refusal read_out(struct request *request, uint16_t *in_port, struct action_list *actions)
+static enum openflow_error read_out(struct request *request, uint16_t *in_port, struct action_list *actions)
 {
     bool is_1_0 = request->version == OFP_VERSION_1_0;
     struct reader *body = &request->body;
@@ -66,7 +66,7 @@ static enum refusal read_out(struct request *request, uint16_t *in_port, struct 
     return group_table_resolve(&request->tables->groups, *actions);
 }
 
-enum refusal packet_messages_serve_out(struct request *request)
+enum openflow_error packet_messages_serve_out(struct request *request)
 {
     struct switch_state *state = request->state;
     uint32_t buffer = read_u32(&request->body);

@@ -3,7 +3,7 @@
 
 #include "openflow/server/request.h"
 
-enum refusal packet_messages_serve_out(struct request *request);
+enum openflow_error packet_messages_serve_out(struct request *request);
 
 /* Takes over the packet. False, and counted as a drop, if no controller wants it or has room for it. */
 bool packet_messages_deliver(struct switch_state *state, struct packet_in *packet_in);

@@ -22,7 +22,7 @@ static unsigned config_bits(uint8_t version)
     return version == OFP_VERSION_1_0 ? PORT_CONFIG_ALL_1_0 | PORT_CONFIG_NO_RECEIVE_STP : PORT_CONFIG_ALL;
 }
 
-static enum refusal check_advertisement(struct request *request)
+static enum openflow_error check_advertisement(struct request *request)
 {
     struct reader *body = &request->body;
 
@@ -43,7 +43,7 @@ static enum refusal check_advertisement(struct request *request)
     return ACCEPTED;
 }
 
-enum refusal port_messages_serve_mod(struct request *request)
+enum openflow_error port_messages_serve_mod(struct request *request)
 {
     bool is_padded = request->version != OFP_VERSION_1_0;
     struct reader *body = &request->body;
@@ -70,7 +70,7 @@ enum refusal port_messages_serve_mod(struct request *request)
         mask |= PORT_CONFIG_SPARES_STP;
     if (config & PORT_CONFIG_NO_RECEIVE && request->version == OFP_VERSION_1_0)
         config |= PORT_CONFIG_SPARES_STP;
-    KEEPER_TELL(request->tables->keeper, note_configuration);
+    STORE_HOOK_CALL(request->tables->store_hooks, note_configuration);
     if (request->phase == PHASE_STAGING ||
         port_manager_configure(request->datapath->ports, port, config, mask, &error))
         return ACCEPTED;
@@ -198,9 +198,9 @@ static void write_statistics(struct writer *writer, const struct switch_port *po
     }
 }
 
-static enum refusal list_ports(struct request *request, enum ofp_multipart_type type,
-                               const struct switch_port *only,
-                               void (*write_item)(struct writer *writer, const struct switch_port *port))
+static enum openflow_error
+list_ports(struct request *request, enum ofp_multipart_type type, const struct switch_port *only,
+           void (*write_item)(struct writer *writer, const struct switch_port *port))
 {
     const struct port_list *ports = datapath_ports(request->datapath);
     struct multipart_reply reply;
@@ -217,12 +217,12 @@ static enum refusal list_ports(struct request *request, enum ofp_multipart_type 
     return multipart_finish(&reply);
 }
 
-enum refusal port_messages_serve_description(struct request *request)
+enum openflow_error port_messages_serve_description(struct request *request)
 {
     return list_ports(request, OFPMP_PORT_DESC, NULL, port_messages_write_description);
 }
 
-enum refusal port_messages_serve_statistics(struct request *request)
+enum openflow_error port_messages_serve_statistics(struct request *request)
 {
     struct multipart_reply reply;
     struct switch_port *port;

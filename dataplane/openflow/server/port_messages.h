@@ -3,9 +3,9 @@
 
 #include "openflow/server/request.h"
 
-enum refusal port_messages_serve_mod(struct request *request);
-enum refusal port_messages_serve_description(struct request *request);
-enum refusal port_messages_serve_statistics(struct request *request);
+enum openflow_error port_messages_serve_mod(struct request *request);
+enum openflow_error port_messages_serve_description(struct request *request);
+enum openflow_error port_messages_serve_statistics(struct request *request);
 
 void port_messages_announce(struct switch_state *state, const struct switch_port *port,
                             enum port_event event);

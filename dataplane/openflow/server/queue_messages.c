@@ -35,7 +35,7 @@ static const struct shaper_queue *next_queue(struct selection *selection)
     return NULL;
 }
 
-static enum refusal read_selection(struct request *request, bool has_id, struct selection *selection)
+static enum openflow_error read_selection(struct request *request, bool has_id, struct selection *selection)
 {
     struct switch_port *port;
     struct selection probe;
@@ -84,7 +84,7 @@ static void write_description(struct writer *writer, const struct switch_port *p
     store_be16(writer->bytes + length_at, writer->size - start);
 }
 
-enum refusal queue_messages_serve_config(struct request *request)
+enum openflow_error queue_messages_serve_config(struct request *request)
 {
     const struct shaper_queue *queue;
     struct selection selection;
@@ -119,9 +119,10 @@ static void write_statistics(struct writer *writer, const struct switch_port *po
         store_be16(writer->bytes + start, writer->size - start);
 }
 
-static enum refusal list_queues(struct request *request, enum ofp_multipart_type type,
-                                void (*write_item)(struct writer *writer, const struct switch_port *port,
-                                                   const struct shaper_queue *queue))
+static enum openflow_error list_queues(struct request *request, enum ofp_multipart_type type,
+                                       void (*write_item)(struct writer *writer,
+                                                          const struct switch_port *port,
+                                                          const struct shaper_queue *queue))
 {
     struct multipart_reply reply;
     struct selection selection;
@@ -135,12 +136,12 @@ static enum refusal list_queues(struct request *request, enum ofp_multipart_type
     return multipart_finish(&reply);
 }
 
-enum refusal queue_messages_serve_description(struct request *request)
+enum openflow_error queue_messages_serve_description(struct request *request)
 {
     return list_queues(request, OFPMP_QUEUE_DESC, write_description);
 }
 
-enum refusal queue_messages_serve_statistics(struct request *request)
+enum openflow_error queue_messages_serve_statistics(struct request *request)
 {
     return list_queues(request, OFPMP_QUEUE, write_statistics);
 }

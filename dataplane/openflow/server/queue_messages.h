@@ -3,6 +3,6 @@
 
 #include "openflow/server/request.h"
 
-enum refusal queue_messages_serve_config(struct request *request);      /* up to OpenFlow 1.3 */
-enum refusal queue_messages_serve_description(struct request *request); /* from 1.4 on */
-enum refusal queue_messages_serve_statistics(struct request *request);
+enum openflow_error queue_messages_serve_config(struct request *request);      /* up to OpenFlow 1.3 */
+enum openflow_error queue_messages_serve_description(struct request *request); /* from 1.4 on */
+enum openflow_error queue_messages_serve_statistics(struct request *request);

@@ -4,14 +4,14 @@
 
 struct receipt {
     struct channel_job job;
-    struct keeper_waiter waiter;
+    struct store_waiter waiter;
     struct channel *channel;
     bool is_stored;
     size_t reply_size;
     uint8_t messages[]; /* the reply, and then the request */
 };
 
-static void on_outcome(struct keeper_waiter *waiter, bool is_stored)
+static void on_outcome(struct store_waiter *waiter, bool is_stored)
 {
     struct receipt *receipt = CONTAINER_OF(waiter, struct receipt, waiter);
 
@@ -40,21 +40,21 @@ static void destroy(struct channel_job *job)
     free(receipt);
 }
 
-enum refusal receipt_send(struct request *request)
+enum openflow_error receipt_send(struct request *request)
 {
-    struct keeper *keeper = request->tables->keeper;
+    struct store_hooks *hooks = request->tables->store_hooks;
     const struct writer *reply = &request->state->reply;
     size_t request_size = load_be16(request->message + 2);
     struct receipt *receipt;
 
-    if (!keeper)
+    if (!hooks)
         return request_send_reply(request);
     receipt = memory_zeroed(sizeof *receipt + reply->size + request_size);
     *receipt = (struct receipt){
         {step, destroy, .is_asleep = true}, {on_outcome}, request->connection->channel, false, reply->size};
     memcpy(receipt->messages, reply->bytes, reply->size);
     memcpy(receipt->messages + reply->size, request->message, request_size);
-    if (!keeper->await(keeper, &receipt->waiter)) {
+    if (!hooks->await(hooks, &receipt->waiter)) {
         free(receipt);
         return request_send_reply(request);
     }

@@ -4,4 +4,4 @@
 #include "openflow/server/request.h"
 
 /* As request_send_reply(). If they cannot be stored, an error takes the reply's place. */
-enum refusal receipt_send(struct request *request);
+enum openflow_error receipt_send(struct request *request);

@@ -20,13 +20,13 @@ struct writer *request_start_reply(struct request *request, enum ofp_type type)
     return &request->state->reply;
 }
 
-enum refusal request_send_reply(struct request *request)
+enum openflow_error request_send_reply(struct request *request)
 {
     connection_send(request->connection, &request->state->reply);
     return ACCEPTED;
 }
 
-static enum refusal serve_controller_id(struct request *request)
+static enum openflow_error serve_controller_id(struct request *request)
 {
     read_bytes(&request->body, 6);
     request->connection->controller_id = read_u16(&request->body);
@@ -34,7 +34,7 @@ static enum refusal serve_controller_id(struct request *request)
     return ACCEPTED;
 }
 
-static enum refusal serve_experimenter(struct request *request)
+static enum openflow_error serve_experimenter(struct request *request)
 {
     static const struct request_type set_controller_id = {serve_controller_id, 8};
     static const struct request_type onf_types[] = {
@@ -109,7 +109,7 @@ static bool size_suits(const struct request_type *type, size_t size)
     return size == type->body_size || (size > type->body_size && type->traits & MAY_BE_LONGER);
 }
 
-enum refusal request_check_for_bundle(const uint8_t *message)
+enum openflow_error request_check_for_bundle(const uint8_t *message)
 {
     const struct request_type *type = find_type(message);
 
@@ -134,13 +134,13 @@ bool request_needs_no_task(const struct connection *connection, const uint8_t *h
     case OFPT_PACKET_OUT:
         return !tables->journal.changes_group_ids;
     case OFPT_BARRIER_REQUEST:
-        return !tables->mirror;
+        return !tables->offload_hooks;
     default:
         return false;
     }
 }
 
-enum refusal request_serve_as(struct request *request, const struct request_type *type)
+enum openflow_error request_serve_as(struct request *request, const struct request_type *type)
 {
     if (!size_suits(type, request->body.left))
         return REFUSED_REQUEST_BAD_LENGTH;
@@ -149,7 +149,8 @@ enum refusal request_serve_as(struct request *request, const struct request_type
     return type->serve(request);
 }
 
-enum refusal request_serve(struct connection *connection, const uint8_t *message, enum request_phase phase)
+enum openflow_error request_serve(struct connection *connection, const uint8_t *message,
+                                  enum request_phase phase)
 {
     struct switch_state *state = connection->state;
     const struct request_type *type = find_type(message);
@@ -163,7 +164,7 @@ enum refusal request_serve(struct connection *connection, const uint8_t *message
                               .xid = load_be32(message + 4),
                               .phase = phase,
                               .body = {message + OFP_HEADER_SIZE, load_be16(message + 2) - OFP_HEADER_SIZE}};
-    enum refusal refusal;
+    enum openflow_error of_error;
 
     if (!type)
         return REFUSED_REQUEST_BAD_TYPE;
@@ -171,7 +172,7 @@ enum refusal request_serve(struct connection *connection, const uint8_t *message
     request.actions = task_is_suspended() ? &state->spare_actions : &state->actions;
     request.actions->used = 0;
     state->request = &request;
-    refusal = request_serve_as(&request, type);
+    of_error = request_serve_as(&request, type);
     state->request = outer;
-    return refusal;
+    return of_error;
 }

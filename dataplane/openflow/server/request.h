@@ -32,24 +32,25 @@ enum request_trait {
 
 /* How one type of message is served. The dispatcher has checked the size of the body. */
 struct request_type {
-    enum refusal (*serve)(struct request *request);
+    enum openflow_error (*serve)(struct request *request);
     uint16_t body_size;
     uint16_t traits;
 };
 
 /* The message is whole, and of the connection's version. */
-enum refusal request_serve(struct connection *connection, const uint8_t *message, enum request_phase phase);
+enum openflow_error request_serve(struct connection *connection, const uint8_t *message,
+                                  enum request_phase phase);
 
 /* Whether it may be served while a task is suspended, since it has nothing to do with what that has half
  * done. */
 bool request_needs_no_task(const struct connection *connection, const uint8_t *header);
 
 /* What can be told of a message before its bundle is committed. */
-enum refusal request_check_for_bundle(const uint8_t *message);
+enum openflow_error request_check_for_bundle(const uint8_t *message);
 
 /* Checks the size and the controller's role, and serves the request. */
-enum refusal request_serve_as(struct request *request, const struct request_type *type);
+enum openflow_error request_serve_as(struct request *request, const struct request_type *type);
 
 /* The writer holds a header. Fill it in, then send it. */
 struct writer *request_start_reply(struct request *request, enum ofp_type type);
-enum refusal request_send_reply(struct request *request);
+enum openflow_error request_send_reply(struct request *request);

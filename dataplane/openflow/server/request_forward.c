@@ -18,8 +18,9 @@ static void forward(const struct request *request, enum ofp_requestforward_reaso
     }
 }
 
-enum refusal request_forward_serve(struct request *request, enum refusal (*change)(struct request *request),
-                                   enum ofp_requestforward_reason reason)
+enum openflow_error request_forward_serve(struct request *request,
+                                          enum openflow_error (*change)(struct request *request),
+                                          enum ofp_requestforward_reason reason)
 {
     if (request->phase != PHASE_COMMITTED)
         RETURN_IF_REFUSED(change(request));

@@ -5,5 +5,6 @@
 
 /* Serves such a request with `change`, in whichever phase it comes, and forwards it once it has taken effect.
  */
-enum refusal request_forward_serve(struct request *request, enum refusal (*change)(struct request *request),
-                                   enum ofp_requestforward_reason reason);
+enum openflow_error request_forward_serve(struct request *request,
+                                          enum openflow_error (*change)(struct request *request),
+                                          enum ofp_requestforward_reason reason);

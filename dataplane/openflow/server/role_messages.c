@@ -24,7 +24,7 @@ static void demote_other_master(const struct connection *successor)
     }
 }
 
-enum refusal role_messages_serve(struct request *request)
+enum openflow_error role_messages_serve(struct request *request)
 {
     struct switch_state *state = request->state;
     uint32_t role = read_u32(&request->body);

@@ -3,4 +3,4 @@
 
 #include "openflow/server/request.h"
 
-enum refusal role_messages_serve(struct request *request);
+enum openflow_error role_messages_serve(struct request *request);

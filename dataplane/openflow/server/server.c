@@ -56,7 +56,7 @@ static void on_port_change(void *context, const struct switch_port *port, enum p
     struct switch_state *state = context;
 
     if (event == PORT_REMOVED && port->port.config)
-        KEEPER_TELL(state->datapath->fabric.tables->keeper, note_configuration);
+        STORE_HOOK_CALL(state->datapath->fabric.tables->store_hooks, note_configuration);
     port_messages_announce(state, port, event);
 }
 

@@ -21,7 +21,7 @@ static void write_features_1_0(struct writer *reply, const struct port_list *por
         port_messages_write_description(reply, switch_port_of(ports->ports[i]));
 }
 
-enum refusal switch_messages_serve_features(struct request *request)
+enum openflow_error switch_messages_serve_features(struct request *request)
 {
     struct writer *reply = request_start_reply(request, OFPT_FEATURES_REPLY);
 
@@ -39,7 +39,7 @@ enum refusal switch_messages_serve_features(struct request *request)
 }
 
 /* It must not resemble Open vSwitch's, or controllers expect Nicira's extensions. */
-enum refusal switch_messages_serve_description(struct request *request)
+enum openflow_error switch_messages_serve_description(struct request *request)
 {
     struct multipart_reply reply;
     struct writer *writer = multipart_start(&reply, request, OFPMP_DESC);
@@ -54,7 +54,7 @@ enum refusal switch_messages_serve_description(struct request *request)
     return multipart_finish(&reply);
 }
 
-enum refusal switch_messages_serve_get_config(struct request *request)
+enum openflow_error switch_messages_serve_get_config(struct request *request)
 {
     struct writer *reply = request_start_reply(request, OFPT_GET_CONFIG_REPLY);
 
@@ -63,7 +63,7 @@ enum refusal switch_messages_serve_get_config(struct request *request)
     return request_send_reply(request);
 }
 
-enum refusal switch_messages_serve_set_config(struct request *request)
+enum openflow_error switch_messages_serve_set_config(struct request *request)
 {
     uint16_t flags = read_u16(&request->body);
     uint16_t length = read_u16(&request->body);
@@ -74,13 +74,13 @@ enum refusal switch_messages_serve_set_config(struct request *request)
         return REFUSED_CONFIG_BAD_LENGTH;
     PUBLISH(&request->datapath->fabric.drops_fragments, flags == OFPC_FRAG_DROP);
     PUBLISH(&request->datapath->fabric.miss_send_length, length);
-    KEEPER_TELL(request->tables->keeper, note_configuration);
+    STORE_HOOK_CALL(request->tables->store_hooks, note_configuration);
     offload_refresh(request->datapath->offload);
     return ACCEPTED;
 }
 
 /* Earlier requests have been served; this waits for the packets that saw the tables before them. */
-enum refusal switch_messages_serve_barrier(struct request *request)
+enum openflow_error switch_messages_serve_barrier(struct request *request)
 {
     offload_settle(request->datapath->offload);
     rcu_synchronize();

@@ -56,7 +56,7 @@ void table_features_write_as_request(struct writer *writer, const struct switch_
     }
 }
 
-static enum refusal send_features(struct request *request)
+static enum openflow_error send_features(struct request *request)
 {
     struct multipart_reply reply;
     struct writer *writer = multipart_start(&reply, request, OFPMP_TABLE_FEATURES);
@@ -75,7 +75,7 @@ static enum refusal send_features(struct request *request)
     return multipart_finish(&reply);
 }
 
-static enum refusal read_table(struct reader *reader, struct table_description **descriptions)
+static enum openflow_error read_table(struct reader *reader, struct table_description **descriptions)
 {
     uint16_t length = read_u16(reader);
     struct reader body = read_part(reader, (size_t)length - sizeof length);
@@ -120,7 +120,7 @@ static void describe(struct switch_state *state, unsigned number, struct table_d
     state->table_descriptions[number] = description;
     state->datapath->fabric.tables->flow_tables[number].is_absent = false;
     set_limit(state, number);
-    KEEPER_TELL(state->datapath->fabric.tables->keeper, note_configuration);
+    STORE_HOOK_CALL(state->datapath->fabric.tables->store_hooks, note_configuration);
 }
 
 void table_features_reset(struct switch_state *state)
@@ -129,19 +129,19 @@ void table_features_reset(struct switch_state *state)
         describe(state, table, NULL);
 }
 
-enum refusal table_features_apply(struct switch_state *state, struct reader body)
+enum openflow_error table_features_apply(struct switch_state *state, struct reader body)
 {
     struct tables *tables = state->datapath->fabric.tables;
     struct table_description *descriptions[N_TABLES] = {0};
     struct flow_filter flows = flow_filter_all();
-    enum refusal refusal = ACCEPTED;
+    enum openflow_error of_error = ACCEPTED;
 
-    while (!refusal && body.left > 0)
-        refusal = read_table(&body, descriptions);
-    if (!refusal && !descriptions[0])
-        refusal = REFUSED_FEATURES_BAD_TABLE; /* every packet starts there */
+    while (!of_error && body.left > 0)
+        of_error = read_table(&body, descriptions);
+    if (!of_error && !descriptions[0])
+        of_error = REFUSED_FEATURES_BAD_TABLE; /* every packet starts there */
     for (flows.table = 0; flows.table < N_TABLES; flows.table++) {
-        if (refusal) {
+        if (of_error) {
             free(descriptions[flows.table]);
             continue;
         }
@@ -151,10 +151,10 @@ enum refusal table_features_apply(struct switch_state *state, struct reader body
             flow_delete(tables, &flows, REMOVED_WITH_TABLE);
         }
     }
-    return refusal;
+    return of_error;
 }
 
-static enum refusal gather_part(struct request *request)
+static enum openflow_error gather_part(struct request *request)
 {
     struct writer *parts = &request->connection->table_features;
 
@@ -175,11 +175,11 @@ static void forget_parts(struct connection *connection)
 }
 
 /* Parts share an xid. A request with another gives up one that was left unfinished. */
-enum refusal table_features_serve(struct request *request)
+enum openflow_error table_features_serve(struct request *request)
 {
     struct connection *connection = request->connection;
     const struct writer *parts = &connection->table_features;
-    enum refusal refusal;
+    enum openflow_error of_error;
 
     if (request->xid != connection->table_features_xid) {
         forget_parts(connection);
@@ -190,12 +190,12 @@ enum refusal table_features_serve(struct request *request)
         connection->table_features_failed = request->has_more;
         return ACCEPTED;
     }
-    refusal = gather_part(request);
-    if (!refusal && request->has_more)
+    of_error = gather_part(request);
+    if (!of_error && request->has_more)
         return ACCEPTED;
-    if (!refusal && parts->size > 0)
-        refusal = table_features_apply(request->state, (struct reader){parts->bytes, parts->size});
+    if (!of_error && parts->size > 0)
+        of_error = table_features_apply(request->state, (struct reader){parts->bytes, parts->size});
     forget_parts(connection);
     connection->table_features_failed = request->has_more;
-    return refusal ? refusal : send_features(request);
+    return of_error ? of_error : send_features(request);
 }

@@ -5,14 +5,14 @@
 
 #include "openflow/server/request.h"
 
-enum refusal table_features_serve(struct request *request);
+enum openflow_error table_features_serve(struct request *request);
 
 /* Empty unless a controller has given one. */
 const char *table_features_name(const struct switch_state *state, unsigned table);
 
 /* What a controller has written, as the body of one request that says it again; nothing if none has. */
 void table_features_write_as_request(struct writer *writer, const struct switch_state *state);
-enum refusal table_features_apply(struct switch_state *state, struct reader body);
+enum openflow_error table_features_apply(struct switch_state *state, struct reader body);
 
 /* Call when --max-flows may have changed. A table that has more flows keeps them. */
 void table_features_apply_limit(struct switch_state *state);

@@ -5,7 +5,7 @@
 #include "openflow/server/table_features.h"
 
 /* Thresholds that the request leaves out stay as they are. */
-static enum refusal read_properties(struct reader body, struct table_config *config)
+static enum openflow_error read_properties(struct reader body, struct table_config *config)
 {
     while (body.left > 0) {
         struct reader property;
@@ -26,7 +26,7 @@ static enum refusal read_properties(struct reader body, struct table_config *con
     return ACCEPTED;
 }
 
-enum refusal table_messages_serve_mod(struct request *request)
+enum openflow_error table_messages_serve_mod(struct request *request)
 {
     unsigned known = request->version >= OFP_VERSION_1_4 ? OFPTC_EVICTION | OFPTC_VACANCY_EVENTS : 0;
     uint8_t named = read_u32(&request->body) >> 24;
@@ -96,9 +96,9 @@ static void write_statistics(struct writer *writer, const struct switch_state *s
     write_u64(writer, matches);
 }
 
-static enum refusal list_tables(struct request *request, enum ofp_multipart_type type,
-                                void (*write_item)(struct writer *writer, const struct switch_state *state,
-                                                   unsigned number))
+static enum openflow_error list_tables(struct request *request, enum ofp_multipart_type type,
+                                       void (*write_item)(struct writer *writer,
+                                                          const struct switch_state *state, unsigned number))
 {
     struct multipart_reply reply;
 
@@ -112,12 +112,12 @@ static enum refusal list_tables(struct request *request, enum ofp_multipart_type
     return multipart_finish(&reply);
 }
 
-enum refusal table_messages_serve_description(struct request *request)
+enum openflow_error table_messages_serve_description(struct request *request)
 {
     return list_tables(request, OFPMP_TABLE_DESC, write_description);
 }
 
-enum refusal table_messages_serve_statistics(struct request *request)
+enum openflow_error table_messages_serve_statistics(struct request *request)
 {
     return list_tables(request, OFPMP_TABLE, write_statistics);
 }

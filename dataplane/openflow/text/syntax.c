@@ -170,7 +170,7 @@ void syntax_print_port(FILE *out, uint16_t port)
 #define NO_MEMORY "memory is short; delete rules, or raise the switch's memory limit"
 #define CANNOT_STORE "the disk of --state-dir is full or has failed; make room, or see knitctl show"
 
-bool syntax_accepts(const struct syntax *syntax, enum refusal refusal)
+bool syntax_accepts(const struct syntax *syntax, enum openflow_error of_error)
 {
     static const char *const explanations[] = {
         [REFUSED_ACTION_BAD_PORT] = "no action here can output to that port; name another",
@@ -214,9 +214,10 @@ bool syntax_accepts(const struct syntax *syntax, enum refusal refusal)
         [REFUSED_METER_OUT_OF_BANDS] = "there are too many bands; use at most 16",
     };
 
-    if (syntax->refusal)
-        *syntax->refusal = refusal;
-    if (refusal && refusal < ARRAY_SIZE(explanations) && explanations[refusal])
-        return ERROR_SET(syntax->error, "%s", explanations[refusal]);
-    return !refusal || ERROR_SET(syntax->error, "the switch refuses this: %s", refusal_name(refusal));
+    if (syntax->of_error)
+        *syntax->of_error = of_error;
+    if (of_error && of_error < ARRAY_SIZE(explanations) && explanations[of_error])
+        return ERROR_SET(syntax->error, "%s", explanations[of_error]);
+    return !of_error ||
+           ERROR_SET(syntax->error, "the switch refuses this: %s", openflow_error_name(of_error));
 }

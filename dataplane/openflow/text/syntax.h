@@ -12,7 +12,7 @@ struct syntax {
     const struct port_map *ports; /* for their names */
     struct action_store *actions;
     struct error *error;
-    enum refusal *refusal; /* gets the latest that syntax_accepts() has seen; may be NULL */
+    enum openflow_error *of_error; /* gets the latest that syntax_accepts() has seen; may be NULL */
 };
 
 /* KEY, KEY=VALUE, KEY:VALUE or KEY(VALUE). Commas and spaces part them, outside parentheses and quotes. */
@@ -54,5 +54,5 @@ bool syntax_find_port(const struct port_map *ports, const char *text, uint16_t *
 bool syntax_port(const struct syntax *syntax, const char *text, uint16_t *port);
 void syntax_print_port(FILE *out, uint16_t port);
 
-/* A refusal as an error for people. True for ACCEPTED. */
-bool syntax_accepts(const struct syntax *syntax, enum refusal refusal);
+/* An OpenFlow error as an error for people. True for ACCEPTED. */
+bool syntax_accepts(const struct syntax *syntax, enum openflow_error of_error);

@@ -52,7 +52,7 @@ static char *take_line(char **text, size_t *n_lines)
 
 struct loader {
     struct syntax syntax;
-    enum refusal refusal;
+    enum openflow_error of_error;
     struct tables *tables;
     text_file_line_fn *apply;
     size_t n_applied;
@@ -69,7 +69,7 @@ static bool apply_line(struct loader *loader, char *line, size_t number)
 {
     task_yield();
     loader->syntax.actions->used = 0;
-    loader->refusal = ACCEPTED;
+    loader->of_error = ACCEPTED;
     if (!loader->apply(&loader->syntax, loader->tables, line))
         return ERROR_WRAP(loader->syntax.error, "line %zu", number);
     loader->n_applied++;
@@ -83,7 +83,7 @@ static bool apply_or_postpone(struct loader *loader, struct waiting_line line)
     bool good = apply_line(loader, copy, line.number);
 
     free(copy);
-    if (good || (loader->refusal != REFUSED_ACTION_BAD_GROUP && loader->refusal != REFUSED_GROUP_BAD_WATCH))
+    if (good || (loader->of_error != REFUSED_ACTION_BAD_GROUP && loader->of_error != REFUSED_GROUP_BAD_WATCH))
         return good;
     if (loader->n_waiting == loader->waiting_room) {
         loader->waiting_room = MAX(64, 2 * loader->waiting_room);
@@ -134,7 +134,7 @@ bool text_file_apply(const struct syntax *syntax, struct tables *tables, char *t
     struct loader loader = {.syntax = *syntax, .tables = tables, .apply = apply};
     bool good;
 
-    loader.syntax.refusal = &loader.refusal;
+    loader.syntax.of_error = &loader.of_error;
     task_run_apart(blank_out_all_but_items, text);
     transaction_begin(tables);
     good = apply_lines(&loader, text);

@@ -65,8 +65,8 @@ struct device {
     unsigned n_transmit_queues; /* each for one thread; 0 if any thread may transmit */
     atomic_uint max_frame_size;
     unsigned max_segments;
-    bool takes_superframes; /* plain ones, of any size */
-    int link_index;         /* of its Linux interface, or 0 */
+    bool takes_gso_frames; /* plain ones, of any size */
+    int link_index;        /* of its Linux interface, or 0 */
 };
 
 static inline void device_lose(struct transmit_loss *loss, const struct rte_mbuf *frame)

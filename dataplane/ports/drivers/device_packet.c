@@ -1,5 +1,5 @@
 /* A plain Linux interface, through a packet socket. It reads with recvmmsg() and not from a mapped ring:
- * a ring's slots are too small for superframes, and each ring costs memory and an RCU wait to set up. */
+ * a ring's slots are too small for GSO frames, and each ring costs memory and an RCU wait to set up. */
 #include <errno.h>
 #include <linux/if_packet.h>
 #include <sys/socket.h>

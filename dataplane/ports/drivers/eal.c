@@ -287,14 +287,14 @@ static struct rte_mempool *create_pool_on_small_pages(unsigned n_mbufs)
 
 static struct rte_mempool *create_pool(unsigned n_mbufs, struct error *error)
 {
-    struct rte_mbuf_dynflag superframe = {.name = "knit_superframe"};
+    struct rte_mbuf_dynflag gso_frame = {.name = "knit_gso_frame"};
     struct rte_mbuf_dynflag queue = {.name = "knit_queue"};
     struct rte_mempool *pool = rte_eal_has_hugepages()
                                    ? rte_pktmbuf_pool_create("mbufs", n_mbufs, POOL_CACHE, 0,
                                                              RTE_MBUF_DEFAULT_BUF_SIZE, SOCKET_ID_ANY)
                                    : create_pool_on_small_pages(n_mbufs);
 
-    if (pool && rte_mbuf_dynflag_register_bitnum(&superframe, __builtin_ctzll(SUPERFRAME_FLAG)) >= 0 &&
+    if (pool && rte_mbuf_dynflag_register_bitnum(&gso_frame, __builtin_ctzll(GSO_FRAME_FLAG)) >= 0 &&
         rte_mbuf_dynflag_register_bitnum(&queue, __builtin_ctzll(FRAME_QUEUE_FLAG)) >= 0)
         return pool;
     error_format(error, "cannot allocate %u mbufs: %s; lower --mbufs, or %s", n_mbufs,
@@ -305,7 +305,7 @@ static struct rte_mempool *create_pool(unsigned n_mbufs, struct error *error)
 
 struct rte_mempool *eal_start(const struct eal_settings *settings, struct error *error)
 {
-    unsigned least = (settings->n_threads + 1) * DPDK_MBUFS_PER_LANE;
+    unsigned least = (settings->n_threads + 1) * DPDK_MBUFS_PER_WORKER;
     unsigned n_devices = 0;
     unsigned n_nics = 0;
     unsigned n_mbufs = settings->n_mbufs;

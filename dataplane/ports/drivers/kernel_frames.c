@@ -92,9 +92,9 @@ static bool settle_offloads(struct rte_mbuf *frame, const struct virtio_net_hdr 
         return !owes_checksum || checksum_finish(frame, start, header->csum_offset, frame->pkt_len - start);
     case VIRTIO_NET_HDR_GSO_TCPV4:
     case VIRTIO_NET_HDR_GSO_TCPV6:
-        return superframe_mark(frame, false, start, header->gso_size);
+        return gso_frame_mark(frame, false, start, header->gso_size);
     case VIRTIO_NET_HDR_GSO_UDP_L4:
-        return superframe_mark(frame, true, start, header->gso_size);
+        return gso_frame_mark(frame, true, start, header->gso_size);
     default:
         return false;
     }
@@ -128,10 +128,10 @@ struct rte_mbuf *kernel_frames_collect(struct intake *intake, unsigned slot, siz
 static struct virtio_net_hdr header_for(const struct rte_mbuf *frame)
 {
     const uint8_t *data = rte_pktmbuf_mtod(frame, const uint8_t *);
-    struct superframe_layout layout;
+    struct gso_frame_layout layout;
     uint8_t type = VIRTIO_NET_HDR_GSO_UDP_L4;
 
-    if (!superframe_is(frame) || !superframe_get_layout(frame, &layout))
+    if (!gso_frame_is(frame) || !gso_frame_get_layout(frame, &layout))
         return (struct virtio_net_hdr){0};
     if (!layout.is_udp) {
         type = ip_version(data + layout.network) == 4 ? VIRTIO_NET_HDR_GSO_TCPV4 : VIRTIO_NET_HDR_GSO_TCPV6;
@@ -163,7 +163,7 @@ void kernel_frames_init_device(struct device *device, const struct device_ops *o
         .n_receive_queues = 1,
         .max_frame_size = FRAME_MAX_SIZE, /* the kernel knows the MTU, and refuses for itself */
         .max_segments = FRAME_MAX_SEGMENTS + 1,
-        .takes_superframes = true,
+        .takes_gso_frames = true,
         .link_index = link_index,
     };
 }

@@ -41,7 +41,7 @@ unsigned kernel_frames_count_posted(const struct posted_frames *posted);
 unsigned kernel_frames_post(struct intake *intake);
 
 /* The frame of a slot into which `size` bytes were read, header included: as it would be on a wire, or
- * else a superframe. NULL, counted in the intake, if it is neither. */
+ * else a GSO frame. NULL, counted in the intake, if it is neither. */
 struct rte_mbuf *kernel_frames_collect(struct intake *intake, unsigned slot, size_t size,
                                        struct stripped_tag tag);
 

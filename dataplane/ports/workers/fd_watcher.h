@@ -6,11 +6,11 @@
 
 #include "lib/error.h"
 
-struct lookout;
+struct fd_watcher;
 
-struct lookout *lookout_start(struct error *error);
-void lookout_stop(struct lookout *lookout);
+struct fd_watcher *fd_watcher_start(struct error *error);
+void fd_watcher_stop(struct fd_watcher *fd_watcher);
 
-/* For any thread. Clears `is_ready`, which the lookout sets once the descriptor can be read. If it cannot
+/* For any thread. Clears `is_ready`, which the fd watcher sets once the descriptor can be read. If it cannot
  * watch the descriptor, the flag stays set. */
-void lookout_watch(struct lookout *lookout, int fd, atomic_bool *is_ready);
+void fd_watcher_arm(struct fd_watcher *fd_watcher, int fd, atomic_bool *is_ready);

@@ -7,7 +7,7 @@
 /* Enough to make up for a thread that sleeps in milliseconds, and sometimes wakes late. */
 #define BURST_SECONDS 0.02
 
-/* A queue holds a tenth of a second, but at least two superframes. */
+/* A queue holds a tenth of a second, but at least two GSO frames. */
 #define BACKLOGS_PER_SECOND 10
 #define MIN_BACKLOG ((uint64_t)128 << 10)
 #define MAX_BACKLOG ((uint64_t)16 << 20)

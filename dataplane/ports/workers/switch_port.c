@@ -25,18 +25,19 @@ static void send_outgoing(struct outgoing *out)
 {
     struct switch_port *port = switch_port_of(out->port);
     struct device *device = out->device;
-    unsigned lane = out->pipeline->lane;
+    unsigned worker_id = out->pipeline->worker_id;
     struct transmit_loss loss = {0};
 
     if (UNLIKELY(OBSERVE(&out->port->is_captured)))
         capture_frames(out->pipeline->fabric, out->port, true, out->frames, out->count);
-    if (UNLIKELY(OBSERVE(&port->claim)) && lane == 0 && !agent_frames_flush(port, out->pipeline)) {
+    if (UNLIKELY(OBSERVE(&port->claim)) && worker_id == 0 && !agent_frames_flush(port, out->pipeline)) {
         loss = (struct transmit_loss){.packets = out->count, .bytes = out->bytes};
         rte_pktmbuf_free_bulk(out->frames, out->count);
     } else {
-        device->ops->transmit(device, device->n_transmit_queues ? lane : 0, out->frames, out->count, &loss);
+        device->ops->transmit(device, device->n_transmit_queues ? worker_id : 0, out->frames, out->count,
+                              &loss);
     }
-    counter_add(&out->port->lanes[lane].sent, out->count - loss.packets, out->bytes - loss.bytes);
+    counter_add(&out->port->per_worker[worker_id].sent, out->count - loss.packets, out->bytes - loss.bytes);
     if (UNLIKELY(loss.packets)) {
         output_count_drops(out->pipeline, out->port, DROP_TOO_LONG, loss.too_long);
         output_count_drops(out->pipeline, out->port, DROP_TRANSMIT_FAILED, loss.packets - loss.too_long);
@@ -78,10 +79,10 @@ static void transmit_one_by_one(struct outgoing out, struct rte_mbuf **frames, u
     out.now_ns = out.shaper ? clock_now_ns() : 0;
     for (unsigned i = 0; i < n; i++) {
         out.queue = frame_queue(frames[i]);
-        if (!superframe_is(frames[i]) ||
-            (out.device->takes_superframes && !out.shaper && superframe_is_plain(frames[i])))
+        if (!gso_frame_is(frames[i]) ||
+            (out.device->takes_gso_frames && !out.shaper && gso_frame_is_plain(frames[i])))
             add_outgoing(&out, frames[i]);
-        else if (superframe_split(frames[i], add_outgoing, &out))
+        else if (gso_frame_split(frames[i], add_outgoing, &out))
             rte_pktmbuf_free(frames[i]);
         else
             output_drop(out.pipeline, out.port, DROP_NO_BUFFER, &frames[i], 1);
@@ -90,17 +91,18 @@ static void transmit_one_by_one(struct outgoing out, struct rte_mbuf **frames, u
         send_outgoing(&out);
 }
 
-/* Queue N belongs to worker N, and a shaper to worker 0. Other lanes pass their frames to such a worker. */
-static unsigned lane_that_sends(const struct switch_port *port, const struct device *device, unsigned lane)
+/* Queue N belongs to worker N, and a shaper to worker 0. Other workers pass their frames to such a worker. */
+static unsigned worker_that_sends(const struct switch_port *port, const struct device *device,
+                                  unsigned worker_id)
 {
     unsigned n_owners;
 
     if (UNLIKELY(port->shaper))
         return 0;
     if (!device->n_transmit_queues)
-        return lane;
+        return worker_id;
     n_owners = MIN(device->n_transmit_queues, workers_count(port->workers));
-    return LIKELY(lane < n_owners) ? lane : lane % n_owners;
+    return LIKELY(worker_id < n_owners) ? worker_id : worker_id % n_owners;
 }
 
 static void transmit(struct port *port, struct pipeline *pipeline, struct rte_mbuf **frames, unsigned n)
@@ -119,8 +121,8 @@ static void transmit(struct port *port, struct pipeline *pipeline, struct rte_mb
         output_drop(pipeline, port, DROP_PORT_DOWN, frames, n);
         return;
     }
-    owner = lane_that_sends(self, device, pipeline->lane);
-    if (UNLIKELY(owner != pipeline->lane)) {
+    owner = worker_that_sends(self, device, pipeline->worker_id);
+    if (UNLIKELY(owner != pipeline->worker_id)) {
         unsigned n_passed = workers_pass(self->workers, owner, port->number, frames, n);
 
         output_drop(pipeline, port, DROP_TRANSMIT_FAILED, frames + n_passed, n - n_passed);
@@ -134,7 +136,7 @@ static void transmit(struct port *port, struct pipeline *pipeline, struct rte_mb
         longest = MAX(longest, frames[i]->pkt_len);
         segment_counts |= frames[i]->nb_segs;
     }
-    if (UNLIKELY(flags & SUPERFRAME_FLAG || longest > device->max_frame_size || segment_counts > 1 ||
+    if (UNLIKELY(flags & GSO_FRAME_FLAG || longest > device->max_frame_size || segment_counts > 1 ||
                  self->shaper)) {
         transmit_one_by_one(out, frames, n);
         return;
@@ -166,7 +168,7 @@ uint64_t switch_port_send_due(struct switch_port *port, struct pipeline *pipelin
     return wait;
 }
 
-static unsigned count_lanes(const struct switch_port *port)
+static unsigned count_workers(const struct switch_port *port)
 {
     return workers_count(port->workers) + 1;
 }
@@ -182,7 +184,7 @@ struct switch_port *switch_port_create(const struct port_spec *spec, struct work
     STAILQ_INIT(&port->agent_traffic.unsent);
     port->port.number = spec->number;
     port->port.transmit = transmit;
-    port->port.lanes = memory_aligned(count_lanes(port) * sizeof *port->port.lanes);
+    port->port.per_worker = memory_aligned(count_workers(port) * sizeof *port->port.per_worker);
     /* Beside a system call parsing is free, and it counts every malformed frame. */
     port->port.least_depth = spec->kind == PORT_KIND_DPDK ? PARSE_NOTHING : PARSE_ALL;
     return port;
@@ -192,7 +194,7 @@ void switch_port_destroy(struct switch_port *port)
 {
     agent_frames_discard(port);
     free(port->claim);
-    free(port->port.lanes);
+    free(port->port.per_worker);
     free(port);
 }
 
@@ -218,11 +220,11 @@ bool switch_port_set_fault(struct switch_port *port, enum port_fault fault, bool
     return true;
 }
 
-static void count_intake_losses(struct port_lane *lane, struct intake *intake, struct pipeline *pipeline)
+static void count_intake_losses(struct port_worker *own, struct intake *intake, struct pipeline *pipeline)
 {
-    count_add(&lane->malformed, intake->n_unreadable);
+    count_add(&own->malformed, intake->n_unreadable);
     count_add(&pipeline->drops[DROP_UNREADABLE], intake->n_unreadable);
-    count_add(&lane->receive_drops, intake->n_without_buffer);
+    count_add(&own->receive_drops, intake->n_without_buffer);
     count_add(&pipeline->drops[DROP_NO_BUFFER], intake->n_without_buffer);
     intake->n_unreadable = intake->n_without_buffer = 0;
 }
@@ -240,7 +242,7 @@ unsigned switch_port_receive(struct switch_port *port, unsigned queue, struct in
         return 0;
     n = device->ops->receive(device, queue, intake, frames);
     if (UNLIKELY(intake->n_unreadable | intake->n_without_buffer))
-        count_intake_losses(&port->port.lanes[pipeline->lane], intake, pipeline);
+        count_intake_losses(&port->port.per_worker[pipeline->worker_id], intake, pipeline);
     n_data = UNLIKELY(claim) ? agent_frames_divert(port, claim, pipeline, frames, n) : n;
     if (n_data > 0)
         pipeline_receive(pipeline, &port->port, frames, n_data);
@@ -257,13 +259,13 @@ void switch_port_add_statistics(const struct switch_port *port, struct port_stat
     statistics->receive_drops += losses.receive_drops;
     statistics->receive_errors += losses.receive_errors;
     statistics->send_errors += losses.send_errors;
-    for (const struct port_lane *lane = port->port.lanes; lane < port->port.lanes + count_lanes(port);
-         lane++) {
-        total_add(&statistics->received, &lane->received);
-        total_add(&statistics->sent, &lane->sent);
-        statistics->receive_drops += count_read(&lane->receive_drops);
-        statistics->receive_errors += count_read(&lane->malformed);
-        statistics->send_drops += count_read(&lane->send_drops);
+    for (const struct port_worker *own = port->port.per_worker;
+         own < port->port.per_worker + count_workers(port); own++) {
+        total_add(&statistics->received, &own->received);
+        total_add(&statistics->sent, &own->sent);
+        statistics->receive_drops += count_read(&own->receive_drops);
+        statistics->receive_errors += count_read(&own->malformed);
+        statistics->send_drops += count_read(&own->send_drops);
     }
 }
 

@@ -20,7 +20,7 @@
 #define DOORBELL 0 /* as a port number in an event */
 
 /* Between polls of DPDK devices, idle descriptors get one system call this often. A worker with a CPU of its
- * own leaves them to the lookout once they have been idle for longer. */
+ * own leaves them to the fd watcher once they have been idle for longer. */
 #define DESCRIPTOR_GAP_US 250
 #define DESCRIPTOR_PATIENCE_US 2000
 
@@ -41,7 +41,7 @@ struct polled_queues {
 
 struct worker {
     _Alignas(CACHE_LINE) _Atomic(struct polled_queues *) polled;
-    atomic_bool has_to_look; /* at its descriptors, which the lookout watches otherwise */
+    atomic_bool has_to_look; /* at its descriptors, which the fd watcher watches otherwise */
     struct workers *all;
     struct pipeline *pipeline;
     const struct posted_frames *posted; /* while its thread runs */
@@ -60,7 +60,7 @@ struct workers {
     unsigned n_started;
     sem_t one_is_ready;
     int device_gone;
-    struct lookout *lookout; /* NULL unless the workers have CPUs of their own */
+    struct fd_watcher *fd_watcher; /* NULL unless the workers have CPUs of their own */
     struct worker workers[];
 };
 
@@ -111,15 +111,15 @@ static void give_up_on(const struct worker *worker, struct switch_port *port, un
 static unsigned serve_descriptors(const struct worker *worker, struct intake *intake, int timeout_ms)
 {
     struct epoll_event events[MAX_EVENTS];
-    unsigned lane = worker->pipeline->lane;
+    unsigned worker_id = worker->pipeline->worker_id;
     unsigned n = 0;
     int n_events;
 
     if (timeout_ms != 0)
-        rcu_reader_offline(lane);
+        rcu_reader_offline(worker_id);
     n_events = epoll_wait(worker->events, events, MAX_EVENTS, timeout_ms);
     if (timeout_ms != 0)
-        rcu_reader_online(lane);
+        rcu_reader_online(worker_id);
     for (int i = 0; i < n_events; i++) {
         uint16_t number = events[i].data.u32 >> 16;
         uint16_t queue = events[i].data.u32 & UINT16_MAX;
@@ -193,11 +193,11 @@ static void forward(struct worker *worker, struct intake *intake)
             /* An answer from a DPDK device is likely now. */
             if (had_frames)
                 last_work = last_frames = rte_rdtsc();
-            else if (polls && worker->all->lookout &&
+            else if (polls && worker->all->fd_watcher &&
                      now - last_frames > DESCRIPTOR_PATIENCE_US * cycles_per_us)
-                lookout_watch(worker->all->lookout, worker->events, &worker->has_to_look);
+                fd_watcher_arm(worker->all->fd_watcher, worker->events, &worker->has_to_look);
         }
-        rcu_reader_quiescent(worker->pipeline->lane);
+        rcu_reader_quiescent(worker->pipeline->worker_id);
     }
 }
 
@@ -211,9 +211,9 @@ static void *run(void *context)
         path_cache_claim_memory(worker->pipeline->cache);
     worker->posted = intake.posted;
     sem_post(&worker->all->one_is_ready);
-    rcu_reader_online(worker->pipeline->lane);
+    rcu_reader_online(worker->pipeline->worker_id);
     forward(worker, &intake);
-    rcu_reader_offline(worker->pipeline->lane);
+    rcu_reader_offline(worker->pipeline->worker_id);
     kernel_frames_destroy(intake.posted);
     rte_thread_unregister();
     return NULL;
@@ -256,7 +256,7 @@ struct workers *workers_create(const cpu_set_t *polling_cpus, struct pipeline **
         worker->polled = memory_aligned(sizeof(struct polled_queues));
         worker->inbox = create_inbox();
         worker->from_agent = create_inbox();
-        rcu_reader_register(worker->pipeline->lane);
+        rcu_reader_register(worker->pipeline->worker_id);
         worker->events = epoll_create1(EPOLL_CLOEXEC);
         worker->doorbell = doorbell_open(error);
         if (!watch(worker, worker->doorbell, DOORBELL, 0, error)) {
@@ -269,7 +269,7 @@ struct workers *workers_create(const cpu_set_t *polling_cpus, struct pipeline **
 
 bool workers_start(struct workers *workers, struct error *error)
 {
-    if (workers->workers[0].cpu >= 0 && !(workers->lookout = lookout_start(error)))
+    if (workers->workers[0].cpu >= 0 && !(workers->fd_watcher = fd_watcher_start(error)))
         return false;
     for (; workers->n_started < workers->count; workers->n_started++) {
         struct worker *worker = &workers->workers[workers->n_started];
@@ -293,9 +293,9 @@ void workers_stop(struct workers *workers)
         eventfd_write(worker->doorbell, 1);
         pthread_join(worker->thread, NULL);
     }
-    if (workers->lookout)
-        lookout_stop(workers->lookout);
-    workers->lookout = NULL;
+    if (workers->fd_watcher)
+        fd_watcher_stop(workers->fd_watcher);
+    workers->fd_watcher = NULL;
 }
 
 void workers_destroy(struct workers *workers)

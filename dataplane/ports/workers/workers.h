@@ -37,7 +37,7 @@ void workers_add_shaper(struct workers *workers, struct switch_port *port);
 void workers_remove_shaper(struct workers *workers, struct switch_port *port);
 void workers_note_shaper_change(struct workers *workers);
 
-/* From any lane: has a worker send the frames on a port. Returns how many it took over. */
+/* From any worker: has a worker send the frames on a port. Returns how many it took over. */
 unsigned workers_pass(struct workers *workers, unsigned worker, uint16_t port, struct rte_mbuf **frames,
                       unsigned n);
 
