@@ -5,7 +5,7 @@
  * session that the peer has shut down holds no port down. */
 #pragma once
 
-#include "node/node.h"
+#include "node/node_state.h"
 
 /* Tells the engines whether the port is live. */
 void liveness_judge(struct node_port *port, uint64_t now);

@@ -1,7 +1,7 @@
 /* How several roots each get the whole map. A root finds the others by sending a routed message across each
  * border of its map, which climbs to the root there. It then keeps asking each for the records of that root's
- * own tree that have changed. The one that is asked keeps no state, and answers along the routed message's
- * way back. */
+ * own tree that have changed. The one that is asked keeps no state, and answers along the way that the
+ * request came. */
 #pragma once
 
 #include "lib/token_bucket.h"

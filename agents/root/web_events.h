@@ -1,4 +1,4 @@
-/* The event publisher's events as server-sent events (HTML Living Standard, section 9.2). */
+/* Sends the map's events as server-sent events (HTML Living Standard, section 9.2). */
 #pragma once
 
 #include "lib/web_guests.h"

@@ -95,7 +95,7 @@ static void check_isolation(const cpu_set_t *whole, const cpu_set_t *online, str
 static void check_nodes(const struct intent *intent, struct report *report)
 {
     for (const struct nic *nic = intent->nics; nic < intent->nics + intent->n_nics; nic++) {
-        cpu_set_t local = machine_cpus(NIC_DEVICES "/%s/local_cpulist", nic->address);
+        cpu_set_t local = machine_cpus(MACHINE_PCI_DEVICES "/%s/local_cpulist", nic->address);
         cpu_set_t remote = cpu_list_without(&intent->cores, &local);
 
         if (nic->node >= 0 && CPU_COUNT(&local) > 0 && CPU_COUNT(&remote) > 0)

@@ -23,7 +23,7 @@ static void check_bifurcated(const struct nic *nic, struct report *report)
     for (size_t i = 0; i < ARRAY_SIZE(bifurcated); i++) {
         if (strcmp(nic->driver, bifurcated[i].driver) != 0)
             continue;
-        if (machine_has(NIC_DEVICES "/%s/infiniband_verbs", nic->address)) {
+        if (machine_has(MACHINE_PCI_DEVICES "/%s/infiniband_verbs", nic->address)) {
             report_add(report, VERDICT_OK, "%s is bound to %s, which DPDK works beside", nic->address,
                        nic->driver);
         } else {
@@ -106,7 +106,7 @@ static void check_nic(const struct nic *nic, struct report *report)
 /* Nobody has said that these are meant for the switch, so nothing is prescribed. */
 static void list_other_nics(const struct intent *intent, struct report *report)
 {
-    struct text_list addresses = machine_list("", NIC_DEVICES);
+    struct text_list addresses = machine_list("", MACHINE_PCI_DEVICES);
     unsigned n_nics = intent->n_nics;
 
     for (unsigned i = 0; i < addresses.count; i++) {

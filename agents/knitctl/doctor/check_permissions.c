@@ -151,7 +151,7 @@ static void check_device_file(char *path, unsigned user, struct report *report)
 
 static void check_device_files(const struct nic *nic, unsigned user, struct report *report)
 {
-    struct text_list verbs = machine_list("", NIC_DEVICES "/%s/infiniband_verbs", nic->address);
+    struct text_list verbs = machine_list("", MACHINE_PCI_DEVICES "/%s/infiniband_verbs", nic->address);
 
     if (nic_is_on_vfio(nic) && !nic->is_bifurcated)
         check_device_file(memory_format("/dev/vfio/%s%d", nic->has_iommu ? "" : "noiommu-", nic->group), user,

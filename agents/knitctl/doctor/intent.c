@@ -102,7 +102,7 @@ static bool apply_key(void *context, const char *section, const char *key, char 
 
 static void add_bound_nics(struct intent *intent)
 {
-    struct text_list addresses = machine_list("", NIC_DEVICES);
+    struct text_list addresses = machine_list("", MACHINE_PCI_DEVICES);
 
     for (unsigned i = 0; i < addresses.count; i++) {
         struct nic nic;

@@ -4,7 +4,6 @@
 #include <string.h>
 
 #include "knitctl/doctor/machine.h"
-#include "knitctl/doctor/nic.h"
 #include "lib/memory.h"
 
 #define MAX_NESTING 8 /* of VLANs, bonds and bridges, as in Linux */
@@ -28,10 +27,10 @@ static const struct route_file route_files[] = {{"/proc/net/route", 0, 1, 7},
 
 struct text_list interfaces_of(const char *pci_address)
 {
-    struct text_list children = machine_list("virtio", NIC_DEVICES "/%s", pci_address);
-    struct text_list names =
-        children.count ? machine_list("", NIC_DEVICES "/%s/virtio%s/net", pci_address, children.items[0])
-                       : machine_list("", NIC_DEVICES "/%s/net", pci_address);
+    struct text_list children = machine_list("virtio", MACHINE_PCI_DEVICES "/%s", pci_address);
+    struct text_list names = children.count ? machine_list("", MACHINE_PCI_DEVICES "/%s/virtio%s/net",
+                                                           pci_address, children.items[0])
+                                            : machine_list("", MACHINE_PCI_DEVICES "/%s/net", pci_address);
 
     text_list_clear(&children);
     return names;

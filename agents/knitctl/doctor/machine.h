@@ -6,6 +6,8 @@
 
 #include "lib/text.h"
 
+#define MACHINE_PCI_DEVICES "/sys/bus/pci/devices"
+
 /* Keeps the pointer. */
 void machine_set_root(const char *folder);
 

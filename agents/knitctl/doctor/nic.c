@@ -47,15 +47,15 @@ bool nic_read(struct nic *nic, const char *address)
     if (!parse_address(nic, address))
         return false;
     address = nic->address;
-    vendor = machine_number(NIC_DEVICES "/%s/vendor", address);
-    nic->exists = machine_has(NIC_DEVICES "/%s", address);
-    nic->is_network = machine_number(NIC_DEVICES "/%s/class", address) / 0x10000 == CLASS_NETWORK;
+    vendor = machine_number(MACHINE_PCI_DEVICES "/%s/vendor", address);
+    nic->exists = machine_has(MACHINE_PCI_DEVICES "/%s", address);
+    nic->is_network = machine_number(MACHINE_PCI_DEVICES "/%s/class", address) / 0x10000 == CLASS_NETWORK;
     nic->is_bifurcated = vendor == VENDOR_MELLANOX || vendor == VENDOR_MICROSOFT;
-    nic->node = (int)machine_number(NIC_DEVICES "/%s/numa_node", address);
-    link = machine_link(NIC_DEVICES "/%s/driver", address);
+    nic->node = (int)machine_number(MACHINE_PCI_DEVICES "/%s/numa_node", address);
+    link = machine_link(MACHINE_PCI_DEVICES "/%s/driver", address);
     snprintf(nic->driver, sizeof nic->driver, "%s", link);
     free(link);
-    link = machine_link(NIC_DEVICES "/%s/iommu_group", address);
+    link = machine_link(MACHINE_PCI_DEVICES "/%s/iommu_group", address);
     nic->group = *link ? (int)strtol(link, NULL, 10) : -1;
     free(link);
     nic->has_iommu =
@@ -87,7 +87,7 @@ bool nic_needs_physical_addresses(const struct nic *nic)
 
 void nic_prescribe_driver(const struct nic *nic, const char *driver, struct report *report)
 {
-    long long n_functions = machine_number(NIC_DEVICES "/%s/sriov_numvfs", nic->address);
+    long long n_functions = machine_number(MACHINE_PCI_DEVICES "/%s/sriov_numvfs", nic->address);
 
     if (*driver)
         report_command(report, "modprobe %s", driver);
@@ -96,9 +96,10 @@ void nic_prescribe_driver(const struct nic *nic, const char *driver, struct repo
     if (n_functions > 0)
         report_warn(report, "%s has %lld virtual functions, which would stop working", nic->address,
                     n_functions);
-    report_command(report, "echo %s%s> " NIC_DEVICES "/%s/driver_override", driver, *driver ? " " : "",
-                   nic->address);
+    report_command(report, "echo %s%s> " MACHINE_PCI_DEVICES "/%s/driver_override", driver,
+                   *driver ? " " : "", nic->address);
     if (*nic->driver)
-        report_command(report, "echo %s > " NIC_DEVICES "/%s/driver/unbind", nic->address, nic->address);
+        report_command(report, "echo %s > " MACHINE_PCI_DEVICES "/%s/driver/unbind", nic->address,
+                       nic->address);
     report_command(report, "echo %s > /sys/bus/pci/drivers_probe", nic->address);
 }

@@ -3,8 +3,6 @@
 
 #include "knitctl/doctor/report.h"
 
-#define NIC_DEVICES "/sys/bus/pci/devices"
-
 struct nic {
     char address[20]; /* in full, as sysfs has it */
     char driver[64];  /* empty for none */

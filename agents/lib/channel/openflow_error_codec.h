@@ -1,4 +1,4 @@
-/* An OpenFlow error as the error message of each version. */
+/* Writes an OpenFlow error with the type and code that each version has for it. */
 #pragma once
 
 #include "lib/channel/wire.h"

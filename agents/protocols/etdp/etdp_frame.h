@@ -4,6 +4,7 @@
 #include <linux/if_ether.h>
 
 #include "protocols/etdp/etdp_tlv.h"
+#include "protocols/etdp/etdp_tree.h"
 
 #define ETDP_DEFAULT_ETHERTYPE 0x88b5
 #define ETDP_GROUP_MAC UINT64_C(0x0180c200000e) /* which no bridge forwards */
@@ -11,10 +12,7 @@
 #define ETDP_MAX_RECORDS_SIZE 1380 /* in one frame */
 #define ETDP_MAX_ROUTED_SIZE 1420
 
-#define ETDP_MIN_PERIOD_MS 100
-#define ETDP_MAX_PERIOD_MS 3600000
-
-/* Ranks are explained in shp/shp.h. */
+/* Ranks are explained in protocols/shp/shp.h. */
 #define ETDP_MIN_RANK (UINT64_C(1) << 48)
 #define ETDP_MAX_RANK (UINT64_C(1) << 63) /* that of a node that has never had a parent */
 
@@ -42,11 +40,6 @@ struct etdp_stamp {
     bool wants_answer;
     bool is_answer; /* sent at once, for the frame that `heard` names */
     bool is_urgent; /* its records must not wait for the end of a round */
-};
-
-struct etdp_tree {
-    uint64_t root;
-    uint32_t boot; /* new each time that the root starts */
 };
 
 /* All that a node tells a neighbour of itself. Each frame has the whole, so any frame makes up for lost
@@ -90,11 +83,6 @@ enum etdp_verdict {
     ETDP_MALFORMED,
     ETDP_UNAUTHENTIC,
 };
-
-static inline bool etdp_tree_equals(struct etdp_tree one, struct etdp_tree other)
-{
-    return one.root == other.root && one.boot == other.boot;
-}
 
 /* For rounds and versions, which wrap. */
 static inline bool etdp_is_later(uint32_t one, uint32_t other)

@@ -2,7 +2,8 @@
  * travels on its own. */
 #pragma once
 
-#include "protocols/etdp/etdp_frame.h"
+#include "protocols/etdp/etdp_tlv.h"
+#include "protocols/etdp/etdp_tree.h"
 
 #define ETDP_LINKS_PER_PART 32
 #define ETDP_MAX_PARTS 128

@@ -1,5 +1,5 @@
-/* What a node says to each neighbour, and in which kind of message. A frame that wants an answer is repeated
- * until it has one. An answer needs none, since the asker repeats. */
+/* What a node transmits to each neighbour, and in which kind of message. A frame that wants an answer is
+ * repeated until it has one. An answer needs none, since the asker repeats. */
 #pragma once
 
 #include "protocols/etdp/etdp_state.h"

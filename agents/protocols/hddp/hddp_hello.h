@@ -2,7 +2,7 @@
  * files. */
 #pragma once
 
-#include "protocols/hddp/hddp.h"
+#include "protocols/hddp/hddp_state.h"
 
 void hddp_hello_forget_silent(struct hddp *hddp, struct hddp_port *port, uint64_t now);
 

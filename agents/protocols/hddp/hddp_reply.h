@@ -1,7 +1,7 @@
 /* What a device sends back towards an asker. For the engine's own files. */
 #pragma once
 
-#include "protocols/hddp/hddp.h"
+#include "protocols/hddp/hddp_state.h"
 
 /* Sets the frame's source if it is 0. */
 void hddp_reply_transmit(struct hddp *hddp, struct hddp_port *port, struct hddp_frame *frame);
