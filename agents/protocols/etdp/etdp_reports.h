@@ -5,6 +5,7 @@
 #include <sys/queue.h>
 
 #include "lib/hash_set.h"
+#include "protocols/etdp/etdp_frame.h"
 #include "protocols/etdp/etdp_record.h"
 
 #define ETDP_REPORTS_BUDGET ((size_t)16 << 20)
