@@ -5,10 +5,13 @@ import signal
 import socket
 
 import pytest
+import transcript
+from isolation import isolate
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 from peers import DATAPATH, ETHER, Channel, Wire, connect, packet_out
 from transcript import Relay
+from wire_format import assert_well_formed
 
 from knit.lab import Lab, Switch, wait_until
 from knit.lab.namespace import Daemon, run
@@ -16,12 +19,23 @@ from knit.lab.namespace import Daemon, run
 MARKER = bytes(ETHER)[:12] + b"\x88\xb5" + b"marker".ljust(46)
 
 
-def pytest_collection_modifyitems(items):
-    items.sort(key=lambda item: item.path.name == "test_wire_format.py")
+@pytest.fixture(scope="session", autouse=True)
+def own_namespaces():
+    """Without root, only the tests that need no lab can pass, and they need no isolation."""
+    if os.geteuid() == 0:
+        isolate()
 
 
 @pytest.fixture(scope="session", autouse=True)
-def recorded_ofctl(tmp_path_factory):
+def checked_transcript(own_namespaces, tmp_path_factory):
+    """Each pytest process checks what its tests exchanged. A fault shows as an error of its last test."""
+    yield
+    if transcript.from_switch or transcript.to_switch:
+        assert_well_formed(tmp_path_factory.mktemp("wire"), transcript.from_switch, transcript.to_switch)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def recorded_ofctl(checked_transcript, tmp_path_factory):
     """ovs-ofctl's messages join the transcript."""
     plain, path = Switch.ofctl, tmp_path_factory.mktemp("relay") / "socket"
 
