@@ -162,7 +162,7 @@ class Channel:
         self.send(*requests)
         return [reply for reply in self.barrier() if isinstance(reply, self.parser.OFPErrorMsg)]
 
-    def refusal_of(self, *requests):
+    def error_for(self, *requests):
         [error] = self.errors_for(*requests)
         return error.type, error.code
 

@@ -31,7 +31,7 @@ class Bundler:
     def flow(self, *actions, **settings):
         return flow(*actions, datapath=self.datapath, **settings)
 
-    def refusals(self, *requests):
+    def errors(self, *requests):
         """A bundle's own errors are given by their codes alone."""
 
         def simplified(error):
@@ -81,7 +81,7 @@ def test_nothing_shows_before_the_commit_and_everything_after(rig, bundler):
     furnish(rig)
     before = state(rig)
     changes = map(bundler.add, every_kind_of_change(bundler))
-    assert bundler.refusals(bundler.control(OPEN), *changes, bundler.control(CLOSE)) == []
+    assert bundler.errors(bundler.control(OPEN), *changes, bundler.control(CLOSE)) == []
     assert (state(rig), rig.collect()) == (before, {})
     bundler.channel.send(bundler.control(COMMIT))
     removal, reply = bundler.channel.barrier()
@@ -98,26 +98,26 @@ def test_a_bundle_that_fails_changes_nothing(rig, bundler):
     before = state(rig)
     shutting = bundler.parser.OFPPortMod(bundler.datapath, 2, rig.switch.port(2)["mac"], 1, 1)
     changes = [*every_kind_of_change(bundler), shutting, bundler.flow(bundler.parser.OFPActionGroup(9))]
-    refusals = bundler.refusals(*map(bundler.add, changes), bundler.control(COMMIT))
-    assert refusals == [(ofp.OFPET_BAD_ACTION, ofp.OFPBAC_BAD_OUT_GROUP), ofp.OFPBFC_MSG_FAILED]
+    errors = bundler.errors(*map(bundler.add, changes), bundler.control(COMMIT))
+    assert errors == [(ofp.OFPET_BAD_ACTION, ofp.OFPBAC_BAD_OUT_GROUP), ofp.OFPBFC_MSG_FAILED]
     assert (state(rig), rig.channel.barrier()) == (before, [])
     assert rig.forward(udp()) == {2: [udp()]}
 
 
 def test_misuse_gets_the_specifications_errors(rig, bundler):
-    control, refusals = bundler.control, bundler.refusals
+    control, errors = bundler.control, bundler.errors
 
     def adding(**settings):
         return bundler.add(bundler.flow(2), **settings)
 
-    assert refusals(control(COMMIT), control(CLOSE), control(DISCARD)) == [ofp.OFPBFC_BAD_ID] * 3
-    assert refusals(control(1), control(OPEN, flags=4)) == [ofp.OFPBFC_BAD_TYPE, ofp.OFPBFC_BAD_FLAGS]
-    assert refusals(adding(), control(OPEN), control(COMMIT)) == [ofp.OFPBFC_BAD_ID] * 2
-    assert refusals(adding(), control(CLOSE), adding()) == [ofp.OFPBFC_BUNDLE_CLOSED]
-    assert refusals(adding(), adding(flags=1)) == [ofp.OFPBFC_BAD_FLAGS]
-    assert refusals(adding(), control(DISCARD), control(COMMIT)) == [ofp.OFPBFC_BAD_ID]
-    assert refusals(bundler.add(bundler.parser.OFPBarrierRequest(bundler.datapath))) == [ofp.OFPBFC_MSG_UNSUP]
-    assert refusals(*(control(OPEN, number) for number in range(257))) == [ofp.OFPBFC_OUT_OF_BUNDLES]
+    assert errors(control(COMMIT), control(CLOSE), control(DISCARD)) == [ofp.OFPBFC_BAD_ID] * 3
+    assert errors(control(1), control(OPEN, flags=4)) == [ofp.OFPBFC_BAD_TYPE, ofp.OFPBFC_BAD_FLAGS]
+    assert errors(adding(), control(OPEN), control(COMMIT)) == [ofp.OFPBFC_BAD_ID] * 2
+    assert errors(adding(), control(CLOSE), adding()) == [ofp.OFPBFC_BUNDLE_CLOSED]
+    assert errors(adding(), adding(flags=1)) == [ofp.OFPBFC_BAD_FLAGS]
+    assert errors(adding(), control(DISCARD), control(COMMIT)) == [ofp.OFPBFC_BAD_ID]
+    assert errors(bundler.add(bundler.parser.OFPBarrierRequest(bundler.datapath))) == [ofp.OFPBFC_MSG_UNSUP]
+    assert errors(*(control(OPEN, number) for number in range(257))) == [ofp.OFPBFC_OUT_OF_BUNDLES]
     assert rig.flows() == []
 
 

@@ -226,8 +226,8 @@ def test_a_flow_that_1_0_cannot_say_is_not_loaded_as_another(rig, rule):
 @pytest.mark.parametrize("rule", ["pbb_uca=1,actions=drop", "actions=set_field:1->pbb_uca"])
 def test_a_flow_that_1_3_cannot_say_is_not_loaded_as_another(rig, rule):
     rig.switch.ctl("add-flow", f"dl_type=0x88e7,{rule}")
-    refusal = rig.channel.refusal_of(*flow_mods_from_statistics(rig.channel))
-    assert refusal == (ofp.OFPET_BAD_ACTION, ofp.OFPBAC_BAD_EXPERIMENTER)
+    error = rig.channel.error_for(*flow_mods_from_statistics(rig.channel))
+    assert error == (ofp.OFPET_BAD_ACTION, ofp.OFPBAC_BAD_EXPERIMENTER)
 
 
 @pytest.mark.parametrize("version", ["OpenFlow10", "OpenFlow13", "OpenFlow14"])

@@ -145,7 +145,7 @@ def test_truncated_oversized_and_mangled_frames_are_counted_and_do_no_harm(lab, 
     wait_for_drops(daemon, "malformed", len(bad))
     assert daemon.port(1, "agents")["neighbour"] is None
     chance = random.Random(1)
-    parcels = [
+    routed = [
         Segment(flags="opens", node=STRANGER) / Raw(bytes(50)),
         Move(node=DAEMON),
         MapExchange(tlvs=report_of(STRANGER)),
@@ -153,7 +153,7 @@ def test_truncated_oversized_and_mangled_frames_are_counted_and_do_no_harm(lab, 
     samples = [
         whole,
         *(
-            neighbour.build("parcel", Parcel(flags="traced", kind=kind) / parcels[min(kind, 3) - 1])
+            neighbour.build("parcel", Parcel(flags="traced", kind=kind) / routed[min(kind, 3) - 1])
             for kind in range(1, 5)
         ),
     ]
@@ -181,7 +181,7 @@ def test_a_forged_serial_does_not_shut_the_neighbour_out_for_good(lab):
     assert agent.ctl("agents")["root"] == STRANGER
 
 
-def test_a_parcel_that_was_overtaken_is_passed_on_once(lab):
+def test_a_routed_message_that_was_overtaken_is_passed_on_once(lab):
     agent, neighbour = start_alone(lab, "knit-agent")
     neighbour.send("topoRequest", as_root())
     neighbour.expect("echoReply")

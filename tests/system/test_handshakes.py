@@ -152,8 +152,8 @@ def test_floodlight(dialled):
     first = channel.items(parser.OFPTableFeaturesStatsRequest(DATAPATH))[0]
     [on_miss] = [each for each in first.properties if each.type == ofp.OFPTFPT_APPLY_ACTIONS_MISS]
     assert ofp.OFPAT_OUTPUT in [action.type for action in on_miss.action_ids]
-    refusal = channel.refusal_of(parser.OFPExperimenter(DATAPATH, NICIRA, 10, bytes(4)))
-    assert refusal == (ofp.OFPET_BAD_REQUEST, ofp.OFPBRC_BAD_EXPERIMENTER)
+    error = channel.error_for(parser.OFPExperimenter(DATAPATH, NICIRA, 10, bytes(4)))
+    assert error == (ofp.OFPET_BAD_REQUEST, ofp.OFPBRC_BAD_EXPERIMENTER)
     channel.apply(flow(parser.OFPActionOutput(ofp.OFPP_CONTROLLER, 0xFFFF), priority=0))
     rig.wires[1].send(LONG)
     assert channel.expect(parser.OFPPacketIn).data == LONG
@@ -177,5 +177,5 @@ def test_pox(dialled):
     )
     channel.apply(release(first, ofp10.OFPP_FLOOD), forwarding, release(second, ofp10.OFPP_TABLE))
     assert rig.collect() == {2: [LONG, udp()], 3: [LONG]}
-    refusal = channel.refusal_of(message(ofp10.OFPT_VENDOR, struct.pack("!I", NICIRA), 1))
-    assert refusal == (ofp10.OFPET_BAD_REQUEST, ofp10.OFPBRC_BAD_VENDOR)
+    error = channel.error_for(message(ofp10.OFPT_VENDOR, struct.pack("!I", NICIRA), 1))
+    assert error == (ofp10.OFPET_BAD_REQUEST, ofp10.OFPBRC_BAD_VENDOR)

@@ -1,4 +1,4 @@
-"""Each documented limit, and memory's own, gives a refusal and leaves the daemon working."""
+"""Each documented limit, and memory's own, gives an error and leaves the daemon working."""
 
 import contextlib
 import itertools
@@ -96,8 +96,8 @@ def assert_it_recovers(switch):
 )
 def test_under_a_memory_cap_growth_is_refused_in_time(lab, make, at_once, error):
     switch = capped(lab, 96 * MIB, f"--state-dir={lab.folder}/kept")
-    refusal, n_accepted = send_until_refused(switch, make, at_once)
-    assert refusal == error and n_accepted > 5 * at_once
+    answer, n_accepted = send_until_refused(switch, make, at_once)
+    assert answer == error and n_accepted > 5 * at_once
     assert_it_recovers(switch)
 
 
@@ -168,10 +168,8 @@ def test_one_connection_too_many_is_told_why(lab, many_files):
         for _ in range(1024):
             opened.enter_context(contextlib.closing(Channel.to(switch)))
         with connect(switch.openflow_path) as surplus:
-            refusal = surplus.recv(1000)
-        assert (
-            refusal[1] == ofp.OFPT_ERROR and refusal[8:12] == b"\0\0\0\1" and b"1024 connections" in refusal
-        )
+            error = surplus.recv(1000)
+        assert error[1] == ofp.OFPT_ERROR and error[8:12] == b"\0\0\0\1" and b"1024 connections" in error
         for _ in range(1024):
             opened.enter_context(connect(switch.control_path))
         with pytest.raises(LabError, match="1024 clients"):
@@ -226,7 +224,7 @@ def a_filter(n):
     return flow_mod(ADD, rng.randrange(60_000), fields)
 
 
-def count_refusals(switch, messages):
+def count_errors(switch, messages):
     with contextlib.closing(Channel.to(switch)) as channel:
         channel.is_recorded = False
         return len(channel.errors_for(*messages))
@@ -252,7 +250,7 @@ def test_deleting_makes_room_after_a_restart_at_the_limit(lab, make, deletion, m
     switch = start()
     switch.ctl(*deletion)
     numbers = itertools.count(1 << 24)
-    wait_until(lambda: not count_refusals(switch, [make_next(next(numbers))]), "the memory to be free again")
+    wait_until(lambda: not count_errors(switch, [make_next(next(numbers))]), "the memory to be free again")
     assert send_until_refused(switch, make_next)[1] > n_accepted / 8
     assert status_bytes(switch, "VmHWM") < 80 * MIB
 
@@ -269,7 +267,7 @@ def starts(lab, wrapper):
     if process.poll() is not None:
         assert process.returncode == 1 and re.search("error: .*(ulimit|limit on)", switch.daemon.log())
         return False
-    count_refusals(switch, map(a_route, range(200)))
+    count_errors(switch, map(a_route, range(200)))
     assert switch.daemon.stop() == 0
     return True
 
@@ -289,14 +287,14 @@ def test_a_switch_started_under_a_limit_refuses_clearly_and_holds_its_flows_agai
     for make in a_route, a_filter:
         options = "--local-port=none", f"--state-dir={lab.folder}/{make.__name__}"
         switch = lab.start_switch(*options, wrapper=wrapper)
-        refusal, n_accepted = send_until_refused(switch, make)
-        assert refusal == TABLE_FULL and n_accepted > 10_000
+        error, n_accepted = send_until_refused(switch, make)
+        assert error == TABLE_FULL and n_accepted > 10_000
         n_flows = switch.count_flows()
         assert switch.daemon.stop() == 0
         switch = lab.start_switch(*options, wrapper=wrapper)
         assert switch.count_flows() == n_flows
         switch.ctl("del-flows")
-        wait_until(lambda: not count_refusals(switch, map(make, range(100))), "the memory to be free again")
+        wait_until(lambda: not count_errors(switch, map(make, range(100))), "the memory to be free again")
         assert switch.daemon.stop() == 0
 
 

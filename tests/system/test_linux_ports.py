@@ -38,7 +38,7 @@ def test_tcp_crosses_veth_with_the_offloads_left_on(lab, kinds, mtu):
     one.wait_to_reach(other, "-Mdo", f"-s{mtu - 28}")
 
 
-def test_superframes_cross_whole_and_survive_rewrites(lab):
+def test_gso_frames_cross_whole_and_survive_rewrites(lab):
     one, other = lab.add_host(1, "p1"), lab.add_host(2, "p2")
     lab.add_link("p3", "p4")
     switch = lab.start_switch(*(f"--port=p{n}" for n in (1, 2, 3, 4)))
@@ -72,7 +72,7 @@ def test_tcp_crosses_over_ipv6_and_inside_vxlan(lab, tunnel):
 
 @pytest.mark.parametrize("network", [IPV4, IPv6(src="2001:db8::1", dst="2001:db8::2")], ids=["ipv4", "ipv6"])
 @pytest.mark.parametrize("transport", [TCP, UDP])
-def test_a_superframe_is_cut_up_for_mpls_and_the_controller(rig, network, transport):
+def test_a_gso_frame_is_cut_up_for_mpls_and_the_controller(rig, network, transport):
     if transport is UDP:
         require_linux((6, 2), "UDP segmentation in a packet socket")
     data, size, is_ipv4, is_tcp = bytes(range(251)) * 10, 1000, network is IPV4, transport is TCP

@@ -21,7 +21,7 @@ def count_events(log, text):
     return summaries.count(None), sum(int(found[1]) for found in summaries if found)
 
 
-def provoke_refusals(switch, count):
+def provoke_errors(switch, count):
     with contextlib.closing(Channel.to(switch)) as channel:
         channel.is_recorded = False
         requests = (message(ofp.OFPT_FLOW_MOD, xid=xid) for xid in range(1, count + 1))
@@ -30,7 +30,7 @@ def provoke_refusals(switch, count):
 
 def test_a_flood_is_counted_and_summed_up_with_its_last_line_and_hides_nothing_else(own_rig):
     daemon = own_rig.switch.daemon
-    provoke_refusals(own_rig.switch, 5000)
+    provoke_errors(own_rig.switch, 5000)
     own_rig.set_link(1, False)
     daemon.wait_for_log("info: port 1 (p1): link down")
     daemon.wait_for_log(f"xid {5000:#x}")
@@ -40,17 +40,17 @@ def test_a_flood_is_counted_and_summed_up_with_its_last_line_and_hides_nothing_e
 
 def test_a_kind_of_line_returns_after_its_summary_and_the_metrics_count_the_gap(lab):
     switch = lab.start_switch(f"--metrics={PORT}")
-    provoke_refusals(switch, 1000)
+    provoke_errors(switch, 1000)
     switch.daemon.wait_for_log(f"xid {1000:#x}")
     shown, left_out = count_events(switch.daemon.log(), "refused the request")
-    provoke_refusals(switch, 1)
+    provoke_errors(switch, 1)
     assert count_events(switch.daemon.log(), "refused the request") == (shown + 1, left_out)
     assert Scrape(lab.core)("knit_log_lines_left_out_total") == left_out > 0
 
 
 def test_a_daemon_that_stops_sums_up_first(lab):
     switch = lab.start_switch()
-    provoke_refusals(switch, 1000)
+    provoke_errors(switch, 1000)
     assert switch.daemon.stop() == 0
     shown, left_out = count_events(switch.daemon.log(), "refused the request")
     assert shown + left_out == 1000 and left_out > 0

@@ -44,7 +44,7 @@ def test_a_buffered_packet_is_cut_to_max_len_and_can_be_sent_once(rig, length):
     assert (packet_in.total_len, packet_in.data) == (len(LONG), LONG[:length])
     assert packet_in.buffer_id not in (0, ofp.OFP_NO_BUFFER)
     rig.channel.apply(release(packet_in, 2))
-    assert rig.channel.refusal_of(release(packet_in, 3)) == (ofp.OFPET_BAD_REQUEST, ofp.OFPBRC_BUFFER_EMPTY)
+    assert rig.channel.error_for(release(packet_in, 3)) == (ofp.OFPET_BAD_REQUEST, ofp.OFPBRC_BUFFER_EMPTY)
     assert rig.collect() == {2: [LONG]}
 
 
@@ -63,7 +63,7 @@ def test_a_flow_mod_takes_its_buffer_on_from_the_table_that_sent_it(rig):
     buffer = packet_in_for(rig, udp()).buffer_id
     rig.channel.apply(flow(2, table_id=1, buffer_id=buffer))
     assert rig.collect() == {2: [udp(ether=ETHER / Dot1Q(vlan=0))]}
-    assert rig.channel.refusal_of(flow(3, table_id=2, buffer_id=buffer))[1] == ofp.OFPBRC_BUFFER_EMPTY
+    assert rig.channel.error_for(flow(3, table_id=2, buffer_id=buffer))[1] == ofp.OFPBRC_BUFFER_EMPTY
     assert rig.flows("table=2") == ["table=2, actions=output:3"]
 
 

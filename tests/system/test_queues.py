@@ -49,8 +49,8 @@ def test_each_version_reports_queues(own_rig, version):
     assert "queue 7: min_rate:10.0%" + ("\n" if version == "OpenFlow10" else " max_rate:25.0%") in config
     assert "port 2 queue 7: bytes=0" in own_rig.switch.ofctl(f"-O {version} queue-stats")
     own_rig.switch.ctl("del-queue", "2")
-    refusal = own_rig.channel.refusal_of(parser.OFPQueueStatsRequest(DATAPATH, 0, 2, 7))
-    assert refusal == (ofp.OFPET_QUEUE_OP_FAILED, ofp.OFPQOFC_BAD_QUEUE)
+    error = own_rig.channel.error_for(parser.OFPQueueStatsRequest(DATAPATH, 0, 2, 7))
+    assert error == (ofp.OFPET_QUEUE_OP_FAILED, ofp.OFPQOFC_BAD_QUEUE)
 
 
 def test_tcp_crosses_shaped_ports(lab):

@@ -28,8 +28,8 @@ def test_generation_ids_may_repeat_rise_and_wrap_but_not_fall(rig, open_channel)
     for generation in LARGEST - 9, LARGEST - 9, LARGEST, 3:
         assert claim(channel, MASTER, generation) == (MASTER, generation)
     for role in MASTER, SLAVE:
-        refusal = channel.refusal_of(parser.OFPRoleRequest(DATAPATH, role, LARGEST))
-        assert refusal == (ofp.OFPET_ROLE_REQUEST_FAILED, ofp.OFPRRFC_STALE)
+        error = channel.error_for(parser.OFPRoleRequest(DATAPATH, role, LARGEST))
+        assert error == (ofp.OFPET_ROLE_REQUEST_FAILED, ofp.OFPRRFC_STALE)
     assert (claim(channel, NOCHANGE), claim(channel, EQUAL)) == ((MASTER, 3), (EQUAL, 3))
     assert rig.switch.ctl("show")["generation_id"] == "3"
     rig.switch.ctl("reset-generation")
@@ -61,7 +61,7 @@ def test_a_slave_may_read_but_not_change_and_hears_of_no_packets(rig, open_chann
         parser.ONFBundleAddMsg(DATAPATH, 1, 0, flow(2), []),
     ):
         change.set_xid(9)
-        assert slave.refusal_of(change) == (ofp.OFPET_BAD_REQUEST, ofp.OFPBRC_IS_SLAVE)
+        assert slave.error_for(change) == (ofp.OFPET_BAD_REQUEST, ofp.OFPBRC_IS_SLAVE)
     rig.switch.add_flows("send_flow_rem,actions=controller")
     rig.wires[1].send(udp())
     rig.channel.expect(parser.OFPPacketIn)
@@ -96,7 +96,7 @@ def test_group_and_meter_mods_are_forwarded_to_those_that_ask(rig, open_channel)
         return parser14.OFPSetAsync(DATAPATH_1_4, [wish])
 
     channel = open_channel(DATAPATH_1_4)
-    assert channel.refusal_of(asking_for(4)) == (ofp14.OFPET_ASYNC_CONFIG_FAILED, ofp14.OFPACFC_INVALID)
+    assert channel.error_for(asking_for(4)) == (ofp14.OFPET_ASYNC_CONFIG_FAILED, ofp14.OFPACFC_INVALID)
     channel.apply(asking_for(3))
     config = channel.ask(parser14.OFPGetAsyncRequest(DATAPATH_1_4), parser14.OFPGetAsyncReply)
     assert [each.mask for each in config.properties] == [0, 59, 7, 7, 0, 63, 7, 7, 0, 24, 0, 3]

@@ -118,8 +118,8 @@ def open_switch(lab):
 def test_a_switch_without_controller_ids_gets_a_standard_flow(open_switch):
     switch = open_switch(1)
     xid = int.from_bytes(switch.skip_to(ofp.OFPT_EXPERIMENTER)[4:8])
-    refusal = struct.pack("!HH", ofp.OFPET_BAD_REQUEST, ofp.OFPBRC_BAD_EXPERIMENTER)
-    switch.send(message(ofp.OFPT_ERROR, refusal, xid=xid), message(ofp.OFPT_BARRIER_REPLY, xid=xid))
+    error = struct.pack("!HH", ofp.OFPET_BAD_REQUEST, ofp.OFPBRC_BAD_EXPERIMENTER)
+    switch.send(message(ofp.OFPT_ERROR, error, xid=xid), message(ofp.OFPT_BARRIER_REPLY, xid=xid))
     data = switch.skip_to(ofp.OFPT_FLOW_MOD)
     given = parser.OFPFlowMod.parser(switch.datapath, 4, ofp.OFPT_FLOW_MOD, len(data), 0, data)
     assert (given.match["eth_type"], given.instructions[0].actions[0].port) == (0xFFAA, ofp.OFPP_CONTROLLER)

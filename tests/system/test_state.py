@@ -270,7 +270,7 @@ def test_a_full_disk_refuses_additions_until_there_is_room(lab, small_disk, star
     load_sample_texts(switch)
     before, channel = dump(switch), channel_to(lab, switch)
     fill(small_disk)
-    assert channel.refusal_of(flow(priority=1)) == (ofp.OFPET_FLOW_MOD_FAILED, ofp.OFPFMFC_TABLE_FULL)
+    assert channel.error_for(flow(priority=1)) == (ofp.OFPET_FLOW_MOD_FAILED, ofp.OFPFMFC_TABLE_FULL)
     changes = {
         "mod-flows": "actions=drop",
         "add-group": "group_id=9,type=all",

@@ -5,7 +5,7 @@ import resource
 import struct
 
 import test_state
-from test_limits import a_group, count_refusals
+from test_limits import a_group, count_errors
 from test_state import LARGE_GROUP, SAMPLE, block, flipped, have_file_replaced
 from test_state_room import KINDS, a_flow, assert_it_returns
 
@@ -16,11 +16,11 @@ folder, start = test_state.folder, test_state.start
 
 def test_changes_during_a_rewrite_are_stored_and_the_order_is_kept(start, folder):
     rng, switch = random.Random(1), start()
-    assert count_refusals(switch, [*map(a_group, range(2000)), *map(a_flow, range(30_000))]) == 0
+    assert count_errors(switch, [*map(a_group, range(2000)), *map(a_flow, range(30_000))]) == 0
     inodes = [(folder / "state").stat().st_ino]
     while len(inodes) < 3:
         makers = [a_flow] * 20 + [maker for pair in KINDS.values() for maker in pair]
-        count_refusals(switch, [rng.choice(makers)(rng.randrange(1, 30_000)) for _ in range(500)])
+        count_errors(switch, [rng.choice(makers)(rng.randrange(1, 30_000)) for _ in range(500)])
         if (inode := (folder / "state").stat().st_ino) != inodes[-1]:
             inodes.append(inode)
     assert_it_returns(switch, start)
@@ -49,7 +49,7 @@ def test_a_flow_that_expired_while_the_switch_was_down_leaves_the_file(start, fo
 
 def test_changes_that_cannot_be_appended_go_into_a_smaller_file(start, folder):
     switch = start()
-    assert count_refusals(switch, map(a_flow, range(10_000))) == 0
+    assert count_errors(switch, map(a_flow, range(10_000))) == 0
     size = (folder / "state").stat().st_size
     resource.prlimit(switch.daemon.process.pid, resource.RLIMIT_FSIZE, (size, size))
     switch.ctl("del-flows", "dl_dst=00:00:00:00:00:00/00:00:00:00:20:00")

@@ -7,7 +7,7 @@ import pytest
 import test_state
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from peers import Channel, message
-from test_limits import a_group, a_meter, count_refusals, send_until_refused
+from test_limits import a_group, a_meter, count_errors, send_until_refused
 from test_state import SAMPLE, dump, fill, kill
 
 from knit.benchmarks.channel import ADD, DELETE_STRICT, ETH_DST, field, flow_mod
@@ -55,8 +55,8 @@ def test_deletions_are_stored_and_make_room_when_the_switch_has_filled_the_disk(
     leave_little_room(small_disk)
     switch = start()
     numbers = fill_with(switch, add)
-    assert count_refusals(switch, [delete(n) for n in numbers if n % 10 < tenths]) == 0
-    assert count_refusals(switch, [add(1 << 20)]) == 0
+    assert count_errors(switch, [delete(n) for n in numbers if n % 10 < tenths]) == 0
+    assert count_errors(switch, [add(1 << 20)]) == 0
     assert_it_returns(switch, start)
 
 
@@ -65,7 +65,7 @@ def test_deletions_are_stored_and_make_room_when_the_switch_has_filled_the_disk(
 def test_deletions_are_stored_when_another_program_has_filled_the_disk(small_disk, start, kind, restarts):
     add, delete = KINDS[kind]
     switch = start()
-    assert count_refusals(switch, map(add, range(1, 6001))) == 0
+    assert count_errors(switch, map(add, range(1, 6001))) == 0
     fill(small_disk)
     if restarts:
         switch = assert_it_returns(switch, start)
@@ -86,14 +86,14 @@ def test_flows_that_expire_on_a_full_disk_stay_away(small_disk, start):
     switch.ctl("add-flows", "-", stdin="\n".join([*flows, "priority=2,idle_timeout=600,actions=drop"]))
     fill(small_disk)
     wait_until(lambda: switch.count_flows() == 1, "the flows to expire")
-    assert count_refusals(switch, []) == 0
+    assert count_errors(switch, []) == 0
     kill(switch)
     assert "restored 1 flows" in start().daemon.log()
 
 
 def test_modifications_do_not_use_up_a_small_disk(small_disk, start):
     switch = start()
-    assert count_refusals(switch, map(a_flow, range(3000))) == 0
+    assert count_errors(switch, map(a_flow, range(3000))) == 0
     for port in range(1, 30):
         switch.ctl("mod-flows", f"actions=output:{port}")
     assert_it_returns(switch, start)

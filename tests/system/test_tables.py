@@ -34,9 +34,9 @@ def test_features_for_many_tables_are_written_in_parts_and_read_back(own_rig):
     assert (tables[7].metadata_match, tables[7].metadata_write, tables[7].max_entries) == (0xFF, 0xF, 100)
     assert [oxm.type for oxm in tables[7].properties[0].oxm_ids] == ["in_port"]
     assert (rig.switch.count_flows(), rig.forward(udp())) == (2, {2: [udp()]})
-    assert rig.channel.refusal_of(flow(2, table_id=200))[1] == ofp.OFPFMFC_BAD_TABLE_ID
+    assert rig.channel.error_for(flow(2, table_id=200))[1] == ofp.OFPFMFC_BAD_TABLE_ID
     assert (
-        rig.channel.refusal_of(*(flow(2, table_id=150, priority=n) for n in range(3)))[1]
+        rig.channel.error_for(*(flow(2, table_id=150, priority=n) for n in range(3)))[1]
         == ofp.OFPFMFC_TABLE_FULL
     )
     rig.switch.ctl("reset-tables")
@@ -53,7 +53,7 @@ def test_the_switchs_own_features_can_be_written_back(own_rig):
 
 def test_a_fault_in_a_late_part_changes_no_table(rig):
     requests = features_request([table(0)], more=True), features_request([table(1), table(0)])
-    assert rig.channel.refusal_of(*requests) == (ofp.OFPET_TABLE_FEATURES_FAILED, ofp.OFPTFFC_BAD_TABLE)
+    assert rig.channel.error_for(*requests) == (ofp.OFPET_TABLE_FEATURES_FAILED, ofp.OFPTFFC_BAD_TABLE)
     assert [each.name for each in rig.channel.items(features_request([]))] == [b""] * 254
 
 
@@ -65,9 +65,9 @@ def test_a_full_table_evicts_its_oldest_least_important_flow(make_rig):
     rig = make_rig("--max-flows=4")
     channel = rig.open_channel(DATAPATH_1_4)
     channel.apply(flow(datapath=DATAPATH_1_4, priority=0), flow_of(11, 9), flow_of(12, 5), flow_of(13, 5))
-    assert channel.refusal_of(flow_of(14, 7))[1] == ofp.OFPFMFC_TABLE_FULL
+    assert channel.error_for(flow_of(14, 7))[1] == ofp.OFPFMFC_TABLE_FULL
     rig.switch.ofctl("-O OpenFlow14 mod-table", "0", "evict")
-    assert channel.refusal_of(flow_of(14, 4))[1] == ofp.OFPFMFC_TABLE_FULL
+    assert channel.error_for(flow_of(14, 4))[1] == ofp.OFPFMFC_TABLE_FULL
     removal = channel.ask(flow_of(14, 7), parser14.OFPFlowRemoved)
     assert (removal.match["in_port"], removal.reason) == (12, ofp14.OFPRR_EVICTION)
     assert rig.channel.expect(parser.OFPFlowRemoved).reason == ofp.OFPRR_DELETE
@@ -169,8 +169,8 @@ def test_ovs_ofctl_watches_flows(own_rig):
 def test_a_bad_monitor_is_refused(open_channel, settings, code):
     channel = open_channel(DATAPATH_1_4)
     channel.items(monitor(EVERY_CHANGE))
-    refusal = channel.refusal_of(encode(monitor(**{"flags": 0, "number": 2, **settings})))
-    assert refusal == (ofp14.OFPET_FLOW_MONITOR_FAILED, code)
+    error = channel.error_for(encode(monitor(**{"flags": 0, "number": 2, **settings})))
+    assert error == (ofp14.OFPET_FLOW_MONITOR_FAILED, code)
 
 
 def test_a_monitor_that_falls_behind_is_paused_and_then_told_all(rig, open_channel):

@@ -107,7 +107,7 @@ def test_in_1_0_a_modification_may_add_and_a_removal_is_reported(rig, open_chann
 )
 def test_errors_have_the_numbers_of_1_0(rig, open_channel, sent, expected):
     rig.switch.add_flows("in_port=1,actions=2")
-    assert open_channel(DATAPATH_1_0).refusal_of(sent) == expected
+    assert open_channel(DATAPATH_1_0).error_for(sent) == expected
 
 
 def test_no_flood_keeps_a_port_out_of_flood_but_not_out_of_all(own_rig):
