@@ -1,10 +1,11 @@
 """Mininet's own command and API, with Knit as the switch."""
 
 import re
+from pathlib import Path
 
 import pytest
 
-from knit.lab.switch import CHECKOUT
+from knit.lab.switch import CHECKOUT, find_program
 
 CUSTOM = CHECKOUT / "scripts" / "knit" / "mininet_switch.py"
 
@@ -12,13 +13,17 @@ CUSTOM = CHECKOUT / "scripts" / "knit" / "mininet_switch.py"
 def mininet(lab, *argv, stdin=""):
     """Mininet changes the machine's limits and kills by name, so it gets its own /proc, /tmp and /run."""
     prepare = """
-        cd "$0" && mount -t tmpfs none /tmp && mkdir -p "$0" && mount --no-canonicalize --bind . "$0" &&
+        exec 3<"$KNIT_BUILD" && cd "$0" && mount -t tmpfs none /tmp && mkdir -p "$0" "$KNIT_BUILD" &&
+        mount --no-canonicalize --bind . "$0" &&
+        mount --no-canonicalize --bind /proc/self/fd/3 "$KNIT_BUILD" && exec 3<&- &&
         mount -t tmpfs none /run && mkdir /run/openvswitch &&
         mount --bind -o ro /proc/sys /proc/sys && exec "$@" 2>&1
-    """  # the checkout may lie in /tmp
+    """  # the build and the checkout may lie in /tmp
     isolated = ["unshare", "--mount", "--pid", "--kill-child", "--mount-proc", "sh", "-c", prepare]
     isolated.append(str(CHECKOUT))
     return lab.core.run(
+        "env",
+        f"KNIT_BUILD={Path(find_program('knitd')).parent}",
         *isolated,
         "env",
         "--unset=OVS_RUNDIR",
