@@ -138,6 +138,7 @@ def test_a_session_holds_while_its_port_is_flooded_and_its_tables_drop_everythin
     assert kind == "xdp:" or receiver.ctl("agents")["received"]["bfd"] > heard + 5
 
 
+@pytest.mark.core
 def test_packets_follow_the_rfcs_and_bad_ones_are_counted_and_change_nothing(lab):
     lab.add_link("p1", "w1")
     wire = open_wire(lab, "w1")
@@ -235,6 +236,7 @@ def test_a_switch_ends_its_sessions_with_admin_down(lab, kind, ending):
 
 @pytest.mark.parametrize("program", ["knit-agent", "knit-root"])
 @pytest.mark.parametrize("state", ["live", "dead"])
+@pytest.mark.core
 def test_the_option_decides_whether_a_port_outlives_a_neighbour_that_stops(lab, program, state):
     lab.add_link("p1", "w1")
     switch = lab.start_switch("--port=p1", "--bfd=1", PATIENT_BFD, f"--bfd-admin-down={state}")

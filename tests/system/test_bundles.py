@@ -8,6 +8,8 @@ from peers import DATAPATH, DATAPATH_1_4, Channel, flow, udp
 
 from knit.lab import LabError, wait_until
 
+pytestmark = pytest.mark.core
+
 OPEN, CLOSE, COMMIT, DISCARD = 0, 2, 4, 6
 ONF_FIRST_CODE = 2300
 

@@ -45,6 +45,7 @@ def wait_for_traffic_on(rig, number):
 
 
 @pytest.mark.parametrize("kind", ["", "xdp:", "dpdk:net_af_packet0,iface="], ids=["linux", "af_xdp", "dpdk"])
+@pytest.mark.core
 def test_traffic_fails_over_and_back_while_the_control_thread_stalls(make_rig, kind):
     rig = make_rig(kinds=("", kind, ""))
     add_failover(rig.switch)

@@ -31,6 +31,7 @@ def hello(version, *offered):
     "first, version",
     [(hello(1), 1), (hello(4), 4), (hello(5), 5), (hello(6), 5), (hello(6, 1, 4, 6), 4), (hello(3, 1, 3), 1)],
 )
+@pytest.mark.core
 def test_the_highest_common_version_is_chosen(rig, first, version):
     with contextlib.closing(Channel.to(rig.switch, greet=False)) as channel:
         assert channel.read_bytes()[:2] == bytes([5, ofp.OFPT_HELLO])  # before the peer has spoken
@@ -88,6 +89,7 @@ def test_messages_may_arrive_in_any_pieces_and_are_answered_after_a_half_close(r
         ("unix:{}", None, socket.AF_UNIX),
     ],
 )
+@pytest.mark.core
 def test_the_switch_connects_and_reconnects(lab, target, address, family):
     path = str(lab.folder / "controller")
     lab.start_switch("--dpid=fedcba9876543210", f"--controller={target.format(path)}")
@@ -140,6 +142,7 @@ def test_a_listener_without_an_address_binds_loopback(lab):
 
 
 @pytest.mark.parametrize("mode, at_start, when_lost", [("secure", [], [3]), ("standalone", [2, 3], [2, 3])])
+@pytest.mark.core
 def test_the_fail_mode_applies_while_there_is_no_controller(make_rig, mode, at_start, when_lost):
     rig = make_rig(
         f"--controller={CONTROLLER}", f"--fail-mode={mode}", "--max-backoff=50", "--probe-interval=0"

@@ -14,6 +14,8 @@ from scapy.utils import checksum
 from test_dpdk_ports import MEMIF
 from test_linux_ports import require_linux
 
+pytestmark = pytest.mark.core
+
 MACS = bytes(ETHER)[:12]
 HOP_BY_HOP, ROUTING, DESTINATION_OPTIONS = 0, 43, 60
 PROTOCOLS = {"tcp": 6, "udp": 17, "icmp": 58, "sctp": 132}

@@ -36,6 +36,7 @@ def write_capture(lab, name, frames):
     ],
     ids=["memif", "vhost-user"],
 )
+@pytest.mark.core
 def test_two_switches_carry_tcp_and_jumbo_frames_over_a_dpdk_link(lab, server, client):
     one, other = lab.add_host(1, "p1", mtu=9000), lab.add_host(2, "p2", mtu=9000)
     path = lab.folder / "link"
@@ -103,6 +104,7 @@ def test_memif_refuses_a_frame_that_its_buffers_cannot_hold(lab):
     assert first.ctl("counters")["drops"]["too_long"] == 1
 
 
+@pytest.mark.core
 def test_a_capture_is_replayed_and_runts_are_counted(lab):
     frames = [udp(port, payload=bytes(size)) for port, size in enumerate([18, 1400, 5000])]
     source, sink = write_capture(lab, "in.pcap", [bytes(13), *frames]), lab.folder / "out.pcap"

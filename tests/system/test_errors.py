@@ -8,6 +8,8 @@ from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 from peers import DATAPATH, Channel, encode, message, packet_out, udp
 
+pytestmark = pytest.mark.core
+
 ANY = 0xFFFFFFFF
 
 

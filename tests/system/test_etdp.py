@@ -37,6 +37,8 @@ from knit.scapy_layers import (
 )
 from knit.topology import load_topology
 
+pytestmark = pytest.mark.core
+
 KEY = b"sixteen or more characters"
 STRANGER, DAEMON = "02:00:00:00:00:99", "02:00:00:00:00:01"
 ETHER = Ether(src=STRANGER, dst=GROUP_MAC, type=ETHERTYPE)

@@ -11,6 +11,8 @@ from scapy.layers.l2 import Dot1Q
 from knit.lab import LabError
 from knit.lab.namespace import run
 
+pytestmark = pytest.mark.core
+
 FLOWS = [
     "priority=0,actions=controller,controller(max_len=9),controller(id=7),controller(max_len=9,id=65535)",
     "cookie=0xfedcba9876543210,idle_timeout=600,hard_timeout=900,send_flow_rem,in_port=p1,actions=p2,LOCAL",

@@ -25,6 +25,7 @@ def statistics(rig):
     return rig.channel.items(parser.OFPFlowStatsRequest(DATAPATH))
 
 
+@pytest.mark.core
 def test_ovs_ofctl_adds_dumps_and_deletes_flows(rig):
     for flow in FLOWS:
         rig.switch.ofctl("add-flow", flow)
@@ -57,6 +58,7 @@ def test_ovs_ofctl_understands_the_reply(rig, command, expected):
     assert "***" not in printed
 
 
+@pytest.mark.core
 def test_the_highest_priority_wins_and_the_next_takes_over(rig):
     rig.switch.add_flows("priority=1,udp,actions=1", "priority=3,udp,actions=3", "priority=2,ip,actions=2")
     assert rig.forward(udp()) == {3: [udp()]}
@@ -76,6 +78,7 @@ def test_the_highest_priority_wins_and_the_next_takes_over(rig):
         ("--strict del-flows", "priority=9,ip,nw_dst=10.0.0.0/8", [1, 2, 3, 4]),
     ],
 )
+@pytest.mark.core
 def test_requests_select_flows(rig, command, selection, survivors):
     rig.switch.add_flows(
         "cookie=1,priority=1,ip,actions=1",
@@ -121,6 +124,7 @@ def test_metadata_passes_through_all_254_tables(rig):
     assert rig.forward(udp()) == {2: [udp()]}
 
 
+@pytest.mark.core
 def test_an_action_set_merges_and_runs_in_the_specified_order(rig):
     rig.switch.add_flows(
         "udp,actions=write_actions(output:3,set_field:0a:00:00:00:00:01->eth_src),goto_table:1",
@@ -139,11 +143,13 @@ def test_an_action_set_merges_and_runs_in_the_specified_order(rig):
     "output, ports",
     [("1", []), ("IN_PORT", [1]), ("FLOOD", [2, 3]), ("ALL", [2, 3]), ("77", []), ("2,3", [2, 3])],
 )
+@pytest.mark.core
 def test_outputs(rig, output, ports):
     rig.switch.add_flows(f"actions={output}")
     assert rig.forward(udp()) == {port: [udp()] for port in ports}
 
 
+@pytest.mark.core
 def test_tables_ports_and_aggregates_count_exactly(rig):
     def counts():
         table = rig.channel.items(parser.OFPTableStatsRequest(DATAPATH))[0]
@@ -177,6 +183,7 @@ def test_a_flow_times_out_and_is_reported(rig, setting, reason):
     assert rig.channel.barrier() == []
 
 
+@pytest.mark.core
 def test_a_deleted_flow_is_reported_with_its_counts(rig):
     rig.switch.add_flows("priority=7,udp,send_flow_rem,actions=2")
     rig.forward(udp(), udp())
@@ -193,6 +200,7 @@ def test_a_deleted_flow_is_reported_with_its_counts(rig):
         ("udp,actions=write_actions(controller)", ofp.OFPR_ACTION, 2**64 - 1),
     ],
 )
+@pytest.mark.core
 def test_a_packet_in_tells_where_it_comes_from(rig, flow, reason, cookie):
     rig.switch.add_flows("actions=write_metadata:0x55,goto_table:4", f"table=4,cookie=9,{flow}")
     rig.forward(udp(), port=2)
@@ -205,6 +213,7 @@ def test_a_packet_in_tells_where_it_comes_from(rig, flow, reason, cookie):
     )
 
 
+@pytest.mark.core
 def test_a_packet_out_goes_to_ports_and_through_the_tables(rig):
     rig.switch.add_flows("in_port=1,dl_vlan=0,udp,actions=pop_vlan,3")
     rig.channel.apply(
@@ -244,6 +253,7 @@ def test_a_stalled_dump_holds_up_nobody_and_survives_deletions(rig):
     assert sum(map(len, rest)) < 4 << 20  # the rest had not been written yet
 
 
+@pytest.mark.core
 def test_each_table_gets_the_structure_that_its_rules_allow(rig):
     rig.switch.add_flows(
         *(f"table=0,dl_vlan={n},actions=2" for n in range(1, 100)),

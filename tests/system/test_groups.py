@@ -1,9 +1,12 @@
 """Groups, and NORMAL."""
 
+import pytest
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 from peers import DATAPATH, ETHER, udp
 from scapy.layers.l2 import Dot1Q, Ether
+
+pytestmark = pytest.mark.core
 
 GROUPS = [
     "group_id=1,type=all,bucket=actions=push_vlan:0x8100,output:2,bucket=actions=output:3",

@@ -16,6 +16,8 @@ from peers import DATAPATH, DATAPATH_1_0, Channel, flow, listen, message, packet
 
 from knit.lab import CONTROLLER
 
+pytestmark = pytest.mark.core
+
 NICIRA = 0x2320
 LONG = udp(payload=bytes(500))
 

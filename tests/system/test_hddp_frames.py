@@ -26,6 +26,8 @@ from knit.scapy_layers import (
     HDDPTrailer,
 )
 
+pytestmark = pytest.mark.core
+
 ASKER, NEAR_PORT = "aa:bb:cc:dd:ee:ff", "02:00:00:00:0a:01"
 NEAR, FAR = 0x02000000000A, 0x02000000000B
 SWITCH = HDDPDevice(type="switch", id=0x1122334455667788)

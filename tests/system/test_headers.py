@@ -21,6 +21,8 @@ from scapy.layers.inet6 import (
 from scapy.layers.l2 import ARP, Dot1AD, Dot1Q, Ether
 from scapy.layers.sctp import SCTP, SCTPChunkData
 
+pytestmark = pytest.mark.core
+
 IPV6 = IPv6(src="2001:db8::1", dst="2001:db8::2")
 MAC = "0a:0b:0c:0d:0e:0f"
 INNER = IPV4 / UDP(sport=1111, dport=2222) / PAYLOAD

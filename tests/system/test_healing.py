@@ -88,6 +88,7 @@ def accept(lab, server):
     return lab.cleanup.enter_context(contextlib.closing(Channel(server.accept()[0])))
 
 
+@pytest.mark.core
 def test_a_load_of_flows_arrives_whole_across_silent_failures_of_a_link_and_a_node(lab):
     server = listen(lab)
     links = [(0, 1), (0, 2), (0, 3), (1, 4), (2, 4), (3, 4)]
@@ -133,6 +134,7 @@ def test_a_controller_that_stops_reading_holds_the_stream_back_and_keeps_no_thre
     assert sum(len(part.body) for part in parts) == 12000
 
 
+@pytest.mark.core
 def test_the_tree_crosses_every_kind_of_port_whatever_the_controller_does_to_them(lab):
     """root - tap - 1 - memif - 2 - AF_XDP - 3 - Linux - 4"""
     server, memif = listen(lab), MEMIF.format(lab.folder / "link")
@@ -279,6 +281,7 @@ def test_knitctl_finds_the_right_one_of_a_switch_and_a_root_on_one_machine(lab):
     wait_until(lambda: "switch" in run([*own_run_folder, find_program("knitctl"), "topology"]), "the map")
 
 
+@pytest.mark.core
 def test_the_map_comes_in_four_formats_and_its_changes_as_events(lab):
     network = with_root(lab, load_topology("ring:3"), "--bfd-interval=0", kinds={1: "agent", 2: "agent"})
     network.start()

@@ -20,6 +20,8 @@ from knit.lab import LabError, find_program, wait_until
 from knit.lab.namespace import run
 from knit.lab.switch import CHECKOUT
 
+pytestmark = pytest.mark.core
+
 
 @pytest.mark.parametrize("kind", ["", "xdp:"])
 def test_ports_come_and_go_while_the_switch_runs(lab, kind):

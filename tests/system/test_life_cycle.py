@@ -83,6 +83,7 @@ def test_the_service_manager_hears_of_each_stage(lab, config, program):
     assert "the old settings stay: " in daemon.log() and "line 1: not understood" in daemon.log()
 
 
+@pytest.mark.core
 def test_a_reload_moves_ports_queues_and_controllers_and_disturbs_no_others(make_rig, lab, config):
     config.write_text("port = 7=tap:t7\nport = 8=tap:t8\nqueue = 3:1,max=1M\ncontroller = tcp:127.0.0.1:7001")
     rig = make_rig(f"--config={config}")

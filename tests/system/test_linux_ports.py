@@ -18,6 +18,8 @@ from traffic import assert_connected, assert_tcp_carries
 
 from knit.lab import Host, wait_until
 
+pytestmark = pytest.mark.core
+
 LOCAL = 65534
 EACH_KIND = pytest.mark.parametrize("kind", ["", "xdp:"], ids=["linux", "xdp"])
 

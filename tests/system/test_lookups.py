@@ -34,6 +34,7 @@ def load_filters(switch, folder):
     return workload
 
 
+@pytest.mark.core
 def test_changes_to_a_compiled_table_are_in_force_at_the_barrier(rig, tmp_path):
     frame, match = frame_to("198.51.100.1"), "priority=65535,udp,nw_dst=198.51.100.0/25,udp_dst=4/0xfffc"
     load_filters(rig.switch, tmp_path)
@@ -50,6 +51,7 @@ def test_changes_to_a_compiled_table_are_in_force_at_the_barrier(rig, tmp_path):
     assert rig.forward(frame) == {3: [frame]}
 
 
+@pytest.mark.core
 def test_a_cached_path_fails_over_and_back(own_rig):
     rig, frame = own_rig, frame_to("192.0.2.1")
     rig.switch.add_groups(

@@ -13,6 +13,8 @@ from traffic import assert_tcp_carries
 
 from knit.lab import wait_until
 
+pytestmark = pytest.mark.core
+
 FIVE_AT_ONCE = "pktps,burst,stats,bands=type=drop,rate=1,burst_size=5"
 
 

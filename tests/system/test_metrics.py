@@ -88,6 +88,7 @@ def test_the_server_has_the_page_s_guards(lab):
     assert idle[0].recv(1) == b""
 
 
+@pytest.mark.core
 def test_ports_tables_and_drops_follow_the_traffic(make_rig):
     rig = make_rig(METRICS)
     core = rig.lab.core
@@ -239,6 +240,7 @@ def test_bfd_and_repairs_follow_a_silent_cut(lab):
     assert mended("knit_tree_repair_seconds_total") > orphaned("knit_tree_repair_seconds_total")
 
 
+@pytest.mark.core
 def test_every_family_is_typed_documented_and_written_once(lab):
     start_triangle(lab)
     documented = set(re.findall(r"`(\w+)`", PAGE.read_text()))

@@ -17,6 +17,8 @@ from scapy.layers.l2 import ARP
 
 from knit.lab import LabError, wait_until
 
+pytestmark = pytest.mark.core
+
 
 @pytest.fixture(scope="module", params=RIGS)
 def lasting_rig(request):

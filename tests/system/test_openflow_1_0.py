@@ -7,6 +7,8 @@ from peers import DATAPATH_1_0, ETHER, udp
 
 from knit.lab import wait_until
 
+pytestmark = pytest.mark.core
+
 BPDU = bytes.fromhex("0180c2000000 020000000001 0026 424203").ljust(60, b"\0")
 LLDP = bytes.fromhex("0180c200000e 020000000001 88cc").ljust(60, b"\0")
 

@@ -15,6 +15,8 @@ from scapy.layers.l2 import ARP, Dot1Q
 
 from knit.lab import wait_until
 
+pytestmark = pytest.mark.core
+
 LONG = udp(payload=bytes(range(250)) * 4)
 LLDP = bytes.fromhex("0180c200000e 020000000001 88cc").ljust(60, b"\0")
 BPDU = bytes.fromhex("0180c2000000 020000000001 0026 424203").ljust(60, b"\0")

@@ -15,6 +15,7 @@ def queue(rig, number):
     return next(row for row in rig.switch.ctl("dump-queues")["queues"] if row["queue"] == number)
 
 
+@pytest.mark.core
 def test_a_queue_delays_its_frames_in_order_and_loses_none(make_rig):
     rig = make_rig("--queue=2:1,max=800k")
     rig.switch.add_flows("actions=set_queue:1,output:2")

@@ -7,6 +7,8 @@ from os_ken.ofproto import ofproto_v1_4 as ofp14
 from os_ken.ofproto import ofproto_v1_4_parser as parser14
 from peers import DATAPATH, DATAPATH_1_4, flow, packet_out, udp
 
+pytestmark = pytest.mark.core
+
 NOCHANGE, EQUAL, MASTER, SLAVE = range(4)
 LARGEST = (1 << 64) - 1
 

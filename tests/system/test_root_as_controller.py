@@ -50,6 +50,7 @@ def test_the_users_controller_keeps_its_flows_and_its_packet_ins(lab, kind):
 
 
 @pytest.mark.parametrize("version", ["1.0", "1.3", "1.4"])
+@pytest.mark.core
 def test_each_version_of_openflow_serves(lab, version):
     network = make_hybrid(lab, "ring:3", "switch", "ovs", switch=[f"--openflow={version}"])
     network.start(*network.nodes[:3])

@@ -121,6 +121,7 @@ def test_the_configuration_file_means_the_same_however_it_is_saved(lab, encoding
     assert [(port["number"], port["name"]) for port in shown["ports"]] == [(1, "zweiter-ü"), (7, "first")]
 
 
+@pytest.mark.core
 def test_the_command_line_overrides_and_adds_to_the_file(lab):
     path = lab.folder / "knitd.conf"
     path.write_text(CONFIG)
@@ -144,6 +145,7 @@ def test_a_wrong_line_in_the_file_is_named(lab, line, cause):
     assert_one_line(attempt(lab, "knitd", f"--config={path}"), cause)
 
 
+@pytest.mark.core
 def test_it_starts_and_forwards_without_hugepages(lab):
     one, other = lab.add_host(1, "p1"), lab.add_host(2, "p2")
     switch = lab.start_switch("--port=p1", "--port=p2", listen=False, wrapper=HIDING_HUGEPAGES)

@@ -63,6 +63,7 @@ def channel_to(lab, switch, datapath=DATAPATH):
     return lab.cleanup.enter_context(contextlib.closing(Channel.to(switch, datapath=datapath)))
 
 
+@pytest.mark.core
 def test_every_field_and_action_returns_from_the_log_and_from_a_new_file(start, folder):
     switch = start()
     load_sample_texts(switch)
@@ -91,6 +92,7 @@ def test_random_pipelines_return(start):
         assert dump(switch) == before
 
 
+@pytest.mark.core
 def test_the_stored_sample_of_format_1_opens_whole(lab, folder, make_rig):
     folder.mkdir()
     shutil.copy(SAMPLE / "state", folder)
@@ -105,6 +107,7 @@ def test_the_stored_sample_of_format_1_opens_whole(lab, folder, make_rig):
     assert [each.name for each in rig.channel.items(features_request([]))] == [b"t0", b"t253"]
 
 
+@pytest.mark.core
 def test_what_a_controller_configured_returns(lab, start):
     def shown(switch):
         words = "dump-ports-desc", "get-frags", "-O OpenFlow14 dump-table-desc", "dump-table-features"

@@ -9,6 +9,8 @@ from os_ken.ofproto import ofproto_v1_4 as ofp14
 from os_ken.ofproto import ofproto_v1_4_parser as parser14
 from peers import DATAPATH, DATAPATH_1_4, ETHER, encode, flow, message, udp
 
+pytestmark = pytest.mark.core
+
 EVERY_CHANGE = ofp14.OFPFMF_ADD | ofp14.OFPFMF_REMOVED | ofp14.OFPFMF_MODIFY
 
 

@@ -29,6 +29,7 @@ def serve(lab, pki, name):
     return lab.cleanup.enter_context(context.wrap_socket(listen(lab), server_side=True))
 
 
+@pytest.mark.core
 def test_the_switch_dials_proves_itself_and_carries_long_replies(lab, pki):
     switch = lab.start_switch("--controller=ssl:127.0.0.1", "--peer-name=controller", *keys(pki, "switch"))
     switch.daemon.wait_for_log("trying again")

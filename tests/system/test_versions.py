@@ -9,6 +9,8 @@ from peers import DATAPATH_1_0, DATAPATH_1_4, ETHER, IPV4, PAYLOAD, encode, flow
 from scapy.layers.inet import IP, TCP, UDP
 from scapy.layers.l2 import Dot1Q
 
+pytestmark = pytest.mark.core
+
 IN_1_0 = "-O OpenFlow10 --flow-format=OpenFlow10"
 
 
