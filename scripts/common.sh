@@ -3,6 +3,16 @@
 
 cd "$(dirname "${BASH_SOURCE[0]}")/.." || exit
 
+# Compiler options that make the instrumented builds faster: only the debug information that a stack trace needs,
+# and only the intrinsics that DPDK uses. The path is relative to a build folder.
+lean='-g1 -isystem../scripts/sse-only'
+
+# For a mistake on the command line.
+refuse() {
+    echo "scripts/${0##*/}: $1; see scripts/${0##*/} --help" >&2
+    exit 2
+}
+
 require_root() {
     if ((EUID != 0)); then
         echo "$0: this installs packages and makes network namespaces; run it with sudo" >&2
@@ -30,17 +40,23 @@ quietly() {
     fi
 }
 
+# configure FOLDER [MESON-OPTION]...
+configure() {
+    [[ -f $1/build.ninja ]] || quietly as_owner meson setup "$@"
+}
+
 # build FOLDER [MESON-OPTION]...
 build() {
-    [[ -f $1/build.ninja ]] || quietly as_owner meson setup "$@" || return
+    configure "$@" || return
     echo "Building in $1/"
     quietly as_owner ninja -C "$1"
 }
 
 set_up_fuzzers() {
-    [[ -f build-fuzz/build.ninja ]] || quietly as_owner env CC=clang meson setup build-fuzz -Dfuzz=true \
-        -Debpf=disabled -Doptimization=1 -Dwerror=true -Db_sanitize=address,undefined -Db_lundef=false \
-        -Dc_args='-fsanitize=fuzzer-no-link -fno-sanitize-recover=all'
+    CC=clang configure build-fuzz -Dfuzz=true -Debpf=disabled -Doptimization=1 -Ddebug=false -Dwerror=true \
+        -Db_sanitize=address,undefined -Db_lundef=false \
+        -Dc_args="$lean -fsanitize=fuzzer-no-link -fno-sanitize-recover=all"
+    quietly as_owner ninja -C build-fuzz build.ninja
 }
 
 # run_in_lab PACKAGE-SET MODULE [ARGUMENT]...
