@@ -1,6 +1,6 @@
 bench_archive = static_library(
   'bench',
-  files('histogram.c', 'plan.c', 'report.c', 'search.c', 'traffic.c', 'trial.c'),
+  files('histogram.c', 'plan.c', 'progress.c', 'report.c', 'search.c', 'traffic.c', 'trial.c'),
   dependencies: [dataplane, dependency('libpcap')],
 )
 

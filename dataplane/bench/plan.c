@@ -8,7 +8,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "bench/traffic.h"
+#include "bench/test_frame.h"
 #include "lib/memory.h"
 
 #define MAX_FRAME_SIZE 16384
@@ -206,7 +206,7 @@ static void choose_defaults(struct plan *plan)
     if (plan->n_sizes == 0) {
         plan->n_sizes = plan->searches && !plan->capture_path ? ARRAY_SIZE(rfc2544_sizes) : 1;
         memcpy(plan->sizes, rfc2544_sizes, sizeof rfc2544_sizes);
-        plan->sizes[0] = traffic_least_size(plan->source.family);
+        plan->sizes[0] = test_frame_least_size(plan->source.family);
     }
     if (plan->seconds == UNSET && plan->searches)
         plan->seconds = 60;
@@ -237,9 +237,9 @@ enum options_outcome plan_parse(struct plan *plan, int argc, char **argv, struct
         return OPTIONS_WRONG;
     choose_defaults(plan);
     for (unsigned i = 0; i < plan->n_sizes; i++) {
-        if (plan->sizes[i] != SIZE_IMIX && plan->sizes[i] < traffic_least_size(plan->source.family)) {
+        if (plan->sizes[i] != SIZE_IMIX && plan->sizes[i] < test_frame_least_size(plan->source.family)) {
             error_format(error, "--size: %u bytes cannot hold IPv6 and a time stamp; give at least %u",
-                         plan->sizes[i], traffic_least_size(plan->source.family));
+                         plan->sizes[i], test_frame_least_size(plan->source.family));
             return OPTIONS_WRONG;
         }
     }

@@ -1,48 +1,13 @@
 #include "bench/report.h"
 
 #include <inttypes.h>
-#include <rte_ether.h>
-#include <unistd.h>
 
-#define PREAMBLE_AND_GAP 20
 #define NS_PER_US 1000.0
 
 static const struct {
     const char *name;
     double share;
 } percentiles[] = {{"p50", 0.5}, {"p90", 0.9}, {"p99", 0.99}, {"p99.9", 0.999}};
-
-/* As a link carries them. */
-static uint64_t line_bits(uint64_t packets, uint64_t bytes)
-{
-    return 8 * (bytes + packets * (RTE_ETHER_CRC_LEN + PREAMBLE_AND_GAP));
-}
-
-static void print_second(const char *verb, struct total *before, const struct counter *counter)
-{
-    struct total now = {0};
-
-    total_add(&now, counter);
-    fprintf(stderr, "  %s %8.3f Mpps %7.2f Gbit/s", verb, (double)(now.packets - before->packets) / 1e6,
-            (double)line_bits(now.packets - before->packets, now.bytes - before->bytes) / 1e9);
-    *before = now;
-}
-
-void report_progress(struct progress *progress, const struct trial *trial)
-{
-    const bool overwrites = isatty(STDERR_FILENO);
-
-    fprintf(stderr, "%s%4u s", overwrites ? "\r" : "", ++progress->seconds);
-    print_second("sent", &progress->sent, &trial->sent);
-    print_second("received", &progress->received, &trial->received);
-    fputs(overwrites ? "" : "\n", stderr);
-}
-
-void report_progress_end(const struct progress *progress)
-{
-    if (progress->seconds > 0 && isatty(STDERR_FILENO))
-        fputs("\r\033[K", stderr);
-}
 
 static double latency_us(const struct trial *trial, double share)
 {
@@ -51,7 +16,7 @@ static double latency_us(const struct trial *trial, double share)
 
 static double bits_per_second(const struct trial *trial, const struct counter *counter)
 {
-    return trial_per_second(trial, line_bits(counter->packets, counter->bytes));
+    return trial_per_second(trial, traffic_line_bits(counter->packets, counter->bytes));
 }
 
 static json_t *describe_direction(const struct trial *trial, const struct counter *counter)

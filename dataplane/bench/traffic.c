@@ -35,16 +35,6 @@ struct traffic {
     bool is_ipv6;
 };
 
-static unsigned udp_offset(int family)
-{
-    return ETH_HLEN + (family == AF_INET6 ? IPV6_SIZE : IPV4_MIN_SIZE);
-}
-
-unsigned traffic_least_size(int family)
-{
-    return MAX(RTE_ETHER_MIN_LEN, udp_offset(family) + UDP_SIZE + sizeof(struct stamp) + RTE_ETHER_CRC_LEN);
-}
-
 /* Returns its bytes, which are zero. */
 static uint8_t *add_model(struct traffic *traffic, unsigned length)
 {
@@ -85,7 +75,7 @@ static void write_ip(uint8_t *ip, const struct plan *plan, unsigned udp_length)
 
 static void add_udp_model(struct traffic *traffic, const struct plan *plan, unsigned size)
 {
-    const unsigned length = MAX(size, traffic_least_size(plan->source.family)) - RTE_ETHER_CRC_LEN;
+    const unsigned length = MAX(size, test_frame_least_size(plan->source.family)) - RTE_ETHER_CRC_LEN;
     const unsigned udp_length = length - traffic->udp;
     uint8_t *frame = add_model(traffic, length);
     uint8_t *udp = frame + traffic->udp;
@@ -108,7 +98,7 @@ struct traffic *traffic_generate(const struct plan *plan, unsigned size)
 
     traffic->n_flows = plan->n_flows;
     traffic->is_ipv6 = plan->source.family == AF_INET6;
-    traffic->udp = udp_offset(plan->source.family);
+    traffic->udp = test_frame_udp_offset(plan->source.family);
     for (size_t i = 0; i < (size == SIZE_IMIX ? ARRAY_SIZE(imix) : 1); i++)
         add_udp_model(traffic, plan, size == SIZE_IMIX ? imix[i] : size);
     return traffic;

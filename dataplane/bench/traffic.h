@@ -4,23 +4,22 @@
 #include <rte_mbuf.h>
 
 #include "bench/plan.h"
+#include "bench/test_frame.h"
 
 struct traffic;
-
-/* What a generated frame ends in, where pushing and popping tags does not move it. */
-struct __attribute__((packed)) stamp {
-    uint64_t cycles;
-    uint32_t mark;       /* tells a trial's frames from all others */
-    uint16_t complement; /* makes the stamp sum to zero, so that the UDP checksum holds */
-};
-
-/* With the frame check sequence. */
-unsigned traffic_least_size(int family);
 
 /* `size` is one of the plan's. Release with traffic_destroy(). */
 struct traffic *traffic_generate(const struct plan *plan, unsigned size);
 struct traffic *traffic_read(const char *path, struct error *error);
 void traffic_destroy(struct traffic *traffic);
+
+#define PREAMBLE_AND_GAP 20
+
+/* The bits that a link spends on these frames. */
+static inline uint64_t traffic_line_bits(uint64_t packets, uint64_t bytes)
+{
+    return 8 * (bytes + packets * (RTE_ETHER_CRC_LEN + PREAMBLE_AND_GAP));
+}
 
 bool traffic_is_stamped(const struct traffic *traffic);
 

@@ -5,7 +5,7 @@
 #include <rte_cycles.h>
 
 #include "base/rcu.h"
-#include "bench/report.h"
+#include "bench/progress.h"
 #include "lib/clock.h"
 #include "lib/log.h"
 #include "lib/memory.h"
@@ -169,8 +169,8 @@ static void show_progress_until_done(pthread_t thread, const struct trial *trial
     clock_gettime(CLOCK_MONOTONIC, &next);
     for (next.tv_sec++; pthread_clockjoin_np(thread, NULL, CLOCK_MONOTONIC, &next) == ETIMEDOUT;
          next.tv_sec++)
-        report_progress(&progress, trial);
-    report_progress_end(&progress);
+        progress_print(&progress, &trial->sent, &trial->received);
+    progress_end(&progress);
 }
 
 static struct run prepare(const struct rig *rig, const struct traffic *traffic)

@@ -8,8 +8,11 @@
 #include "lib/log.h"
 #include "lib/memory.h"
 #include "lib/timer.h"
+#include "pipeline/frame.h"
+#include "pipeline/ingress.h"
 #include "ports/drivers/eal.h"
 #include "ports/port_queues.h"
+#include "tables/cascade.h"
 #include "tables/flow.h"
 
 #define UPKEEP_MS 100
@@ -195,7 +198,7 @@ void datapath_destroy(struct datapath *datapath)
         handoff_destroy(fabric->captures);
     for (unsigned worker_id = 0; worker_id < datapath->n_workers; worker_id++)
         pipeline_destroy(datapath->pipelines[worker_id]);
-    tables_destroy(fabric->tables);
+    cascade_destroy_tables(fabric->tables);
     offload_destroy(datapath->offload);
     mac_table_destroy(fabric->stations);
     munmap(fabric->ports, sizeof *fabric->ports);
@@ -204,6 +207,39 @@ void datapath_destroy(struct datapath *datapath)
     event_free(datapath->upkeep);
     event_free(datapath->expiry);
     free(datapath);
+}
+
+const char *datapath_port_name_at(const void *datapath, unsigned index, uint16_t *number)
+{
+    const struct port_list *ports = datapath_ports(datapath);
+
+    if (index >= ports->count)
+        return NULL;
+    *number = ports->ports[index]->number;
+    return switch_port_of(ports->ports[index])->spec.name;
+}
+
+void datapath_send(struct datapath *datapath, const uint8_t *frame, size_t size, uint16_t in_port,
+                   struct action_list actions)
+{
+    struct pipeline *pipeline = datapath_control_pipeline(datapath);
+    struct rte_mbuf *mbuf = frame_create(datapath->fabric.pool, frame, size);
+
+    if (mbuf)
+        ingress_packet_out(pipeline, mbuf, in_port, actions);
+    else
+        count_add(&pipeline->drops[DROP_NO_BUFFER], 1);
+}
+
+void datapath_resume(struct datapath *datapath, const struct packet_in *packet_in)
+{
+    struct pipeline *pipeline = datapath_control_pipeline(datapath);
+    struct packet packet;
+
+    if (ingress_restore(pipeline, packet_in, &packet))
+        ingress_resume(pipeline, &packet);
+    else
+        count_add(&pipeline->drops[DROP_NO_BUFFER], 1);
 }
 
 uint64_t datapath_count_drops(const struct datapath *datapath, enum drop reason)

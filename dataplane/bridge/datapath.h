@@ -1,9 +1,10 @@
 /* The switch without its controllers: tables, pipelines and ports, and the timers that tend them. */
 #pragma once
 
-#include "daemon/settings.h"
+#include "bridge/settings.h"
 #include "lib/task.h"
 #include "offload/offload.h"
+#include "pipeline/packet_in.h"
 #include "ports/port_manager.h"
 
 struct datapath {
@@ -43,6 +44,14 @@ static inline const struct port_list *datapath_ports(const struct datapath *data
 {
     return datapath->fabric.ports->all;
 }
+
+/* For a `struct port_names`, whose ports are the datapath. */
+const char *datapath_port_name_at(const void *datapath, unsigned index, uint16_t *number);
+
+/* Both run a copy of the frame through the control thread's pipeline. */
+void datapath_send(struct datapath *datapath, const uint8_t *frame, size_t size, uint16_t in_port,
+                   struct action_list actions);
+void datapath_resume(struct datapath *datapath, const struct packet_in *packet_in);
 
 uint64_t datapath_count_drops(const struct datapath *datapath, enum drop reason);
 

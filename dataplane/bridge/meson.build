@@ -1,3 +1,4 @@
 dataplane_sources += files(
   'datapath.c',
+  'settings.c',
 )

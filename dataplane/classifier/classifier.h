@@ -8,18 +8,7 @@
 
 #include "base/rcu.h"
 #include "classifier/compilation.h"
-
-/* The owner embeds one for each rule. */
-struct classifier_entry {
-    union {
-        struct hash_link link;                /* if it is the top entry of its match */
-        struct classifier_entry *children[2]; /* if not */
-    };
-    struct classifier_entry *shadowed; /* by the top entry: see shadowed.h */
-    uint32_t rule;
-    bool is_top;    /* it has the highest priority for its match */
-    bool is_placed; /* in a subtable; the same as `is_top` unless changes are staged */
-};
+#include "classifier/entry.h"
 
 struct classifier {
     _Alignas(CACHE_LINE) _Atomic(struct classifier_view *) views[RCU_SNAPSHOTS];

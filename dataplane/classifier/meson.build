@@ -11,7 +11,7 @@ dataplane_sources += files(
   'subtable_hash.c',
   'subtable_prefix.c',
   'subtable_tree.c',
-  'tree.c',
+  'tree_build.c',
   'tree_choice.c',
   'tree_job.c',
   'view.c',

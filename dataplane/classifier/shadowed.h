@@ -2,7 +2,7 @@
  * their priorities, so no call takes more than a few dozen steps. NULL is an empty tree. */
 #pragma once
 
-#include "classifier/classifier.h"
+#include "classifier/entry.h"
 
 /* No entry in the tree has its priority. */
 void shadowed_insert(struct classifier_entry **root, struct classifier_entry *entry);

@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "classifier/tree_build.h"
 #include "lib/memory.h"
 #include "lib/task.h"
 

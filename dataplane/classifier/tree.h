@@ -104,9 +104,3 @@ static ALWAYS_INLINE bool tree_test_matches(const struct tree_test *test, unsign
         difference |= (key->words[word_at[i]] & test->words[i].mask) ^ test->words[i].value;
     return difference == 0;
 }
-
-/* For any thread. The source has at least one rule. False if `cancelled` was set meanwhile, or the tree
- * would be too large. */
-bool tree_build(struct tree *tree, const struct tree_source *source, const atomic_bool *cancelled);
-
-void tree_clear(struct tree *tree);

@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "classifier/subtable_tree.h"
+#include "classifier/tree_build.h"
 #include "lib/clock.h"
 #include "lib/log.h"
 #include "lib/memory.h"

@@ -125,7 +125,7 @@ json_t *capture_command_run(void *argument, struct control_call *call)
     json_t *numbers;
 
     for (size_t i = 0; i < n_named; i++) {
-        const struct switch_port *port = commands_find_port(context, call, i);
+        const struct switch_port *port = command_context_find_port(context, call, i);
 
         if (!port) {
             free(capture);

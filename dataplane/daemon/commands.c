@@ -10,27 +10,6 @@
 #include "node/agent_status.h"
 #include "state/store.h"
 
-struct syntax commands_syntax(struct command_context *context, struct control_call *call)
-{
-    struct action_store *actions = &server_state(context->server)->actions;
-
-    actions->used = 0;
-    return (struct syntax){context->datapath->fabric.ports, actions, &call->error};
-}
-
-struct switch_port *commands_find_port(struct command_context *context, struct control_call *call,
-                                       size_t argument)
-{
-    const struct port_map *ports = context->datapath->fabric.ports;
-    const char *name = control_call_argument(call, argument);
-    uint16_t number;
-
-    if (syntax_find_port(ports, name, &number) && port_map_find(ports, number))
-        return switch_port_of(port_map_find(ports, number));
-    error_format(&call->error, "there is no port '%.80s'; list them with knitctl show", name);
-    return NULL;
-}
-
 static json_t *reset_generation(void *context, struct control_call *call)
 {
     server_state(((struct command_context *)context)->server)->has_generation = false;

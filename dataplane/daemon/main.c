@@ -1,8 +1,10 @@
 #include <inttypes.h>
 #include <rte_eal.h>
 
+#include "daemon/commands.h"
 #include "daemon/reload.h"
 #include "daemon/switch_metrics.h"
+#include "daemon/switch_options.h"
 #include "lib/capabilities.h"
 #include "lib/heap.h"
 #include "lib/memory_budget.h"
@@ -87,7 +89,7 @@ int main(int argc, char **argv)
 {
     struct settings settings;
     struct error error;
-    enum options_outcome outcome = settings_parse(&settings, argc, argv, &error);
+    enum options_outcome outcome = switch_options_parse(&settings, argc, argv, &error);
     int status = daemon_conclude(outcome, outcome == OPTIONS_PARSED && !run(&settings, &error), &error);
 
     settings_release(&settings);

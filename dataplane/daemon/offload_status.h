@@ -1,7 +1,7 @@
 /* What knitctl shows of offloading. */
 #pragma once
 
-#include "daemon/commands.h"
+#include "daemon/command_context.h"
 
 json_t *offload_status_show(void *context, struct control_call *call);
 

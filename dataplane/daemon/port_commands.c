@@ -41,7 +41,7 @@ json_t *port_commands_add(void *context, struct control_call *call)
 
 json_t *port_commands_delete(void *context, struct control_call *call)
 {
-    struct switch_port *port = commands_find_port(context, call, 0);
+    struct switch_port *port = command_context_find_port(context, call, 0);
 
     if (!port)
         return NULL;

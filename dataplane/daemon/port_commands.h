@@ -1,7 +1,7 @@
 /* knitctl's commands for ports and their queues. */
 #pragma once
 
-#include "daemon/commands.h"
+#include "daemon/command_context.h"
 
 json_t *port_commands_add(void *context, struct control_call *call);
 json_t *port_commands_delete(void *context, struct control_call *call);

@@ -1,5 +1,6 @@
 #include "daemon/reload.h"
 
+#include "daemon/switch_options.h"
 #include "lib/log.h"
 #include "lib/memory.h"
 #include "ports/port_queues.h"
@@ -197,7 +198,7 @@ bool reload_switch(void *context, struct error *error)
     struct command_context *parts = context;
     const struct settings *own = parts->settings;
     struct settings fresh;
-    bool good = settings_parse(&fresh, own->given.argc, own->given.argv, error) == OPTIONS_PARSED &&
+    bool good = switch_options_parse(&fresh, own->given.argc, own->given.argv, error) == OPTIONS_PARSED &&
                 options_given_differ_only_in(&own->given, &fresh.given, changeable, error) &&
                 agent_options_can_stay(&own->agent, &fresh.agent, error);
     struct port_specs wanted = list_ports(parts->datapath, fresh.n_ports);

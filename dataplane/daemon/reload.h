@@ -1,7 +1,7 @@
 /* Reads the options again, and brings the running switch in line with them. */
 #pragma once
 
-#include "daemon/commands.h"
+#include "daemon/command_context.h"
 
 /* The context is a struct command_context. After a failure the switch is as it was. */
 bool reload_switch(void *context, struct error *error);

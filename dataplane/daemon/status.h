@@ -1,7 +1,7 @@
 /* knitctl show and counters. */
 #pragma once
 
-#include "daemon/commands.h"
+#include "daemon/command_context.h"
 
 json_t *status_show(void *context, struct control_call *call);
 json_t *status_counters(void *context, struct control_call *call);

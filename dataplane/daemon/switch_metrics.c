@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-#include "daemon/commands.h"
+#include "daemon/command_context.h"
 #include "daemon/packet_accounting.h"
 #include "lib/memory.h"
 #include "node/agent_metrics.h"

@@ -76,7 +76,7 @@ static json_t *change(struct command_context *context, struct control_call *call
                       unsigned command)
 {
     struct tables *tables = context->datapath->fabric.tables;
-    struct syntax syntax = commands_syntax(context, call);
+    struct syntax syntax = command_context_syntax(context, call);
     char *text = memory_format("%s", control_call_argument(call, 0));
     bool good;
 
@@ -103,7 +103,7 @@ static void copy_text(void *text)
 static json_t *load(struct command_context *context, struct control_call *call, text_file_line_fn *apply)
 {
     const char *given = json_string_value(json_object_get(call->request, "text"));
-    struct syntax syntax = commands_syntax(context, call);
+    struct syntax syntax = command_context_syntax(context, call);
     struct error cause;
     size_t n_applied;
     char *text;

@@ -2,7 +2,7 @@
  * "text", and its name in their argument. */
 #pragma once
 
-#include "daemon/commands.h"
+#include "daemon/command_context.h"
 
 json_t *table_commands_add_flow(void *context, struct control_call *call);
 json_t *table_commands_add_flows(void *context, struct control_call *call);

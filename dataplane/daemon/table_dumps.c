@@ -68,7 +68,7 @@ static void destroy_flow_stream(struct control_stream *stream)
 
 json_t *table_dumps_flows(void *context, struct control_call *call)
 {
-    struct syntax syntax = commands_syntax(context, call);
+    struct syntax syntax = command_context_syntax(context, call);
     char *text = memory_format("%s", control_call_argument(call, 0));
     struct flow_filter filter;
     struct flow_stream *flows;
@@ -127,7 +127,7 @@ static struct id_stream *start_id_stream(struct control_call *call, const struct
 static bool parse_id(void *context, struct control_call *call,
                      bool (*parse)(const struct syntax *syntax, char *text, uint32_t *id), uint32_t *id)
 {
-    struct syntax syntax = commands_syntax(context, call);
+    struct syntax syntax = command_context_syntax(context, call);
     char *text = memory_format("%s", control_call_argument(call, 0));
     bool good = parse(&syntax, text, id);
 

@@ -117,7 +117,7 @@ static void output(struct trace *trace, struct packet *packet, uint16_t port)
         for (unsigned i = 0; i < all->count; i++) {
             if (!output_floods_to(all->ports[i], packet, port))
                 continue;
-            work_charge_copy(packet);
+            output_charge_copy(packet);
             emit(trace, packet, all->ports[i]->number);
         }
     } else if (port == packet_in_port(packet) && port != PORT_CONTROLLER) {
@@ -156,7 +156,7 @@ static void run_all_buckets(struct trace *trace, struct packet *packet, const st
 
     for (unsigned i = 0; i < body->n_buckets && may_go_on(trace, packet); i++) {
         if (i + 1 < body->n_buckets)
-            work_charge_copy(packet);
+            output_charge_copy(packet);
         note_bucket(trace, group, i, "");
         run_bucket(trace, packet, &body->buckets[i]);
     }
@@ -223,7 +223,7 @@ static bool run_actions(struct trace *trace, struct packet *packet, const struct
             break;
         if ((action->type == ACTION_OUTPUT || action->type == ACTION_GROUP) &&
             !(is_last && i + 1 == actions.count))
-            work_charge_copy(packet);
+            output_charge_copy(packet);
         note_action(trace, action);
         trace->depth++;
         if (action->type == ACTION_OUTPUT)

@@ -61,7 +61,7 @@ static bool make_from_bytes(struct rte_mempool *pool, const struct match *match,
 json_t *trace_command_run(void *context, struct control_call *call)
 {
     const struct fabric *fabric = &((struct command_context *)context)->datapath->fabric;
-    struct syntax syntax = commands_syntax(context, call);
+    struct syntax syntax = command_context_syntax(context, call);
     char *text = memory_format("%s", control_call_argument(call, 0));
     struct packet packet = {0};
     struct match match;

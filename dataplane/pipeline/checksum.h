@@ -49,10 +49,3 @@ void checksum_set_ipv4(uint8_t *ip);
 
 /* Over `length` bytes of a chain from `start`, as SCTP stores it. */
 uint32_t checksum_crc32c(const struct rte_mbuf *mbuf, unsigned start, unsigned length);
-
-/* Does what a sender left to its NIC: the checksum covers `length` bytes from `start`, and its field, at
- * `offset` from there, holds the pseudo-header's sum. False if the field is outside the frame. */
-bool checksum_finish(struct rte_mbuf *mbuf, unsigned start, unsigned offset, unsigned length);
-
-/* The same where nothing says whether the checksum was left unfinished. */
-void checksum_finish_if_partial(struct rte_mbuf *mbuf);

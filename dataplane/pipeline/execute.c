@@ -10,7 +10,7 @@ static void finish(struct pipeline *pipeline, struct packet *packet)
 
 void execute_drop(struct pipeline *pipeline, struct packet *packet, enum drop reason)
 {
-    if (reason == DROP_TTL_EXPIRED && pipeline_reports(pipeline, PACKET_IN_INVALID_TTL))
+    if (reason == DROP_TTL_EXPIRED && packet_in_is_wanted(pipeline, PACKET_IN_INVALID_TTL))
         packet_in_for_exception(pipeline, packet, PACKET_IN_INVALID_TTL);
     else
         pipeline_drop(pipeline, packet->mbuf, reason);
@@ -61,7 +61,7 @@ static bool take_back_work(struct pipeline *pipeline, struct packet *packet, con
 
 static bool copy_packet(struct pipeline *pipeline, struct packet *packet, struct packet *copy)
 {
-    work_charge_copy(packet);
+    output_charge_copy(packet);
     *copy = *packet;
     copy->flags &= ~PACKET_COPY_SENT;
     copy->mbuf = output_copy_frame(pipeline, packet->mbuf);

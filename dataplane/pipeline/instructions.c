@@ -30,7 +30,7 @@ void instructions_miss(struct pipeline *pipeline, struct packet *packet)
     count_add(&pipeline->counters->by_table[pipeline->table].misses, 1);
     if (pipeline->table == 0 && OBSERVE(&pipeline->fabric->mode) != FORWARD_BY_TABLES)
         instructions_forward_normally(pipeline, packet);
-    else if (UNLIKELY(pipeline_reports(pipeline, PACKET_IN_UNMATCHED)))
+    else if (UNLIKELY(packet_in_is_wanted(pipeline, PACKET_IN_UNMATCHED)))
         packet_in_for_exception(pipeline, packet, PACKET_IN_UNMATCHED);
     else
         pipeline_drop(pipeline, packet->mbuf, DROP_TABLE_MISS);

@@ -196,7 +196,7 @@ static void flood(struct pipeline *pipeline, struct packet *packet, uint16_t num
 
         if (!output_floods_to(port, packet, number))
             continue;
-        work_charge_copy(packet);
+        output_charge_copy(packet);
         copy = last ? output_copy_frame(pipeline, packet->mbuf) : NULL;
         if (copy)
             output_enqueue(pipeline, last->number, copy, packet->place);
@@ -265,7 +265,7 @@ void output_to_reserved(struct pipeline *pipeline, struct packet *packet, uint16
             output_enqueue(pipeline, packet_in_port(packet), packet->mbuf, packet->place);
         break;
     case PORT_TABLE:
-        pipeline_submit(pipeline, packet);
+        pipeline->output_to_table(pipeline, packet);
         packet->work = pipeline->packets[0].work;
         break;
     case PORT_NORMAL:

@@ -2,7 +2,10 @@
  * takes over the packet. */
 #pragma once
 
+#include "pipeline/gso_frame.h"
+#include "pipeline/packet_in.h"
 #include "pipeline/pipeline.h"
+#include "pipeline/work.h"
 
 /* Sends what has been gathered. */
 void output_flush(struct pipeline *pipeline);
@@ -86,3 +89,12 @@ bool output_floods_to(const struct port *port, const struct packet *packet, uint
 
 /* Where the learning switch sends the packet: a port, PORT_FLOOD, or 0 if no bridge may relay it. */
 uint16_t output_find_station(const struct fabric *fabric, const struct packet *packet, uint32_t now);
+
+/* Charges the work of one copy. Stops at the limit, since one flood of large frames could overflow the count.
+ */
+static inline void output_charge_copy(struct packet *packet)
+{
+    if (!work_is_spent(packet))
+        packet->work += WORK_PER_COPY + packet->mbuf->pkt_len / WORK_BYTES_COPIED_PER_UNIT +
+                        (gso_frame_size_on_wire(packet->mbuf).packets - 1) * WORK_PER_SEGMENT;
+}

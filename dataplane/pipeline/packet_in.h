@@ -4,7 +4,7 @@
 #include <sys/queue.h>
 
 #include "pipeline/handoff.h"
-#include "pipeline/packet.h"
+#include "pipeline/pipeline.h"
 #include "tables/action.h"
 
 /* Numbered as in OpenFlow 1.4, but for the last. */
@@ -35,7 +35,10 @@ struct packet_in {
     uint8_t frame[];
 };
 
-struct pipeline;
+static inline bool packet_in_is_wanted(const struct pipeline *pipeline, enum packet_in_reason reason)
+{
+    return OBSERVE(&pipeline->fabric->wanted_reasons) & 1U << reason;
+}
 
 /* Both take over the packet. The first is for an output action, and works out the reason. */
 void packet_in_for_output(struct pipeline *pipeline, struct packet *packet, struct delivery delivery);

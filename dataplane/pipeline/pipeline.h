@@ -1,11 +1,11 @@
-/* Parse, look up, act: all that happens to a frame between two ports. A burst goes through it stage by
- * stage, so that the cache misses of its packets overlap. */
+/* The state of the pipeline, which parses, looks up and acts on every frame between two ports. ingress.h runs
+ * it. */
 #pragma once
 
 #include "pipeline/cache_budget.h"
 #include "pipeline/drop.h"
+#include "pipeline/handoff.h"
 #include "pipeline/mac_table.h"
-#include "pipeline/packet_in.h"
 #include "pipeline/path_cache.h"
 #include "pipeline/port.h"
 #include "tables/tables.h"
@@ -51,39 +51,19 @@ struct pipeline {
     _Atomic uint64_t cache_misses;
     _Atomic uint64_t marked; /* packets whose lookup a NIC has done */
     _Atomic uint64_t drops[DROP_REASONS];
+    /* Takes over the packet and sends it through the tables. Only a packet-out may do so, and sets this. */
+    void (*output_to_table)(struct pipeline *pipeline, const struct packet *packet);
     const struct program *written[N_TABLES][BURST]; /* each packet's action set, as its authors */
 };
 
 struct pipeline *pipeline_create(struct fabric *fabric, unsigned worker_id);
 void pipeline_destroy(struct pipeline *pipeline);
 
-/* Takes over one to BURST frames that the port has received. */
-void pipeline_receive(struct pipeline *pipeline, struct port *port, struct rte_mbuf **frames, unsigned n);
-
-/* Takes over a controller's frame, which has at least an Ethernet header. */
-void pipeline_packet_out(struct pipeline *pipeline, struct rte_mbuf *frame, uint16_t in_port,
-                         struct action_list actions);
-
-/* Takes over a packet-out's packet and sends it through the tables. */
-void pipeline_submit(struct pipeline *pipeline, const struct packet *packet);
-
-/* The packet as it was when it went to the controller, parsed, with a key that is zero beyond its headers.
- * False if there are no mbufs for it. */
-bool pipeline_restore(struct pipeline *pipeline, const struct packet_in *packet_in, struct packet *packet);
-
-/* Takes over a restored packet, and looks it up again in the table that it had come to. */
-void pipeline_resume(struct pipeline *pipeline, const struct packet *packet);
-
 static inline uint64_t pipeline_now(struct pipeline *pipeline)
 {
     if (!pipeline->now_ns)
         pipeline->now_ns = clock_now_ns();
     return pipeline->now_ns;
-}
-
-static inline bool pipeline_reports(const struct pipeline *pipeline, enum packet_in_reason reason)
-{
-    return OBSERVE(&pipeline->fabric->wanted_reasons) & 1U << reason;
 }
 
 static inline void pipeline_drop(struct pipeline *pipeline, struct rte_mbuf *frame, enum drop reason)

@@ -6,7 +6,6 @@
  * bucket. */
 #pragma once
 
-#include "pipeline/gso_frame.h"
 #include "pipeline/packet.h"
 
 #define WORK_LIMIT (UINT32_C(1) << 20)
@@ -31,12 +30,4 @@ static inline bool work_is_spent(const struct packet *packet)
 static inline bool work_was_stopped(const struct packet *packet)
 {
     return packet->work >= WORK_STOPPED;
-}
-
-/* Stops at the limit, since one flood of large frames could overflow the count. */
-static inline void work_charge_copy(struct packet *packet)
-{
-    if (!work_is_spent(packet))
-        packet->work += WORK_PER_COPY + packet->mbuf->pkt_len / WORK_BYTES_COPIED_PER_UNIT +
-                        (gso_frame_size_on_wire(packet->mbuf).packets - 1) * WORK_PER_SEGMENT;
 }

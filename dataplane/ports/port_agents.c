@@ -5,6 +5,7 @@
 #include "lib/mac.h"
 #include "lib/memory.h"
 #include "ports/port_liveness.h"
+#include "ports/workers/agent_frames.h"
 
 #define FRAMES_PER_TURN 64
 

@@ -403,7 +403,7 @@ bool port_manager_add(struct port_manager *manager, const struct port_spec *spec
     if (!memory_budget_can_spare(ROOM_FOR_PORT))
         return ERROR_SET(error, "memory is short for port %u; delete rules, or raise the limit",
                          spec->number);
-    port = switch_port_create(spec, manager->workers);
+    port = workers_create_port(manager->workers, spec);
     port->first_worker = all_ports(manager)->count;
     port_liveness_add(manager->liveness, port);
     update_followers(manager, port); /* the agents claim their frames before any arrives */

@@ -8,6 +8,7 @@
 #include "state/state_configuration.h"
 #include "state/state_decoder.h"
 #include "state/state_records.h"
+#include "tables/cascade.h"
 
 #define RECORDS_PER_RECLAIM 4096
 
@@ -79,12 +80,12 @@ static enum openflow_error replay_record(struct replay *replay, struct reader *r
     case STATE_GROUP:
         return replay_group(&replay->tables->groups, record);
     case STATE_GROUP_GONE:
-        return tables_delete_group(replay->tables, record->id);
+        return cascade_delete_group(replay->tables, record->id);
     case STATE_METER:
         return meter_table_find(meters, record->id) ? meter_table_modify(meters, &record->meter)
                                                     : meter_table_add(meters, &record->meter);
     case STATE_METER_GONE:
-        return tables_delete_meter(replay->tables, record->id);
+        return cascade_delete_meter(replay->tables, record->id);
     default:
         replay->configuration = record->configuration;
         return ACCEPTED;

@@ -2,7 +2,7 @@
  * From the first eviction until none is left, the table's flows are kept in that order. */
 #pragma once
 
-#include "tables/flow.h"
+#include "tables/tables.h"
 
 /* NULL if the table does not evict, or has no flow of at most this importance. May yield. */
 struct flow *flow_eviction_choose(struct flow_table *table, uint16_t importance);

@@ -6,7 +6,7 @@
 #include "lib/memory.h"
 #include "lib/memory_budget.h"
 #include "lib/task.h"
-#include "tables/flow.h"
+#include "tables/flow_entry.h"
 
 /* Building costs a few searches without an index, so more masks than places must not take turns at them. */
 #define MISSES_PER_REPLACEMENT 8

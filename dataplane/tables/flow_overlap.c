@@ -4,6 +4,7 @@
 
 #include "lib/memory.h"
 #include "lib/task.h"
+#include "tables/flow_selection.h"
 
 /* Hashed by its priority alone. */
 struct mask_use {

@@ -3,7 +3,7 @@
  */
 #pragma once
 
-#include "tables/flow.h"
+#include "tables/tables.h"
 
 /* May yield. */
 bool flow_overlap_exists(struct tables *tables, const struct flow_spec *spec);

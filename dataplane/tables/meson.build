@@ -1,8 +1,10 @@
 dataplane_sources += files(
   'action.c',
+  'cascade.c',
   'flow.c',
   'flow_admission.c',
   'flow_eviction.c',
+  'flow_filter.c',
   'flow_indexes.c',
   'flow_overlap.c',
   'flow_search.c',

@@ -4,14 +4,10 @@
 #pragma once
 
 #include "classifier/classifier.h"
+#include "tables/flow_entry.h"
 #include "tables/flow_indexes.h"
 #include "tables/group.h"
 #include "tables/program.h"
-
-#define N_TABLES 254
-#define TABLE_ALL 255
-
-struct flow;
 
 /* Numbered as in OpenFlow 1.4, up to the last, of which no controller is told. */
 enum removal_reason {
@@ -92,7 +88,7 @@ struct tables {
 
 struct tables *tables_create(unsigned n_workers);
 
-/* No reader may be online. */
+/* They must be empty: see cascade_destroy_tables(). */
 void tables_destroy(struct tables *tables);
 
 /* While there are no flows. */
@@ -105,12 +101,6 @@ static inline void tables_set_store_hooks(struct tables *tables, struct store_ho
 {
     tables->store_hooks = tables->groups.store_hooks = tables->meters.store_hooks = hooks;
 }
-
-/* Deletes a group, or GROUP_ID_ALL, and the flows that use it. An unknown group is no fault. */
-enum openflow_error tables_delete_group(struct tables *tables, uint32_t id);
-
-/* The same for a meter, or METER_ID_ALL, which leaves the controller and slow-path meters. */
-enum openflow_error tables_delete_meter(struct tables *tables, uint32_t id);
 
 void tables_configure(struct tables *tables, unsigned table, struct table_config config);
 

@@ -4,6 +4,7 @@
 #include "lib/memory.h"
 #include "mbufs.h"
 #include "openflow/codec/action_codec.h"
+#include "pipeline/ingress.h"
 #include "pipeline/parse.h"
 #include "pipeline/rewrite.h"
 #include "ports/drivers/kernel_frames.h"
@@ -133,7 +134,7 @@ static uint64_t forward(const struct step *step, bool uses_cache, uint8_t fillin
     if (step->kind % KINDS == FRAME)
         switch_receive(step);
     else if ((frame = read_from_kernel(step)))
-        pipeline_receive(pipeline, &switch_port(0)->port, &frame, 1);
+        ingress_receive(pipeline, &switch_port(0)->port, &frame, 1);
     return devices_digest;
 }
 

@@ -35,12 +35,12 @@ static bool may_commit(const uint8_t *message)
 
 /* libevent's buffers would hide a read past the message. A bundle that fails must change nothing. */
 WRAP(enum openflow_error, request_serve, struct connection *connection, const uint8_t *message,
-     enum request_phase phase)
+     const struct request_type *type, enum request_phase phase)
 {
     size_t size = load_be16(message + 2);
     uint8_t *copy = memcpy(memory_zeroed(size), message, size);
     char *before = may_commit(message) ? round_trip_dump() : NULL;
-    enum openflow_error of_error = REAL(request_serve)(connection, copy, phase);
+    enum openflow_error of_error = REAL(request_serve)(connection, copy, type, phase);
     char *after = before && of_error ? round_trip_dump() : NULL;
 
     if (after && strcmp(before, after) != 0)

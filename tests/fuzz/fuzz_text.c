@@ -2,6 +2,8 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "daemon/commands.h"
+#include "daemon/switch_options.h"
 #include "lib/log.h"
 #include "lib/memory.h"
 #include "root/root_settings.h"
@@ -114,7 +116,7 @@ static void read_options(const struct step *step)
         root_settings_parse(&root, 2, words, &error);
         root_settings_release(&root);
     } else {
-        settings_parse(&settings, 2, words, &error);
+        switch_options_parse(&settings, 2, words, &error);
         settings_release(&settings);
     }
     log_set_level("error");

@@ -4,12 +4,14 @@
 
 #include "classifier/rule.h"
 #include "classifier/tree_job.h"
+#include "daemon/switch_options.h"
 #include "devices.h"
 #include "disk.h"
 #include "openflow/text/flow_text.h"
 #include "openflow/text/group_text.h"
 #include "openflow/text/meter_text.h"
 #include "pipeline/frame.h"
+#include "pipeline/ingress.h"
 #include "state/store.h"
 #include "wrap.h"
 
@@ -39,7 +41,7 @@ static void parse_settings(const char *const *options)
         count++;
     while (*options)
         words[count++] = *options++;
-    if (settings_parse(&settings, count, (char **)words, &error) != OPTIONS_PARSED)
+    if (switch_options_parse(&settings, count, (char **)words, &error) != OPTIONS_PARSED)
         script_fail("%s", error.text);
 }
 
@@ -112,7 +114,7 @@ void switch_receive(const struct step *step)
     struct rte_mbuf *frame = port ? frame_create(knitd.datapath->fabric.pool, step->bytes, step->size) : NULL;
 
     if (frame)
-        pipeline_receive(knitd.datapath->pipelines[0], &port->port, &frame, 1);
+        ingress_receive(knitd.datapath->pipelines[0], &port->port, &frame, 1);
     host_settle();
 }
 
@@ -129,7 +131,7 @@ void switch_wait(const struct step *step)
     host_wait(step->argument * step->argument);
     for (unsigned i = 0; i < SWITCH_PORTS; i++) {
         if (switch_port(i) && switch_port(i)->shaper)
-            switch_port_send_due(switch_port(i), knitd.datapath->pipelines[0]);
+            port_io_send_due(switch_port(i), knitd.datapath->pipelines[0]);
     }
 }
 
@@ -138,7 +140,7 @@ struct syntax switch_syntax(struct error *error)
     struct action_store *actions = &server_state(knitd.server)->actions;
 
     actions->used = 0;
-    return (struct syntax){knitd.datapath->fabric.ports, actions, error};
+    return (struct syntax){{datapath_port_name_at, knitd.datapath}, actions, error};
 }
 
 bool switch_apply_line(char *line, struct error *error)

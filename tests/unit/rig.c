@@ -4,6 +4,7 @@
 
 #include "lib/memory.h"
 #include "pipeline/frame.h"
+#include "tables/cascade.h"
 
 #define SERIAL_OFFSET 26 /* the IPv4 source address */
 
@@ -49,7 +50,7 @@ int destroy_switch(void **state)
     munmap(fabric.ports, sizeof *fabric.ports);
     handoff_destroy(fabric.packet_ins);
     mac_table_destroy(fabric.stations);
-    tables_destroy(fabric.tables);
+    cascade_destroy_tables(fabric.tables);
     return 0;
 }
 
@@ -75,7 +76,7 @@ void send_flows(unsigned n, unsigned burst)
         frames[n_frames] = frame_create(pool, bytes, sizeof bytes);
         frames[n_frames++]->hash.usr = serial;
         if (n_frames == burst || serial == n - 1) {
-            pipeline_receive(pipeline, &ports[1], frames, n_frames);
+            ingress_receive(pipeline, &ports[1], frames, n_frames);
             n_frames = 0;
         }
     }

@@ -3,6 +3,7 @@
 
 #include "support.h"
 
+#include "pipeline/ingress.h"
 #include "pipeline/pipeline.h"
 #include "tables/flow.h"
 

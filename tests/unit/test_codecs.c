@@ -5,12 +5,12 @@
 #include "lib/text.h"
 #include "openflow/codec/codec_1_0.h"
 #include "openflow/text/action_text.h"
+#include "tables/cascade.h"
 #include "tables/flow.h"
 
 static struct action_store store;
-static struct port_map no_ports;
 static struct error error;
-static const struct syntax syntax = {&no_ports, &store, &error};
+static const struct syntax syntax = {.actions = &store, .error = &error};
 
 static struct action_list parse_actions(const char *text)
 {
@@ -107,7 +107,7 @@ static void a_restored_match_must_be_one_that_openflow_can_say(void **state)
             match_add(&spec.match, cases[i].terms[j].id, cases[i].terms[j].value, cases[i].terms[j].mask);
         assert_int_equal(flow_add(tables, &spec), cases[i].is_sound ? ACCEPTED : REFUSED_MATCH_BAD_MASK);
     }
-    tables_destroy(tables);
+    cascade_destroy_tables(tables);
 }
 
 int main(void)

@@ -62,7 +62,7 @@ static void send_samples(unsigned burst)
         frames[serial % burst] = frame_create(pool, samples[serial].bytes, samples[serial].size);
         frames[serial % burst]->hash.usr = serial;
         if (serial % burst == burst - 1)
-            pipeline_receive(pipeline, &ports[1], frames, burst);
+            ingress_receive(pipeline, &ports[1], frames, burst);
     }
 }
 

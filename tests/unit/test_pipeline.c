@@ -42,9 +42,9 @@ static void a_storm_of_packet_ins_is_bounded_and_leaves_room_for_others(void **s
     assert_in_range(N_FLOWS - n_dropped, 10000, 20000);
     assert_int_equal(rte_mempool_in_use_count(pool), 0);
     for (unsigned i = 0; i < 1000; i++) {
-        pipeline_receive(pipeline, &ports[1], &(struct rte_mbuf *){frame_create(pool, lldp, sizeof lldp)}, 1);
-        pipeline_receive(pipeline, &ports[2], &(struct rte_mbuf *){frame_create(pool, other, sizeof other)},
-                         1);
+        ingress_receive(pipeline, &ports[1], &(struct rte_mbuf *){frame_create(pool, lldp, sizeof lldp)}, 1);
+        ingress_receive(pipeline, &ports[2], &(struct rte_mbuf *){frame_create(pool, other, sizeof other)},
+                        1);
     }
     assert_int_equal(pipeline->drops[DROP_PACKET_IN_FULL], n_dropped);
 }
@@ -73,8 +73,8 @@ static void a_patch_counts_like_any_rule_and_drops_runts(void **state)
     apply_to_everything(compiled(ACTION_OUTPUT, 2));
     send_flows(100, BURST);
     frames[0]->hash.usr = 100;
-    pipeline_receive(pipeline, &ports[1], frames, 2);
-    pipeline_receive(pipeline, &ports[2], &(struct rte_mbuf *){frame_create(pool, bytes, ETH_ZLEN)}, 1);
+    ingress_receive(pipeline, &ports[1], frames, 2);
+    ingress_receive(pipeline, &ports[2], &(struct rte_mbuf *){frame_create(pool, bytes, ETH_ZLEN)}, 1);
     tables_count_lookups(fabric.tables, 0, &lookups, &matches);
     assert_int_equal(count_on_port(2), 101);
     assert_int_equal(matches, 102);

@@ -7,6 +7,7 @@
 #include "pipeline/gso_frame.h"
 #include "pipeline/metering.h"
 #include "ports/workers/shaper.h"
+#include "tables/cascade.h"
 
 #define SECONDS 20
 #define MEGA UINT64_C(1000000)
@@ -38,7 +39,7 @@ static void run_meter(const struct meter_spec *spec, struct rte_mbuf *frame, uin
         totals[1 + band] = meter_band_total(meters, TAILQ_FIRST(&meters->in_order), band);
     rte_pktmbuf_free(frame);
     pipeline_destroy(pipeline);
-    tables_destroy(fabric.tables);
+    cascade_destroy_tables(fabric.tables);
 }
 
 static void a_meter_holds_its_rate_at_every_frame_size(void **state)
@@ -131,7 +132,7 @@ static void run_rounds(const struct meter_spec *spec, struct rte_mbuf *frame, co
     }
     rte_pktmbuf_free(frame);
     pipeline_destroy(pipeline);
-    tables_destroy(fabric.tables);
+    cascade_destroy_tables(fabric.tables);
 }
 
 static void a_band_saves_the_tokens_of_tcps_time_outs_but_not_of_a_rest(void **state)

@@ -1,6 +1,8 @@
 /* The indexes of flows against their plain twin, a walk through every list, and the work that they save. */
 #include "support.h"
 
+#include "tables/cascade.h"
+#include "tables/flow.h"
 #include "tables/flow_eviction.h"
 #include "tables/flow_overlap.h"
 #include "tables/transaction.h"
@@ -165,7 +167,7 @@ static void indexes_find_what_a_walk_does(void **state)
         rcu_reclaim();
     }
     assert_true(n_searched > 1000);
-    tables_destroy(tables);
+    cascade_destroy_tables(tables);
 }
 
 /* Flow `n` alone has its cookie, its metadata and, among the first, its port, group or meter. */
@@ -221,7 +223,7 @@ static void requests_cost_what_they_select(void **state)
         use_every_index(n, n_flows);
     assert_in_range(work_count(), 50, 50 * 100);
     assert_int_equal(tables_count_flows(tables), n_flows);
-    tables_destroy(tables);
+    cascade_destroy_tables(tables);
 }
 
 static enum openflow_error write_group(uint32_t id, uint32_t next)
@@ -242,7 +244,7 @@ static void a_longer_chain_is_checked_only_above_its_group(void **state)
     work_start();
     assert_int_equal(write_group(1000, 1), ACCEPTED);
     assert_in_range(work_count(), 1, 20);
-    tables_destroy(tables);
+    cascade_destroy_tables(tables);
 }
 
 int main(void)

@@ -3,6 +3,7 @@
 
 #include "lib/clock.h"
 #include "pipeline/mac_table.h"
+#include "tables/cascade.h"
 #include "tables/flow.h"
 
 static struct tables *tables;
@@ -23,7 +24,7 @@ static int create_tables(void **state)
 
 static int destroy_tables(void **state)
 {
-    tables_destroy(tables);
+    cascade_destroy_tables(tables);
     return 0;
 }
 
@@ -143,8 +144,8 @@ static void chains_may_not_loop_or_grow_too_deep(void **state)
     assert_int_equal(write_group(100, 0, 0), ACCEPTED);
     assert_int_equal(write_group(1, 1, 100), REFUSED_GROUP_CHAIN_TOO_LARGE); /* lengthened from below */
     assert_int_equal(group_table_find(&tables->groups, 1)->latest->n_buckets, 0);
-    assert_int_equal(tables_delete_group(tables, 1), REFUSED_GROUP_IN_USE_BY_GROUP);
-    assert_int_equal(tables_delete_group(tables, 100), ACCEPTED);
+    assert_int_equal(cascade_delete_group(tables, 1), REFUSED_GROUP_IN_USE_BY_GROUP);
+    assert_int_equal(cascade_delete_group(tables, 100), ACCEPTED);
 }
 
 static void chains_may_not_multiply_a_packet_without_bound(void **state)

@@ -11,6 +11,7 @@
 #include "openflow/text/flow_text.h"
 #include "openflow/text/group_text.h"
 #include "openflow/text/meter_text.h"
+#include "tables/cascade.h"
 #include "tables/transaction.h"
 
 #define N_IDS 6
@@ -18,7 +19,7 @@
 
 static struct action_store store;
 static struct error error;
-static const struct syntax syntax = {NULL, &store, &error};
+static const struct syntax syntax = {.actions = &store, .error = &error};
 
 /* The same for the same seed. Some are refused. */
 static bool change_at_random(struct tables *tables, uint64_t seed)
@@ -38,7 +39,7 @@ static bool change_at_random(struct tables *tables, uint64_t seed)
         snprintf(text, sizeof text, "meter=%u,bands=type=drop,rate=%u", id, 1 + random_below(99));
         return meter_text_apply(&syntax, tables, random_below(2), text);
     case 2:
-        return !(random_below(2) ? tables_delete_group : tables_delete_meter)(tables, id);
+        return !(random_below(2) ? cascade_delete_group : cascade_delete_meter)(tables, id);
     case 3:
         tables_configure(tables, random_below(2), (struct table_config){.evicts = random_below(4)});
         return true;
@@ -120,8 +121,8 @@ static void a_commit_equals_the_plain_changes_and_an_abort_leaves_no_trace(void 
         free(texts[1]);
     }
     assert_in_range(plain->flow_tables[0].n_flows, 100, 4 * N_VALUES);
-    tables_destroy(bundled);
-    tables_destroy(plain);
+    cascade_destroy_tables(bundled);
+    cascade_destroy_tables(plain);
 }
 
 static void write_generation(struct tables *tables, unsigned n_flows, uint64_t cookie)
@@ -153,7 +154,7 @@ static void a_dump_lists_each_flow_once_across_transactions(void **state)
     }
     flow_cursor_close(&cursor);
     assert_int_equal(n_listed, 20);
-    tables_destroy(tables);
+    cascade_destroy_tables(tables);
 }
 
 struct observer {
@@ -203,7 +204,7 @@ static void a_reader_sees_all_of_a_transaction_or_none(void **state)
     observer.stops = true;
     pthread_join(thread, NULL);
     assert_int_equal(observer.n_torn, 0);
-    tables_destroy(observer.tables);
+    cascade_destroy_tables(observer.tables);
 }
 
 #define N_ROUTES 4000
@@ -305,7 +306,7 @@ static void stop_observer(struct switch_observer *observer, pthread_t thread)
     observer->stops = true;
     pthread_join(thread, NULL);
     assert_int_equal(observer->n_torn, 0);
-    tables_destroy(observer->tables);
+    cascade_destroy_tables(observer->tables);
 }
 
 static void small_changes_to_large_tables_a_group_and_a_meter_show_together(void **state)
@@ -358,7 +359,7 @@ static unsigned count_steps_of_commit(unsigned n_routes)
     write_switch(tables, 2);
     transaction_commit(tables);
     n_steps = work_count();
-    tables_destroy(tables);
+    cascade_destroy_tables(tables);
     return n_steps;
 }
 

@@ -44,7 +44,7 @@ static void *forward(void *context)
 
     rcu_reader_online(forwarder->pipeline->worker_id);
     while (!stopping) {
-        pipeline_receive(forwarder->pipeline, &ports[1], forwarder->frames, BURST);
+        ingress_receive(forwarder->pipeline, &ports[1], forwarder->frames, BURST);
         forwarder->n_received += BURST;
         forwarder->n_bursts++;
         rcu_reader_quiescent(forwarder->pipeline->worker_id);

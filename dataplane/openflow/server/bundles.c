@@ -6,6 +6,7 @@
 #include "lib/memory_budget.h"
 #include "lib/task.h"
 #include "openflow/server/receipt.h"
+#include "openflow/server/request_types.h"
 #include "tables/transaction.h"
 
 /* For each connection. The size is that of some two million flow-mods. */
@@ -90,7 +91,7 @@ static const uint8_t *serve_all(struct connection *connection, const struct bund
 
         for (const uint8_t *message = piece->messages.bytes; message < end;
              message += load_be16(message + 2)) {
-            *of_error = request_serve(connection, message, phase);
+            *of_error = request_serve(connection, message, request_types_find(message), phase);
             if (*of_error && phase == PHASE_STAGING)
                 return message;
             /* Such as a packet-out whose group a later message has deleted. */
@@ -191,7 +192,7 @@ static enum openflow_error read_message(struct request *request, const uint8_t *
         return REFUSED_REQUEST_BAD_VERSION;
     if (load_be32(*message + 4) != request->xid)
         return REFUSED_BUNDLE_BAD_XID;
-    return request_check_for_bundle(*message);
+    return request_types_check_for_bundle(*message);
 }
 
 static size_t bundled_size(const struct connection *connection)

@@ -59,14 +59,6 @@ struct switch_state {
     struct action_store spare_actions; /* for while a suspended task has the others */
 };
 
-/* The channel is ready, and outlives the connection. */
-struct connection *connection_open(struct switch_state *state, struct channel *channel,
-                                   const struct target *target);
-void connection_close(struct connection *connection);
-
-/* Call when its channel has written something. */
-void connection_catch_up(struct connection *connection);
-
 static inline bool connection_wants(const struct connection *connection, enum notice_kind kind,
                                     unsigned reason)
 {

@@ -10,6 +10,8 @@
 #include "lib/memory.h"
 #include "lib/timer.h"
 #include "node/inband.h"
+#include "openflow/server/connection_life.h"
+#include "openflow/server/dispatch.h"
 #include "openflow/server/request.h"
 
 #define FIRST_BACKOFF_MS 250
@@ -53,7 +55,7 @@ static void on_ready(void *context)
     struct peer *peer = context;
     struct endpoint *endpoint = peer->endpoint;
 
-    peer->connection = connection_open(endpoint->owner->state, peer->channel, &endpoint->target);
+    peer->connection = connection_life_open(endpoint->owner->state, peer->channel, &endpoint->target);
     peer->ready_ns = clock_now_ns();
     endpoint->counts.n_connections++;
     endpoint->has_reported_failure = false;
@@ -66,7 +68,7 @@ static enum openflow_error on_request(void *context, const uint8_t *message)
 {
     const struct peer *peer = context;
     uint16_t old_id = peer->connection->controller_id;
-    enum openflow_error of_error = request_serve(peer->connection, message, PHASE_ALONE);
+    enum openflow_error of_error = dispatch_request(peer->connection, message);
 
     peer->endpoint->counts.n_requests++;
     peer->endpoint->counts.n_errors += of_error != ACCEPTED;
@@ -77,7 +79,7 @@ static enum openflow_error on_request(void *context, const uint8_t *message)
 
 static void on_written(void *context)
 {
-    connection_catch_up(((struct peer *)context)->connection);
+    connection_life_catch_up(((struct peer *)context)->connection);
 }
 
 static void on_pause(void *context)
@@ -86,12 +88,12 @@ static void on_pause(void *context)
 
     datapath_note_changes(peer->endpoint->owner->state->datapath);
     if (peer->connection)
-        connection_catch_up(peer->connection);
+        connection_life_catch_up(peer->connection);
 }
 
 static bool needs_no_task(void *context, const uint8_t *header)
 {
-    return request_needs_no_task(((struct peer *)context)->connection, header);
+    return dispatch_needs_no_task(((struct peer *)context)->connection, header);
 }
 
 static void remove_peer(struct peer *peer)
@@ -100,7 +102,7 @@ static void remove_peer(struct peer *peer)
     LIST_REMOVE(peer, siblings);
     peer->endpoint->n_peers--;
     if (peer->connection)
-        connection_close(peer->connection);
+        connection_life_close(peer->connection);
     channel_destroy(peer->channel);
     free(peer);
 }

@@ -6,7 +6,7 @@
 #include "openflow/codec/match_codec.h"
 #include "openflow/server/buffers.h"
 #include "openflow/server/flow_dump.h"
-#include "openflow/server/packet_messages.h"
+#include "openflow/server/packet_out_messages.h"
 
 #define OFPFF10_EMERGENCY (1 << 2)
 #define EMERGENCY_TABLE_1_0 0xfe
@@ -131,10 +131,10 @@ static enum openflow_error submit_buffer(struct request *request, const struct f
      */
     if (packet_in->can_resume && packet_in->table <= mod->spec.table) {
         request->state->n_packet_outs++;
-        packet_messages_resume(request->datapath, packet_in);
+        datapath_resume(request->datapath, packet_in);
     } else {
-        packet_messages_answer(request->state, packet_in->frame, packet_in->size, packet_in->in_port,
-                               (struct action_list){&to_tables, 1});
+        packet_out_messages_answer(request->state, packet_in->frame, packet_in->size, packet_in->in_port,
+                                   (struct action_list){&to_tables, 1});
     }
     free(packet_in);
     return ACCEPTED;

@@ -4,6 +4,7 @@
 #include "lib/task.h"
 #include "openflow/server/multipart.h"
 #include "openflow/server/request_forward.h"
+#include "tables/cascade.h"
 
 #define MIN_BUCKET_SIZE 16
 
@@ -27,7 +28,7 @@ static enum openflow_error change_groups(struct request *request)
     if (command > OFPGC_DELETE)
         return REFUSED_GROUP_BAD_COMMAND;
     if (command == OFPGC_DELETE)
-        return tables_delete_group(request->tables, spec.id);
+        return cascade_delete_group(request->tables, spec.id);
     if (spec.type >= GROUP_TYPES)
         return REFUSED_GROUP_BAD_TYPE;
     if (body->left > MAX_BUCKETS_SIZE)

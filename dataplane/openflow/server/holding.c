@@ -5,8 +5,9 @@
 #include "lib/fair_share.h"
 #include "lib/memory.h"
 #include "lib/timer.h"
-#include "openflow/server/packet_messages.h"
+#include "openflow/server/packet_in_messages.h"
 #include "pipeline/frame.h"
+#include "pipeline/ingress.h"
 #include "pipeline/parse.h"
 
 #define MAX_HELD_FLOWS 4096
@@ -127,9 +128,9 @@ static void release(struct holding *holding, const struct held_flow *flow, struc
     /* The actions' groups are looked up anew, since one may have gone. */
     if (flow->actions && !tables_have_answer(holding, flow->table, &flow->key) &&
         group_table_resolve(&datapath->fabric.tables->groups, actions) == ACCEPTED)
-        packet_messages_send(datapath, packet_in->frame, packet_in->size, packet_in->in_port, actions);
+        datapath_send(datapath, packet_in->frame, packet_in->size, packet_in->in_port, actions);
     else
-        packet_messages_resume(datapath, packet_in);
+        datapath_resume(datapath, packet_in);
     free(packet_in);
 }
 
@@ -177,7 +178,7 @@ static void on_deadline(int fd, short events, void *context)
             forget(holding, &holding->waiting, flow);
             continue;
         }
-        packet_messages_deliver(holding->state, take_oldest(holding, flow));
+        packet_in_messages_deliver(holding->state, take_oldest(holding, flow));
         TAILQ_REMOVE(&holding->waiting, flow, siblings);
         start_waiting(holding, flow);
     }
@@ -203,11 +204,11 @@ static void admit_first(struct holding *holding, struct packet_in *packet_in, co
 
     /* It may have been on its way here while the answer came. */
     if (tables_have_answer(holding, table, key)) {
-        packet_messages_resume(holding->state->datapath, packet_in);
+        datapath_resume(holding->state->datapath, packet_in);
         free(packet_in);
         return;
     }
-    if (!packet_messages_deliver(holding->state, packet_in) || holding->by_headers.count == MAX_HELD_FLOWS)
+    if (!packet_in_messages_deliver(holding->state, packet_in) || holding->by_headers.count == MAX_HELD_FLOWS)
         return;
     flow = memory_zeroed(sizeof *flow);
     flow->key = *key;
@@ -224,8 +225,8 @@ void holding_admit(struct holding *holding, struct packet_in *packet_in)
     struct flow_key key;
 
     if (!packet_in->can_resume ||
-        !pipeline_restore(datapath_control_pipeline(holding->state->datapath), packet_in, &packet)) {
-        packet_messages_deliver(holding->state, packet_in);
+        !ingress_restore(datapath_control_pipeline(holding->state->datapath), packet_in, &packet)) {
+        packet_in_messages_deliver(holding->state, packet_in);
         return;
     }
     key = key_of(&packet);
@@ -237,7 +238,7 @@ void holding_admit(struct holding *holding, struct packet_in *packet_in)
         flow->held += packet_in->item.cost;
         holding->held += packet_in->item.cost;
     } else {
-        packet_messages_deliver(holding->state, packet_in);
+        packet_in_messages_deliver(holding->state, packet_in);
     }
 }
 

@@ -3,6 +3,7 @@
 #include "lib/task.h"
 #include "openflow/server/multipart.h"
 #include "openflow/server/request_forward.h"
+#include "tables/cascade.h"
 
 #define DROP_PRECEDENCES 3
 
@@ -33,7 +34,7 @@ static enum openflow_error change_meters(struct request *request)
     if (command > OFPMC_DELETE)
         return REFUSED_METER_BAD_COMMAND;
     if (command == OFPMC_DELETE)
-        return tables_delete_meter(request->tables, spec.id);
+        return cascade_delete_meter(request->tables, spec.id);
     while (body->left > 0) {
         if (spec.n_bands == MAX_BANDS)
             return REFUSED_METER_OUT_OF_BANDS;

@@ -1,9 +1,13 @@
-/* Multipart requests, and replies that are cut between items so that each part is valid alone. */
+/* Multipart replies, which are cut between items so that each part is valid alone. */
 #pragma once
 
 #include "openflow/server/request.h"
 
-enum openflow_error multipart_serve(struct request *request);
+/* After the type and the flags, in requests and replies. */
+static inline size_t multipart_padding_size(uint8_t version)
+{
+    return version == OFP_VERSION_1_0 ? 0 : 4;
+}
 
 struct multipart_reply {
     struct channel *channel;

@@ -37,16 +37,14 @@ struct request_type {
     uint16_t traits;
 };
 
-/* The message is whole, and of the connection's version. */
+static inline bool request_type_fits(const struct request_type *type, size_t size)
+{
+    return size == type->body_size || (size > type->body_size && type->traits & MAY_BE_LONGER);
+}
+
+/* The message is whole, and of the connection's version. `type` is NULL if the switch does not know it. */
 enum openflow_error request_serve(struct connection *connection, const uint8_t *message,
-                                  enum request_phase phase);
-
-/* Whether it may be served while a task is suspended, since it has nothing to do with what that has half
- * done. */
-bool request_needs_no_task(const struct connection *connection, const uint8_t *header);
-
-/* What can be told of a message before its bundle is committed. */
-enum openflow_error request_check_for_bundle(const uint8_t *message);
+                                  const struct request_type *type, enum request_phase phase);
 
 /* Checks the size and the controller's role, and serves the request. */
 enum openflow_error request_serve_as(struct request *request, const struct request_type *type);

@@ -5,7 +5,7 @@
 #include "openflow/server/flow_messages.h"
 #include "openflow/server/flow_monitors.h"
 #include "openflow/server/holding.h"
-#include "openflow/server/packet_messages.h"
+#include "openflow/server/packet_in_messages.h"
 #include "openflow/server/port_messages.h"
 #include "openflow/server/table_features.h"
 #include "openflow/server/table_messages.h"
@@ -32,7 +32,7 @@ static void on_packet_ins(int fd, short events, void *context)
         if (state->holding)
             holding_admit(state->holding, packet_in);
         else
-            packet_messages_deliver(state, packet_in);
+            packet_in_messages_deliver(state, packet_in);
     }
 }
 

@@ -3,6 +3,7 @@
 #include "lib/memory.h"
 #include "openflow/codec/action_codec.h"
 #include "openflow/text/action_text.h"
+#include "tables/cascade.h"
 
 static const char *const type_names[GROUP_TYPES] = {"all", "select", "indirect", "ff"};
 
@@ -118,7 +119,7 @@ bool group_text_apply(const struct syntax *syntax, struct tables *tables, enum o
         return false;
     if (command == OFPGC_DELETE)
         return group_text_parse_id(syntax, text, &spec.id) &&
-               syntax_accepts(syntax, tables_delete_group(tables, spec.id));
+               syntax_accepts(syntax, cascade_delete_group(tables, spec.id));
     buckets = syntax_split_at(text, "bucket");
     good = parse_head(syntax, text, &spec) && parse_buckets(syntax, buckets, &spec) &&
            syntax_accepts(syntax, command == OFPGC_ADD ? group_table_add(&tables->groups, &spec)

@@ -1,5 +1,7 @@
 #include "openflow/text/meter_text.h"
 
+#include "tables/cascade.h"
+
 static const char *const flag_names[] = {"kbps", "pktps", "burst", "stats"};
 static const char *const band_names[] = {[BAND_DROP] = "drop", [BAND_DSCP_REMARK] = "dscp_remark"};
 static const char *const reserved_names[] = {"slowpath", "controller",
@@ -89,7 +91,7 @@ bool meter_text_apply(const struct syntax *syntax, struct tables *tables, enum o
 
     if (command == OFPMC_DELETE)
         return meter_text_parse_id(syntax, text, &spec.id) &&
-               syntax_accepts(syntax, tables_delete_meter(tables, spec.id));
+               syntax_accepts(syntax, cascade_delete_meter(tables, spec.id));
     for (struct term term; syntax_next_term(&text, &term);) {
         if (!parse_term(syntax, term, &spec))
             return false;

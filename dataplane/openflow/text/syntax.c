@@ -6,7 +6,6 @@
 #include <stdlib.h>
 
 #include "lib/channel/openflow_error_codec.h"
-#include "ports/workers/switch_port.h"
 
 #define SEPARATORS ", \t"
 #define SIGNS "=:("
@@ -113,20 +112,20 @@ bool syntax_masked_number(const struct syntax *syntax, const char *what, char *t
 }
 
 /* A name in another case counts only if just one port has it. */
-static bool find_name(const struct port_list *ports, const char *text, uint16_t *number)
+static bool find_name(struct port_names ports, const char *text, uint16_t *number)
 {
     size_t length = strlen(text);
     bool is_quoted = length >= 2 && text[0] == '"' && text[length - 1] == '"';
     unsigned n_alike = 0;
+    const char *name;
+    uint16_t candidate;
 
     text += is_quoted;
     length -= is_quoted ? 2 : 0;
-    for (unsigned i = 0; i < ports->count; i++) {
-        const char *name = switch_port_of(ports->ports[i])->spec.name;
-
+    for (unsigned i = 0; ports.at && (name = ports.at(ports.ports, i, &candidate)); i++) {
         if (strlen(name) != length || strncasecmp(name, text, length) != 0)
             continue;
-        *number = ports->ports[i]->number;
+        *number = candidate;
         if (strncmp(name, text, length) == 0)
             return true;
         n_alike++;
@@ -134,7 +133,7 @@ static bool find_name(const struct port_list *ports, const char *text, uint16_t 
     return n_alike == 1;
 }
 
-bool syntax_find_port(const struct port_map *ports, const char *text, uint16_t *port)
+bool syntax_find_port(struct port_names ports, const char *text, uint16_t *port)
 {
     uint64_t number;
 
@@ -148,7 +147,7 @@ bool syntax_find_port(const struct port_map *ports, const char *text, uint16_t *
         if (syntax_is(text, reserved_ports[i]))
             return true;
     }
-    return syntax_is(text, "none") || find_name(ports->all, text, port);
+    return syntax_is(text, "none") || find_name(ports, text, port);
 }
 
 bool syntax_port(const struct syntax *syntax, const char *text, uint16_t *port)

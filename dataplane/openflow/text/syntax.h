@@ -2,14 +2,24 @@
 #pragma once
 
 #include <stdio.h>
+#include <string.h>
 #include <strings.h>
+
+#include <knit/bytes.h>
+#include <knit/ethernet.h>
 
 #include "lib/error.h"
 #include "openflow/codec/action_store.h"
-#include "pipeline/port.h"
+
+/* The ports that a text may call by name. All zeros stands for none. */
+struct port_names {
+    /* Returns the name of the port at an index and sets its number, or returns NULL past the last port. */
+    const char *(*at)(const void *ports, unsigned index, uint16_t *number);
+    const void *ports;
+};
 
 struct syntax {
-    const struct port_map *ports; /* for their names */
+    struct port_names ports;
     struct action_store *actions;
     struct error *error;
     enum openflow_error *of_error; /* gets the latest that syntax_accepts() has seen; may be NULL */
@@ -50,7 +60,7 @@ bool syntax_masked_number(const struct syntax *syntax, const char *what, char *t
                           uint64_t *mask);
 
 /* A number, a reserved port or a port's name. False, with no error, from the first form. */
-bool syntax_find_port(const struct port_map *ports, const char *text, uint16_t *port);
+bool syntax_find_port(struct port_names ports, const char *text, uint16_t *port);
 bool syntax_port(const struct syntax *syntax, const char *text, uint16_t *port);
 void syntax_print_port(FILE *out, uint16_t port);
 

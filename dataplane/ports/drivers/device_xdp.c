@@ -9,8 +9,8 @@
 
 #include "lib/libbpf_log.h"
 #include "lib/memory.h"
-#include "pipeline/checksum.h"
 #include "pipeline/frame.h"
+#include "pipeline/partial_checksum.h"
 #include "ports/drivers/device.h"
 #include "ports/drivers/xdp_redirect.h"
 
@@ -95,7 +95,7 @@ static unsigned receive(struct device *device, unsigned number, struct intake *i
             continue;
         }
         if (xdp->peer_skips_checksums)
-            checksum_finish_if_partial(frames[n]);
+            partial_checksum_finish_if_found(frames[n]);
         n++;
     }
     return n;

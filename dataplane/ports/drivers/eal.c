@@ -17,7 +17,6 @@
 #include "lib/memory_budget.h"
 #include "pipeline/frame.h"
 #include "pipeline/gso_frame.h"
-#include "ports/drivers/device_dpdk.h"
 #include "ports/drivers/interrupt_thread.h"
 
 #define POOL_CACHE 256

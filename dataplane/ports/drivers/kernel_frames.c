@@ -3,8 +3,8 @@
 #include <rte_tcp.h>
 
 #include "lib/memory.h"
-#include "pipeline/checksum.h"
 #include "pipeline/gso_frame.h"
+#include "pipeline/partial_checksum.h"
 
 #ifndef VIRTIO_NET_HDR_GSO_UDP_L4
 #define VIRTIO_NET_HDR_GSO_UDP_L4 5 /* since Linux 6.2 */
@@ -89,7 +89,8 @@ static bool settle_offloads(struct rte_mbuf *frame, const struct virtio_net_hdr 
 
     switch (header->gso_type & ~VIRTIO_NET_HDR_GSO_ECN) {
     case VIRTIO_NET_HDR_GSO_NONE:
-        return !owes_checksum || checksum_finish(frame, start, header->csum_offset, frame->pkt_len - start);
+        return !owes_checksum ||
+               partial_checksum_finish(frame, start, header->csum_offset, frame->pkt_len - start);
     case VIRTIO_NET_HDR_GSO_TCPV4:
     case VIRTIO_NET_HDR_GSO_TCPV6:
         return gso_frame_mark(frame, false, start, header->gso_size);

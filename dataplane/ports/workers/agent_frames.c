@@ -4,7 +4,6 @@
 #include "pipeline/capture.h"
 #include "pipeline/output.h"
 #include "ports/drivers/kernel_frames.h"
-#include "ports/workers/switch_port.h"
 
 /* So that a frame which the device will never take cannot hold up data for long. */
 #define PATIENCE_NS (20 * NS_PER_MS)
@@ -120,10 +119,4 @@ void agent_frames_send(struct switch_port *port, struct agent_frame *frame, stru
     }
     STAILQ_INSERT_TAIL(&port->agent_traffic.unsent, frame, siblings);
     agent_frames_flush(port, pipeline);
-}
-
-void agent_frames_discard(struct switch_port *port)
-{
-    for (struct agent_frame *frame; (frame = STAILQ_FIRST(&port->agent_traffic.unsent)); free(frame))
-        STAILQ_REMOVE_HEAD(&port->agent_traffic.unsent, siblings);
 }

@@ -2,33 +2,7 @@
  * no flow or packet-out send the like, and send the agents' own ahead of anything else. */
 #pragma once
 
-#include <sys/queue.h>
-
-#include "lib/token_bucket.h"
-#include "node/claim.h"
-#include "pipeline/handoff.h"
-#include "pipeline/pipeline.h"
-
-/* To the agent, or from it to worker 0. */
-struct agent_frame {
-    struct handoff_item item;
-    STAILQ_ENTRY(agent_frame) siblings;
-    uint64_t expires_at;
-    uint16_t port;
-    uint16_t size;
-    uint8_t bytes[];
-};
-
-/* A port's part in this. */
-struct agent_traffic {
-    struct handoff *arrivals;
-    struct token_bucket allowance;
-    atomic_bool has_socket; /* by which the agent gets its own copies */
-    _Atomic uint64_t overloaded_at;
-    STAILQ_HEAD(, agent_frame) unsent; /* worker 0's */
-};
-
-struct switch_port;
+#include "ports/workers/switch_port.h"
 
 /* Both return how many frames are left. */
 unsigned agent_frames_divert(struct switch_port *port, const struct claim *claim, struct pipeline *pipeline,
@@ -44,5 +18,3 @@ void agent_frames_send(struct switch_port *port, struct agent_frame *frame, stru
 
 /* False while some still wait; no data may take their place then. */
 bool agent_frames_flush(struct switch_port *port, struct pipeline *pipeline);
-
-void agent_frames_discard(struct switch_port *port);

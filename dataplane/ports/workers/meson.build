@@ -1,6 +1,7 @@
 dataplane_sources += files(
   'agent_frames.c',
   'fd_watcher.c',
+  'port_io.c',
   'queue_spec.c',
   'shaper.c',
   'switch_port.c',

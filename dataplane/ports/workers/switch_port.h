@@ -1,10 +1,12 @@
 /* A port with the device behind it. It outlives the device, which comes and goes with its interface. */
 #pragma once
 
+#include "node/claim.h"
 #include "pipeline/pipeline.h"
 #include "ports/drivers/device.h"
 #include "ports/drivers/port_spec.h"
-#include "ports/workers/agent_frames.h"
+#include "ports/workers/agent_traffic.h"
+#include "ports/workers/inbox.h"
 #include "ports/workers/shaper.h"
 
 /* What port-status messages tell. */
@@ -41,7 +43,9 @@ struct switch_port {
     _Atomic(struct device *) device;
     _Atomic(struct claim *) claim; /* NULL unless the agents run on it */
     struct workers *workers;
-    unsigned first_worker; /* for queue 0; the next worker has queue 1, and so on, with every device */
+    const struct inbox *inboxes; /* one for each worker */
+    unsigned n_workers;          /* without the control thread */
+    unsigned first_worker;       /* for queue 0; the next worker has queue 1, and so on, with every device */
 
     struct shaper *shaper; /* NULL without queues; this and the list change while the workers are paused */
     LIST_ENTRY(switch_port) shaped;
@@ -81,7 +85,8 @@ static inline struct switch_port *switch_port_of(const struct port *port)
     return (struct switch_port *)port;
 }
 
-struct switch_port *switch_port_create(const struct port_spec *spec, struct workers *workers);
+/* For workers_create_port(). */
+struct switch_port *switch_port_create(const struct port_spec *spec, unsigned n_workers);
 
 /* Its device must be gone. */
 void switch_port_destroy(struct switch_port *port);
@@ -89,14 +94,6 @@ void switch_port_destroy(struct switch_port *port);
 /* Tells only the forwarding threads; see port_liveness.h. True if it was a change. */
 bool switch_port_set_fault(struct switch_port *port, enum port_fault fault, bool is_present,
                            struct tables *tables);
-
-/* Runs a burst from one of the device's queues through the pipeline, and returns its size. */
-unsigned switch_port_receive(struct switch_port *port, unsigned queue, struct intake *intake,
-                             struct pipeline *pipeline);
-
-/* For worker 0, which runs all shapers: sends a burst of the waiting frames that are due. Returns the
- * nanoseconds until more are, or SHAPER_IDLE. */
-uint64_t switch_port_send_due(struct switch_port *port, struct pipeline *pipeline);
 
 void switch_port_read_statistics(const struct switch_port *port, struct port_statistics *statistics);
 void switch_port_add_statistics(const struct switch_port *port, struct port_statistics *statistics);

@@ -12,7 +12,9 @@
 #include "lib/thread.h"
 #include "pipeline/output.h"
 #include "ports/drivers/kernel_frames.h"
+#include "ports/workers/agent_frames.h"
 #include "ports/workers/fd_watcher.h"
+#include "ports/workers/port_io.h"
 
 #define INBOX_SIZE 1024
 #define MAX_EVENTS 64
@@ -61,6 +63,7 @@ struct workers {
     sem_t one_is_ready;
     int device_gone;
     struct fd_watcher *fd_watcher; /* NULL unless the workers have CPUs of their own */
+    struct inbox inboxes[MAX_WORKERS];
     struct worker workers[];
 };
 
@@ -70,7 +73,7 @@ static unsigned poll_devices(const struct worker *worker, const struct polled_qu
     unsigned n = 0;
 
     for (unsigned i = 0; i < polled->count; i++)
-        n += switch_port_receive(polled->queues[i].port, polled->queues[i].queue, intake, worker->pipeline);
+        n += port_io_receive(polled->queues[i].port, polled->queues[i].queue, intake, worker->pipeline);
     return n;
 }
 
@@ -130,7 +133,7 @@ static unsigned serve_descriptors(const struct worker *worker, struct intake *in
             eventfd_read(worker->doorbell, &rings);
         if (!port)
             continue;
-        n += switch_port_receive(port, queue, intake, worker->pipeline);
+        n += port_io_receive(port, queue, intake, worker->pipeline);
         if (intake->device_is_gone)
             give_up_on(worker, port, queue);
         intake->device_is_gone = false;
@@ -157,7 +160,7 @@ static int run_shapers(const struct worker *worker, int timeout_ms)
     int wait_ms;
 
     LIST_FOREACH (port, &worker->shaped, shaped) {
-        uint64_t port_wait_ns = switch_port_send_due(port, worker->pipeline);
+        uint64_t port_wait_ns = port_io_send_due(port, worker->pipeline);
 
         wait_ns = MIN(wait_ns, port_wait_ns);
     }
@@ -259,6 +262,7 @@ struct workers *workers_create(const cpu_set_t *polling_cpus, struct pipeline **
         rcu_reader_register(worker->pipeline->worker_id);
         worker->events = epoll_create1(EPOLL_CLOEXEC);
         worker->doorbell = doorbell_open(error);
+        workers->inboxes[workers->count - 1] = (struct inbox){worker->inbox, cpu < 0 ? worker->doorbell : -1};
         if (!watch(worker, worker->doorbell, DOORBELL, 0, error)) {
             workers_destroy(workers);
             return NULL;
@@ -338,6 +342,16 @@ unsigned workers_count_passing(const struct workers *workers)
     return count;
 }
 
+struct switch_port *workers_create_port(struct workers *workers, const struct port_spec *spec)
+{
+    struct switch_port *port = switch_port_create(spec, workers->count);
+
+    port->port.transmit = port_io_transmit;
+    port->workers = workers;
+    port->inboxes = workers->inboxes;
+    return port;
+}
+
 static struct worker *worker_for(struct workers *workers, const struct switch_port *port, unsigned queue)
 {
     return &workers->workers[(port->first_worker + queue) % workers->count];
@@ -402,19 +416,6 @@ void workers_remove_shaper(struct workers *workers, struct switch_port *port)
 void workers_note_shaper_change(struct workers *workers)
 {
     eventfd_write(workers->workers[0].doorbell, 1);
-}
-
-unsigned workers_pass(struct workers *workers, unsigned worker, uint16_t port, struct rte_mbuf **frames,
-                      unsigned n)
-{
-    const struct worker *owner = &workers->workers[worker];
-
-    for (unsigned i = 0; i < n; i++)
-        frames[i]->port = port;
-    n = rte_ring_mp_enqueue_burst(owner->inbox, (void **)frames, n, NULL);
-    if (owner->cpu < 0)
-        eventfd_write(owner->doorbell, 1);
-    return n;
 }
 
 void workers_send_first(struct workers *workers, struct agent_frame *frame)

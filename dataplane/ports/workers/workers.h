@@ -26,6 +26,9 @@ unsigned workers_count(const struct workers *workers);
 unsigned workers_count_posted(const struct workers *workers);
 unsigned workers_count_passing(const struct workers *workers);
 
+/* A port that they can send on, as yet without a device. Release it with switch_port_destroy(). */
+struct switch_port *workers_create_port(struct workers *workers, const struct port_spec *spec);
+
 /* Starts receiving from the port's device. */
 bool workers_attach(struct workers *workers, struct switch_port *port, struct error *error);
 
@@ -36,10 +39,6 @@ void workers_detach(struct workers *workers, const struct switch_port *port, con
 void workers_add_shaper(struct workers *workers, struct switch_port *port);
 void workers_remove_shaper(struct workers *workers, struct switch_port *port);
 void workers_note_shaper_change(struct workers *workers);
-
-/* From any worker: has a worker send the frames on a port. Returns how many it took over. */
-unsigned workers_pass(struct workers *workers, unsigned worker, uint16_t port, struct rte_mbuf **frames,
-                      unsigned n);
 
 /* For the agent's thread. Takes over the frame, which worker 0 sends past the port's queues and
  * configuration. */

@@ -1,4 +1,4 @@
-#include "daemon/settings.h"
+#include "daemon/switch_options.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -389,7 +389,8 @@ static bool check_further(const struct settings *settings, struct error *error)
     return !settings_use_tls(settings) || tls_check_files(&settings->tls, error);
 }
 
-enum options_outcome settings_parse(struct settings *settings, int argc, char **argv, struct error *error)
+enum options_outcome switch_options_parse(struct settings *settings, int argc, char **argv,
+                                          struct error *error)
 {
     enum options_outcome outcome;
     int rest;
@@ -419,35 +420,4 @@ enum options_outcome settings_parse(struct settings *settings, int argc, char **
                             settle_agent(settings, error) &&
                                 (!settings_use_tls(settings) || tls_check_settings(&settings->tls, error)) &&
                                 (!settings->given.only_checks || check_further(settings, error)));
-}
-
-void settings_release(struct settings *settings)
-{
-    agent_options_release(&settings->agent);
-    free(settings->ports);
-    free(settings->targets);
-    free(settings->queues);
-    tls_release_settings(&settings->tls);
-    free(settings->control_path);
-    free(settings->state_folder);
-    options_given_release(&settings->given);
-    text_list_clear(&settings->eal_options);
-}
-
-unsigned settings_count_controllers(const struct settings *settings)
-{
-    unsigned count = 0;
-
-    for (unsigned i = 0; i < settings->n_targets; i++)
-        count += !settings->targets[i].passive;
-    return count;
-}
-
-bool settings_use_tls(const struct settings *settings)
-{
-    for (unsigned i = 0; i < settings->n_targets; i++) {
-        if (settings->targets[i].uses_tls)
-            return true;
-    }
-    return false;
 }

@@ -1,4 +1,4 @@
-/* knitd's options, from its command line and its configuration file. */
+/* The switch that is wanted: its ports, controllers, limits and agents. */
 #pragma once
 
 #include <sched.h>
@@ -52,8 +52,6 @@ struct settings {
     struct options_given given;
 };
 
-/* When parsed, every port has a number and the fail mode is set. Release them whatever the outcome. */
-enum options_outcome settings_parse(struct settings *settings, int argc, char **argv, struct error *error);
 void settings_release(struct settings *settings);
 
 unsigned settings_count_controllers(const struct settings *settings);

@@ -1,4 +1,4 @@
-#include "classifier/tree.h"
+#include "classifier/tree_build.h"
 
 #include <stdlib.h>
 #include <string.h>
