@@ -6,6 +6,9 @@
 
 #define FIELD_MAX_SIZE 16
 
+_Static_assert(sizeof((struct flow_key){0}.ipv6_src) <= FIELD_MAX_SIZE,
+               "an action's value holds the widest field");
+
 /* Numbered as in OpenFlow's basic OXM class. */
 enum field_id {
     FIELD_IN_PORT,
@@ -105,6 +108,8 @@ struct field {
 };
 
 extern const struct field fields[FIELD_COUNT];
+
+_Static_assert(sizeof(struct flow_key) <= UINT8_MAX + 1, "`key_offset` is one byte");
 
 /* TCP's source or destination port for that of UDP or SCTP, and any other field as it is. */
 static inline enum field_id field_as_tcp(enum field_id id)

@@ -92,7 +92,7 @@ static void grow(struct layout *layout, unsigned at, uint32_t newcomer)
     free(rules);
 }
 
-/* Drops the bytes that a mask tests only in subtable. */
+/* Drops the bytes that a mask tests only in part. */
 static void keep_whole_bytes(struct flow_key *mask)
 {
     uint8_t headers = mask->headers;

@@ -15,6 +15,9 @@ struct rule {
     uint64_t values[]; /* one for each of the mask's words */
 };
 
+_Static_assert(sizeof(struct rule) + sizeof(struct flow_key) <= (size_t)ARENA_MAX_RUN * CACHE_LINE,
+               "a rule that tests every word fits the arena's longest run");
+
 extern struct arena rule_arena;
 
 /* The owners', by rule number; one may be swapped while its rule is in force. They lie together because a

@@ -1,5 +1,6 @@
 #include "classifier/tree_job.h"
 
+#include <limits.h>
 #include <pthread.h>
 #include <stdlib.h>
 #include <sys/resource.h>
@@ -30,6 +31,8 @@ struct tree_job {
 };
 
 static unsigned n_jobs;
+
+_Static_assert(KEY_WORDS <= CHAR_BIT * sizeof(unsigned), "`tested` has a bit for each key word");
 
 static struct tree_words find_words(const uint32_t *rules, size_t n)
 {

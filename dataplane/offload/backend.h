@@ -38,8 +38,7 @@ struct hardware_actions {
     struct edit apply;
     struct edit write;
 
-    const struct group
-        *examined; /* whose buckets have decided whether there is a hardware actions, or NULL */
+    const struct group *examined; /* whose buckets decided the outcome, or NULL */
 
     /* The exit's group, which takes its first live bucket. */
     const struct group_body *group;
@@ -102,7 +101,7 @@ struct backend_ops {
     bool (*can_match)(enum field_id field, const struct match *match);
 
     /* Adds the entry. A back end without levels may be given one that it has, and must not refuse to make
-     * that a guard. Only ROLE_FULL has a hardware actions. After a rejection nothing has changed. */
+     * that a guard. Only ROLE_FULL has hardware actions. After a rejection nothing has changed. */
     struct skip_reason (*put)(struct backend *backend, struct entry *entry, enum entry_role role,
                               const struct hardware_actions *hw_actions);
 
@@ -127,7 +126,7 @@ struct backend_ops {
      * a device that cannot fail. */
     bool (*recover)(struct backend *backend);
 
-    /* From now on gives back the packets of all entries that have the group in their hardware actionss so
+    /* From now on gives back the packets of all entries that have the group in their hardware actions so
      * far, and tallies its buckets for the last time. NULL for a device where each of those entries has to
      * stop. */
     void (*stop_group)(struct backend *backend, uint32_t id);

@@ -20,7 +20,7 @@ struct planner {
 void planner_init(struct planner *planner, struct backend *backend, struct tables *tables,
                   const struct offload_context *context);
 
-/* As in an offload layer. */
+/* As in `struct offload_hooks`. */
 void planner_enter(struct planner *planner, struct flow *flow);
 void planner_leave(struct planner *planner, struct flow *flow);
 void planner_regroup(struct planner *planner, const struct group *group);

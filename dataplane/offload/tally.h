@@ -1,4 +1,4 @@
-/* Adds what a device has counted to the control thread's worker, where every total includes it. */
+/* Adds what a device has counted to the control thread's counters, which every total includes. */
 #pragma once
 
 #include "ports/workers/switch_port.h"

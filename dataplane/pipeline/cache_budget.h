@@ -1,6 +1,6 @@
 /* Whether a worker's cache of paths is worth using. Hits earn the lookups that they spare, and every probe
  * and every new entry costs. A cache that has used up its credit rests, and then gets another chance. Amounts
- * are in the units of a part's cost. All zeros is a cache that is off and may start. */
+ * are in the units of a subtable's cost. All zeros is a cache that is off and may start. */
 #pragma once
 
 #include <stdbool.h>

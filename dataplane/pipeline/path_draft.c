@@ -1,6 +1,12 @@
 #include "pipeline/path_draft.h"
 
 #include "pipeline/buckets.h"
+#include "tables/flow_entry.h"
+
+_Static_assert(N_TABLES <= PATH_MAX_HOPS,
+               "a goto leads forward, so a path has at most one hop in each table");
+_Static_assert(PATH_MAX_HOPS <= UINT8_MAX, "hops are counted in one byte");
+_Static_assert(RULE_NUMBERS <= UINT32_C(1) << 24, "a hop holds its rule's number in 24 bits");
 
 /* Whether there are lookups after this program, and they follow from the key that the packet came with. */
 static bool leads_on_foreseeably(const struct path_draft *draft, const struct program *program)

@@ -125,6 +125,8 @@ static WIDE ALWAYS_INLINE uint64_t sum_wide(__m512i eight)
     return (uint64_t)_mm_cvtsi128_si64(two) + (uint64_t)_mm_extract_epi64(two, 1);
 }
 
+_Static_assert(KEY_WORDS <= 2 * WIDE_WORDS, "the wide gather chooses among two vectors of the key");
+
 /* The hash is NH (Black and others, "UMAC", 1999): the sum of the products of each word's salted halves. */
 static WIDE void gather_wide(const struct path_selection *restrict selection,
                              const struct packet *restrict packets, size_t *next, size_t n,

@@ -231,10 +231,9 @@ static void wait_for_job(struct store *store)
         finish_job(store);
 }
 
-static bool flush(struct store_hooks *hooks, struct error *error)
+/* Blocks until all that has been noted is stored. */
+static bool flush(struct store *store, struct error *error)
 {
-    struct store *store = store_of(hooks);
-
     /* The job that is under way, and then one for the rest. */
     if (has_unstored_changes(store))
         wait_for_job(store);
@@ -390,7 +389,6 @@ struct store *store_open(struct event_base *loop, const char *folder, struct swi
                                              .commit = commit,
                                              .abort = abort_transaction,
                                              .await = await,
-                                             .flush = flush,
                                              .failure = failure};
     struct store *store = memory_zeroed(sizeof *store);
     uint8_t *contents;
@@ -418,7 +416,7 @@ bool store_close(struct store *store, struct error *error)
     bool good;
 
     store->is_closing = true;
-    good = flush(&store->store_hooks, error);
+    good = flush(store, error);
     destroy(store);
     return good || ERROR_WRAP(error, "the last changes are lost");
 }

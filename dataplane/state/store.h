@@ -1,4 +1,4 @@
-/* The tables' store for --state-dir. It gathers changes into blocks, decides when they are written and when
+/* The store hooks for --state-dir. It gathers changes into blocks, decides when they are written and when
  * the file is made anew, and admits no growth that the disk could not take. */
 #pragma once
 

@@ -1,6 +1,6 @@
 /* A copy of the tables in a device, as the tables see it. The device's counts are added to the control
- * thread's worker. While the journal is open the offload layer must leave what has changed to software, so it
- * has to stay open until the offload layer has heard of a transaction's last change. */
+ * thread's counters. While the journal is open the offload layer must leave what has changed to software, so
+ * it has to stay open until the offload layer has heard of a transaction's last change. */
 #pragma once
 
 #include <stdint.h>
@@ -8,8 +8,8 @@
 struct flow;
 struct group;
 
-/* The start of the offload layer's record of a flow, which is freed with the flow. Both are parts of its
- * count. */
+/* The start of the offload layer's record of a flow, which is freed with the flow. The flow's packet
+ * count includes both numbers. */
 struct flow_image {
     uint64_t offloaded_packets;
     uint64_t marked_packets;

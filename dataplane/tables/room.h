@@ -16,7 +16,7 @@ struct room_errors {
 
 #define ROOM_ERRORS(kind) ((struct room_errors){REFUSED_##kind##_NO_MEMORY, REFUSED_##kind##_CANNOT_STORE})
 
-/* For `count` items that share their parts in memory. */
+/* For `count` items that share `n_parts` actions and buckets. */
 static inline enum openflow_error room_check(struct store_hooks *hooks, size_t count, size_t n_parts,
                                              struct room_errors of_errors)
 {

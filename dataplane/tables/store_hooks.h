@@ -43,10 +43,9 @@ struct store_hooks {
     void (*commit)(struct store_hooks *hooks);
     void (*abort)(struct store_hooks *hooks);
 
-    /* Both store all that has been noted, except in a transaction that is still open. The first is false, and
-     * forgets the waiter, if there is nothing to wait for. The second blocks. */
+    /* Stores all that has been noted, except in a transaction that is still open. False, with the waiter
+     * forgotten, if there is nothing to wait for. */
     bool (*await)(struct store_hooks *hooks, struct store_waiter *waiter);
-    bool (*flush)(struct store_hooks *hooks, struct error *error);
 
     /* Why a waiter's changes were not stored. */
     const char *(*failure)(struct store_hooks *hooks);

@@ -66,7 +66,7 @@ bool tables_tune(struct tables *tables)
         const struct classifier_view *before = RCU_OBSERVE(classifier->views);
 
         call_again |= classifier_tune(classifier);
-        /* New parts may choose another of the overlapping flows that share a priority. */
+        /* New subtables may choose another of the overlapping flows that share a priority. */
         if (RCU_OBSERVE(classifier->views) != before)
             version_advance(&tables->version);
     }

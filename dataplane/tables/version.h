@@ -1,6 +1,6 @@
 /* A number that is advanced to make workers forget the paths that they have cached. That happens after every
- * change to a flow, a group, a table's parts or a port's liveness, and also before the first sight of a new
- * rule, which may test bits that workers have been ignoring. */
+ * change to a flow, a group, a table's subtables or a port's liveness, and also before the first sight of a
+ * new rule, which may test bits that workers have been ignoring. */
 #pragma once
 
 #include <stdint.h>

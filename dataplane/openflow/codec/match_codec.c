@@ -72,6 +72,8 @@ static enum openflow_error read_oxm(struct reader *reader, struct oxm *oxm)
     return ACCEPTED;
 }
 
+_Static_assert(FIELD_COUNT <= 64, "`present` has a bit for each field");
+
 /* Afterwards, so that the order of the fields does not matter. */
 static enum openflow_error check_prerequisites(const struct match *match, uint64_t present,
                                                const uint8_t *physical_port)

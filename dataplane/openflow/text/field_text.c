@@ -7,6 +7,8 @@
 
 #define BIT(id) (UINT64_C(1) << FIELD_##id)
 
+_Static_assert(FIELD_COUNT <= 64, "a set of meanings has a bit for each field");
+
 /* Besides those in the table of fields. */
 static const struct {
     const char *name;
