@@ -69,7 +69,7 @@ def test_the_files_that_pages_name_exist():
 
 
 def tutorial_steps():
-    """Each block of commands, with the output shown for it. scripts/test has done the first section's work."""
+    """Each block of commands, with the output shown for it. The first section only builds."""
     steps = []
     for language, text in FENCE.findall((CHECKOUT / "docs/tutorial.md").read_text().partition("\n## 2.")[2]):
         if language == "sh":
