@@ -12,6 +12,7 @@
 #include "openflow/text/meter_text.h"
 #include "pipeline/frame.h"
 #include "pipeline/ingress.h"
+#include "ports/workers/port_io.h"
 #include "state/store.h"
 #include "wrap.h"
 
