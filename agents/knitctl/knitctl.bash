@@ -24,7 +24,7 @@ _knitctl() {
     --format,*) choices=$'table\njson\ndot\ngraphml' ;;
     *,-*) choices=$("$program" help ${command:+"$command"} | grep -o -- '--[a-z-]*' | sort -u) ;;
     *,,* | *,help,*) choices=$("$program" --help | awk '/^Commands:/ { on = 1; next } !NF { on = 0 } on { print $1 }') ;;
-    *,del-port,* | *,capture,*)
+    *,del-port,* | *,capture,* | *,pin-rxq,* | *,unpin-rxq,*)
         choices=$("$program" "${socket[@]}" --json show 2>/dev/null | sed -n 's/^ *"name": "\([[:alnum:]_.-]*\)",$/\1/p')
         ;;
     *,add-port,* | *,doctor,*) choices=$(ls /sys/class/net) ;;

@@ -56,10 +56,21 @@ static const struct manual_entry entries[] = {
      "  knitctl doctor\n  knitctl doctor 0000:03:00.0 0000:03:00.1 --cores 2-3\n"
      "  knitctl --json doctor --config /etc/knit/knitd.conf\n",
      doctor_run, OPTION_CONFIG | OPTION_CORES | OPTION_ROOT | OPTION_STRICT, 0, UINT_MAX},
-    {"add-port", "[N=]SPEC", "add IFACE, tap:NAME, xdp:IFACE or dpdk:DEVARGS as a port",
+    {"add-port", "[N=]SPEC", "add IFACE, tap:NAME, xdp:IFACE, dpdk:DEVARGS or vhost:PATH as a port",
      "  knitctl add-port eth3\n  knitctl add-port 7=tap:vm7\n", requests_show, 0, 1, 1},
     {"del-port", "PORT", "remove a port, by its number or name",
      "Flows that name it stay.\n\n  knitctl del-port 7\n", requests_change, 0, 1, 1},
+    {"devices", "", "each port's driver, MTU and offloads, and where it does less than was asked",
+     "  knitctl devices\n", requests_show, 0, 0, 0},
+    {"workers", "", "each worker's load, and its receive queues",
+     "The figures are for the last second, or with one worker for the time since you last asked.\n\n"
+     "  knitctl workers\n", requests_show, 0, 0, 0},
+    {"pin-rxq", "PORT QUEUE WORKER", "move a receive queue to a worker, and keep it there",
+     "The frames of each flow stay in order.\n\n  knitctl pin-rxq 1 0 3\n", requests_change, 0, 3, 3},
+    {"unpin-rxq", "PORT QUEUE", "let the switch move a receive queue again",
+     "  knitctl unpin-rxq 1 0\n", requests_change, 0, 2, 2},
+    {"rebalance", "", "spread the receive queues over the workers by their load",
+     "Pinned queues stay. The frames of each flow stay in order.\n\n  knitctl rebalance\n", requests_show, 0, 0, 0},
     {"set-queue", "PORT[:ID],RATES", "shape a port, or add or change one of its queues",
      "Rates are bits per second. A minimum counts when the port is at its own limit.\n\n"
      "  knitctl set-queue 2,max=100M\n  knitctl set-queue 2:1,min=10M,max=50M\n", requests_change, 0, 1, 1},

@@ -299,6 +299,18 @@ bool link_monitor_set_up(struct link_monitor *monitor, int index, bool up, struc
                      up ? "up" : "down", nl_geterror(result));
 }
 
+bool link_monitor_set_mtu(struct link_monitor *monitor, int index, unsigned mtu)
+{
+    struct {
+        struct ifinfomsg link;
+        struct nlattr attribute;
+        uint32_t mtu;
+    } change = {{.ifi_index = index}, {NLA_HDRLEN + sizeof change.mtu, IFLA_MTU}, mtu};
+
+    return nl_send_simple(monitor->requests, RTM_SETLINK, 0, &change, sizeof change) >= 0 &&
+           nl_wait_for_ack(monitor->requests) >= 0;
+}
+
 static bool ask_ethtool(struct link_monitor *monitor, const char *name, void *command)
 {
     struct ifreq request = {.ifr_data = command};

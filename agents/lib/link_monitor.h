@@ -60,6 +60,7 @@ bool link_monitor_is_bridge(const char *name);
 void link_monitor_list(link_change_fn *on_link, void *context);
 
 bool link_monitor_set_up(struct link_monitor *monitor, int index, bool up, struct error *error);
+bool link_monitor_set_mtu(struct link_monitor *monitor, int index, unsigned mtu);
 
 /* What the driver tells ethtool: 0 and 1 when it tells nothing. */
 uint32_t link_monitor_speed_mbps(struct link_monitor *monitor, const char *name);

@@ -47,9 +47,9 @@ static void on_resume(int fd, short events, void *context)
     evconnlistener_enable(listener->socket);
 }
 
-static void remove_if_stale(const struct target *target)
+void listener_remove_stale(const char *path)
 {
-    const char *path = target->address.local.sun_path;
+    struct sockaddr_un address = {AF_UNIX};
     struct stat status;
     int probe;
 
@@ -58,7 +58,8 @@ static void remove_if_stale(const struct target *target)
     probe = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
     if (probe < 0)
         return;
-    if (connect(probe, &target->address.any, target->address_size) != 0 && errno == ECONNREFUSED)
+    snprintf(address.sun_path, sizeof address.sun_path, "%s", path);
+    if (connect(probe, (struct sockaddr *)&address, sizeof address) != 0 && errno == ECONNREFUSED)
         unlink(path);
     close(probe);
 }
@@ -86,7 +87,7 @@ struct listener *listener_open(struct event_base *loop, const struct target *tar
 
     *listener = (struct listener){.target = *target, .on_accept = on_accept, .context = context};
     if (target->address.any.sa_family == AF_UNIX)
-        remove_if_stale(target);
+        listener_remove_stale(target->address.local.sun_path);
     old_mask = umask(0177);
     listener->socket = evconnlistener_new_bind(loop, on_connection, listener, flags, SOMAXCONN,
                                                &target->address.any, (int)target->address_size);

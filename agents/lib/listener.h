@@ -17,4 +17,7 @@ struct listener *listener_open(struct event_base *loop, const struct target *tar
 /* Closes a socket that was just accepted, after last words that need no waiting. */
 void listener_turn_away(int fd, const void *words, size_t size);
 
+/* Removes a Unix socket on which nothing listens any more. Any other file stays. */
+void listener_remove_stale(const char *path);
+
 void listener_close(struct listener *listener);

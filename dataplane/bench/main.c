@@ -20,13 +20,13 @@ static void on_stop_signal(int signal)
     trial_is_interrupted = true;
 }
 
-static bool wait_for_link(const struct rig *rig, const struct device *device, const char *option,
+static bool wait_for_link(const struct rig *rig, struct device *device, const char *option,
                           struct error *error)
 {
     const uint64_t end = clock_now_ns() + (uint64_t)(rig->plan->link_seconds * NS_PER_SECOND);
-    struct dpdk_link link;
+    struct device_link link;
 
-    for (device_dpdk_read_link(device, &link); !link.has_carrier; device_dpdk_read_link(device, &link)) {
+    while (!device->ops->read_link(device, &link) || !link.has_carrier) {
         if (trial_is_interrupted || clock_now_ns() >= end)
             return ERROR_SET(error, "%s: the link is down; connect the other end, or raise --wait", option);
         usleep(LINK_POLL_US);
@@ -117,7 +117,7 @@ static bool measure_all(const struct rig *rig, struct traffic *const *traffics, 
 static bool open_devices(struct rig *rig, unsigned longest, int link_changed, struct error *error)
 {
     const struct plan *plan = rig->plan;
-    const struct dpdk_settings settings = {rig->pool, 1, longest, link_changed};
+    const struct dpdk_settings settings = {1, longest, link_changed};
 
     if (plan->sender.number && !(rig->sender = device_dpdk_open(plan->sender.device, &settings, error)))
         return ERROR_WRAP(error, "--tx");
@@ -132,7 +132,7 @@ static bool open_devices(struct rig *rig, unsigned longest, int link_changed, st
                          rig->sender->max_frame_size + RTE_ETHER_CRC_LEN, longest + RTE_ETHER_CRC_LEN);
     LOG_INFO("the devices are open, %s hugepages", rte_eal_has_hugepages() ? "on" : "without");
     return (!rig->sender || wait_for_link(rig, rig->sender, "--tx", error)) &&
-           wait_for_link(rig, rig->receiver, "--rx", error);
+           (!rig->receiver || wait_for_link(rig, rig->receiver, "--rx", error));
 }
 
 static bool run_on_devices(const struct plan *plan, struct traffic *const *traffics, struct error *error)
@@ -165,7 +165,7 @@ static bool run_on_devices(const struct plan *plan, struct traffic *const *traff
     if (link_changed >= 0)
         close(link_changed);
     rcu_finish();
-    eal_stop(rig.pool);
+    eal_stop();
     return good;
 }
 

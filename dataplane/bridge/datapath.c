@@ -80,11 +80,22 @@ static uint64_t choose_id(const struct datapath *datapath, const struct settings
     return load_be(mac, sizeof mac);
 }
 
+/* Only Linux and guests send frames whose checksums or segments are still owed. */
+static bool wants_nic_offloads(const struct settings *settings)
+{
+    for (unsigned i = 0; i < settings->n_ports; i++) {
+        if (settings->ports[i].kind != PORT_KIND_DPDK && settings->ports[i].kind != PORT_KIND_XDP)
+            return true;
+    }
+    return settings->has_nic_offloads;
+}
+
 static bool open_ports(struct datapath *datapath, struct event_base *loop, const struct settings *settings,
                        struct error *error)
 {
     struct port_manager_settings chosen = {&settings->polling_cpus, settings->dpdk_mtu,
-                                           .wants_marks = settings->offload == OFFLOAD_RTE_FLOW};
+                                           .wants_marks = settings->offload == OFFLOAD_RTE_FLOW,
+                                           .wants_offloads = wants_nic_offloads(settings)};
 
     if (settings->offload &&
         !(datapath->offload = offload_create(loop, settings->offload, settings->offload_limit,
@@ -176,6 +187,9 @@ bool datapath_start(struct datapath *datapath, const struct settings *settings, 
     if (!port_manager_start_forwarding(datapath->ports, error))
         return false;
     datapath_note_changes(datapath);
+    /* Without ports or a given ID, the default name is another at each start. */
+    port_manager_prepare_local(datapath->ports, datapath->id,
+                               settings->local_port.name[0] || settings->has_dpid || settings->n_ports > 0);
     if (settings->has_local_port && !add_local_port(datapath, settings->local_port, error))
         return false;
     for (unsigned i = 0; i < settings->n_queues; i++) {
@@ -203,7 +217,7 @@ void datapath_destroy(struct datapath *datapath)
     mac_table_destroy(fabric->stations);
     munmap(fabric->ports, sizeof *fabric->ports);
     rcu_finish();
-    eal_stop(fabric->pool);
+    eal_stop();
     event_free(datapath->upkeep);
     event_free(datapath->expiry);
     free(datapath);

@@ -43,6 +43,7 @@ struct settings {
     cpu_set_t polling_cpus;
     unsigned n_mbufs;
     unsigned dpdk_mtu;
+    bool has_nic_offloads; /* even with no port yet that needs them */
     enum offload_kind offload;
     unsigned offload_limit; /* 0 for the back end's own */
     char *control_path;     /* NULL for the default */

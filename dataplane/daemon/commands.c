@@ -7,6 +7,7 @@
 #include "daemon/table_commands.h"
 #include "daemon/table_dumps.h"
 #include "daemon/trace_command.h"
+#include "daemon/worker_commands.h"
 #include "node/agent_status.h"
 #include "state/store.h"
 
@@ -50,6 +51,11 @@ const struct control_command commands[] = {
     {"events", agent_status_refer_to_root, 0, 0},
     {"add-port", port_commands_add, 1, 1},
     {"del-port", port_commands_delete, 1, 1},
+    {"devices", status_devices, 0, 0},
+    {"workers", worker_commands_show, 0, 0},
+    {"pin-rxq", worker_commands_pin, 3, 3},
+    {"unpin-rxq", worker_commands_unpin, 2, 2},
+    {"rebalance", worker_commands_rebalance, 0, 0},
     {"set-queue", port_commands_set_queue, 1, 1},
     {"del-queue", port_commands_delete_queue, 1, 1},
     {"dump-queues", port_commands_dump_queues, 0, 0},

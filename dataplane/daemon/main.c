@@ -43,6 +43,8 @@ static uint64_t needed_capabilities(const struct settings *settings)
 
     if (rte_eal_iova_mode() == RTE_IOVA_PA)
         needed |= CAPABILITY(SYS_ADMIN) | CAPABILITY(SYS_RAWIO); /* physical addresses, and I/O ports */
+    if (settings->offload == OFFLOAD_RTE_FLOW)                   /* groups above 0 on mlx5 */
+        needed |= CAPABILITY(SYS_RAWIO);
     if (settings->offload == OFFLOAD_XDP) /* finding and entering the namespaces of veths' peers */
         needed |= CAPABILITY(SYS_ADMIN) | CAPABILITY(SYS_PTRACE);
     return needed;

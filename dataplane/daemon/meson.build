@@ -13,6 +13,7 @@ dataplane_sources += files(
   'table_dumps.c',
   'trace.c',
   'trace_command.c',
+  'worker_commands.c',
 )
 
 knitd_main = files('main.c')

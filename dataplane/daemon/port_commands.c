@@ -8,22 +8,21 @@ static struct datapath *datapath_of(void *context)
     return ((struct command_context *)context)->datapath;
 }
 
-/* A port without a number takes the lowest that is free. */
-static bool find_place(const struct port_map *map, struct port_spec *spec, struct error *error)
+static bool find_place(const struct datapath *datapath, struct port_spec *spec, struct error *error)
 {
+    const struct port_map *map = datapath->fabric.ports;
     const struct port_list *ports = map->all;
 
     for (unsigned i = 0; spec->kind != PORT_KIND_DPDK && i < ports->count; i++) {
-        if (strcmp(switch_port_of(ports->ports[i])->spec.device, spec->device) == 0)
+        if (port_spec_share_a_device(spec, &switch_port_of(ports->ports[i])->spec))
             return ERROR_SET(error, "%s is port %u already; an interface can be only one port", spec->device,
                              ports->ports[i]->number);
     }
     if (spec->number)
         return !port_map_find(map, spec->number) ||
                ERROR_SET(error, "there is a port %u already; choose another number, or none", spec->number);
-    while (port_map_find(map, ++spec->number))
-        continue;
-    return spec->number <= PORT_MAX || ERROR_SET(error, "every port number is taken; remove a port first");
+    spec->number = port_manager_choose_number(datapath->ports, spec, NULL, 0);
+    return spec->number || ERROR_SET(error, "every port number is taken; remove a port first");
 }
 
 json_t *port_commands_add(void *context, struct control_call *call)
@@ -32,8 +31,7 @@ json_t *port_commands_add(void *context, struct control_call *call)
     struct port_spec spec;
 
     if (!port_spec_parse(&spec, control_call_argument(call, 0), &call->error) ||
-        !find_place(datapath->fabric.ports, &spec, &call->error) ||
-        !port_manager_add(datapath->ports, &spec, &call->error))
+        !find_place(datapath, &spec, &call->error) || !port_manager_add(datapath->ports, &spec, &call->error))
         return NULL;
     datapath_note_changes(datapath);
     return status_describe_port(switch_port_of(port_map_find(datapath->fabric.ports, spec.number)));

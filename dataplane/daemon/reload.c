@@ -32,14 +32,6 @@ static void swap_changeable(struct settings *one, struct settings *other)
     SWAP(one->given, other->given);
 }
 
-static bool share_a_device(const struct port_spec *one, const struct port_spec *other)
-{
-    size_t length = one->kind == PORT_KIND_DPDK ? strcspn(one->device, ",") : strlen(one->device);
-
-    return strncmp(one->device, other->device, length) == 0 &&
-           (!other->device[length] || other->device[length] == ',');
-}
-
 static bool has_spec(struct port_specs list, const struct port_spec *spec)
 {
     for (const struct port_spec *item = list.items; item < list.items + list.count; item++) {
@@ -53,7 +45,7 @@ static bool has_spec(struct port_specs list, const struct port_spec *spec)
 static const struct port_spec *find_clash(struct port_specs list, const struct port_spec *spec)
 {
     for (const struct port_spec *item = list.items; item < list.items + list.count; item++) {
-        if (item->number == spec->number || share_a_device(item, spec))
+        if (item->number == spec->number || port_spec_share_a_device(item, spec))
             return item;
     }
     return NULL;
@@ -68,6 +60,36 @@ static struct port_specs list_ports(const struct datapath *datapath, unsigned ro
     for (; list.count < ports->count; list.count++)
         list.items[list.count] = switch_port_of(ports->ports[list.count])->spec;
     return list;
+}
+
+static bool has_number(const struct settings *settings, uint16_t number)
+{
+    for (unsigned i = 0; i < settings->n_ports; i++) {
+        if (settings->ports[i].number == number)
+            return true;
+    }
+    return false;
+}
+
+/* By their places in the file, ports without numbers would take over each other's flows when a line comes or
+ * goes. So a running one keeps its number, and a new one gets a number as from knitctl. */
+static void renumber(struct datapath *datapath, struct port_specs running, struct settings *fresh)
+{
+    struct port_spec *const end = fresh->ports + fresh->n_ports;
+
+    for (struct port_spec *spec = fresh->ports; spec < end; spec++)
+        spec->number = spec->is_numbered_by_switch ? 0 : spec->number;
+    for (struct port_spec *spec = fresh->ports; spec < end; spec++) {
+        for (unsigned i = 0; !spec->number && i < running.count; i++) {
+            if (port_spec_share_a_device(spec, &running.items[i]) &&
+                !has_number(fresh, running.items[i].number))
+                spec->number = running.items[i].number;
+        }
+    }
+    for (struct port_spec *spec = fresh->ports; spec < end; spec++) {
+        if (!spec->number)
+            spec->number = port_manager_choose_number(datapath->ports, spec, fresh->ports, fresh->n_ports);
+    }
 }
 
 /* Changes the list of running ports to what it should be. What knitctl has added stays. */
@@ -203,6 +225,8 @@ bool reload_switch(void *context, struct error *error)
                 agent_options_can_stay(&own->agent, &fresh.agent, error);
     struct port_specs wanted = list_ports(parts->datapath, fresh.n_ports);
 
+    if (good)
+        renumber(parts->datapath, wanted, &fresh);
     good = good && plan_ports(&wanted, own, &fresh, error) && queues_have_ports(&fresh, wanted, error) &&
            move(parts, &fresh, wanted, error);
     free(wanted.items);

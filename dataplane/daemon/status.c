@@ -6,6 +6,7 @@
 #include <rte_ether.h>
 
 #include "daemon/packet_accounting.h"
+#include "ports/drivers/mbuf_pools.h"
 
 json_t *status_describe_port(const struct switch_port *port)
 {
@@ -112,6 +113,49 @@ json_t *status_show(void *context, struct control_call *call)
         "connections", list_connections(state), "tables", list_tables(datapath->fabric.tables));
 }
 
+static json_t *list_offloads(unsigned offloads)
+{
+    static const char *const names[] = {"checksum", "tso", "rss_hash"};
+    json_t *list = json_array();
+
+    for (unsigned i = 0; i < ARRAY_SIZE(names); i++) {
+        if (offloads & 1U << i)
+            json_array_append_new(list, json_string(names[i]));
+    }
+    return list;
+}
+
+static json_t *describe_device(const struct switch_port *port)
+{
+    static const struct device gone = {.numa_node = ANY_NUMA_NODE};
+    const struct device *device = port->device ? port->device : &gone;
+    const bool has_own_mtu = !port_kind_is_linux(port->spec.kind) && port->device;
+
+    return json_pack("{si so ss? so si si so}", "number", port->port.number, "name",
+                     control_socket_string(port->spec.name), "driver",
+                     device->driver || !port->device ? device->driver : port_kind_name(port->spec.kind),
+                     "numa_node", device->numa_node >= 0 ? json_integer(device->numa_node) : json_null(),
+                     "queues", device->n_receive_queues, "mtu",
+                     has_own_mtu ? MIN(device->max_frame_size, UINT16_MAX) - LINK_OVERHEAD : port->mtu,
+                     "offloads", list_offloads(device->offloads));
+}
+
+json_t *status_devices(void *context, struct control_call *call)
+{
+    const struct datapath *datapath = ((struct command_context *)context)->datapath;
+    const struct port_list *ports = datapath_ports(datapath);
+    json_t *limits = json_array();
+
+    for (unsigned i = 0; i < ports->count; i++) {
+        const struct device *device = switch_port_of(ports->ports[i])->device;
+
+        for (unsigned j = 0; device && j < device->limits.count; j++)
+            json_array_append_new(limits, json_pack("{si ss}", "port", ports->ports[i]->number, "limit",
+                                                    device->limits.items[j]));
+    }
+    return json_pack("{so so}", "devices", list_ports(datapath, describe_device), "limits", limits);
+}
+
 static json_t *count_tables(const struct tables *tables)
 {
     json_t *list = json_array();
@@ -150,8 +194,8 @@ static json_t *count_mbufs(const struct datapath *datapath)
 {
     struct mbuf_accounts mbufs = packet_accounting_count_mbufs(datapath);
 
-    return json_pack("{sI sI sI sI}", "total", mbufs.total, "free", mbufs.free, "posted", mbufs.posted,
-                     "passing", mbufs.passing);
+    return json_pack("{sI sI sI sI sI}", "total", mbufs.total, "free", mbufs.free, "posted", mbufs.posted,
+                     "passing", mbufs.passing, "shortages", mbuf_pools_count_shortages());
 }
 
 json_t *status_counters(void *context, struct control_call *call)

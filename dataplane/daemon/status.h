@@ -7,3 +7,4 @@ json_t *status_show(void *context, struct control_call *call);
 json_t *status_counters(void *context, struct control_call *call);
 
 json_t *status_describe_port(const struct switch_port *port);
+json_t *status_devices(void *context, struct control_call *call);

@@ -1,11 +1,13 @@
 #include "daemon/switch_metrics.h"
 
 #include <inttypes.h>
+#include <rte_cycles.h>
 
 #include "daemon/command_context.h"
 #include "daemon/packet_accounting.h"
 #include "lib/memory.h"
 #include "node/agent_metrics.h"
+#include "ports/drivers/mbuf_pools.h"
 
 /* A family whose samples are one member of each of several structures. */
 struct family {
@@ -117,6 +119,33 @@ static void write_pipelines(const struct datapath *datapath, struct metrics *met
                     datapath_count_drops(datapath, reason));
 }
 
+static const struct family worker_families[] = {
+    {"knit_worker_busy_cycles_total", "Cycles that the worker has spent on frames.",
+     offsetof(struct load, cycles)},
+    {"knit_worker_packets_total", "Frames that the worker has received.", offsetof(struct load, packets)},
+};
+
+static void write_workers(const struct port_manager *ports, struct metrics *metrics)
+{
+    const struct workers *workers = port_manager_workers(ports);
+
+    for (const struct family *family = worker_families;
+         family < worker_families + ARRAY_SIZE(worker_families); family++) {
+        metrics_start(metrics, family->name, family->help);
+        for (unsigned i = 0; i < workers_count(workers); i++) {
+            const struct work_done *done = workers_describe(workers, i).done;
+            const struct load sample = {count_read(&done->cycles), count_read(&done->packets)};
+            struct metrics_digits number = metrics_digits(i);
+
+            metrics_add(metrics, METRICS_LABELS({"worker", number.text}), value_in(&sample, family));
+        }
+    }
+    metrics_write(metrics, "knit_cycles_per_second", "The rate of the clock that counts those cycles.",
+                  rte_get_tsc_hz());
+    metrics_write(metrics, "knit_rxq_moves_total", "Times that a receive queue has moved to another worker.",
+                  balancer_count_moves(port_manager_balancer(ports)));
+}
+
 static void write_accounts(const struct switch_state *state, struct metrics *metrics)
 {
     struct frame_accounts frames = packet_accounting_count_frames(state);
@@ -136,6 +165,8 @@ static void write_accounts(const struct switch_state *state, struct metrics *met
     metrics_write(metrics, "knit_mbufs_free", "Packet buffers in a pool or a thread's cache.", mbufs.free);
     metrics_write(metrics, "knit_mbufs_posted", "Packet buffers ready for Linux to fill.", mbufs.posted);
     metrics_write(metrics, "knit_mbufs_passing", "Frames on their way between threads.", mbufs.passing);
+    metrics_write(metrics, "knit_mbuf_shortages_total",
+                  "Requests for packet buffers that a pool could not meet.", mbuf_pools_count_shortages());
 }
 
 #define OF_CHANNEL(member) offsetof(struct endpoint_counts, member)
@@ -175,6 +206,7 @@ void switch_metrics_write(void *context, struct metrics *metrics)
     write_ports(datapath_ports(datapath), metrics);
     write_tables(datapath->fabric.tables, metrics);
     write_pipelines(datapath, metrics);
+    write_workers(datapath->ports, metrics);
     write_accounts(server_state(sources->server), metrics);
     write_channels(sources, metrics);
     if (datapath->agent)

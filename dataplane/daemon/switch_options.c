@@ -42,7 +42,7 @@ static bool add_port(void *context, const char *value, struct error *error)
          other++) {
         if (spec.number && spec.number == other->number)
             return ERROR_SET(error, "number %u is given twice; give each port its own", spec.number);
-        if (spec.kind != PORT_KIND_DPDK && strcmp(spec.device, other->device) == 0)
+        if (spec.kind != PORT_KIND_DPDK && port_spec_share_a_device(&spec, other))
             return ERROR_SET(error, "%s is given twice; an interface can be only one port", spec.device);
     }
     if (settings->n_ports == PORT_MAX)
@@ -285,9 +285,18 @@ static bool set_hddp_part(void *context, const char *value, struct error *error)
            ERROR_SET(error, "'%s' is not valid; give auto or device", value);
 }
 
+static bool set_nic_offloads(void *context, const char *value, struct error *error)
+{
+    struct settings *settings = context;
+
+    settings->has_nic_offloads = strcasecmp(value, "always") == 0;
+    return settings->has_nic_offloads || strcasecmp(value, "auto") == 0 ||
+           ERROR_SET(error, "'%s' is not valid; give auto or always", value);
+}
+
 static const struct option_row rows[] = {
     {"dpid", "HEX", "datapath ID (default: the first port's MAC address)", set_dpid},
-    {"port", "[N=]SPEC", "add IFACE, tap:NAME, xdp:IFACE or dpdk:DEVARGS as port N", add_port},
+    {"port", "[N=]SPEC", "add IFACE, tap:NAME, xdp:IFACE, dpdk:DEVARGS or vhost:PATH as port N", add_port},
     {"queue", "PORT[:ID],RATES", "shape a port or its queue, as in 2:1,min=1M,max=10M", add_queue},
     {"local-port", "NAME|none", "the tap behind the LOCAL port (default: knit<dpid>)", set_local_port},
     {"controller", "TARGET", "connect to tcp:HOST[:PORT], ssl:HOST[:PORT], unix:PATH or inband",
@@ -310,8 +319,9 @@ static const struct option_row rows[] = {
     {"hddp-part", "PART", "auto (default) leaves HDDP to a controller while there is one; device never does",
      set_hddp_part},
     {"cores", "LIST", "CPUs that poll, such as 2,4-7 (default: none, sleep when idle)", set_cores},
-    {"mbufs", "N", "packet buffers (default: enough for the ports)", set_mbufs},
+    {"mbufs", "N", "packet buffers to start with (default: enough for the ports)", set_mbufs},
     {"dpdk-mtu", "BYTES", "MTU of DPDK NICs (default 9000)", set_dpdk_mtu},
+    {"nic-offloads", "WHEN", "use NICs' checksums and TSO: auto (default) or always", set_nic_offloads},
     {"offload", "KIND", "run flows in the device: xdp for Linux ports, rte_flow for DPDK NICs", set_offload},
     {"offload-limit", "N", "the most entries in it (default 32768 for xdp, 8192 for rte_flow)",
      set_offload_limit},
@@ -344,6 +354,7 @@ static void number_ports(struct settings *settings)
     for (unsigned i = 0; i < settings->n_ports; i++) {
         while (taken[next])
             next++;
+        settings->ports[i].is_numbered_by_switch = !settings->ports[i].number;
         if (!settings->ports[i].number)
             settings->ports[i].number = next++;
     }

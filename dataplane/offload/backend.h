@@ -51,7 +51,7 @@ struct reserved_frames {
     uint16_t udp_port;                  /* a destination in IPv4, or 0 */
 };
 
-/* A port that has a device. Reasons are NULL where there is none, and otherwise static. */
+/* A port that has a device. Reasons are NULL where there is none, and otherwise last as long as the port. */
 struct offload_port {
     struct switch_port *port;
     struct device *device;

@@ -1,34 +1,11 @@
 #include "pipeline/buckets.h"
 
-#include <netinet/in.h>
+#include "pipeline/flow_hash.h"
 
 bool buckets_any_live(const struct port_map *ports, const struct group *group, struct packet *packet)
 {
     packet->work += WORK_PER_BUCKET;
     return buckets_first_live(ports, group_body(group), packet);
-}
-
-/* The same for every packet of a connection. */
-static uint64_t hash_flow(const struct packet *packet, uint64_t seed)
-{
-    const struct flow_key *key = &packet->key;
-    uint16_t type = packet_network_type(packet);
-    uint64_t hash = hash_mix(seed, load_be64(key->eth_dst) >> 16 | (uint64_t)packet_eth_type(packet) << 48);
-
-    hash = hash_mix(hash, load_be64(key->eth_src) >> 16 | (uint64_t)(be16toh(key->vlan_tci) & VLAN_ID_MASK)
-                                                              << 48);
-    if (type == ETH_P_IP || type == ETH_P_ARP) {
-        hash = hash_mix(hash, (uint64_t)key->ipv4_src << 32 | key->ipv4_dst);
-    } else if (type == ETH_P_IPV6) {
-        hash = hash_bytes(hash, key->ipv6_src, sizeof key->ipv6_src);
-        hash = hash_bytes(hash, key->ipv6_dst, sizeof key->ipv6_dst);
-    } else if (ethertype_is_mpls(type)) {
-        hash = hash_mix(hash, be32toh(key->tag) >> MPLS_LABEL_SHIFT);
-    }
-    if (key->headers & KEY_HAS_TRANSPORT && !(packet->ip_traits & IP_FRAGMENT) &&
-        (key->ip_proto == IPPROTO_TCP || key->ip_proto == IPPROTO_UDP || key->ip_proto == IPPROTO_SCTP))
-        hash = hash_mix(hash, load_be32(key->transport));
-    return hash_mix(hash, key->ip_proto);
 }
 
 static uint32_t point_below(uint32_t total, uint64_t hash)
@@ -58,7 +35,7 @@ static const struct bucket *select_among_live(const struct port_map *ports, cons
 const struct bucket *buckets_select(const struct port_map *ports, const struct group_body *group,
                                     struct packet *packet)
 {
-    uint64_t hash = hash_flow(packet, group->seed);
+    uint64_t hash = flow_hash(packet, group->seed);
     uint32_t point = point_below(group->total_weight, hash);
     const struct bucket *bucket = group->buckets;
 

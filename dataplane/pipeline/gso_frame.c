@@ -8,9 +8,7 @@
 #include "pipeline/frame.h"
 #include "pipeline/parse.h"
 #include "pipeline/pseudo_header.h"
-
-#define IPV4_MAX_SIZE 60
-#define TCP_MAX_SIZE 60
+#include "pipeline/tunnel.h"
 
 /* DPDK's own fields are too narrow for long extension headers. No driver gets to see these. */
 union header_sizes {
@@ -23,24 +21,6 @@ union header_sizes {
         uint64_t segment : 16;
     };
 };
-
-/* The IP header that ends at `transport` and accounts for the rest of the frame, or 0. */
-static unsigned find_inner_network(const struct rte_mbuf *frame, unsigned transport, unsigned earliest)
-{
-    const uint8_t *data = rte_pktmbuf_mtod(frame, const uint8_t *);
-    unsigned rest = frame->pkt_len - transport;
-
-    for (unsigned size = IPV4_MIN_SIZE; size <= IPV4_MAX_SIZE && earliest + size <= transport; size += 4) {
-        const uint8_t *ip = data + transport - size;
-
-        if (ip_version(ip) == 4 && ipv4_header_size(ip) == size &&
-            load_be16(ip + IPV4_LENGTH_OFFSET) == size + rest)
-            return transport - size;
-        if (ip_version(ip) == 6 && size == IPV6_SIZE && load_be16(ip + IPV6_LENGTH_OFFSET) == rest)
-            return transport - size;
-    }
-    return 0;
-}
 
 static bool find_headers(struct rte_mbuf *frame, struct gso_frame_layout *layout)
 {
@@ -63,7 +43,8 @@ static bool find_headers(struct rte_mbuf *frame, struct gso_frame_layout *layout
     if (outer_is_ip && layout->transport == layout->outer_transport)
         return true;
     layout->network =
-        find_inner_network(frame, layout->transport, MAX(layout->outer_transport, outer.network));
+        tunnel_find_network(rte_pktmbuf_mtod(frame, const uint8_t *),
+                            MAX(layout->outer_transport, outer.network), layout->transport, frame->pkt_len);
     if (!outer_is_ip)
         layout->outer_network = layout->network;
     return layout->network != 0;
@@ -99,6 +80,19 @@ bool gso_frame_mark(struct rte_mbuf *frame, bool is_udp, unsigned transport, uns
     return gso_frame_get_layout(frame, &layout);
 }
 
+void gso_frame_mark_single(const struct packet *packet)
+{
+    const bool is_udp = packet->key.ip_proto == IPPROTO_UDP;
+    const unsigned size =
+        is_udp ? UDP_SIZE : MAX(TCP_MIN_SIZE, tcp_header_size(packet_network(packet) + packet->transport));
+    const union header_sizes sizes = {
+        .transport_words = size / 4, .network = packet->transport, .segment = UINT16_MAX};
+
+    packet->mbuf->tx_offload = sizes.tx_offload;
+    packet->mbuf->hash.usr = packet->ip_end;
+    packet->mbuf->ol_flags |= GSO_FRAME_FLAG;
+}
+
 bool gso_frame_get_layout(const struct rte_mbuf *frame, struct gso_frame_layout *layout)
 {
     const union header_sizes sizes = {frame->tx_offload};
@@ -115,17 +109,33 @@ bool gso_frame_get_layout(const struct rte_mbuf *frame, struct gso_frame_layout 
     return layout->payload <= frame->data_len;
 }
 
-bool gso_frame_is_plain(const struct rte_mbuf *frame)
+bool gso_frame_is_plain(const struct rte_mbuf *frame, const struct gso_frame_layout *layout)
 {
     const uint8_t *data = rte_pktmbuf_mtod(frame, const uint8_t *);
-    struct gso_frame_layout layout;
     unsigned at = ETH_HLEN;
 
-    if (!gso_frame_get_layout(frame, &layout) || layout.network != layout.outer_network)
+    if (layout->network != layout->outer_network)
         return false;
-    while (at < layout.network && ethertype_is_vlan(load_be16(data + at - ETH_TYPE_SIZE)))
+    while (at < layout->network && ethertype_is_vlan(load_be16(data + at - ETH_TYPE_SIZE)))
         at += VLAN_TAG_SIZE;
-    return at == layout.network && ethertype_is_ip(load_be16(data + at - ETH_TYPE_SIZE));
+    return at == layout->network && ethertype_is_ip(load_be16(data + at - ETH_TYPE_SIZE));
+}
+
+bool gso_frame_finish(struct rte_mbuf *frame)
+{
+    struct gso_frame_layout layout;
+    uint16_t sum = 0;
+
+    if (!gso_frame_get_layout(frame, &layout) || !gso_frame_is_single(frame, &layout) ||
+        layout.network != layout.outer_network || frame_is_joined(frame))
+        return false;
+    rte_raw_cksum_mbuf(frame, layout.transport, frame->pkt_len - layout.transport, &sum);
+    checksum_store(rte_pktmbuf_mtod_offset(frame, uint8_t *,
+                                           layout.transport +
+                                               (layout.is_udp ? UDP_CHECKSUM_OFFSET : TCP_CHECKSUM_OFFSET)),
+                   checksum_of_sum(sum));
+    frame->ol_flags &= ~GSO_FRAME_FLAG;
+    return true;
 }
 
 static void shorten_network(uint8_t *ip, unsigned cut)

@@ -3,24 +3,25 @@
 #include "pipeline/instructions.h"
 #include "pipeline/walk.h"
 
-/* With at most one tag, as all that a NIC marks. The frame may not have been parsed. */
-static bool is_802_3(const struct rte_mbuf *frame)
+/* Whether an EtherType follows, after at most one 802.1Q tag. The frame may not have been parsed. */
+static bool is_plain(const struct rte_mbuf *frame)
 {
     const uint8_t *type = rte_pktmbuf_mtod_offset(frame, const uint8_t *, ETH_TYPE_OFFSET);
 
-    if (ethertype_is_vlan(load_be16(type)) && frame->data_len >= ETH_HLEN + VLAN_TAG_SIZE)
+    if (load_be16(type) == ETH_P_8021Q && frame->data_len >= ETH_HLEN + VLAN_TAG_SIZE)
         type += VLAN_TAG_SIZE;
-    return load_be16(type) < ETH_P_802_3_MIN;
+    return load_be16(type) >= ETH_P_802_3_MIN && !ethertype_is_vlan(load_be16(type));
 }
 
-/* NICs differ in whether they read the ports of a first fragment, or what follows a SNAP header. */
+/* NICs differ in whether they read the ports of a first fragment, or what follows a SNAP header or other
+ * tags. */
 static uint32_t marked_rule(const struct mark_table *marks, const struct packet *packet)
 {
     const struct rte_mbuf *frame = packet->mbuf;
     uint32_t rule;
 
     if (!(frame->ol_flags & RTE_MBUF_F_RX_FDIR_ID) || frame->hash.fdir.hi >= marks->count ||
-        packet->ip_traits & IP_FRAGMENT || is_802_3(frame))
+        packet->ip_traits & IP_FRAGMENT || !is_plain(frame))
         return 0;
     rule = OBSERVE(&marks->rules[frame->hash.fdir.hi]);
     return rule && rule_matches(rule_at(rule), &packet->key) ? rule : 0;

@@ -1,4 +1,5 @@
 dataplane_sources += files(
+  'big_tcp.c',
   'buckets.c',
   'capture.c',
   'checksum.c',
@@ -25,5 +26,6 @@ dataplane_sources += files(
   'set_field.c',
   'steps.c',
   'tags.c',
+  'tunnel.c',
   'walk.c',
 )

@@ -40,7 +40,8 @@ static void note_drop(struct meter_body *body, unsigned band, const struct rte_m
     struct gso_frame_layout layout;
 
     if (!(body->spec.flags & METER_BURST && body->spec.bands[band].burst) ||
-        (gso_frame_is(frame) && gso_frame_get_layout(frame, &layout) && !layout.is_udp))
+        (gso_frame_is(frame) && gso_frame_get_layout(frame, &layout) && !layout.is_udp &&
+         !gso_frame_is_single(frame, &layout)))
         token_bucket_save_until(&body->buckets[band], now + SAVING_NS);
 }
 

@@ -158,7 +158,7 @@ static bool prepare(struct pipeline *pipeline, struct packet *packet)
         pipeline_drop(pipeline, frame, DROP_TOO_LONG);
         return false;
     }
-    /* Only Linux takes a GSO frame whole, and it reads any memory. */
+    /* Only Linux is given a joined GSO frame whole, and it reads any memory. */
     if (UNLIKELY(packet->flags & PACKET_IS_JOINED) && !gso_frame_is(frame)) {
         packet->mbuf = frame_copy_unjoined(pipeline->fabric->pool, frame);
         rte_pktmbuf_free(frame);

@@ -7,19 +7,19 @@
 #include "lib/loop_thread.h"
 #include "lib/memory.h"
 #include "lib/timer.h"
-#include "ports/drivers/device_dpdk.h"
 #include "ports/port_liveness.h"
 
-/* Some DPDK devices have no link interrupt, and ixgbe's callback comes seconds late. */
+/* Some DPDK devices have no link interrupt, and others' come late. */
 #define POLL_MS 10
 
 struct watched_port {
     struct switch_port *port;
     struct device *device;
     int link_index;
-    bool is_dpdk;
+    bool reads_own_link;
+    unsigned n_events;
     bool interface_is_up;  /* true if it has no Linux interface */
-    bool device_is_up;     /* true unless DPDK says otherwise */
+    bool device_is_up;     /* true unless the device says otherwise */
     bool is_out_of_action; /* its sockets have lost their interface, even if that returns */
 };
 
@@ -60,14 +60,17 @@ static void read_interface(const struct carrier_watch *watch, struct watched_por
                                        : works_elsewhere(watched);
 }
 
-static void read_dpdk_device(struct watched_port *watched)
+static void read_device(struct watched_port *watched)
 {
-    struct dpdk_link link;
+    struct device_link link;
 
-    if (!device_dpdk_try_read_link(watched->device, &link))
+    if (!watched->device->ops->read_link(watched->device, &link))
         return;
+    if (link.n_events != watched->n_events)
+        port_liveness_post_news(watched->port);
+    watched->n_events = link.n_events;
     watched->device_is_up = link.has_carrier;
-    if (atomic_exchange(&watched->port->dpdk_speed_mbps, link.speed_mbps) != link.speed_mbps &&
+    if (atomic_exchange(&watched->port->device_speed_mbps, link.speed_mbps) != link.speed_mbps &&
         link.has_carrier == !(watched->port->faults & PORT_FAULT_CARRIER))
         port_liveness_post_news(watched->port);
 }
@@ -84,7 +87,7 @@ static void on_carrier(void *context, int index, enum link_carrier carrier)
             continue;
         watched->interface_is_up = carrier == LINK_GONE ? works_elsewhere(watched) : carrier == LINK_UP;
         watched->is_out_of_action |=
-            carrier == LINK_GONE && !watched->is_dpdk && watched->port->spec.kind != PORT_KIND_TAP;
+            carrier == LINK_GONE && !watched->reads_own_link && watched->port->spec.kind != PORT_KIND_TAP;
         report(watched);
     }
 }
@@ -102,19 +105,19 @@ static void on_lost_notices(void *context, const char *name, int index)
 static void on_poll(int fd, short events, void *context)
 {
     const struct carrier_watch *watch = context;
-    bool has_dpdk = false;
+    bool has_such_devices = false;
     eventfd_t rings;
 
     if (events & EV_READ)
         eventfd_read(fd, &rings);
     for (unsigned i = 0; i < watch->n_ports; i++) {
-        if (watch->ports[i].is_dpdk) {
-            read_dpdk_device(&watch->ports[i]);
+        if (watch->ports[i].reads_own_link) {
+            read_device(&watch->ports[i]);
             report(&watch->ports[i]);
-            has_dpdk = true;
+            has_such_devices = true;
         }
     }
-    if (has_dpdk)
+    if (has_such_devices)
         timer_start_if_idle(watch->poll, POLL_MS);
 }
 
@@ -130,11 +133,15 @@ static struct watched_port *find(const struct carrier_watch *watch, const struct
 static struct watched_port *add(struct carrier_watch *watch, struct switch_port *port)
 {
     struct device *device = port->device;
-    bool is_dpdk = port->spec.kind == PORT_KIND_DPDK;
+    bool reads_own_link = device->ops->read_link;
 
     watch->ports = memory_resize(watch->ports, (watch->n_ports + 1) * sizeof *watch->ports);
-    watch->ports[watch->n_ports] = (struct watched_port){
-        port, device, device->link_index, is_dpdk, .interface_is_up = true, .device_is_up = !is_dpdk};
+    watch->ports[watch->n_ports] = (struct watched_port){port,
+                                                         device,
+                                                         device->link_index,
+                                                         reads_own_link,
+                                                         .interface_is_up = true,
+                                                         .device_is_up = !reads_own_link};
     return &watch->ports[watch->n_ports++];
 }
 
@@ -149,8 +156,8 @@ static void check(void *context)
     if (!watched)
         watched = add(watch, request->port);
     read_interface(watch, watched);
-    if (watched->is_dpdk) {
-        read_dpdk_device(watched);
+    if (watched->reads_own_link) {
+        read_device(watched);
         timer_start_if_idle(watch->poll, POLL_MS);
     }
     report(watched);

@@ -8,7 +8,7 @@ struct carrier_watch;
 
 struct carrier_watch *carrier_watch_start(struct error *error);
 
-/* An eventfd for DPDK's link interrupts. */
+/* An eventfd for devices' news of their links. */
 int carrier_watch_doorbell(const struct carrier_watch *watch);
 
 /* Adds a port that has a device, or reads its carrier again. The fault is up to date when this returns. */

@@ -9,27 +9,36 @@
 #include "lib/memory_budget.h"
 #include "lib/timer.h"
 #include "ports/carrier_watch.h"
-#include "ports/drivers/device_dpdk.h"
+#include "ports/drivers/mbuf_pools.h"
+#include "ports/host_taps.h"
 #include "ports/port_agents.h"
+#include "ports/port_devices.h"
 #include "ports/port_liveness.h"
+#include "ports/port_numbers.h"
 #include "ports/port_queues.h"
 
-/* A busy interface sends no notice when it becomes free. */
 #define ROOM_FOR_PORT ((size_t)8 << 20)
+
+/* A busy interface sends no notice when it becomes free, nor does a NIC that has returned. */
 #define CHECK_PERIOD_MS 100
+#define PROBE_PAUSE_NS NS_PER_SECOND
 
 struct port_manager {
     struct fabric *fabric;
     struct workers *workers;
     struct pipeline *control_pipeline;
-    struct link_monitor *links;
+    struct balancer *balancer;
+    struct device_sources sources;
     struct carrier_watch *carrier;
     struct port_liveness *liveness;
     struct port_agents *agents; /* NULL if none was asked for */
     struct port_watcher *watcher;
-    struct dpdk_settings dpdk;
-    struct event *device_gone; /* a doorbell, like the next */
+    struct port_numbers numbers;
+    unsigned least_mtu;
+    bool local_port_lasts;
+    struct event *device_gone; /* a doorbell, like the next two */
     struct event *news;
+    struct event *pool_ran_out;
     struct event *periodic_check;
     struct port_statistics departed;
     port_change_fn *on_change;
@@ -39,23 +48,6 @@ struct port_manager {
 static const struct port_list *all_ports(const struct port_manager *manager)
 {
     return manager->fabric->ports->all;
-}
-
-static struct device *open_interface(struct port_manager *manager, const struct port_spec *spec,
-                                     struct error *error)
-{
-    struct link_info link;
-
-    if (!link_monitor_query(manager->links, spec->device, 0, &link))
-        error_format(error, "there is no such interface; list them with ip link, or write tap:%s to make one",
-                     spec->device);
-    else if (!link.is_ethernet)
-        error_format(error, "it is not an Ethernet interface; choose one that is");
-    else if (spec->kind == PORT_KIND_XDP)
-        return device_xdp_open(&link, link_monitor_receive_queues(manager->links, link.name), error);
-    else
-        return device_packet_open(&link, error);
-    return NULL;
 }
 
 /* Cached paths have chosen their buckets by the ports that were live. */
@@ -73,14 +65,22 @@ static void update_followers(struct port_manager *manager, struct switch_port *p
         manager->watcher->on_change(manager->watcher, port);
 }
 
-static void close_device(struct port_manager *manager, struct switch_port *port)
+/* Workers may use the device until a grace period has passed. */
+static struct device *take_device(struct port_manager *manager, struct switch_port *port)
 {
     struct device *device = port->device;
 
     carrier_watch_remove(manager->carrier, port);
     PUBLISH(&port->device, NULL);
     update_followers(manager, port);
-    workers_detach(manager->workers, port, device);
+    balancer_detach(manager->balancer, port, device);
+    return device;
+}
+
+static void close_device(struct port_manager *manager, struct switch_port *port)
+{
+    struct device *device = take_device(manager, port);
+
     rcu_synchronize();
     if (device->ops->add_losses)
         device->ops->add_losses(device, &port->earlier_losses);
@@ -92,28 +92,26 @@ static bool set_interface_up(struct port_manager *manager, int index, bool up, s
 {
     struct link_info link;
 
-    return !link_monitor_query(manager->links, NULL, index, &link) || link.is_up == up ||
-           link_monitor_set_up(manager->links, index, up, error);
+    return !link_monitor_query(manager->sources.links, NULL, index, &link) || link.is_up == up ||
+           link_monitor_set_up(manager->sources.links, index, up, error);
 }
 
 static bool open_device(struct port_manager *manager, struct switch_port *port, struct error *error)
 {
-    const struct port_spec *spec = &port->spec;
-    bool stays_as_it_is =
-        spec->kind == PORT_KIND_DPDK || spec->number == PORT_LOCAL || port->port.config & PORT_CONFIG_DOWN;
-    struct device *device;
+    const bool is_set_down = port->port.config & PORT_CONFIG_DOWN;
+    struct device *device = port_devices_open(&manager->sources, &port->spec, error);
+    bool stays_as_it_is;
 
-    if (spec->kind == PORT_KIND_DPDK)
-        device = device_dpdk_open(spec->device, &manager->dpdk, error);
-    else if (spec->kind == PORT_KIND_TAP)
-        device = device_tap_open(spec->device, error);
-    else
-        device = open_interface(manager, spec, error);
     if (!device)
         return false;
+    stays_as_it_is = !port_kind_is_linux(port->spec.kind) || port->spec.number == PORT_LOCAL || is_set_down;
+    if (is_set_down && device->ops->set_link)
+        device->ops->set_link(device, false);
+    if (device->wants_checks)
+        timer_start_if_idle(manager->periodic_check, CHECK_PERIOD_MS);
     PUBLISH(&port->device, device);
     if ((stays_as_it_is || set_interface_up(manager, device->link_index, true, error)) &&
-        workers_attach(manager->workers, port, error)) {
+        balancer_follow(manager->balancer, port, error)) {
         carrier_watch_check(manager->carrier, port);
         return true;
     }
@@ -121,26 +119,33 @@ static bool open_device(struct port_manager *manager, struct switch_port *port, 
     return false;
 }
 
-static struct port_state read_state(struct port_manager *manager, const struct switch_port *port)
+static struct port_state read_state(struct port_manager *manager, struct switch_port *port)
 {
     struct device *device = port->device;
     struct port_state state = port->state;
     struct link_info link;
-    bool has_link =
-        device && device->link_index && link_monitor_query(manager->links, NULL, device->link_index, &link);
+    bool has_link = device && device->link_index &&
+                    link_monitor_query(manager->sources.links, NULL, device->link_index, &link);
     unsigned faults = port->faults;
 
     state.has_carrier = !(faults & PORT_FAULT_CARRIER);
     state.is_live = faults == 0;
     if (has_link && device->ops->note_mtu)
         device->ops->note_mtu(device, link.mtu);
-    if (device && port->spec.kind == PORT_KIND_DPDK) {
-        device_dpdk_read_mac(device, state.mac);
-        state.speed_mbps = port->dpdk_speed_mbps;
+    /* From another namespace the next switch could not take it over. */
+    if (device && device->ops->set_lasting)
+        device->ops->set_lasting(device,
+                                 has_link && (port->port.number != PORT_LOCAL || manager->local_port_lasts));
+    if (device && device->ops->read_link) {
+        memcpy(state.mac, device->mac, ETH_ALEN);
+        /* NICs take jumbo frames by default, which says nothing of their networks. */
+        port->mtu = MIN(ETH_DATA_LEN, device->max_frame_size - LINK_OVERHEAD);
+        state.speed_mbps = port->device_speed_mbps;
     } else if (has_link) {
         memcpy(state.mac, link.mac, ETH_ALEN);
+        port->mtu = link.mtu;
         if (state.has_carrier && link.has_carrier)
-            state.speed_mbps = link_monitor_speed_mbps(manager->links, link.name);
+            state.speed_mbps = link_monitor_speed_mbps(manager->sources.links, link.name);
     }
     return state;
 }
@@ -178,28 +183,41 @@ static void report_state(struct port_manager *manager, struct switch_port *port)
         LOG_INFO("port %u (%s): link %s", port->port.number, port->spec.name, had_carrier ? "down" : "up");
 }
 
+static bool may_be_there(struct port_manager *manager, const struct switch_port *port)
+{
+    return !port_kind_is_linux(port->spec.kind) ||
+           link_monitor_query(manager->sources.links, port->spec.device, 0, &(struct link_info){0});
+}
+
 static void try_reopening(struct port_manager *manager, struct switch_port *port)
 {
     bool has_failed_before = port->is_waiting_to_reopen;
-    struct link_info link;
     struct error error;
 
-    port->is_waiting_to_reopen = link_monitor_query(manager->links, port->spec.device, 0, &link) &&
-                                 !open_device(manager, port, &error);
+    if (clock_now_ns() < port->next_reopening_ns)
+        return;
+    port->is_waiting_to_reopen = may_be_there(manager, port) && !open_device(manager, port, &error);
     if (port->is_waiting_to_reopen && !has_failed_before)
         LOG_WARNING("port %u (%s): %s", port->port.number, port->spec.name, error.text);
+    if (port->is_waiting_to_reopen && !port_kind_is_linux(port->spec.kind))
+        port->next_reopening_ns = clock_now_ns() + PROBE_PAUSE_NS;
 }
 
 static void refresh(struct port_manager *manager, struct switch_port *port)
 {
-    if (port->device && !port->device->ops->is_attached(port->device)) {
-        LOG_INFO("port %u (%s): the interface has gone; waiting for it to return", port->port.number,
-                 port->spec.name);
+    struct error error;
+
+    if (port->device && (!port->device->ops->is_attached(port->device) ||
+                         port_devices_is_wanted_elsewhere(&manager->sources, port))) {
+        LOG_INFO("port %u (%s): the %s has gone; waiting for it to return", port->port.number,
+                 port->spec.name, port_kind_is_linux(port->spec.kind) ? "interface" : "device");
         close_device(manager, port);
         report_state(manager, port);
     }
     if (!port->device)
         try_reopening(manager, port);
+    else if (!balancer_follow(manager->balancer, port, &error))
+        LOG_ERROR("port %u (%s): %s", port->port.number, port->spec.name, error.text);
     report_state(manager, port);
     if (port->is_waiting_to_reopen)
         timer_start_if_idle(manager->periodic_check, CHECK_PERIOD_MS);
@@ -216,6 +234,7 @@ static void on_link_change(void *context, const char *name, int index)
             (port->device && port->device->link_index == index))
             refresh(manager, port);
     }
+    host_taps_follow_mtu(manager->fabric->ports, manager->sources.links, &manager->least_mtu);
 }
 
 static void on_device_gone(int fd, short events, void *context)
@@ -246,10 +265,28 @@ static void on_periodic_check(int fd, short events, void *context)
 
     for (unsigned i = 0; i < all_ports(manager)->count; i++) {
         struct switch_port *port = switch_port_of(all_ports(manager)->ports[i]);
+        struct device *device = port->device;
 
-        if (port->is_waiting_to_reopen)
+        if (port->is_waiting_to_reopen ||
+            (device && device->wants_checks && !device->ops->is_attached(device)))
             refresh(manager, port);
+        else if (device && device->wants_checks)
+            timer_start_if_idle(manager->periodic_check, CHECK_PERIOD_MS);
     }
+    if (!event_pending(manager->pool_ran_out, EV_READ, NULL))
+        event_add(manager->pool_ran_out, NULL);
+}
+
+/* A pool that cannot grow rings again at once, so this then listens only once in each period. */
+static void on_pool_ran_out(int fd, short events, void *context)
+{
+    struct port_manager *manager = context;
+    eventfd_t rings;
+
+    eventfd_read(fd, &rings);
+    mbuf_pools_relieve();
+    event_del(manager->pool_ran_out);
+    timer_start_if_idle(manager->periodic_check, CHECK_PERIOD_MS);
 }
 
 static struct event *open_doorbell(struct port_manager *manager, struct event_base *loop,
@@ -280,7 +317,8 @@ static bool start_watching(struct port_manager *manager, struct event_base *loop
 {
     return (manager->device_gone = open_doorbell(manager, loop, on_device_gone, error)) &&
            (manager->news = open_doorbell(manager, loop, on_news, error)) &&
-           (manager->links = link_monitor_open(loop, on_link_change, manager, error)) &&
+           (manager->pool_ran_out = open_doorbell(manager, loop, on_pool_ran_out, error)) &&
+           (manager->sources.links = link_monitor_open(loop, on_link_change, manager, error)) &&
            (manager->liveness = port_liveness_create(manager->fabric->tables, manager->watcher,
                                                      event_get_fd(manager->news), error)) &&
            (manager->carrier = carrier_watch_start(error));
@@ -304,15 +342,20 @@ struct port_manager *port_manager_create(struct event_base *loop, struct fabric 
         port_manager_destroy(manager);
         return NULL;
     }
-    manager->dpdk =
-        (struct dpdk_settings){fabric->pool, workers_needed(settings->polling_cpus), settings->dpdk_mtu,
-                               carrier_watch_doorbell(manager->carrier), settings->wants_marks};
+    manager->balancer = balancer_create(loop, manager->workers, fabric->ports);
+    manager->sources.ports = fabric->ports;
+    manager->sources.dpdk = (struct dpdk_settings){workers_needed(settings->polling_cpus), settings->dpdk_mtu,
+                                                   carrier_watch_doorbell(manager->carrier),
+                                                   settings->wants_marks, settings->wants_offloads};
+    mbuf_pools_watch(event_get_fd(manager->pool_ran_out));
     return manager;
 }
 
 static void destroy_port(struct port_manager *manager, struct switch_port *port)
 {
     port_queues_remove(port, QUEUE_ID_ALL, manager->control_pipeline);
+    if (port->device && port->device->ops->set_lasting)
+        port->device->ops->set_lasting(port->device, false);
     if (port->device)
         close_device(manager, port);
     if (manager->agents)
@@ -320,6 +363,22 @@ static void destroy_port(struct port_manager *manager, struct switch_port *port)
     port_liveness_remove(port);
     switch_port_add_statistics(port, &manager->departed);
     switch_port_destroy(port);
+}
+
+/* The workers have stopped. */
+static void close_all_devices(struct port_manager *manager)
+{
+    const struct port_list *ports = all_ports(manager);
+    struct device **devices = memory_zeroed((ports->count + 1) * sizeof(struct device *));
+    unsigned n = 0;
+
+    host_taps_drop_unused(ports);
+    for (unsigned i = 0; i < ports->count; i++) {
+        if (switch_port_of(ports->ports[i])->device)
+            devices[n++] = take_device(manager, switch_port_of(ports->ports[i]));
+    }
+    port_devices_close_all(devices, n);
+    free(devices);
 }
 
 void port_manager_destroy(struct port_manager *manager)
@@ -335,18 +394,24 @@ void port_manager_destroy(struct port_manager *manager)
         port_agents_stop(manager->agents);
     }
     manager->agents = NULL;
+    close_all_devices(manager);
     for (unsigned i = 0; i < all_ports(manager)->count; i++)
         destroy_port(manager, switch_port_of(all_ports(manager)->ports[i]));
     free(manager->fabric->ports->all);
-    if (manager->workers)
+    if (manager->workers) {
+        balancer_destroy(manager->balancer);
         workers_destroy(manager->workers);
+    }
     if (manager->carrier)
         carrier_watch_destroy(manager->carrier);
     if (manager->liveness)
         port_liveness_destroy(manager->liveness);
-    if (manager->links)
-        link_monitor_close(manager->links);
+    if (manager->sources.links)
+        link_monitor_close(manager->sources.links);
     event_free(manager->periodic_check);
+    mbuf_pools_watch(-1);
+    port_numbers_release(&manager->numbers);
+    close_doorbell(manager->pool_ran_out);
     close_doorbell(manager->news);
     close_doorbell(manager->device_gone);
     free(manager);
@@ -374,7 +439,6 @@ void port_manager_set_hddp(struct port_manager *manager, bool runs_hddp)
 
 bool port_manager_start_forwarding(struct port_manager *manager, struct error *error)
 {
-    manager->dpdk.pool = NULL; /* it has no mbufs to spare for later devices */
     return workers_start(manager->workers, error);
 }
 
@@ -404,7 +468,6 @@ bool port_manager_add(struct port_manager *manager, const struct port_spec *spec
         return ERROR_SET(error, "memory is short for port %u; delete rules, or raise the limit",
                          spec->number);
     port = workers_create_port(manager->workers, spec);
-    port->first_worker = all_ports(manager)->count;
     port_liveness_add(manager->liveness, port);
     update_followers(manager, port); /* the agents claim their frames before any arrives */
     if (!open_device(manager, port, error)) {
@@ -416,8 +479,21 @@ bool port_manager_add(struct port_manager *manager, const struct port_spec *spec
     update_state(manager, port);
     publish_port(manager->fabric->ports, &port->port);
     note_liveness_change(manager);
+    host_taps_follow_mtu(manager->fabric->ports, manager->sources.links, &manager->least_mtu);
     announce(manager, port, PORT_ADDED);
     return true;
+}
+
+void port_manager_prepare_local(struct port_manager *manager, uint64_t dpid, bool lasts)
+{
+    host_taps_choose_local_mac(all_ports(manager), dpid, manager->sources.local_mac);
+    manager->local_port_lasts = lasts;
+}
+
+uint16_t port_manager_choose_number(struct port_manager *manager, const struct port_spec *spec,
+                                    const struct port_spec *promised, unsigned n_promised)
+{
+    return port_numbers_choose(&manager->numbers, manager->fabric->ports, spec, promised, n_promised);
 }
 
 void port_manager_remove(struct port_manager *manager, struct switch_port *port)
@@ -439,7 +515,9 @@ void port_manager_remove(struct port_manager *manager, struct switch_port *port)
     free(old);
     mac_table_forget_port(manager->fabric->stations, port->port.number);
     announce(manager, port, PORT_REMOVED);
+    port_numbers_note_removal(&manager->numbers, &port->spec);
     destroy_port(manager, port);
+    host_taps_follow_mtu(map, manager->sources.links, &manager->least_mtu);
 }
 
 const struct port_statistics *port_manager_departed(const struct port_manager *manager)
@@ -452,6 +530,11 @@ const struct workers *port_manager_workers(const struct port_manager *manager)
     return manager->workers;
 }
 
+struct balancer *port_manager_balancer(const struct port_manager *manager)
+{
+    return manager->balancer;
+}
+
 bool port_manager_configure(struct port_manager *manager, struct switch_port *port, unsigned config,
                             unsigned mask, struct error *error)
 {
@@ -460,8 +543,8 @@ bool port_manager_configure(struct port_manager *manager, struct switch_port *po
     bool up = !(updated & PORT_CONFIG_DOWN);
 
     if (mask & PORT_CONFIG_DOWN && port->device) {
-        if (port->spec.kind == PORT_KIND_DPDK)
-            device_dpdk_set_link(port->device, up);
+        if (port->device->ops->set_link)
+            port->device->ops->set_link(port->device, up);
         else if (!set_interface_up(manager, port->device->link_index, up, error))
             return false;
     }

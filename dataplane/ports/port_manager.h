@@ -3,7 +3,7 @@
 #pragma once
 
 #include "node/agent.h"
-#include "ports/workers/workers.h"
+#include "ports/workers/balancer.h"
 
 struct port_manager;
 
@@ -11,6 +11,7 @@ struct port_manager_settings {
     const cpu_set_t *polling_cpus;
     unsigned dpdk_mtu;
     bool wants_marks;
+    bool wants_offloads;
     struct port_watcher *watcher; /* or NULL */
 };
 
@@ -32,12 +33,21 @@ bool port_manager_start_forwarding(struct port_manager *manager, struct error *e
 /* The spec has a number that is free. Any Linux interface but the LOCAL port's is set up. */
 bool port_manager_add(struct port_manager *manager, const struct port_spec *spec, struct error *error);
 
+/* Before the LOCAL port is added, and after the others. Its tap `lasts` if the next start can find it again.
+ */
+void port_manager_prepare_local(struct port_manager *manager, uint64_t dpid, bool lasts);
+
+/* As port_numbers_choose() does. */
+uint16_t port_manager_choose_number(struct port_manager *manager, const struct port_spec *spec,
+                                    const struct port_spec *promised, unsigned n_promised);
+
 void port_manager_remove(struct port_manager *manager, struct switch_port *port);
 
 /* The counts of all the ports that have been removed. */
 const struct port_statistics *port_manager_departed(const struct port_manager *manager);
 
 const struct workers *port_manager_workers(const struct port_manager *manager);
+struct balancer *port_manager_balancer(const struct port_manager *manager);
 
 /* Changes the bits of `mask`. PORT_CONFIG_DOWN also takes the link down, so that the peer notices. */
 bool port_manager_configure(struct port_manager *manager, struct switch_port *port, unsigned config,

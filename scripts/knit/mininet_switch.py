@@ -168,6 +168,8 @@ class KnitSwitch(Switch):
 
     def stop(self, deleteIntfs: bool = True) -> None:
         self.stop_daemon()
+        if self.shell:
+            self.cmd("ip tuntap delete mode tap name", self.name)  # the LOCAL port's, which stays if it is up
         super().stop(deleteIntfs)
 
     def terminate(self) -> None:

@@ -5,7 +5,9 @@
 #include "lib/memory.h"
 #include "pipeline/frame.h"
 #include "ports/drivers/device_dpdk.h"
+#include "ports/drivers/device_vhost.h"
 #include "ports/drivers/kernel_frames.h"
+#include "ports/drivers/virtual_mac.h"
 #include "script.h"
 #include "wrap.h"
 
@@ -60,11 +62,19 @@ static void close_device(struct device *device)
     *device = (struct device){0};
 }
 
-/* The second takes no GSO frames, like a NIC. */
-WRAP(struct device *, device_tap_open, const char *name, struct error *error)
+/* The second takes none, like a NIC without offloads. */
+static bool takes_gso_frame(const struct device *device, const struct rte_mbuf *frame,
+                            const struct gso_frame_layout *layout)
 {
-    static const struct device_ops ops = {
-        .transmit = transmit, .is_attached = is_attached, .close = close_device};
+    return device->link_index != 2 && kernel_frames_takes_gso_frame(device, frame, layout);
+}
+
+WRAP(struct device *, device_tap_open, const char *name, const uint8_t mac[ETH_ALEN], struct error *error)
+{
+    static const struct device_ops ops = {.transmit = transmit,
+                                          .takes_gso_frame = takes_gso_frame,
+                                          .is_attached = is_attached,
+                                          .close = close_device};
     struct tap *tap;
 
     if (links.n_taps == MAX_TAPS) {
@@ -73,7 +83,6 @@ WRAP(struct device *, device_tap_open, const char *name, struct error *error)
     }
     tap = &links.taps[++links.n_taps];
     kernel_frames_init_device(&tap->device, &ops, links.n_taps);
-    tap->device.takes_gso_frames = links.n_taps != 2;
     tap->has_carrier = true;
     return &tap->device;
 }
@@ -83,6 +92,29 @@ WRAP(struct device *, device_dpdk_open, const char *devargs, const struct dpdk_s
 {
     error_format(error, "there is no such device");
     return NULL;
+}
+
+WRAP(struct device *, device_vhost_open, const char *socket, unsigned n_threads, int link_changed,
+     struct error *error)
+{
+    error_format(error, "there is no such socket");
+    return NULL;
+}
+
+WRAP(bool, device_vhost_suits, const char *devargs)
+{
+    return false;
+}
+
+/* These would read the machine's ID. */
+WRAP(void, virtual_mac_for_tap, const char *name, uint8_t mac[ETH_ALEN])
+{
+    memset(mac, 2, ETH_ALEN);
+}
+
+WRAP(void, virtual_mac_for_local_port, uint64_t dpid, uint8_t mac[ETH_ALEN])
+{
+    memset(mac, 2, ETH_ALEN);
 }
 
 /* Its owner then runs each call itself, so an input always takes the same course. */
@@ -133,6 +165,11 @@ WRAP(bool, link_monitor_query, struct link_monitor *monitor, const char *name, i
 WRAP(bool, link_monitor_set_up, struct link_monitor *monitor, int index, bool up, struct error *error)
 {
     monitor->taps[index].is_up = up;
+    return true;
+}
+
+WRAP(bool, link_monitor_set_mtu, struct link_monitor *monitor, int index, unsigned mtu)
+{
     return true;
 }
 

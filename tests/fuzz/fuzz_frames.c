@@ -95,14 +95,14 @@ static void parse_and_rewrite(const struct step *step)
 }
 
 /* As a packet socket would read it. */
-static struct rte_mbuf *read_from_kernel(const struct step *step)
+static unsigned read_from_kernel(const struct step *step, struct rte_mbuf **frames)
 {
     struct intake intake = {knitd.datapath->fabric.pool, kernel_frames_create()};
     const struct kernel_frame *io = &intake.posted->slots[0].io;
     struct reader reader = {step->bytes, step->size};
     struct stripped_tag tag;
-    struct rte_mbuf *frame;
     size_t size;
+    unsigned n;
 
     tag.type = read_u16(&reader);
     tag.tci = read_u16(&reader);
@@ -117,24 +117,25 @@ static struct rte_mbuf *read_from_kernel(const struct step *step)
         memcpy(memset(io->parts[part].iov_base, 0, filled), read_bytes(&reader, given), given);
         left -= filled;
     }
-    frame = kernel_frames_collect(&intake, 0, size, tag);
+    n = kernel_frames_collect(&intake, 0, size, tag, frames);
     kernel_frames_destroy(intake.posted);
-    return frame;
+    return n;
 }
 
 /* Returns a digest of what came out, which must not depend on what the mbufs held before. */
 static uint64_t forward(const struct step *step, bool uses_cache, uint8_t filling)
 {
     struct pipeline *pipeline = knitd.datapath->pipelines[0];
-    struct rte_mbuf *frame;
+    struct rte_mbuf *frames[BIG_TCP_MAX_PIECES];
+    unsigned n;
 
     pipeline->budget = (struct cache_budget){uses_cache, CACHE_CREDIT, CACHE_REST};
     mbufs_fill_with(filling);
     devices_digest = 0;
     if (step->kind % KINDS == FRAME)
         switch_receive(step);
-    else if ((frame = read_from_kernel(step)))
-        ingress_receive(pipeline, &switch_port(0)->port, &frame, 1);
+    else if ((n = read_from_kernel(step, frames)))
+        ingress_receive(pipeline, &switch_port(0)->port, frames, n);
     return devices_digest;
 }
 

@@ -73,7 +73,7 @@ WRAP(void, rte_mempool_walk, void (*visit)(struct rte_mempool *, void *), void *
     visit(only_pool, context);
 }
 
-WRAP(void, eal_stop, struct rte_mempool *pool)
+WRAP(void, eal_stop, void)
 {
     REQUIRE(n_in_use == 0);
 }

@@ -28,6 +28,8 @@ fuzz_switch = declare_dependency(
     '-Wl',
     'device_dpdk_open',
     'device_tap_open',
+    'device_vhost_open',
+    'device_vhost_suits',
     'eal_start',
     'eal_stop',
     'link_monitor_catch_up',
@@ -35,6 +37,7 @@ fuzz_switch = declare_dependency(
     'link_monitor_follow_carrier',
     'link_monitor_open',
     'link_monitor_query',
+    'link_monitor_set_mtu',
     'link_monitor_set_up',
     'link_monitor_speed_mbps',
     'loop_thread_start',
@@ -55,6 +58,8 @@ fuzz_switch = declare_dependency(
     'state_writer_start',
     'state_writer_stop',
     'tree_job_is_done',
+    'virtual_mac_for_local_port',
+    'virtual_mac_for_tap',
   ),
   dependencies: [fuzz_host, dataplane],
 )
@@ -80,6 +85,7 @@ foreach name, version : {'10': '1_0', '13': '1_3', '14': '1_4'}
   )
 endforeach
 executable('frames', 'fuzz_frames.c', dependencies: fuzz_switch)
+executable('offloads', 'fuzz_offloads.c', dependencies: fuzz_switch)
 executable(
   'text',
   'fuzz_text.c',

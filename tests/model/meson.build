@@ -1,18 +1,44 @@
-model_nic_sources = files('model_api.c', 'model_frame.c', 'model_rule.c')
+model_nic_sources = files(
+  'model_ethdev_api.c',
+  'model_flow_api.c',
+  'model_frame.c',
+  'model_offloads.c',
+  'model_profiles.c',
+  'model_rings.c',
+  'model_rule.c',
+)
 model_nic_link_args = []
 foreach name : [
+  'rte_bus_name',
+  'rte_dev_probe',
+  'rte_eth_allmulticast_enable',
+  'rte_eth_dev_adjust_nb_rx_tx_desc',
+  'rte_eth_dev_callback_register',
+  'rte_eth_dev_callback_unregister',
   'rte_eth_dev_close',
+  'rte_eth_dev_configure',
   'rte_eth_dev_info_get',
+  'rte_eth_dev_reset',
   'rte_eth_dev_set_link_down',
   'rte_eth_dev_set_link_up',
+  'rte_eth_dev_set_mtu',
   'rte_eth_dev_start',
+  'rte_eth_dev_stop',
+  'rte_eth_link_get_nowait',
+  'rte_eth_promiscuous_enable',
   'rte_eth_rx_metadata_negotiate',
+  'rte_eth_rx_queue_setup',
+  'rte_eth_stats_get',
+  'rte_eth_tx_queue_setup',
+  'rte_eth_xstats_get',
+  'rte_eth_xstats_get_names',
   'rte_flow_create',
   'rte_flow_destroy',
   'rte_flow_flush',
   'rte_flow_pick_transfer_proxy',
   'rte_flow_query',
   'rte_flow_validate',
+  'rte_timer_manage',
 ]
   model_nic_link_args += '-Wl,--wrap=' + name
 endforeach

@@ -68,12 +68,25 @@ static bool ipv4_matches(struct model_item item, const struct rte_ipv4_hdr *head
     return bytes_match(&item, header, sizeof *header);
 }
 
+/* The frame passes for an untagged one of its inner type, unless the rule names the tag's own. */
+static bool service_tag_matches(const struct model_item *item, const struct headers *frame)
+{
+    struct rte_ether_hdr seen = *frame->eth;
+
+    if (item->value.eth.hdr.ether_type != RTE_BE16(RTE_ETHER_TYPE_QINQ))
+        seen.ether_type = frame->vlan->eth_proto;
+    return !item->value.eth.has_vlan && bytes_match(item, &seen, sizeof seen);
+}
+
 static bool item_matches(const struct model_item *item, uint16_t port, const struct headers *frame)
 {
     switch (item->type) {
     case ITEM(REPRESENTED_PORT):
         return bytes_match(item, &port, sizeof port);
     case ITEM(ETH):
+        if (model_quirk(READS_ONLY_802_1Q) && frame->vlan &&
+            frame->eth->ether_type == RTE_BE16(RTE_ETHER_TYPE_QINQ))
+            return service_tag_matches(item, frame);
         return bytes_match(item, frame->eth, sizeof *frame->eth) &&
                (!item->mask.eth.has_vlan || item->value.eth.has_vlan == (frame->vlan != NULL));
     case ITEM(VLAN):
@@ -96,7 +109,17 @@ static bool rule_matches(const struct rte_flow *rule, uint16_t port, const struc
         if (!item_matches(item, port, frame))
             return false;
     }
+    if (model_quirk(IP_RULES_MISS_TCP_AND_UDP) && (frame->tcp || frame->udp) &&
+        !(rule->present & (UINT64_C(1) << ITEM(TCP) | UINT64_C(1) << ITEM(UDP))))
+        return false;
     return rule->attributes.transfer || rule->owner == port;
+}
+
+/* Where a driver widens rules, they overlap through no fault of the switch. */
+static bool may_tie(const struct rte_flow *rule, const struct headers *frame)
+{
+    return model_quirk(HAS_FLOW_DIRECTOR) ||
+           (model_quirk(READS_ONLY_802_1Q) && frame->eth->ether_type == RTE_BE16(RTE_ETHER_TYPE_QINQ));
 }
 
 static struct rte_flow *look_up(struct model_rules *rules, bool is_transfer, uint32_t group, uint16_t port,
@@ -111,7 +134,7 @@ static struct rte_flow *look_up(struct model_rules *rules, bool is_transfer, uin
         if (rule->attributes.transfer != is_transfer || rule->attributes.group != group ||
             !rule_matches(rule, port, &headers))
             continue;
-        if (priorities >> rule->attributes.priority & 1)
+        if (priorities >> rule->attributes.priority & 1 && !may_tie(rule, &headers))
             model_misuse("a frame matches two rules of one priority");
         priorities |= UINT64_C(1) << rule->attributes.priority;
         best = !best || rule->attributes.priority < best->attributes.priority ? rule : best;
@@ -181,32 +204,25 @@ static void edit(const struct model_action *action, struct rte_mbuf *frame)
     }
 }
 
-/* Returns the last, which is its fate. */
+/* Returns its fate, or NULL if it has none. */
 static const struct model_action *run_actions(struct rte_flow *rule, struct rte_mbuf *frame)
 {
     const struct model_action *action = rule->actions;
 
-    for (; action[1].type != ACTION(END); action++) {
+    for (; action->type != ACTION(END); action++) {
         if (action->type == ACTION(COUNT)) {
             rule->hits++;
             rule->bytes += frame->pkt_len;
         } else if (action->type == ACTION(MARK)) {
-            frame->ol_flags |= RTE_MBUF_F_RX_FDIR | RTE_MBUF_F_RX_FDIR_ID;
+            frame->ol_flags |= model_quirk(REPORTS_NO_MARKS) ? 0 : RTE_MBUF_F_RX_FDIR | RTE_MBUF_F_RX_FDIR_ID;
             frame->hash.fdir.hi = action->u32;
+        } else if (action[1].type == ACTION(END)) {
+            return action;
         } else {
             edit(action, frame);
         }
     }
-    return action;
-}
-
-/* The switch's one forwarding thread runs this, and owns queue 0. */
-static bool send_frame(uint16_t port, struct rte_mbuf *frame)
-{
-    const unsigned missing = RTE_ETHER_MIN_LEN - RTE_ETHER_CRC_LEN - RTE_MIN(frame->pkt_len, 60U);
-
-    memset(rte_pktmbuf_append(frame, missing), 0, missing);
-    return !model_has(model_panel->ports_down, port) && rte_eth_tx_burst(port, 0, &frame, 1) == 1;
+    return NULL;
 }
 
 bool model_frame_run(struct model_rules *rules, uint16_t port, struct rte_mbuf *frame)
@@ -220,16 +236,20 @@ bool model_frame_run(struct model_rules *rules, uint16_t port, struct rte_mbuf *
         const struct model_action *fate = rule ? run_actions(rule, frame) : NULL;
 
         while (fate && fate->type == ACTION(JUMP)) {
-            if (!(rule = look_up(rules, is_transfer, fate->u32, port, frame)))
+            if (!(rule = look_up(rules, is_transfer, fate->u32, port, frame)) &&
+                !model_quirk(MISS_IS_DELIVERED))
                 model_misuse("a frame has jumped to a group that has no rule for it");
-            fate = run_actions(rule, frame);
+            fate = rule ? run_actions(rule, frame) : NULL;
         }
         if (fate && fate->type == ACTION(PORT_REPRESENTOR) && fate->u16 != port)
             model_misuse("a frame is delivered as another port's");
-        if (!fate || fate->type == ACTION(PORT_REPRESENTOR) || fate->type == ACTION(QUEUE))
+        if (!fate || fate->type == ACTION(PORT_REPRESENTOR) || fate->type == ACTION(QUEUE) ||
+            fate->type == ACTION(RSS))
             continue;
-        if (fate->type == ACTION(DROP) || !send_frame(fate->u16, frame))
+        if (fate->type == ACTION(DROP))
             rte_pktmbuf_free(frame);
+        else
+            model_rings_emit(fate->u16, frame);
         return false;
     }
     return true;

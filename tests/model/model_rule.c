@@ -55,6 +55,7 @@ static const struct {
     [ACTION(DROP)] = {FATE},
     [ACTION(JUMP)] = {FATE, sizeof(struct rte_flow_action_jump)},
     [ACTION(QUEUE)] = {INGRESS_FATE, sizeof(struct rte_flow_action_queue)},
+    [ACTION(RSS)] = {INGRESS_FATE, sizeof(enum rte_eth_hash_function)},
     [ACTION(PORT_REPRESENTOR)] = {TRANSFER_FATE, sizeof(struct rte_flow_action_ethdev)},
     [ACTION(REPRESENTED_PORT)] = {TRANSFER_FATE, sizeof(struct rte_flow_action_ethdev)},
 };
@@ -151,7 +152,7 @@ static const char *read_actions(struct rte_flow *rule, const struct rte_flow_act
         if (model_panel->refused_actions[given->type / 32] >> given->type % 32 & 1)
             rejection = "it lacks that action";
     }
-    require(kind != ANYWHERE, "a rule without a fate");
+    require(kind != ANYWHERE || rule->attributes.ingress, "a transfer rule without a fate");
     return rejection;
 }
 
@@ -168,7 +169,11 @@ const char *model_rule_read(struct rte_flow *rule, uint16_t owner, const struct 
             "a transfer rule avoids the proxy");
     rule->owner = owner;
     rule->attributes = *attributes;
-    rejection = read_actions(rule, given_actions, read_pattern(rule, pattern));
+    rule->present = read_pattern(rule, pattern);
+    rejection = read_actions(rule, given_actions, rule->present);
+    if (!model_profile->read_rule)
+        return "Function not implemented";
+    rejection = rejection ? rejection : model_profile->read_rule(rule);
     if (attributes->ingress && !model_has(model_panel->marking_ports, owner))
         return "the port has no flow engine";
     return attributes->priority >= model_panel->n_priorities ? "the priority is too low" : rejection;

@@ -17,7 +17,7 @@ class Guest:
     """`nics` gives QEMU's device for each number, and NIC n sits at address(n). Numbers that differ only in
     the last three bits are functions of one slot, and so share an IOMMU group."""
 
-    def __init__(self, lab, image, nics, iommu=None, kernel_words=""):
+    def __init__(self, lab, image, nics, iommu=None, kernel_words="", qemu_words=()):
         self.lab = lab
         self.namespace = lab.add_namespace("guest")
         self.stem = lab.folder / self.namespace.name
@@ -26,7 +26,7 @@ class Guest:
         argv += ["-kernel", str(image.kernel), "-initrd", str(image.initramfs)]
         argv += ["-append", f"console=ttyS0 quiet panic=-1 {kernel_words}", "-serial", "file:/dev/stdout"]
         argv += ["-serial", f"unix:{self.stem}.shell", "-qmp", f"unix:{self.stem}.monitor"]
-        argv += ["-device", iommu] if iommu else []
+        argv += ["-device", iommu, *qemu_words] if iommu else qemu_words
         for n, device in nics.items():
             kind, queues = ("multi_queue", ",queues=2") if "mq=on" in device else ("", "")
             self.namespace.ip(f"tuntap add w{n} mode tap {kind}", f"link set w{n} mtu 9000 up")
@@ -39,7 +39,7 @@ class Guest:
         self.wires = {n: self._keep(Wire(self.namespace, f"w{n}")) for n in nics}
         self._read_line(self.monitor)
         self.ask_qemu("qmp_capabilities")
-        assert self._read_line(self.shell) == "ready\n"
+        assert "-incoming" in qemu_words or self._read_line(self.shell) == "ready\n"
 
     @staticmethod
     def address(number):
@@ -72,6 +72,7 @@ class Guest:
         while "event" in (reply := json.loads(self._read_line(self.monitor))):
             pass
         assert "return" in reply, reply
+        return reply["return"]
 
     def set_carrier(self, number, up):
         self.ask_qemu("set_link", name=f"nic{number}", up=up)

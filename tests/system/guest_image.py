@@ -6,8 +6,17 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import pytest
+
 from knit.lab.namespace import run
 from knit.lab.switch import find_program
+
+UNPACKED = Path(os.environ.get("KNIT_GUEST", ""))
+
+needs_guest = pytest.mark.skipif(
+    not os.environ.get("KNIT_GUEST"),
+    reason="this boots virtual machines; set KNIT_GUEST to a folder that scripts/fetch-guest has filled",
+)
 
 MODULES = "e1000 e1000e virtio_pci virtio_net tun vfio-pci vfio_iommu_type1 uio_pci_generic".split()
 DPDK_DRIVERS = "bus_pci bus_vdev mempool_ring net_e1000 net_virtio".split()
@@ -95,3 +104,9 @@ class Image:
         modules = [Path(path) for path in re.findall(r"^insmod (.*\.ko\S*)", run(argv), re.M)]
         for path in [*modules, *unpacked.glob("lib/modules/*/modules.*"), *unpacked.glob("boot/config-*")]:
             self._copy(path, path.relative_to(unpacked))
+
+
+def make_image(tmp_path_factory):
+    assert shutil.which("qemu-system-x86_64"), "QEMU is missing; run scripts/setup pci"
+    assert any(UNPACKED.glob("boot/vmlinuz-*")), f"there is no kernel; run scripts/fetch-guest {UNPACKED}"
+    return Image(UNPACKED.resolve(), tmp_path_factory.mktemp("image"))

@@ -15,6 +15,9 @@ from knit.lab import wait_until
 CALLS = ["validate", "create", "destroy", "query", "flush"]
 ACTIONS = {"JUMP": 3, "MARK": 4, "COUNT": 8}  # as rte_flow.h numbers them
 ALL_PORTS = 0b111
+PROFILES = ["i40e", "ice", "iavf", "ixgbe", "ixgbevf", "mlx5", "bnxt", "virtio", "ena"]
+WITH_EMBEDDED_SWITCH = ["ideal", "mlx5", "bnxt"]
+NICS = [f"dpdk:net_pcap{n},iface=" for n in range(3)]
 FAILOVER = "group_id=1,type=ff,bucket=watch_port:2,output:2,bucket=watch_port:3,output:3"
 
 
@@ -26,21 +29,33 @@ class Panel(ctypes.Structure):
     """As in tests/model/model.h."""
 
     _fields_ = [
+        ("profile", ctypes.c_char * 16),
         *(
             (name, ctypes.c_uint32)
             for name in ("capacity", "n_priorities", "switched_ports", "marking_ports")
         ),
         ("refused_actions", ctypes.c_uint32 * 4),
         ("fails_every", PerCall),
+        *((name, ctypes.c_uint32) for name in ("granted_queues", "granted_mtu", "is_untrusted", "hoards")),
+        *((name, ctypes.c_uint32) for name in ("ports_to_fail", "ports_to_fail_silently", "absent_ports")),
         ("n_calls", PerCall),
-        ("n_rules", ctypes.c_uint32),
-        ("ports_down", ctypes.c_uint32),
+        *(
+            (name, ctypes.c_uint32)
+            for name in ("n_rules", "ports_down", "n_segmented", "n_summed", "n_starts")
+        ),
     ]
 
     @classmethod
-    def in_file(cls, path, refuses=(), **settings):
-        settings = {"capacity": 1000, "n_priorities": 16, "switched_ports": ALL_PORTS, **settings}
-        path.write_bytes(bytes(cls(**{"marking_ports": ALL_PORTS, **settings})))
+    def in_file(cls, path, profile="ideal", refuses=(), **settings):
+        usual = {
+            "capacity": 1000,
+            "n_priorities": 16,
+            "granted_queues": 16,
+            "granted_mtu": 9999,
+            "marking_ports": ALL_PORTS,
+        }
+        usual["switched_ports"] = ALL_PORTS if profile in WITH_EMBEDDED_SWITCH else 0
+        path.write_bytes(bytes(cls(profile.encode(), **usual | settings)))
         with path.open("r+b") as file:
             panel = cls.from_buffer(mmap.mmap(file.fileno(), 0))
         panel.refused_actions[0] = sum(1 << ACTIONS[name] for name in refuses)
@@ -140,18 +155,17 @@ def xdp_rig(lab, *options):
     return CountingRig(lab, "--offload=xdp", *options)
 
 
-def nic_rig(lab, *options, **model):
+def model_rig(lab, *options, kinds=NICS, mtu=1500, **model):
     panel = Panel.in_file(lab.folder / "panel", **model)
-    rig = CountingRig(
-        lab,
-        "--offload=rte_flow",
-        *options,
-        kinds=[f"dpdk:net_pcap{n},iface=" for n in range(3)],
-        program="knitd-on-model",
-        wrapper=["env", f"KNIT_MODEL_PANEL={lab.folder / 'panel'}"],
-    )
+    wrapper = ["env", f"KNIT_MODEL_PANEL={lab.folder / 'panel'}"]
+    options = *options, "--eal=--no-huge -m 768"
+    rig = CountingRig(lab, *options, kinds=kinds, mtu=mtu, program="knitd-on-model", wrapper=wrapper)
     rig.panel = panel
     return rig
+
+
+def nic_rig(lab, *options, **model):
+    return model_rig(lab, "--offload=rte_flow", *options, **model)
 
 
 RIGS = {"xdp": xdp_rig, "nic": nic_rig}

@@ -150,7 +150,7 @@ def test_mbufs_are_found_where_they_are(make_rig):
     def count():
         scrape = Scrape(rig.lab.core)
         mbufs = {place: scrape(f"knit_mbufs_{place}") for place in ("free", "posted", "passing")}
-        return {"total": scrape("knit_mbufs"), **mbufs}
+        return {"total": scrape("knit_mbufs"), "shortages": scrape("knit_mbuf_shortages_total"), **mbufs}
 
     def at_rest():
         mbufs = count()

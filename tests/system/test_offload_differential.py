@@ -23,6 +23,12 @@ DEVICES = {
     "small xdp": (lambda lab: xdp_rig(lab, "--offload-limit=8"), [1, 2], 0.03),
     "nic": (nic_rig, [1, 1, 1, 2], 0.05),
     "small nic": (lambda lab: nic_rig(lab, capacity=70, n_priorities=5, switched_ports=0b011), [1], 0.02),
+    "mlx5": (lambda lab: nic_rig(lab, profile="mlx5"), [1], 0.02),
+    "mlx5 marks": (lambda lab: nic_rig(lab, profile="mlx5", switched_ports=0), [1], 0.05),
+    **{
+        f"{name} marks": (lambda lab, name=name: nic_rig(lab, profile=name), [1], 0)
+        for name in ("i40e", "ice", "iavf")
+    },
 }
 SINGLE_COMMANDS = {"add": "add-flow", "modify": "mod-flows", "delete": "del-flows"}
 
@@ -153,5 +159,7 @@ def test_offloading_changes_no_packets_fate_and_no_count(lab, plain, frames, dev
             pair.repair()
     packets = rig.ctl("offload")["packets"]
     print(packets)
-    assert packets["offloaded"] > least_share * (packets["offloaded"] + packets["software"])
-    assert packets["marked"] > 0 or "xdp" in device
+    assert packets["marked" if "marks" in device else "offloaded"] > least_share * (
+        packets["offloaded"] + packets["software"]
+    )
+    assert packets["marked"] > 0 or "xdp" in device or device == "mlx5"  # whose transfer rules cannot mark

@@ -1,23 +1,15 @@
 """PCI NICs that QEMU emulates, under Debian's kernel. The machine is set up only as knitctl doctor says."""
 
 import json
-import os
 import random
 import shlex
-import shutil
-from pathlib import Path
 
 import pytest
 from guest import Guest, GuestSwitch
-from guest_image import Image
+from guest_image import make_image, needs_guest
 from peers import udp
 
-UNPACKED = Path(os.environ.get("KNIT_GUEST", ""))
-
-pytestmark = pytest.mark.skipif(
-    not os.environ.get("KNIT_GUEST"),
-    reason="this boots virtual machines; set KNIT_GUEST to a folder that scripts/fetch-guest has filled",
-)
+pytestmark = needs_guest
 
 # Each is also the number of the switch's port. The last two share an IOMMU group.
 VIRTIO, E1000E, E1000, NEIGHBOUR = 16, 24, 80, 81
@@ -34,9 +26,7 @@ SIZES = [60, 61, 64, 127, 1000, 1514, 2048, 2049, 4500, 9014]
 
 @pytest.fixture(scope="module")
 def image(tmp_path_factory):
-    assert shutil.which("qemu-system-x86_64"), "QEMU is missing; run scripts/setup pci"
-    assert any(UNPACKED.glob("boot/vmlinuz-*")), f"there is no kernel; run scripts/fetch-guest {UNPACKED}"
-    return Image(UNPACKED.resolve(), tmp_path_factory.mktemp("image"))
+    return make_image(tmp_path_factory)
 
 
 def ports(*numbers):
@@ -126,6 +116,12 @@ def test_from_a_fresh_machine_to_forwarding_through_vfio(lab, image):
     assert switch.ctl("show")["hugepages"]
     assert_forwards(guest, switch, VIRTIO, E1000E)
     assert_follows_carrier(guest, switch, VIRTIO, E1000E)
+
+    # vfio lets go of a device only once the switch has closed it.
+    guest.run(f"echo {Guest.address(E1000E)} >/sys/bus/pci/drivers/vfio-pci/unbind")
+    switch.wait_for_port(E1000E, live=False)
+    guest.run(f"echo {Guest.address(E1000E)} >/sys/bus/pci/drivers/vfio-pci/bind")
+    assert_forwards(guest, switch, VIRTIO, E1000E)
 
     # One more NIC, whose group has another that carries the default route.
     name = guest.run(f"ls /sys/bus/pci/devices/{Guest.address(NEIGHBOUR)}/net")

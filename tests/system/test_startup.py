@@ -52,7 +52,7 @@ def assert_one_line(done, *words):
         ("--port 1=tap:a --port 1=tap:b", "number 1 is given twice"),
         ("--port tap:a --port tap:a", "a is given twice"),
         ("--port tap:a-name-that-is-too-long", "cannot name an interface"),
-        ("--port vhost:a", "no kind of port"),
+        ("--port vm:a", "no kind of port"),
         ("--port dpdk:", "needs a device"),
         ("--port dpdk:net_nothing0", "DPDK cannot use the device"),
         ("--port dpdk:net_pcap0,rx_pcap=/absent.pcap", "No such file"),

@@ -7,7 +7,7 @@ import socket
 from knit.lab.namespace import PATIENCE_SECONDS
 
 
-def assert_tcp_carries(client, server, address=None, size=4 << 20):
+def assert_tcp_carries(client, server, address=None, size=4 << 20, option=None):
     address = address or server.address
     family = socket.AF_INET6 if ":" in address else socket.AF_INET
     data = random.Random(1).randbytes(size)
@@ -15,6 +15,8 @@ def assert_tcp_carries(client, server, address=None, size=4 << 20):
         listener = socket.create_server(("", 0), family=family)
     with client.namespace.entered():
         sender = socket.create_connection((address, listener.getsockname()[1]), PATIENCE_SECONDS)
+    if option:
+        sender.setsockopt(*option)
     with listener, sender, listener.accept()[0] as receiver, concurrent.futures.ThreadPoolExecutor() as pool:
         receiver.settimeout(PATIENCE_SECONDS)
         pool.submit(sender.sendall, data)

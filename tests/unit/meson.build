@@ -8,7 +8,7 @@ endif
 
 support = static_library('support', 'rig.c', 'support.c', dependencies: [dataplane, cmocka])
 
-foreach name : ['bench', 'classifier', 'codecs', 'frames', 'paths', 'pipeline', 'planner', 'planner_growth', 'rates', 'selection', 'state', 'tables', 'tasks', 'transactions', 'workers']
+foreach name : ['bench', 'classifier', 'codecs', 'frames', 'paths', 'pipeline', 'placement', 'planner', 'planner_growth', 'rates', 'selection', 'state', 'tables', 'tasks', 'transactions', 'workers']
   program = executable('test_' + name, 'test_@0@.c'.format(name), link_with: support, dependencies: [bench, cmocka])
   test(name, program, timeout: 600)
 endforeach

@@ -78,7 +78,7 @@ int stop_dpdk(void **state)
     unsigned leaked = rte_mempool_in_use_count(pool);
 
     stop_rcu(state);
-    eal_stop(pool);
+    eal_stop();
     if (leaked) {
         print_error("%u mbufs have leaked\n", leaked);
         exit(EXIT_FAILURE); /* cmocka does not count a failed group teardown */

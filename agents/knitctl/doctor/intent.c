@@ -54,11 +54,14 @@ static bool add_port(struct intent *intent, const char *spec, struct error *erro
     intent->is_survey = false;
     if (devargs && *devargs)
         add_dpdk_device(intent, devargs);
+    else if (text_after(device, "vhost:") && device[strlen("vhost:")])
+        intent->n_virtual_devices++;
     else if (nic_read(&nic, device))
         add_nic(intent, &nic);
     else if (!*name || strlen(name) >= IFNAMSIZ || strpbrk(name, "/:% \t\n"))
         return ERROR_SET(
-            error, "'%s' is not a port; write a PCI address, IFACE, tap:NAME, xdp:IFACE or dpdk:DEVARGS",
+            error,
+            "'%s' is not a port; write a PCI address, IFACE, tap:NAME, xdp:IFACE, dpdk:DEVARGS or vhost:PATH",
             spec);
     else if (!is_tap)
         text_list_add(&intent->interfaces, name);

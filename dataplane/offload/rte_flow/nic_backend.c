@@ -70,6 +70,10 @@ static struct skip_reason put_full(struct nic_backend *nic, struct order *order,
 
     if (!nic_ports_get(order->port)->transfers || n_tags < 0)
         return skip_reason;
+    /* The group's rules would not recognise the new tag. */
+    if (edit->exit == EDIT_EXIT_GROUP && edit->changes & EDIT_PUSH_VLAN && edit->tag_type != ETH_P_8021Q &&
+        nic_driver_has(nic_ports_get(order->port)->driver, NIC_READS_TAGS_LOOSELY))
+        return skip_reason;
     start_spec(nic, order, ROLE_FULL);
     if (edit->exit == EDIT_EXIT_GROUP) {
         struct nic_group_key key = {order->hw_actions->group, order->port, n_tags,
@@ -151,13 +155,32 @@ static bool covers(const struct match *match, const struct offload_port *port)
            (!match->mask.in_port || be16toh(match->value.in_port) == port->port->port.number);
 }
 
+/* Nothing depends on a rule in a flow director, so the entry can do without it. */
+static struct skip_reason try_exact_copy(struct nic_backend *nic, struct order *order, struct nic_entry *made,
+                                         enum entry_role role)
+{
+    struct skip_reason skip_reason = {SKIP_REFUSED};
+
+    order->n_tags = 0;
+    if (role != ROLE_GUARD && order->entry->level == 0 && nic_spec_match_is_exact(&order->match))
+        skip_reason = put_delivering(nic, order, made, &made->copies[made->n_copies++], ROLE_MARK);
+    return skip_reason;
+}
+
 static struct skip_reason put_copies(struct nic_backend *nic, struct order *order, struct nic_entry *made,
                                      enum entry_role role)
 {
+    struct skip_reason if_none = {role == ROLE_FULL ? SKIP_NO_TRANSFER : SKIP_NONE};
     struct skip_reason skip_reason;
-    bool has_role = role != ROLE_FULL;
+    bool has_role = false;
 
     TAILQ_FOREACH (order->port, &nic->context->ports, siblings) {
+        if (covers(&order->match, order->port) && nic_ports_get(order->port)->is_exact) {
+            skip_reason = try_exact_copy(nic, order, made, role);
+            has_role |= role == ROLE_MARK && !skip_reason.kind;
+            if_none = role == ROLE_MARK ? skip_reason : if_none;
+            continue;
+        }
         for (order->n_tags = 0; order->n_tags <= 1 && covers(&order->match, order->port); order->n_tags++) {
             if (!nic_spec_match_allows(&order->match, order->n_tags))
                 continue;
@@ -168,7 +191,7 @@ static struct skip_reason put_copies(struct nic_backend *nic, struct order *orde
             has_role |= made->copies[made->n_copies - 1].role == role;
         }
     }
-    return (struct skip_reason){has_role ? SKIP_NONE : SKIP_NO_TRANSFER};
+    return has_role ? NO_SKIP_REASON : if_none;
 }
 
 static struct skip_reason put(struct backend *backend, struct entry *entry, enum entry_role role,

@@ -2,8 +2,6 @@
 
 #include "offload/rte_flow/nic_ports.h"
 
-#define MAX_NIC_GROUPS 65536
-
 /* A rule that is in the NIC while its ports are live. */
 struct choice {
     struct nic_spec spec;
@@ -26,7 +24,7 @@ void nic_groups_init(struct nic_groups *groups, struct nic_rules *rules,
     groups->rules = rules;
     groups->context = context;
     groups->is_live[0] = true;
-    number_pool_init(&groups->numbers, 1, MAX_NIC_GROUPS);
+    number_pool_init(&groups->numbers, 1, NIC_EMPTY_GROUP);
 }
 
 void nic_groups_release(struct nic_groups *groups)
@@ -115,7 +113,7 @@ static void destroy(struct nic_groups *groups, struct nic_group *group)
 static struct skip_reason validate(const struct nic_group *group)
 {
     for (unsigned i = 0; i < group->n_choices; i++) {
-        if (!nic_rules_validate(&group->choices[i].spec))
+        if (nic_rules_objection(&group->choices[i].spec))
             return (struct skip_reason){SKIP_REFUSED};
     }
     return NO_SKIP_REASON;

@@ -1,17 +1,20 @@
 #include "offload/rte_flow/nic_ports.h"
 
+#include <rte_devargs.h>
 #include <rte_ethdev.h>
 
 #include "lib/memory.h"
 #include "ports/drivers/device_dpdk.h"
 
 #define MAX_LEVELS 64
-#define MAX_STANDING_GUARDS (2 * (5 + MAX_RESERVED_TYPES))
+#define MAX_STANDING_GUARDS (2 * (6 + MAX_RESERVED_TYPES))
 
 struct guarded_port {
     struct nic_port nic;
     struct nic_rule guards[MAX_STANDING_GUARDS];
     unsigned n_guards;
+    char driver_says[120]; /* of the last sample that it refused */
+    char reason[320];
 };
 
 void nic_ports_open(struct nic_rules *rules, struct offload_port *port)
@@ -19,12 +22,13 @@ void nic_ports_open(struct nic_rules *rules, struct offload_port *port)
     struct rte_eth_rss_conf hashing = {0};
     struct guarded_port *guarded;
 
-    if (port->port->spec.kind != PORT_KIND_DPDK) {
+    if (!device_dpdk_is(port->device)) {
         port->receive_fault = port->send_fault = "it is not a DPDK device";
         return;
     }
     guarded = port->in_device = memory_zeroed(sizeof *guarded);
-    guarded->nic.id = device_dpdk_id(port->device);
+    guarded->nic.id = device_dpdk_ethdev(port->device)->id;
+    guarded->nic.driver = device_dpdk_ethdev(port->device)->driver;
     rules->is_closed[guarded->nic.id] = false;
     guarded->nic.n_queues = MIN(port->device->n_receive_queues, NIC_MAX_QUEUES);
     if (guarded->nic.n_queues > 1 && rte_eth_dev_rss_hash_conf_get(guarded->nic.id, &hashing) == 0)
@@ -79,6 +83,18 @@ static void guard_802_3(struct nic_rules *rules, struct guarded_port *port)
     put_guard(rules, port, 0, &(struct match){.mask.eth_type = htobe16((uint16_t)-ETH_P_IP)}, NULL);
 }
 
+/* For a NIC whose rules for untagged frames would take these too. */
+static bool guard_802_1ad(struct nic_rules *rules, struct guarded_port *port)
+{
+    const struct match match = match_of_type(ETH_P_8021AD);
+    struct nic_spec spec;
+
+    nic_spec_start(&spec, &port->nic, 0, 0);
+    nic_spec_match(&spec, &match, 0, 0);
+    nic_spec_deliver(&spec);
+    return !nic_rules_put(rules, &port->guards[port->n_guards++], &spec).kind;
+}
+
 /* NICs differ in what they read of a fragment, and send a packet on whatever its TTL. No frame matches two
  * guards of one level. */
 static bool put_guards(struct nic_rules *rules, struct guarded_port *port,
@@ -92,6 +108,8 @@ static bool put_guards(struct nic_rules *rules, struct guarded_port *port,
 
     if (good)
         guard_802_3(rules, port);
+    if (good && nic_driver_has(port->nic.driver, NIC_READS_TAGS_LOOSELY))
+        good = guard_802_1ad(rules, port);
     for (unsigned i = 0; good && i < MAX_RESERVED_TYPES; i++) {
         const struct match match = match_of_type(reserved->types[i]);
 
@@ -106,22 +124,30 @@ static bool put_guards(struct nic_rules *rules, struct guarded_port *port,
 }
 
 /* A NIC may refuse a pattern that tests nothing. */
-static bool takes_sample(const struct nic_port *port, unsigned priority)
+static bool takes_sample(struct guarded_port *port, unsigned priority)
 {
+    const struct nic_port *nic = &port->nic;
     struct match match = match_of_type(ETH_P_IP);
+    const char *objection = NULL;
     struct nic_spec spec;
 
     field_add_to_match(&fields[FIELD_IPV4_DST], &match, (uint8_t[]){192, 0, 2, 1}, NULL);
-    nic_spec_start(&spec, port, 0, priority);
-    nic_spec_match(&spec, &match, 0, 0);
-    if (port->counts)
-        nic_spec_count(&spec, 0);
-    if (!port->transfers)
-        nic_spec_mark(&spec, 1);
-    nic_spec_deliver(&spec);
-    return nic_rules_validate(&spec);
+    for (unsigned n_tags = 0; !objection && n_tags <= !nic->is_exact; n_tags++) {
+        nic_spec_start(&spec, nic, 0, priority);
+        nic_spec_match(&spec, &match, n_tags, 0);
+        if (nic->counts)
+            nic_spec_count(&spec, 0);
+        if (!nic->transfers)
+            nic_spec_mark(&spec, 1);
+        nic_spec_deliver(&spec);
+        objection = nic_rules_objection(&spec);
+    }
+    if (objection)
+        snprintf(port->driver_says, sizeof port->driver_says, "%s", objection);
+    return !objection;
 }
 
+/* If not, `driver_says` why. */
 static bool try_transfers(struct nic_rules *rules, struct offload_port *port,
                           const struct reserved_frames *reserved)
 {
@@ -129,49 +155,108 @@ static bool try_transfers(struct nic_rules *rules, struct offload_port *port,
     struct nic_port *nic = &guarded->nic;
     struct rte_eth_dev_info info;
 
+    snprintf(guarded->driver_says, sizeof guarded->driver_says, "it has no embedded switch");
     if (rte_eth_dev_info_get(nic->id, &info) != 0 ||
         info.switch_info.domain_id == RTE_ETH_DEV_SWITCH_DOMAIN_ID_INVALID ||
         rte_flow_pick_transfer_proxy(nic->id, &nic->owner, NULL) != 0 || rules->is_closed[nic->owner])
         return false;
     nic->domain = info.switch_info.domain_id;
     nic->transfers = nic->counts = true;
+    nic->is_exact = false;
     nic->first_level = reserved->udp_port ? 2 : 1;
-    if (takes_sample(nic, nic->first_level) && (port->receive_ban || put_guards(rules, guarded, reserved)))
+    nic->delivery = NIC_TO_REPRESENTOR;
+    if (!takes_sample(guarded, nic->first_level) && nic_driver_has(nic->driver, NIC_MISS_REACHES_SOFTWARE))
+        nic->delivery = NIC_TO_EMPTY_GROUP;
+    if (!takes_sample(guarded, nic->first_level))
+        return false;
+    if (port->receive_ban || put_guards(rules, guarded, reserved))
         return true;
+    snprintf(guarded->driver_says, sizeof guarded->driver_says,
+             "it cannot leave fragments and expiring packets to software");
     take_out_guards(rules, guarded);
     return false;
 }
 
-static bool try_marks(struct nic_port *nic)
+/* From the most capable kind of rule down. A flow director's counts would take in frames that it marks
+ * wrongly. */
+static bool try_marks(struct guarded_port *port)
 {
+    static const struct nic_port kinds[] = {
+        {.delivery = NIC_TO_QUEUES, .counts = true},
+        {.delivery = NIC_TO_QUEUES},
+        {.delivery = NIC_BY_DEFAULT, .is_exact = true},
+    };
+    struct nic_port *nic = &port->nic;
+
     nic->transfers = false;
     nic->owner = nic->id;
     nic->first_level = 0;
-    nic->counts = true;
-    if (takes_sample(nic, 0))
-        return true;
-    nic->counts = false;
-    return takes_sample(nic, 0);
+    for (const struct nic_port *kind = kinds; kind < kinds + ARRAY_SIZE(kinds); kind++) {
+        nic->delivery = kind->delivery;
+        nic->is_exact = kind->is_exact;
+        nic->counts = kind->counts;
+        if (takes_sample(port, 0))
+            return true;
+    }
+    return false;
+}
+
+/* With mlx5's hardware steering, validating a rule calls a null pointer. */
+static const char *fault_of_driver(const struct offload_port *port)
+{
+    const struct ethdev *ethdev = device_dpdk_ethdev(port->device);
+    const struct rte_devargs *devargs = rte_dev_devargs(ethdev->hardware);
+
+    if (strstr(port->port->spec.device, "dv_flow_en=2") ||
+        (devargs && devargs->args && strstr(devargs->args, "dv_flow_en=2")))
+        return "hardware steering takes only asynchronous rules; leave out dv_flow_en=2";
+    return ethdev->driver->flow_fault;
 }
 
 static void choose_mode(struct nic_rules *rules, struct offload_port *port,
                         const struct reserved_frames *reserved)
 {
-    port->receive_fault = port->send_fault = port->mode = NULL;
+    struct guarded_port *guarded = port->in_device;
+    char against_transfers[sizeof guarded->driver_says];
+
+    port->mode = NULL;
+    port->receive_fault = port->send_fault = fault_of_driver(port);
+    if (port->receive_fault)
+        return;
     if (try_transfers(rules, port, reserved)) {
         port->mode = "transfer";
-    } else if (try_marks(port->in_device)) {
-        port->mode = "mark";
-        port->send_fault = "its NIC takes no transfer rules";
-    } else {
-        port->receive_fault = port->send_fault = "its driver takes none of the switch's rte_flow rules";
+        return;
     }
+    memcpy(against_transfers, guarded->driver_says, sizeof against_transfers);
+    port->send_fault = guarded->reason;
+    if (try_marks(guarded)) {
+        port->mode = "mark";
+        snprintf(guarded->reason, sizeof guarded->reason, "its NIC takes no transfer rules (%s)%s",
+                 against_transfers,
+                 guarded->nic.is_exact ? ", and marks only exact matches that no higher flow overlaps" : "");
+    } else {
+        port->receive_fault = guarded->reason;
+        snprintf(guarded->reason, sizeof guarded->reason,
+                 "its driver takes none of the switch's rte_flow rules (%s)", guarded->driver_says);
+    }
+}
+
+static unsigned count_levels(struct guarded_port *port, unsigned most)
+{
+    const struct nic_port *nic = &port->nic;
+    unsigned n = 1;
+
+    while (n < MAX_LEVELS && takes_sample(port, nic->first_level + n))
+        n++;
+    if (n == 2 && !nic->transfers && nic_driver_has(nic->driver, NIC_TWO_PRIORITIES_TIE))
+        return 1;
+    return most ? MIN(n, most) : n;
 }
 
 unsigned nic_ports_update(struct nic_rules *rules, struct offload_context *context,
                           const struct mark_table *marks)
 {
-    unsigned n_levels = MAX_LEVELS;
+    unsigned n_levels = 0;
     struct offload_port *port;
 
     TAILQ_FOREACH (port, &context->ports, siblings) {
@@ -179,20 +264,14 @@ unsigned nic_ports_update(struct nic_rules *rules, struct offload_context *conte
             take_out_guards(rules, port->in_device);
     }
     TAILQ_FOREACH (port, &context->ports, siblings) {
-        const struct nic_port *nic = nic_ports_get(port);
-        unsigned n = 1;
-
-        if (!nic)
+        if (!port->in_device)
             continue;
         choose_mode(rules, port, &context->reserved);
         PUBLISH(&port->port->port.marks, offload_port_receives(port) ? marks : NULL);
-        if (!offload_port_receives(port))
-            continue;
-        while (n < n_levels && takes_sample(nic, nic->first_level + n))
-            n++;
-        n_levels = n;
+        if (offload_port_receives(port) && !nic_ports_get(port)->is_exact)
+            n_levels = count_levels(port->in_device, n_levels);
     }
-    return n_levels;
+    return MAX(1, n_levels);
 }
 
 bool nic_ports_add_exit(const struct offload_context *context, const struct offload_port *from,

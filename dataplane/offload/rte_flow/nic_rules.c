@@ -13,17 +13,21 @@ static struct skip_reason rejection(const struct nic_spec *spec, int number,
                                     const struct rte_flow_error *error)
 {
     LOG_DEBUG("ethdev %u has refused a rule: %s", spec->port->id, message_of(error));
-    return (struct skip_reason){number == ENOSPC || number == ENOMEM ? SKIP_FULL : SKIP_REFUSED};
+    return (struct skip_reason){number == ENOSPC || number == ENOMEM || number == ENOBUFS ? SKIP_FULL
+                                                                                          : SKIP_REFUSED};
 }
 
 static int validate(const struct nic_spec *spec, struct rte_flow_error *error)
 {
+    rte_errno = ENOTSUP; /* ice and iavf refuse some rules by returning whatever this holds */
     return rte_flow_validate(spec->port->owner, &spec->attributes, spec->pattern, spec->actions, error);
 }
 
-bool nic_rules_validate(const struct nic_spec *spec)
+const char *nic_rules_objection(const struct nic_spec *spec)
 {
-    return validate(spec, &(struct rte_flow_error){0}) == 0;
+    struct rte_flow_error error = {0};
+
+    return validate(spec, &error) == 0 ? NULL : message_of(&error);
 }
 
 struct skip_reason nic_rules_put(struct nic_rules *rules, struct nic_rule *rule, const struct nic_spec *spec)

@@ -48,7 +48,8 @@ struct nic_rules {
     } unflushed[RTE_MAX_ETHPORTS];
 };
 
-bool nic_rules_validate(const struct nic_spec *spec);
+/* NULL if the driver would take it, and otherwise the driver's reason, until the next call. */
+const char *nic_rules_objection(const struct nic_spec *spec);
 
 /* Validates it first. */
 struct skip_reason nic_rules_put(struct nic_rules *rules, struct nic_rule *rule, const struct nic_spec *spec);

@@ -46,6 +46,18 @@ bool nic_spec_match_allows(const struct match *match, unsigned n_tags)
     return n_tags ? !(match->mask.vlan_tci & present & ~match->value.vlan_tci) : match->value.vlan_tci == 0;
 }
 
+bool nic_spec_match_is_exact(const struct match *match)
+{
+    for (const struct field *field = fields; field < fields + FIELD_COUNT; field++) {
+        uint8_t value[FIELD_MAX_SIZE];
+        uint8_t mask[FIELD_MAX_SIZE];
+
+        if (field_get_from_match(field, match, value, mask) && !field_mask_is_full(field, mask))
+            return false;
+    }
+    return (match->mask.ip_tos == 0 || match->mask.ip_tos == UINT8_MAX) && nic_spec_match_allows(match, 0);
+}
+
 static void add_item(struct nic_spec *spec, enum rte_flow_item_type type, const void *value, const void *mask)
 {
     spec->pattern[spec->n_items++] = (struct rte_flow_item){.type = type, .spec = value, .mask = mask};
@@ -80,8 +92,8 @@ static void fill_headers(struct nic_headers *headers, const struct flow_key *key
     headers->ipv4.hdr.src_addr = key->ipv4_src;
     headers->ipv4.hdr.dst_addr = key->ipv4_dst;
     headers->ipv6.hdr.vtc_flow = htobe32((uint32_t)key->ip_tos << RTE_IPV6_HDR_TC_SHIFT);
-    memcpy(headers->ipv6.hdr.src_addr, key->ipv6_src, sizeof key->ipv6_src);
-    memcpy(headers->ipv6.hdr.dst_addr, key->ipv6_dst, sizeof key->ipv6_dst);
+    memcpy(&headers->ipv6.hdr.src_addr, key->ipv6_src, sizeof key->ipv6_src);
+    memcpy(&headers->ipv6.hdr.dst_addr, key->ipv6_dst, sizeof key->ipv6_dst);
     headers->tcp.hdr.src_port = headers->udp.hdr.src_port = htobe16(load_be16(key->transport));
     headers->tcp.hdr.dst_port = headers->udp.hdr.dst_port = htobe16(load_be16(key->transport + 2));
 }
@@ -92,18 +104,24 @@ void nic_spec_match(struct nic_spec *spec, const struct match *match, unsigned n
     fill_headers(&spec->mask, &match->mask, n_tags);
     spec->value.eth.has_vlan = n_tags > 0;
     spec->value.vlan.has_more_vlan = n_tags > 1;
-    spec->mask.eth.has_vlan = spec->mask.vlan.has_more_vlan = 1;
+    spec->mask.eth.has_vlan = !spec->port->is_exact;
+    spec->mask.vlan.has_more_vlan = n_tags > 1 || !nic_driver_has(spec->port->driver, NIC_READS_TAGS_LOOSELY);
     ADD_ITEM(spec, ETH, eth);
     if (n_tags)
         ADD_ITEM(spec, VLAN, vlan);
     if (!match->mask.headers && !needs)
         return;
+    /* A flow director refuses a mask on what the next item already says. */
+    if (spec->port->is_exact)
+        spec->value.eth.hdr.ether_type = spec->mask.eth.hdr.ether_type = 0;
     if (match->value.eth_type == htobe16(ETH_P_IP))
         ADD_ITEM(spec, IPV4, ipv4);
     else
         ADD_ITEM(spec, IPV6, ipv6);
     if (!(match->mask.headers & KEY_HAS_TRANSPORT) && !(needs & (EDIT_NEEDS_TCP | EDIT_NEEDS_UDP)))
         return;
+    if (spec->port->is_exact)
+        spec->value.ipv4.hdr.next_proto_id = spec->mask.ipv4.hdr.next_proto_id = 0;
     if (match->value.ip_proto == IPPROTO_TCP)
         ADD_ITEM(spec, TCP, tcp);
     else
@@ -219,8 +237,12 @@ void nic_spec_deliver(struct nic_spec *spec)
 {
     const struct nic_port *port = spec->port;
 
-    if (port->transfers) {
+    if (port->delivery == NIC_BY_DEFAULT)
+        return;
+    if (port->delivery == NIC_TO_REPRESENTOR) {
         ADD_ACTION(spec, PORT_REPRESENTOR)->port.port_id = port->id;
+    } else if (port->delivery == NIC_TO_EMPTY_GROUP) {
+        nic_spec_jump(spec, NIC_EMPTY_GROUP);
     } else if (port->n_queues == 1) {
         ADD_ACTION(spec, QUEUE)->queue.index = 0;
     } else {

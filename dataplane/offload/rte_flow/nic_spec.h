@@ -6,8 +6,20 @@
 #include <knit/offload_edit.h>
 
 #include "base/field.h"
+#include "ports/drivers/nic_driver.h"
 
 #define NIC_MAX_QUEUES 64
+
+/* It never has a rule. */
+#define NIC_EMPTY_GROUP 65535
+
+/* How a rule hands a frame to software. */
+enum nic_delivery {
+    NIC_TO_REPRESENTOR, /* for transfer rules, like the next */
+    NIC_TO_EMPTY_GROUP,
+    NIC_TO_QUEUES,
+    NIC_BY_DEFAULT, /* with no action at all */
+};
 
 /* An ethdev, and the kind of rules that it gets. */
 struct nic_port {
@@ -15,6 +27,11 @@ struct nic_port {
     bool transfers;  /* rather than ingress rules */
     uint16_t owner;  /* the ethdev that its rules are made on */
     uint16_t domain; /* of its embedded switch */
+    const struct nic_driver *driver;
+    enum nic_delivery delivery;
+    /* Its NIC has only a flow director: whole fields, one priority and no tags. Software checks each mark, so
+     * it is safe to mark there any entry that has none above it. */
+    bool is_exact;
     bool counts;
     uint16_t n_queues;
     uint64_t hashed;      /* the types for RSS */
@@ -68,6 +85,9 @@ bool nic_spec_can_match(enum field_id field, const struct match *match);
 
 /* A pattern names frames with no tag or with just one, so those with more always go to software. */
 bool nic_spec_match_allows(const struct match *match, unsigned n_tags);
+
+/* Whether it tests each of its fields in full, and untagged frames can match it. */
+bool nic_spec_match_is_exact(const struct match *match);
 
 /* With no pattern and no actions yet. */
 void nic_spec_start(struct nic_spec *spec, const struct nic_port *port, uint32_t group, uint32_t priority);

@@ -59,10 +59,8 @@ static unsigned receive(struct device *device, unsigned queue, struct intake *in
     /* The kernel has dropped a frame whose offloads a virtio-net header cannot describe. */
     if (n_read < 0 && errno == EINVAL)
         intake->n_unreadable++;
-    for (int i = 0; i < n_read; i++) {
-        frames[n] = kernel_frames_collect(intake, i, messages[i].msg_len, tag_of(&messages[i].msg_hdr));
-        n += frames[n] != NULL;
-    }
+    for (int i = 0; i < n_read; i++)
+        n += kernel_frames_collect(intake, i, messages[i].msg_len, tag_of(&messages[i].msg_hdr), frames + n);
     return n;
 }
 
@@ -119,6 +117,7 @@ static const struct device_ops packet_ops = {
     .receive = receive,
     .transmit = transmit,
     .descriptor = descriptor,
+    .takes_gso_frame = kernel_frames_takes_gso_frame,
     .is_attached = is_attached,
     .add_losses = add_losses,
     .close = close_device,

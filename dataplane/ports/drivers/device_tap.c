@@ -1,11 +1,11 @@
 /* A tap: the switch is the wire behind a Linux interface. */
 #include <errno.h>
 #include <fcntl.h>
+#include <linux/if_tun.h>
 #include <net/if.h>
+#include <net/if_arp.h>
 #include <sys/ioctl.h>
 #include <unistd.h>
-
-#include <linux/if_tun.h>
 
 #include "lib/memory.h"
 #include "ports/drivers/kernel_frames.h"
@@ -13,6 +13,7 @@
 struct tap_device {
     struct device device;
     int fd;
+    bool is_own;
 };
 
 static int descriptor(const struct device *device, unsigned queue)
@@ -34,8 +35,7 @@ static unsigned receive(struct device *device, unsigned queue, struct intake *in
             intake->device_is_gone = errno == EBADFD;
             break;
         }
-        frames[n] = kernel_frames_collect(intake, i, size, (struct stripped_tag){0});
-        n += frames[n] != NULL;
+        n += kernel_frames_collect(intake, i, size, (struct stripped_tag){0}, frames + n);
     }
     return n;
 }
@@ -60,6 +60,12 @@ static bool is_attached(struct device *device)
     return ioctl(descriptor(device, 0), TUNGETIFF, &request) == 0;
 }
 
+static void set_lasting(struct device *device, bool lasts)
+{
+    if (((struct tap_device *)device)->is_own)
+        ioctl(descriptor(device, 0), TUNSETPERSIST, lasts);
+}
+
 static void close_device(struct device *device)
 {
     close(descriptor(device, 0));
@@ -70,7 +76,9 @@ static const struct device_ops tap_ops = {
     .receive = receive,
     .transmit = transmit,
     .descriptor = descriptor,
+    .takes_gso_frame = kernel_frames_takes_gso_frame,
     .is_attached = is_attached,
+    .set_lasting = set_lasting,
     .close = close_device,
 };
 
@@ -89,9 +97,24 @@ static const char *explain(int cause)
     }
 }
 
-struct device *device_tap_open(const char *name, struct error *error)
+/* Gives a new tap the address. An old one is the switch's own if it still has it. */
+static bool make_own(int fd, const uint8_t mac[ETH_ALEN], bool is_new)
+{
+    struct ifreq request = {.ifr_hwaddr.sa_family = ARPHRD_ETHER};
+
+    if (!is_new)
+        return ioctl(fd, SIOCGIFHWADDR, &request) == 0 &&
+               memcmp(request.ifr_hwaddr.sa_data, mac, ETH_ALEN) == 0;
+    memcpy(request.ifr_hwaddr.sa_data, mac, ETH_ALEN);
+    ioctl(fd, SIOCSIFHWADDR, &request);
+    return ioctl(fd, TUNSETOWNER, (unsigned long)geteuid()) ==
+           0; /* or any user could open it once it is free */
+}
+
+struct device *device_tap_open(const char *name, const uint8_t mac[ETH_ALEN], struct error *error)
 {
     struct ifreq request = {.ifr_flags = IFF_TAP | IFF_NO_PI | IFF_VNET_HDR};
+    const bool is_new = if_nametoindex(name) == 0;
     int header_size = sizeof(struct virtio_net_hdr);
     int fd = open("/dev/net/tun", O_RDWR | O_NONBLOCK | O_CLOEXEC);
     struct tap_device *tap;
@@ -107,5 +130,6 @@ struct device *device_tap_open(const char *name, struct error *error)
     tap = memory_aligned(sizeof *tap);
     kernel_frames_init_device(&tap->device, &tap_ops, (int)if_nametoindex(name));
     tap->fd = fd;
+    tap->is_own = make_own(fd, mac, is_new);
     return &tap->device;
 }

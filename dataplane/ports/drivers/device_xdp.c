@@ -80,6 +80,12 @@ static struct rte_mbuf *take_frame(struct xdp_queue *queue, struct rte_mempool *
     return frame;
 }
 
+static void wake_driver(const struct xdp_queue *queue)
+{
+    if (xsk_ring_prod__needs_wakeup(&queue->fill))
+        recv(xsk_socket__fd(queue->socket), NULL, 0, MSG_DONTWAIT);
+}
+
 static unsigned receive(struct device *device, unsigned number, struct intake *intake,
                         struct rte_mbuf **frames)
 {
@@ -98,6 +104,7 @@ static unsigned receive(struct device *device, unsigned number, struct intake *i
             partial_checksum_finish_if_found(frames[n]);
         n++;
     }
+    wake_driver(queue);
     return n;
 }
 
@@ -218,10 +225,12 @@ static int open_queue(struct xdp_queue *queue, const char *name, unsigned number
 {
     struct xsk_umem_config chunks = {
         .fill_size = 2 * RING_SIZE, .comp_size = RING_SIZE, .frame_size = CHUNK_SIZE};
+    /* Without need-wakeup, a zero-copy driver whose ring is longer than the fill ring spins in the kernel.
+     * With it, the driver waits for wake_driver(). */
     struct xsk_socket_config rings = {.rx_size = RING_SIZE,
                                       .tx_size = RING_SIZE,
                                       .libxdp_flags = XSK_LIBXDP_FLAGS__INHIBIT_PROG_LOAD,
-                                      .bind_flags = bind_flags};
+                                      .bind_flags = bind_flags | XDP_USE_NEED_WAKEUP};
     uint32_t at = 0;
     int result;
 
@@ -282,6 +291,8 @@ struct device *device_xdp_open(const struct link_info *link, unsigned n_queues, 
                                   .n_receive_queues = n_queues,
                                   .n_transmit_queues = n_queues,
                                   .max_segments = UINT16_MAX,
+                                  .numa_node = ANY_NUMA_NODE,
+                                  .has_transmit_rings = !link->is_veth,
                                   .link_index = link->index};
     xdp->promiscuous_socket = promiscuous_socket;
     xdp->peer_skips_checksums = link->is_veth;

@@ -6,7 +6,6 @@
 #include <rte_errno.h>
 #include <rte_ethdev.h>
 #include <rte_mbuf_dyn.h>
-#include <rte_mbuf_pool_ops.h>
 #include <rte_vect.h>
 #include <unistd.h>
 
@@ -18,15 +17,14 @@
 #include "pipeline/frame.h"
 #include "pipeline/gso_frame.h"
 #include "ports/drivers/interrupt_thread.h"
+#include "ports/drivers/mbuf_pools.h"
 
-#define POOL_CACHE 256
 #define HUGEPAGE_ADDRESSES ((size_t)RTE_MAX_MEM_MB_PER_TYPE << 20) /* the least that DPDK reserves */
 #define NO_SUCH_PCI_DEVICE "ffff:ff:1f.7"
 
 static atomic_bool holding_complaints;
 static char complaint[256];
 static struct text_list eal_arguments; /* DPDK may keep pointers into them */
-static const struct rte_memzone *pool_memory;
 
 static ssize_t write_log(void *cookie, const char *text, size_t size)
 {
@@ -111,6 +109,13 @@ static void add_argument(const char *argument)
     text_list_add(&eal_arguments, argument);
 }
 
+/* Since DPDK 25.11 an option may be given only once. */
+static void add_flag(const struct eal_settings *settings, const char *flag)
+{
+    if (!USER_GAVE(settings, flag))
+        add_argument(flag);
+}
+
 static void add_formatted(char *argument)
 {
     add_argument(argument);
@@ -154,14 +159,14 @@ static void add_memory_options(const struct eal_settings *settings, size_t neede
 
     if (!wants_hugepages && (USER_GAVE(settings, "--no-huge") || free_hugepage_bytes() < needed ||
                              lacks_addresses_for_hugepages())) {
-        add_argument("--no-huge");
-        add_argument("--no-shconf");
+        add_flag(settings, "--no-huge");
+        add_flag(settings, "--no-shconf");
         /* Only what is touched takes memory. */
         if (!USER_GAVE(settings, "-m"))
             add_formatted(memory_format("-m%zu", needed / MIB + 128));
     } else if (!USER_GAVE(settings, "--huge-", "--legacy-mem", "--file-prefix")) {
-        add_argument("--in-memory");
-        add_argument("--single-file-segments"); /* a vhost-user peer can map only a few files */
+        add_flag(settings, "--in-memory");
+        add_flag(settings, "--single-file-segments"); /* a vhost-user peer can map only a few files */
     }
 }
 
@@ -251,7 +256,7 @@ static bool init_eal(const struct eal_settings *settings, size_t needed, struct 
     if (!add_bus_options(settings, error))
         return false;
     if (!USER_GAVE(settings, "--telemetry"))
-        add_argument("--no-telemetry");
+        add_flag(settings, "--no-telemetry");
     for (unsigned i = 0; i < settings->options->count; i++)
         add_argument(settings->options->items[i]);
     rte_openlog_stream(log);
@@ -262,44 +267,36 @@ static bool init_eal(const struct eal_settings *settings, size_t needed, struct 
     return true;
 }
 
-/* rte_pktmbuf_pool_create() lets no mbuf cross a page, which on small pages doubles their cost. Without
- * hugepages addresses are virtual, so there is no need for that. */
-static struct rte_mempool *create_pool_on_small_pages(unsigned n_mbufs)
-{
-    unsigned size = sizeof(struct rte_mbuf) + RTE_MBUF_DEFAULT_BUF_SIZE;
-    struct rte_mempool *pool =
-        rte_mempool_create_empty("mbufs", n_mbufs, size, POOL_CACHE, sizeof(struct rte_pktmbuf_pool_private),
-                                 SOCKET_ID_ANY, RTE_MEMPOOL_F_NO_IOVA_CONTIG);
-
-    if (!pool || rte_mempool_set_ops_byname(pool, rte_mbuf_best_mempool_ops(), NULL) != 0)
-        return NULL;
-    rte_pktmbuf_pool_init(pool, NULL);
-    pool_memory = rte_memzone_reserve("mbuf memory",
-                                      (size_t)(n_mbufs + 1) * (pool->header_size + size + pool->trailer_size),
-                                      SOCKET_ID_ANY, 0);
-    if (!pool_memory || rte_mempool_populate_iova(pool, pool_memory->addr, pool_memory->iova,
-                                                  pool_memory->len, NULL, NULL) < 0)
-        return NULL;
-    rte_mempool_obj_iter(pool, rte_pktmbuf_init, NULL);
-    return pool;
-}
-
-static struct rte_mempool *create_pool(unsigned n_mbufs, struct error *error)
+static bool register_flags(struct error *error)
 {
     struct rte_mbuf_dynflag gso_frame = {.name = "knit_gso_frame"};
     struct rte_mbuf_dynflag queue = {.name = "knit_queue"};
-    struct rte_mempool *pool = rte_eal_has_hugepages()
-                                   ? rte_pktmbuf_pool_create("mbufs", n_mbufs, POOL_CACHE, 0,
-                                                             RTE_MBUF_DEFAULT_BUF_SIZE, SOCKET_ID_ANY)
-                                   : create_pool_on_small_pages(n_mbufs);
 
-    if (pool && rte_mbuf_dynflag_register_bitnum(&gso_frame, __builtin_ctzll(GSO_FRAME_FLAG)) >= 0 &&
-        rte_mbuf_dynflag_register_bitnum(&queue, __builtin_ctzll(FRAME_QUEUE_FLAG)) >= 0)
-        return pool;
-    error_format(error, "cannot allocate %u mbufs: %s; lower --mbufs, or %s", n_mbufs,
-                 rte_strerror(rte_errno),
-                 rte_eal_has_hugepages() ? "add hugepages or -- --no-huge" : "raise -m");
-    return NULL;
+    return (rte_mbuf_dynflag_register_bitnum(&gso_frame, __builtin_ctzll(GSO_FRAME_FLAG)) >= 0 &&
+            rte_mbuf_dynflag_register_bitnum(&queue, __builtin_ctzll(FRAME_QUEUE_FLAG)) >= 0) ||
+           ERROR_SET(error, "cannot reserve flags in mbufs: %s; give DPDK more memory",
+                     rte_strerror(rte_errno));
+}
+
+int eal_numa_node_of_cpu(int cpu)
+{
+    for (int node = 0; cpu >= 0 && node < RTE_MAX_NUMA_NODES; node++) {
+        char path[64];
+
+        snprintf(path, sizeof path, "/sys/devices/system/cpu/cpu%d/node%d", cpu, node);
+        if (access(path, F_OK) == 0)
+            return node;
+    }
+    return SOCKET_ID_ANY;
+}
+
+static int first_cpu(const cpu_set_t *cpus)
+{
+    for (int cpu = 0; cpu < CPU_SETSIZE; cpu++) {
+        if (CPU_ISSET(cpu, cpus))
+            return cpu;
+    }
+    return sched_getcpu();
 }
 
 struct rte_mempool *eal_start(const struct eal_settings *settings, struct error *error)
@@ -313,7 +310,7 @@ struct rte_mempool *eal_start(const struct eal_settings *settings, struct error 
     for (const struct port_spec *spec = settings->ports; spec < settings->ports + settings->n_ports; spec++) {
         char address[32];
 
-        n_devices += spec->kind == PORT_KIND_DPDK;
+        n_devices += !port_kind_is_linux(spec->kind);
         n_nics += port_spec_pci_address(spec, address, sizeof address);
     }
     if (!n_mbufs)
@@ -324,19 +321,20 @@ struct rte_mempool *eal_start(const struct eal_settings *settings, struct error 
         return NULL;
     }
     eal_hold_complaints();
-    if (init_eal(settings, dpdk_budget_bytes(n_mbufs, n_devices), error) && interrupt_thread_prepare(error))
-        pool = create_pool(n_mbufs, error);
+    if (init_eal(settings, dpdk_budget_bytes(n_mbufs, n_devices), error) && interrupt_thread_prepare(error) &&
+        register_flags(error))
+        pool = mbuf_pools_start(eal_numa_node_of_cpu(first_cpu(settings->polling_cpus)), n_mbufs,
+                                dpdk_budget_mbufs(settings->n_threads, 0, 0), error);
     eal_log_complaints();
     return pool;
 }
 
-void eal_stop(struct rte_mempool *pool)
+void eal_stop(void)
 {
     eal_hold_complaints();
     /* DPDK 22.11 leaves that thread running while it unmaps the memory that the thread reads. */
     interrupt_thread_pause();
-    rte_mempool_free(pool);
-    rte_memzone_free(pool_memory);
+    mbuf_pools_stop();
     rte_eal_cleanup();
     text_list_clear(&eal_arguments);
 }

@@ -1,4 +1,4 @@
-/* Starts DPDK with options that suit the machine and the ports, and makes the pool of mbufs. */
+/* Starts DPDK with options that suit the machine and the ports, and makes the first pool of mbufs. */
 #pragma once
 
 #include <rte_mempool.h>
@@ -18,7 +18,10 @@ struct eal_settings {
 
 /* Also moves the calling thread off the polling CPUs, if that leaves it any. */
 struct rte_mempool *eal_start(const struct eal_settings *settings, struct error *error);
-void eal_stop(struct rte_mempool *pool);
+void eal_stop(void);
+
+/* SOCKET_ID_ANY for a CPU of -1, or if the kernel does not say. */
+int eal_numa_node_of_cpu(int cpu);
 
 /* From here on DPDK's warnings are kept back, so that a failure can be told in one line. */
 void eal_hold_complaints(void);

@@ -1,14 +1,10 @@
 #include "ports/drivers/kernel_frames.h"
 
-#include <rte_tcp.h>
+#include <sys/mman.h>
 
 #include "lib/memory.h"
 #include "pipeline/gso_frame.h"
-#include "pipeline/partial_checksum.h"
-
-#ifndef VIRTIO_NET_HDR_GSO_UDP_L4
-#define VIRTIO_NET_HDR_GSO_UDP_L4 5 /* since Linux 6.2 */
-#endif
+#include "ports/drivers/virtio_header.h"
 
 /* Relaxed, so that they cost what plain accesses do. */
 static unsigned count_missing(const struct posted_frame *slot)
@@ -27,7 +23,10 @@ struct posted_frames *kernel_frames_create(void)
 
     for (struct posted_frame *slot = posted->slots; slot < posted->slots + KERNEL_BATCH; slot++) {
         slot->io.parts[0] = (struct iovec){&slot->io.header, sizeof slot->io.header};
-        slot->io.n_parts = 1 + FRAME_MAX_SEGMENTS;
+        slot->whole = memory_reserve(BIG_TCP_MAX_SIZE);
+        slot->io.parts[1 + FRAME_MAX_SEGMENTS] =
+            (struct iovec){slot->whole + FRAME_MAX_SIZE, BIG_TCP_MAX_SIZE - FRAME_MAX_SIZE};
+        slot->io.n_parts = 1 + FRAME_MAX_SEGMENTS + 1;
         slot->n_missing = FRAME_MAX_SEGMENTS;
     }
     return posted;
@@ -35,8 +34,10 @@ struct posted_frames *kernel_frames_create(void)
 
 void kernel_frames_destroy(struct posted_frames *posted)
 {
-    for (struct posted_frame *slot = posted->slots; slot < posted->slots + KERNEL_BATCH; slot++)
+    for (struct posted_frame *slot = posted->slots; slot < posted->slots + KERNEL_BATCH; slot++) {
         rte_pktmbuf_free_bulk(slot->segments + slot->n_missing, FRAME_MAX_SEGMENTS - slot->n_missing);
+        munmap(slot->whole, BIG_TCP_MAX_SIZE);
+    }
     free(posted);
 }
 
@@ -82,79 +83,80 @@ static struct rte_mbuf *take_chain(struct posted_frame *slot, size_t size)
     return frame;
 }
 
-static bool settle_offloads(struct rte_mbuf *frame, const struct virtio_net_hdr *header, unsigned inserted)
+/* Returns how many bytes it has inserted. */
+static unsigned restore_tag(struct rte_mbuf *frame, struct stripped_tag tag)
 {
-    bool owes_checksum = header->flags & VIRTIO_NET_HDR_F_NEEDS_CSUM;
-    unsigned start = owes_checksum ? header->csum_start + inserted : 0;
+    uint8_t *gap = tag.type && frame->data_len >= ETH_TYPE_OFFSET
+                       ? frame_insert(frame, ETH_TYPE_OFFSET, VLAN_TAG_SIZE)
+                       : NULL;
 
-    switch (header->gso_type & ~VIRTIO_NET_HDR_GSO_ECN) {
-    case VIRTIO_NET_HDR_GSO_NONE:
-        return !owes_checksum ||
-               partial_checksum_finish(frame, start, header->csum_offset, frame->pkt_len - start);
-    case VIRTIO_NET_HDR_GSO_TCPV4:
-    case VIRTIO_NET_HDR_GSO_TCPV6:
-        return gso_frame_mark(frame, false, start, header->gso_size);
-    case VIRTIO_NET_HDR_GSO_UDP_L4:
-        return gso_frame_mark(frame, true, start, header->gso_size);
-    default:
-        return false;
-    }
+    if (!gap)
+        return 0;
+    store_be16(gap, tag.type);
+    store_be16(gap + ETH_TYPE_SIZE, tag.tci);
+    return VLAN_TAG_SIZE;
 }
 
-struct rte_mbuf *kernel_frames_collect(struct intake *intake, unsigned slot, size_t size,
-                                       struct stripped_tag tag)
+static bool is_big_tcp(const struct virtio_net_hdr *header, size_t size)
+{
+    const unsigned type = header->gso_type & ~VIRTIO_NET_HDR_GSO_ECN;
+
+    return size > ETH_HLEN + UINT16_MAX && size <= BIG_TCP_MAX_SIZE &&
+           (type == VIRTIO_NET_HDR_GSO_TCPV4 || type == VIRTIO_NET_HDR_GSO_TCPV6);
+}
+
+/* The slot keeps its mbufs. */
+static unsigned collect_big_tcp(struct intake *intake, const struct posted_frame *slot, size_t size,
+                                struct stripped_tag tag, struct rte_mbuf **frames)
+{
+    const struct virtio_net_hdr *header = &slot->io.header;
+    const unsigned transport = header->flags & VIRTIO_NET_HDR_F_NEEDS_CSUM ? header->csum_start : 0;
+    bool lacks_mbufs = false;
+    unsigned n;
+
+    for (size_t i = 0; i < FRAME_MAX_SEGMENTS; i++)
+        memcpy(slot->whole + i * FRAME_SEGMENT_SIZE, slot->io.parts[1 + i].iov_base, FRAME_SEGMENT_SIZE);
+    n = big_tcp_cut((struct big_tcp){slot->whole, size, transport, header->gso_size}, intake->pool, frames,
+                    &lacks_mbufs);
+    for (unsigned i = 0; i < n; i++)
+        restore_tag(frames[i], tag);
+    intake->n_without_buffer += lacks_mbufs;
+    intake->n_unreadable += n == 0 && !lacks_mbufs;
+    return n;
+}
+
+unsigned kernel_frames_collect(struct intake *intake, unsigned slot, size_t size, struct stripped_tag tag,
+                               struct rte_mbuf **frames)
 {
     struct posted_frame *posted = &intake->posted->slots[slot];
-    struct rte_mbuf *frame;
-    uint8_t *gap = NULL;
+    const size_t frame_size = size - sizeof posted->io.header; /* huge if there is no whole header */
 
-    if (size < sizeof posted->io.header || size - sizeof posted->io.header > FRAME_MAX_SIZE) {
-        intake->n_unreadable++;
-        return NULL;
+    if (UNLIKELY(is_big_tcp(&posted->io.header, frame_size)))
+        return collect_big_tcp(intake, posted, frame_size, tag, frames);
+    if (frame_size <= FRAME_MAX_SIZE) {
+        frames[0] = take_chain(posted, frame_size);
+        if (virtio_header_apply(&posted->io.header, frames[0], restore_tag(frames[0], tag),
+                                partial_checksum_finish))
+            return 1;
+        rte_pktmbuf_free(frames[0]);
     }
-    frame = take_chain(posted, size - sizeof posted->io.header);
-    if (tag.type && frame->data_len >= ETH_TYPE_OFFSET)
-        gap = frame_insert(frame, ETH_TYPE_OFFSET, VLAN_TAG_SIZE);
-    if (gap) {
-        store_be16(gap, tag.type);
-        store_be16(gap + ETH_TYPE_SIZE, tag.tci);
-    }
-    if (settle_offloads(frame, &posted->io.header, gap ? VLAN_TAG_SIZE : 0))
-        return frame;
     intake->n_unreadable++;
-    rte_pktmbuf_free(frame);
-    return NULL;
-}
-
-static struct virtio_net_hdr header_for(const struct rte_mbuf *frame)
-{
-    const uint8_t *data = rte_pktmbuf_mtod(frame, const uint8_t *);
-    struct gso_frame_layout layout;
-    uint8_t type = VIRTIO_NET_HDR_GSO_UDP_L4;
-
-    if (!gso_frame_is(frame) || !gso_frame_get_layout(frame, &layout))
-        return (struct virtio_net_hdr){0};
-    if (!layout.is_udp) {
-        type = ip_version(data + layout.network) == 4 ? VIRTIO_NET_HDR_GSO_TCPV4 : VIRTIO_NET_HDR_GSO_TCPV6;
-        if (data[layout.transport + TCP_FLAGS_OFFSET] & RTE_TCP_CWR_FLAG)
-            type |= VIRTIO_NET_HDR_GSO_ECN;
-    }
-    return (struct virtio_net_hdr){
-        .flags = VIRTIO_NET_HDR_F_NEEDS_CSUM,
-        .gso_type = type,
-        .hdr_len = layout.payload,
-        .gso_size = layout.segment_size,
-        .csum_start = layout.transport,
-        .csum_offset = layout.is_udp ? UDP_CHECKSUM_OFFSET : TCP_CHECKSUM_OFFSET,
-    };
+    return 0;
 }
 
 void kernel_frames_describe(const struct rte_mbuf *frame, struct kernel_frame *io)
 {
-    io->header = header_for(frame);
+    io->header = virtio_header_for(frame);
     io->parts[0] = (struct iovec){&io->header, sizeof io->header};
     for (io->n_parts = 1; frame; frame = frame->next)
         io->parts[io->n_parts++] = (struct iovec){rte_pktmbuf_mtod(frame, void *), frame->data_len};
+}
+
+/* A program that reads the other end with a raw socket would see a lone frame's checksum unfinished. */
+bool kernel_frames_takes_gso_frame(const struct device *device, const struct rte_mbuf *frame,
+                                   const struct gso_frame_layout *layout)
+{
+    return !gso_frame_is_single(frame, layout) && frame->nb_segs <= device->max_segments;
 }
 
 void kernel_frames_init_device(struct device *device, const struct device_ops *ops, int link_index)
@@ -164,7 +166,8 @@ void kernel_frames_init_device(struct device *device, const struct device_ops *o
         .n_receive_queues = 1,
         .max_frame_size = FRAME_MAX_SIZE, /* the kernel knows the MTU, and refuses for itself */
         .max_segments = FRAME_MAX_SEGMENTS + 1,
-        .takes_gso_frames = true,
+        .offloads = DEVICE_CHECKSUM | DEVICE_TSO,
+        .numa_node = ANY_NUMA_NODE,
         .link_index = link_index,
     };
 }

@@ -3,12 +3,13 @@
 #include <rte_pci.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/un.h>
 
 #include <knit/port_number.h>
 
 #include "lib/text.h"
 
-static const char *const kind_names[] = {"linux", "tap", "xdp", "dpdk"};
+static const char *const kind_names[] = {"linux", "tap", "xdp", "dpdk", "vhost"};
 
 const char *port_kind_name(enum port_kind kind)
 {
@@ -45,6 +46,28 @@ static bool set_devargs(struct port_spec *spec, const char *devargs, struct erro
     return true;
 }
 
+/* The port is named after the socket's file, without a suffix such as .sock. */
+static bool set_socket(struct port_spec *spec, const char *text, struct error *error)
+{
+    const size_t room = sizeof(struct sockaddr_un){0}.sun_path;
+    const size_t length = strcspn(text, ",");
+    const char *slash = memrchr(text, '/', length);
+    const char *file = slash ? slash + 1 : text;
+    const int stem = (int)strcspn(file, ".,");
+
+    if (stem == 0 || length >= room)
+        return ERROR_SET(error,
+                         "vhost: needs a socket's path in under %zu characters; write "
+                         "vhost:/run/knit/vm0.sock or the like",
+                         room);
+    if (text[length] && strcmp(text + length, ",client") != 0 && strcmp(text + length, ",server") != 0)
+        return ERROR_SET(error, "vhost: '%.80s' is not an option; give client or server", text + length + 1);
+    spec->kind = PORT_KIND_VHOST;
+    snprintf(spec->device, sizeof spec->device, "%s", text);
+    snprintf(spec->name, sizeof spec->name, "%.*s", MIN(stem, IFNAMSIZ - 1), file);
+    return true;
+}
+
 bool port_spec_parse(struct port_spec *spec, const char *text, struct error *error)
 {
     size_t head = strcspn(text, "=:");
@@ -64,11 +87,26 @@ bool port_spec_parse(struct port_spec *spec, const char *text, struct error *err
         return port_spec_set_interface(spec, PORT_KIND_LINUX, text, error);
     if (text_after(text, "dpdk:"))
         return set_devargs(spec, text + head + 1, error);
+    if (text_after(text, "vhost:"))
+        return set_socket(spec, text + head + 1, error);
     if (text_after(text, "tap:") || text_after(text, "xdp:"))
         return port_spec_set_interface(spec, *text == 't' ? PORT_KIND_TAP : PORT_KIND_XDP, text + head + 1,
                                        error);
-    return ERROR_SET(error, "'%s' is no kind of port; write IFACE, tap:NAME, xdp:IFACE or dpdk:DEVARGS",
-                     text);
+    return ERROR_SET(
+        error, "'%s' is no kind of port; write IFACE, tap:NAME, xdp:IFACE, dpdk:DEVARGS or vhost:PATH", text);
+}
+
+static size_t length_without_options(const struct port_spec *spec)
+{
+    return port_kind_is_linux(spec->kind) ? strlen(spec->device) : strcspn(spec->device, ",");
+}
+
+bool port_spec_share_a_device(const struct port_spec *one, const struct port_spec *other)
+{
+    const size_t length = length_without_options(one);
+
+    return (one->kind == PORT_KIND_VHOST) == (other->kind == PORT_KIND_VHOST) &&
+           length == length_without_options(other) && strncmp(one->device, other->device, length) == 0;
 }
 
 bool port_spec_pci_address(const struct port_spec *spec, char *address, size_t room)

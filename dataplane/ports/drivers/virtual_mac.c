@@ -8,6 +8,8 @@
 #include <sys/utsname.h>
 #include <unistd.h>
 
+#include <knit/bytes.h>
+
 #include "lib/memory.h"
 #include "lib/text.h"
 
@@ -133,6 +135,49 @@ static bool describe(struct sha256_ctx *digest, const char *driver, const struct
     return false;
 }
 
+static void finish(struct sha256_ctx *digest, uint8_t mac[ETH_ALEN])
+{
+    sha256_digest(digest, ETH_ALEN, mac);
+    mac[0] = (mac[0] & ~RTE_ETHER_GROUP_ADDR) | RTE_ETHER_LOCAL_ADMIN_ADDR;
+}
+
+static void start(struct sha256_ctx *digest, const char *kind)
+{
+    sha256_init(digest);
+    add_machine(digest);
+    add_text(digest, kind);
+}
+
+void virtual_mac_for_vhost(const char *path, uint8_t mac[ETH_ALEN])
+{
+    struct sha256_ctx digest;
+
+    start(&digest, "net_vhost");
+    add_path(&digest, path);
+    finish(&digest, mac);
+}
+
+void virtual_mac_for_tap(const char *name, uint8_t mac[ETH_ALEN])
+{
+    struct sha256_ctx digest;
+
+    start(&digest, "tap");
+    add_network_namespace(&digest);
+    add_text(&digest, name);
+    finish(&digest, mac);
+}
+
+void virtual_mac_for_local_port(uint64_t dpid, uint8_t mac[ETH_ALEN])
+{
+    struct sha256_ctx digest;
+    uint8_t bytes[sizeof dpid];
+
+    start(&digest, "local");
+    store_be64(bytes, dpid);
+    sha256_update(&digest, sizeof bytes, bytes);
+    finish(&digest, mac);
+}
+
 void virtual_mac_choose(const char *driver, const char *arguments, uint8_t mac[ETH_ALEN])
 {
     static const uint8_t none[ETH_ALEN];
@@ -140,11 +185,9 @@ void virtual_mac_choose(const char *driver, const char *arguments, uint8_t mac[E
     struct sha256_ctx digest;
 
     sha256_init(&digest);
-    if (options && describe(&digest, driver, options)) {
-        sha256_digest(&digest, ETH_ALEN, mac);
-        mac[0] = (mac[0] & ~RTE_ETHER_GROUP_ADDR) | RTE_ETHER_LOCAL_ADMIN_ADDR;
-    } else if (memcmp(mac, none, ETH_ALEN) == 0) {
+    if (options && describe(&digest, driver, options))
+        finish(&digest, mac);
+    else if (memcmp(mac, none, ETH_ALEN) == 0)
         rte_eth_random_addr(mac);
-    }
     rte_kvargs_free(options);
 }

@@ -46,6 +46,14 @@ static void send_outgoing(struct outgoing *out)
     out->bytes = 0;
 }
 
+static void queue_outgoing(struct outgoing *out, struct rte_mbuf *frame)
+{
+    out->frames[out->count++] = frame;
+    out->bytes += frame->pkt_len;
+    if (out->count == BURST)
+        send_outgoing(out);
+}
+
 static void add_outgoing(void *context, struct rte_mbuf *frame)
 {
     struct outgoing *out = context;
@@ -62,12 +70,17 @@ static void add_outgoing(void *context, struct rte_mbuf *frame)
         rte_pktmbuf_free(frame);
         return;
     case SHAPER_SEND:
-        break;
+        queue_outgoing(out, frame);
     }
-    out->frames[out->count++] = frame;
-    out->bytes += frame->pkt_len;
-    if (out->count == BURST)
-        send_outgoing(out);
+}
+
+static bool goes_whole(const struct outgoing *out, const struct rte_mbuf *frame)
+{
+    const struct device *device = out->device;
+    struct gso_frame_layout layout;
+
+    return device->ops->takes_gso_frame && !out->shaper && gso_frame_get_layout(frame, &layout) &&
+           gso_frame_is_plain(frame, &layout) && device->ops->takes_gso_frame(device, frame, &layout);
 }
 
 static void transmit_one_by_one(struct outgoing out, struct rte_mbuf **frames, unsigned n)
@@ -79,8 +92,9 @@ static void transmit_one_by_one(struct outgoing out, struct rte_mbuf **frames, u
     out.now_ns = out.shaper ? clock_now_ns() : 0;
     for (unsigned i = 0; i < n; i++) {
         out.queue = frame_queue(frames[i]);
-        if (!gso_frame_is(frames[i]) ||
-            (out.device->takes_gso_frames && !out.shaper && gso_frame_is_plain(frames[i])))
+        if (gso_frame_is(frames[i]) && goes_whole(&out, frames[i]))
+            queue_outgoing(&out, frames[i]);
+        else if (!gso_frame_is(frames[i]) || gso_frame_finish(frames[i]))
             add_outgoing(&out, frames[i]);
         else if (gso_frame_split(frames[i], add_outgoing, &out))
             rte_pktmbuf_free(frames[i]);
@@ -182,17 +196,17 @@ unsigned port_io_receive(struct switch_port *port, unsigned queue, struct intake
 {
     struct device *device = OBSERVE(&port->device);
     const struct claim *claim = OBSERVE(&port->claim);
-    struct rte_mbuf *frames[BURST];
+    struct rte_mbuf *frames[DEVICE_MAX_RECEIVED];
     unsigned n_data;
     unsigned n;
 
-    if (UNLIKELY(!device || queue >= device->n_receive_queues))
+    if (UNLIKELY(!device || queue >= OBSERVE(&device->n_receive_queues)))
         return 0;
     n = device->ops->receive(device, queue, intake, frames);
     if (UNLIKELY(intake->n_unreadable | intake->n_without_buffer))
         count_intake_losses(&port->port.per_worker[pipeline->worker_id], intake, pipeline);
     n_data = UNLIKELY(claim) ? agent_frames_divert(port, claim, pipeline, frames, n) : n;
-    if (n_data > 0)
-        ingress_receive(pipeline, &port->port, frames, n_data);
+    for (unsigned done = 0; done < n_data; done += BURST)
+        ingress_receive(pipeline, &port->port, frames + done, MIN(BURST, n_data - done));
     return n;
 }

@@ -1,5 +1,6 @@
 #include "ports/workers/switch_port.h"
 
+#include "base/rcu.h"
 #include "lib/clock.h"
 #include "lib/memory.h"
 
@@ -14,22 +15,46 @@ struct switch_port *switch_port_create(const struct port_spec *spec, unsigned n_
 
     port->n_workers = n_workers;
     port->spec = *spec;
+    port->receive_queues = memory_zeroed(sizeof(struct receive_queues));
     port->created_ns = clock_now_ns();
     port->faults = PORT_FAULT_CARRIER;
     STAILQ_INIT(&port->agent_traffic.unsent);
     port->port.number = spec->number;
     port->port.per_worker = memory_aligned(count_workers(port) * sizeof *port->port.per_worker);
     /* Beside a system call parsing is free, and it counts every malformed frame. */
-    port->port.least_depth = spec->kind == PORT_KIND_DPDK ? PARSE_NOTHING : PARSE_ALL;
+    port->port.least_depth = port_kind_is_linux(spec->kind) ? PARSE_ALL : PARSE_NOTHING;
     return port;
 }
 
 void switch_port_destroy(struct switch_port *port)
 {
     agent_traffic_discard(&port->agent_traffic);
+    for (unsigned i = 0; i < port->receive_queues->count; i++)
+        free(port->receive_queues->items[i]);
+    free(port->receive_queues);
     free(port->claim);
     free(port->port.per_worker);
     free(port);
+}
+
+struct receive_queue *switch_port_receive_queue(struct switch_port *port, unsigned index)
+{
+    struct receive_queues *old = port->receive_queues;
+    struct receive_queues *grown;
+
+    if (index < old->count)
+        return old->items[index];
+    grown = memory_zeroed(sizeof *grown + (index + 1) * sizeof(struct receive_queue *));
+    memcpy(grown->items, old->items, old->count * sizeof(struct receive_queue *));
+    for (grown->count = old->count; grown->count <= index; grown->count++) {
+        struct receive_queue *queue = grown->items[grown->count] = memory_aligned(sizeof *queue);
+
+        *queue = (struct receive_queue){
+            .port = port, .index = grown->count, .worker = NO_WORKER, .pinned_to = NO_WORKER};
+    }
+    PUBLISH(&port->receive_queues, grown);
+    rcu_defer(free, old);
+    return grown->items[index];
 }
 
 bool switch_port_set_fault(struct switch_port *port, enum port_fault fault, bool is_present,

@@ -7,6 +7,7 @@
 #include "ports/drivers/port_spec.h"
 #include "ports/workers/agent_traffic.h"
 #include "ports/workers/inbox.h"
+#include "ports/workers/receive_queue.h"
 #include "ports/workers/shaper.h"
 
 /* What port-status messages tell. */
@@ -43,9 +44,9 @@ struct switch_port {
     _Atomic(struct device *) device;
     _Atomic(struct claim *) claim; /* NULL unless the agents run on it */
     struct workers *workers;
-    const struct inbox *inboxes; /* one for each worker */
-    unsigned n_workers;          /* without the control thread */
-    unsigned first_worker;       /* for queue 0; the next worker has queue 1, and so on, with every device */
+    const struct inbox *inboxes;                     /* one for each worker */
+    unsigned n_workers;                              /* without the control thread */
+    _Atomic(struct receive_queues *) receive_queues; /* as many as any of its devices has had */
 
     struct shaper *shaper; /* NULL without queues; this and the list change while the workers are paused */
     LIST_ENTRY(switch_port) shaped;
@@ -61,14 +62,16 @@ struct switch_port {
     atomic_uint faults;
     atomic_bool has_news; /* for the control thread */
     atomic_bool has_news_for_watcher;
-    atomic_bool link_has_failed; /* since the agent last looked */
-    _Atomic uint32_t dpdk_speed_mbps;
+    atomic_bool link_has_failed;        /* since the agent last looked */
+    _Atomic uint32_t device_speed_mbps; /* from a device that reads its own link */
     struct port_state state;
     uint64_t n_failures_seen;            /* by the control thread */
     struct device_losses earlier_losses; /* of devices that have gone */
     uint64_t created_ns;
     _Atomic uint64_t n_failures; /* times that it has ceased to be live */
     bool is_waiting_to_reopen;
+    uint64_t next_reopening_ns;
+    unsigned mtu; /* that the host may use through it */
 };
 
 struct port_statistics {
@@ -90,6 +93,9 @@ struct switch_port *switch_port_create(const struct port_spec *spec, unsigned n_
 
 /* Its device must be gone. */
 void switch_port_destroy(struct switch_port *port);
+
+/* Makes it if it is new. */
+struct receive_queue *switch_port_receive_queue(struct switch_port *port, unsigned index);
 
 /* Tells only the forwarding threads; see port_liveness.h. True if it was a change. */
 bool switch_port_set_fault(struct switch_port *port, enum port_fault fault, bool is_present,

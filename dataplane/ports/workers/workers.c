@@ -11,7 +11,9 @@
 #include "lib/memory.h"
 #include "lib/thread.h"
 #include "pipeline/output.h"
+#include "ports/drivers/eal.h"
 #include "ports/drivers/kernel_frames.h"
+#include "ports/drivers/mbuf_pools.h"
 #include "ports/workers/agent_frames.h"
 #include "ports/workers/fd_watcher.h"
 #include "ports/workers/port_io.h"
@@ -35,10 +37,7 @@
 
 struct polled_queues {
     unsigned count;
-    struct polled_queue {
-        struct switch_port *port;
-        unsigned queue;
-    } queues[];
+    struct receive_queue *queues[];
 };
 
 struct worker {
@@ -50,10 +49,15 @@ struct worker {
     struct rte_ring *inbox;
     struct rte_ring *from_agent; /* only worker 0's is used */
     LIST_HEAD(, switch_port) shaped;
-    int cpu; /* -1 if it may sleep */
+    struct rte_mempool *pool; /* on its own NUMA node */
+    int cpu;                  /* -1 if it may sleep */
+    int numa_node;
     int events;
     int doorbell;
     pthread_t thread;
+
+    _Alignas(CACHE_LINE) struct work_done done;
+    uint64_t clock; /* in cycles: when it last had frames, or found that there were none */
 };
 
 struct workers {
@@ -67,17 +71,39 @@ struct workers {
     struct worker workers[];
 };
 
-static unsigned poll_devices(const struct worker *worker, const struct polled_queues *polled,
-                             struct intake *intake)
+/* Returns the cycles since the clock was last read. */
+static uint64_t read_clock(struct worker *worker)
+{
+    const uint64_t before = worker->clock;
+
+    worker->clock = rte_rdtsc();
+    return worker->clock - before;
+}
+
+static ALWAYS_INLINE unsigned serve_queue(struct worker *worker, struct receive_queue *queue,
+                                          struct intake *intake)
+{
+    const unsigned n = port_io_receive(queue->port, queue->index, intake, worker->pipeline);
+
+    if (n > 0) {
+        const uint64_t cycles = read_clock(worker);
+
+        work_done_add(&queue->done, cycles, n);
+        work_done_add(&worker->done, cycles, n);
+    }
+    return n;
+}
+
+static unsigned poll_devices(struct worker *worker, const struct polled_queues *polled, struct intake *intake)
 {
     unsigned n = 0;
 
     for (unsigned i = 0; i < polled->count; i++)
-        n += port_io_receive(polled->queues[i].port, polled->queues[i].queue, intake, worker->pipeline);
+        n += serve_queue(worker, polled->queues[i], intake);
     return n;
 }
 
-static unsigned drain_inbox(const struct worker *worker)
+static unsigned drain_inbox(struct worker *worker)
 {
     struct pipeline *pipeline = worker->pipeline;
     struct rte_mbuf *frames[BURST];
@@ -85,8 +111,10 @@ static unsigned drain_inbox(const struct worker *worker)
 
     for (unsigned i = 0; i < n; i++)
         output_enqueue(pipeline, frames[i]->port, frames[i], i);
-    if (n > 0)
+    if (n > 0) {
         output_flush(pipeline);
+        work_done_add(&worker->done, read_clock(worker), 0);
+    }
     return n;
 }
 
@@ -110,8 +138,19 @@ static void give_up_on(const struct worker *worker, struct switch_port *port, un
     eventfd_write(worker->all->device_gone, 1);
 }
 
-/* An event names its port by number, since no pointer may be held while the worker sleeps. */
-static unsigned serve_descriptors(const struct worker *worker, struct intake *intake, int timeout_ms)
+/* An event names its port by number, since no pointer may be held while the worker sleeps. NULL if the queue
+ * has gone to another worker meanwhile. */
+static struct receive_queue *queue_of(const struct worker *worker, uint32_t event)
+{
+    const struct switch_port *port = switch_port_of(port_map_find(worker->pipeline->ports, event >> 16));
+    const struct receive_queues *queues = port ? OBSERVE(&port->receive_queues) : NULL;
+    struct receive_queue *queue =
+        queues && (event & UINT16_MAX) < queues->count ? queues->items[event & UINT16_MAX] : NULL;
+
+    return queue && OBSERVE(&queue->worker) == (int)worker->pipeline->worker_id ? queue : NULL;
+}
+
+static unsigned serve_descriptors(struct worker *worker, struct intake *intake, int timeout_ms)
 {
     struct epoll_event events[MAX_EVENTS];
     unsigned worker_id = worker->pipeline->worker_id;
@@ -123,19 +162,18 @@ static unsigned serve_descriptors(const struct worker *worker, struct intake *in
     n_events = epoll_wait(worker->events, events, MAX_EVENTS, timeout_ms);
     if (timeout_ms != 0)
         rcu_reader_online(worker_id);
+    read_clock(worker);
     for (int i = 0; i < n_events; i++) {
-        uint16_t number = events[i].data.u32 >> 16;
-        uint16_t queue = events[i].data.u32 & UINT16_MAX;
-        struct switch_port *port = switch_port_of(port_map_find(worker->pipeline->ports, number));
+        struct receive_queue *queue = queue_of(worker, events[i].data.u32);
         eventfd_t rings;
 
-        if (number == DOORBELL)
+        if (events[i].data.u32 >> 16 == DOORBELL)
             eventfd_read(worker->doorbell, &rings);
-        if (!port)
+        if (!queue)
             continue;
-        n += port_io_receive(port, queue, intake, worker->pipeline);
+        n += serve_queue(worker, queue, intake);
         if (intake->device_is_gone)
-            give_up_on(worker, port, queue);
+            give_up_on(worker, queue->port, queue->index);
         intake->device_is_gone = false;
     }
     return n;
@@ -181,7 +219,7 @@ static void forward(struct worker *worker, struct intake *intake)
         const struct polled_queues *polled = OBSERVE(&worker->polled);
         bool polls = polled->count > 0;
         bool busy = poll_devices(worker, polled, intake) + drain_inbox(worker) > 0;
-        uint64_t now = rte_rdtsc();
+        uint64_t now = busy ? worker->clock : (worker->clock = rte_rdtsc());
         int timeout = choose_timeout(worker, polls, busy ? 0 : 1 + (now - last_work) / cycles_per_us);
 
         send_for_agent(worker);
@@ -195,7 +233,7 @@ static void forward(struct worker *worker, struct intake *intake)
             next_look = had_frames ? 0 : now + DESCRIPTOR_GAP_US * cycles_per_us;
             /* An answer from a DPDK device is likely now. */
             if (had_frames)
-                last_work = last_frames = rte_rdtsc();
+                last_work = last_frames = worker->clock;
             else if (polls && worker->all->fd_watcher &&
                      now - last_frames > DESCRIPTOR_PATIENCE_US * cycles_per_us)
                 fd_watcher_arm(worker->all->fd_watcher, worker->events, &worker->has_to_look);
@@ -207,7 +245,7 @@ static void forward(struct worker *worker, struct intake *intake)
 static void *run(void *context)
 {
     struct worker *worker = context;
-    struct intake intake = {.pool = worker->pipeline->fabric->pool, .posted = kernel_frames_create()};
+    struct intake intake = {.pool = worker->pool, .posted = kernel_frames_create()};
 
     rte_thread_register(); /* for a cache of mbufs; the pool also works without */
     if (worker->cpu >= 0)
@@ -215,6 +253,7 @@ static void *run(void *context)
     worker->posted = intake.posted;
     sem_post(&worker->all->one_is_ready);
     rcu_reader_online(worker->pipeline->worker_id);
+    read_clock(worker);
     forward(worker, &intake);
     rcu_reader_offline(worker->pipeline->worker_id);
     kernel_frames_destroy(intake.posted);
@@ -256,6 +295,9 @@ struct workers *workers_create(const cpu_set_t *polling_cpus, struct pipeline **
         worker->cpu = cpu;
         worker->has_to_look = true;
         worker->pipeline = pipelines[workers->count++];
+        worker->numa_node = eal_numa_node_of_cpu(cpu);
+        worker->pool = mbuf_pools_for_node(worker->numa_node);
+        worker->pool = worker->pool ? worker->pool : worker->pipeline->fabric->pool;
         worker->polled = memory_aligned(sizeof(struct polled_queues));
         worker->inbox = create_inbox();
         worker->from_agent = create_inbox();
@@ -352,55 +394,66 @@ struct switch_port *workers_create_port(struct workers *workers, const struct po
     return port;
 }
 
-static struct worker *worker_for(struct workers *workers, const struct switch_port *port, unsigned queue)
+struct worker_facts workers_describe(const struct workers *workers, unsigned worker)
 {
-    return &workers->workers[(port->first_worker + queue) % workers->count];
+    const struct worker *described = &workers->workers[worker];
+
+    return (struct worker_facts){described->cpu, described->numa_node, &described->done};
 }
 
-/* Publishes the worker's list without the queues of `leaving`, and with `joining`. Either may be NULL. */
-static void change_polled(struct worker *worker, const struct switch_port *leaving,
-                          const struct polled_queue *joining)
+/* Publishes the worker's list with the queue, or without it. */
+static void change_polled(struct worker *worker, struct receive_queue *queue, bool joins)
 {
     struct polled_queues *old = worker->polled;
     struct polled_queues *updated =
-        memory_aligned(sizeof *updated + (old->count + 1) * sizeof updated->queues[0]);
+        memory_aligned(sizeof *updated + (old->count + 1) * sizeof(struct receive_queue *));
 
     for (unsigned i = 0; i < old->count; i++) {
-        if (old->queues[i].port != leaving)
+        if (old->queues[i] != queue)
             updated->queues[updated->count++] = old->queues[i];
     }
-    if (joining)
-        updated->queues[updated->count++] = *joining;
+    if (joins)
+        updated->queues[updated->count++] = queue;
     PUBLISH(&worker->polled, updated);
     rcu_defer(free, old);
     eventfd_write(worker->doorbell, 1);
 }
 
-bool workers_attach(struct workers *workers, struct switch_port *port, struct error *error)
+bool workers_attach(struct workers *workers, unsigned worker, struct receive_queue *queue,
+                    struct error *error)
 {
-    const struct device *device = port->device;
+    const struct device *device = queue->port->device;
 
-    for (unsigned queue = 0; queue < device->n_receive_queues; queue++) {
-        struct worker *worker = worker_for(workers, port, queue);
-
-        if (!device->ops->descriptor)
-            change_polled(worker, NULL, &(struct polled_queue){port, queue});
-        else if (!watch(worker, device->ops->descriptor(device, queue), port->port.number, queue, error))
-            return false;
-    }
-    return true;
+    PUBLISH(&queue->worker, worker);
+    if (!device->ops->descriptor)
+        change_polled(&workers->workers[worker], queue, true);
+    else if (!watch(&workers->workers[worker], device->ops->descriptor(device, queue->index),
+                    queue->port->port.number, queue->index, error))
+        PUBLISH(&queue->worker, NO_WORKER);
+    return queue->worker != NO_WORKER;
 }
 
-void workers_detach(struct workers *workers, const struct switch_port *port, const struct device *device)
+void workers_detach(struct workers *workers, struct receive_queue *queue, const struct device *device)
 {
-    for (unsigned queue = 0; queue < device->n_receive_queues; queue++) {
-        struct worker *worker = worker_for(workers, port, queue);
+    struct worker *worker = &workers->workers[queue->worker];
 
-        if (device->ops->descriptor)
-            epoll_ctl(worker->events, EPOLL_CTL_DEL, device->ops->descriptor(device, queue), NULL);
-        else
-            change_polled(worker, port, NULL);
+    PUBLISH(&queue->worker, NO_WORKER);
+    if (device->ops->descriptor)
+        epoll_ctl(worker->events, EPOLL_CTL_DEL, device->ops->descriptor(device, queue->index), NULL);
+    else
+        change_polled(worker, queue, false);
+}
+
+void workers_flush_inboxes(const struct workers *workers)
+{
+    for (unsigned i = 0; i < workers->n_started; i++) {
+        const struct rte_ring *ring = workers->workers[i].inbox;
+        const uint32_t end = __atomic_load_n((const uint32_t *)&ring->prod.tail, __ATOMIC_ACQUIRE);
+
+        while ((int32_t)(end - __atomic_load_n((const uint32_t *)&ring->cons.tail, __ATOMIC_ACQUIRE)) > 0)
+            rte_delay_us_sleep(1);
     }
+    rcu_synchronize();
 }
 
 void workers_add_shaper(struct workers *workers, struct switch_port *port)

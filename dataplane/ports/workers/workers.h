@@ -29,11 +29,23 @@ unsigned workers_count_passing(const struct workers *workers);
 /* A port that they can send on, as yet without a device. Release it with switch_port_destroy(). */
 struct switch_port *workers_create_port(struct workers *workers, const struct port_spec *spec);
 
-/* Starts receiving from the port's device. */
-bool workers_attach(struct workers *workers, struct switch_port *port, struct error *error);
+struct worker_facts {
+    int cpu; /* -1 if it may sleep */
+    int numa_node;
+    const struct work_done *done;
+};
 
-/* A worker may use the device until a grace period has passed. */
-void workers_detach(struct workers *workers, const struct switch_port *port, const struct device *device);
+struct worker_facts workers_describe(const struct workers *workers, unsigned worker);
+
+/* Has the worker receive from the queue, which has none. Its port has a device. */
+bool workers_attach(struct workers *workers, unsigned worker, struct receive_queue *queue,
+                    struct error *error);
+
+/* The queue's worker may use it until a grace period has passed. */
+void workers_detach(struct workers *workers, struct receive_queue *queue, const struct device *device);
+
+/* Returns once the frames that workers have passed to each other so far have been given to their devices. */
+void workers_flush_inboxes(const struct workers *workers);
 
 /* While the workers are paused: the port has got a shaper, is about to lose it, or has had it changed. */
 void workers_add_shaper(struct workers *workers, struct switch_port *port);

@@ -4,13 +4,14 @@ import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from . import frames, openflow, protocols, state, text
+from . import frames, offloads, openflow, protocols, state, text
 
 MAKERS: dict[str, Callable[[], Iterator[bytes]]] = {
     "openflow10": lambda: openflow.with_restarts(openflow.seeds_1_0()),
     "openflow13": lambda: openflow.with_restarts(openflow.Later(4).seeds()),
     "openflow14": lambda: openflow.with_restarts(openflow.Later(5).seeds()),
     "frames": frames.seeds,
+    "offloads": offloads.seeds,
     "text": text.seeds,
     "bfd": protocols.bfd_seeds,
     "etdp": protocols.etdp_seeds,
