@@ -23,6 +23,7 @@ runtime_archive = static_library(
     'lib/escape.c',
     'lib/hash_set.c',
     'lib/heap.c',
+    'lib/ip_address.c',
     'lib/link_monitor.c',
     'lib/listener.c',
     'lib/log.c',

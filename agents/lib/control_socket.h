@@ -37,6 +37,7 @@ struct control_command {
                    struct control_call *call); /* NULL, with the call's error set, if it fails */
     unsigned least_arguments;
     unsigned most_arguments;
+    bool only_reads; /* so a root may run it on this node without a key */
 };
 
 struct control_socket;

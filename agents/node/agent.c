@@ -70,9 +70,9 @@ static void on_verdict(struct node_port *node_port)
         port->agent->hooks->on_verdict(port->context, node_port->is_held_down);
     if (node_port->is_spared)
         LOG_INFO("port %u (%s): the peer has shut BFD down; the port is live without it",
-                 node_port->settings.number, port->name);
+                 node_port->settings.number, node_port->settings.name);
     else if (node_port->is_up)
-        LOG_INFO("port %u (%s): BFD %s", node_port->settings.number, port->name,
+        LOG_INFO("port %u (%s): BFD %s", node_port->settings.number, node_port->settings.name,
                  node_port->is_held_down ? "down" : "up");
 }
 
@@ -260,7 +260,6 @@ static struct agent_port *add_port(struct agent *agent, const struct agent_port_
 
     *port = (struct agent_port){.agent = agent, .context = state->context, .socket = -1};
     port->resume = memory_checked(evtimer_new(agent->loop, on_resume, port));
-    snprintf(port->name, sizeof port->name, "%s", state->identity.name);
     token_bucket_init(&port->allowance, AGENT_FRAMES_PER_SECOND, AGENT_FRAME_BURST, now);
     node_add_port(&agent->node, &port->port, &settings, now);
     return port;

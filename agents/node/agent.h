@@ -36,7 +36,6 @@ struct agent_port_state {
 struct agent_port {
     struct node_port port;
     struct agent *agent;
-    char name[IFNAMSIZ];
     void *context;
     int link_index;
     int socket;                /* or -1 */

@@ -52,7 +52,7 @@ static void take_sample(struct agent *agent, void *result)
                                      .has_session = port->has_session,
                                      .session_is_up = port->session.state == BFD_UP,
                                      .n_failures = port->session.n_failures};
-        memcpy(copy->name, CONTAINER_OF(port, struct agent_port, port)->name, sizeof copy->name);
+        memcpy(copy->name, port->settings.name, sizeof copy->name);
     }
 }
 

@@ -236,6 +236,7 @@ struct node_port_settings agent_options_for_port(const struct agent_options *opt
     struct node_port_settings settings = {port.number, mac, lists_port(&options->edge_ports, port),
                                           lists_port(&options->bfd_ports, port)};
 
+    snprintf(settings.name, sizeof settings.name, "%s", port.name);
     settings.is_wireless = options->wireless_ports.count > 0 ? lists_port(&options->wireless_ports, port)
                                                              : names_port(USUAL_WIRELESS_NAMES, port);
     for (unsigned i = 0; i < options->n_addresses; i++) {

@@ -38,7 +38,7 @@ static json_t *describe_port(struct node_port *port)
 
     return json_pack(
         "{si so ss so so so ss? so sI ss?}", "number", port->settings.number, "name",
-        control_socket_string(CONTAINER_OF(port, struct agent_port, port)->name), "state", name_state(port),
+        control_socket_string(port->settings.name), "state", name_state(port),
         "neighbour", link->has_neighbour ? agent_status_mac(link->peer.node) : json_null(), "neighbour_port",
         number_or_null(link->has_neighbour ? link->peer.port : 0), "delay_us",
         number_or_null(etdp_link_delay_us(link)), "bfd",

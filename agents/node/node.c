@@ -31,6 +31,7 @@ void node_init(struct node *node, const struct node_settings *settings, const st
 {
     *node = (struct node){.settings = *settings, .host = host, .deadline = CLOCK_NEVER};
     TAILQ_INIT(&node->ports);
+    TAILQ_INIT(&node->attached);
     etdp_init(&node->etdp, &settings->etdp, send_etdp);
     hddp_init(&node->hddp, &settings->hddp, send_hddp);
 }

@@ -1,8 +1,11 @@
 /* A node and its ports, as node.c and liveness.c share them. */
 #pragma once
 
+#include <net/if.h>
+
 #include "lib/token_bucket.h"
 #include "node/claim.h"
+#include "protocols/attached_device.h"
 #include "protocols/bfd/bfd_session.h"
 #include "protocols/etdp/etdp.h"
 #include "protocols/hddp/hddp.h"
@@ -25,6 +28,7 @@ struct node_port_settings {
     uint32_t peer_ip;
     bool is_wireless;
     bool skips_hddp;
+    char name[IFNAMSIZ];
 };
 
 struct node_port {
@@ -65,6 +69,8 @@ struct node {
     struct etdp etdp;
     struct hddp hddp;
     TAILQ_HEAD(, node_port) ports;
+    struct ip_addresses addresses; /* of its machine */
+    struct attached_devices attached;
     uint64_t deadline;
     uint64_t bfd_sent;
     uint64_t bfd_received;

@@ -64,6 +64,12 @@ void etdp_set_live(struct etdp *etdp, struct etdp_port *port, bool is_live, uint
     etdp->deadline = 0;
 }
 
+void etdp_note_change(struct etdp *etdp)
+{
+    etdp->has_changed = true;
+    etdp->deadline = 0;
+}
+
 void etdp_remove_port(struct etdp *etdp, struct etdp_port *port, uint64_t now)
 {
     etdp_set_live(etdp, port, false, now);

@@ -20,6 +20,9 @@ void etdp_remove_port(struct etdp *etdp, struct etdp_port *port, uint64_t now);
 /* Takes effect with the next run. */
 void etdp_set_live(struct etdp *etdp, struct etdp_port *port, bool is_live, uint64_t now);
 
+/* Has the node report itself again, since its description has changed. Takes effect with the next run. */
+void etdp_note_change(struct etdp *etdp);
+
 void etdp_receive(struct etdp *etdp, struct etdp_port *port, const uint8_t *bytes, size_t size, uint64_t now);
 
 /* Returns the next deadline. */
