@@ -156,7 +156,7 @@ def test_mbufs_are_found_where_they_are(make_rig):
         mbufs = count()
         return mbufs if mbufs["free"] + mbufs["posted"] == mbufs["total"] else None
 
-    assert count() == {"total": 4000, "free": 4000, "posted": 0, "passing": 0}
+    assert count() == {"total": 4000, "shortages": 0, "free": 4000, "posted": 0, "passing": 0}
     assert len(rig.forward(*[udp(payload=bytes(8000))] * 20)[2]) == 20
     mbufs = wait_until(at_rest, "every mbuf to be free or posted")
     assert mbufs["posted"] > 0 and mbufs == rig.switch.ctl("counters")["mbufs"]
