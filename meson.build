@@ -33,7 +33,7 @@ tools = []
 libpcap = dependency('libpcap', required: builds_all)
 if libpcap.found()
   subdir('agents/knitctl')
-  tools += executable('knitctl', knitctl_sources, dependencies: [runtime, libpcap], install: true)
+  tools += executable('knitctl', knitctl_sources, dependencies: [engines, libpcap], install: true)
 endif
 
 if builds_all

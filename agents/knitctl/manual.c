@@ -48,6 +48,11 @@ static const struct manual_entry entries[] = {
     {"reload", "", "read the configuration file again, as on SIGHUP",
      "For knitd, knit-agent and knit-root. If it fails, the old settings stay.\n\n  knitctl reload\n",
      requests_change, 0, 0, 0},
+    {"drain", "PORT", "move control paths and groups off a link, before maintenance",
+     "It returns once the link can be cut without loss. The link stays drained, also while it is down, until\n"
+     "undrain or a restart.\n\n  knitctl drain eth1\n  knitctl --node Denver drain 2\n", requests_show, 0, 1, 1},
+    {"undrain", "PORT", "put a drained link back into use",
+     "  knitctl undrain eth1\n", requests_change, 0, 1, 1},
     {"doctor", "[PORT]... [--cores LIST]", "check that this machine is fit for a switch, and say how to mend it",
      "It checks hugepages, the IOMMU, drivers, cores and the caller's permissions. It needs no daemon, and\n"
      "changes nothing. A PORT is a PCI address, or written as for knitd. --config FILE takes the ports and\n"

@@ -1,5 +1,6 @@
 knitctl_sources = files(
   'capture.c',
+  'change_key.c',
   'client.c',
   'doctor/check_cores.c',
   'doctor/check_drivers.c',

@@ -16,7 +16,9 @@ static const struct attribute node_attributes[] = {
     {"kind", "string"}, {"parent", "string"}, {"parent_port", "int"}, {"root", "string"},
     {"dpid", "string"}, {"name", "string"},   {"device_type", "int"}};
 static const struct attribute link_attributes[] = {
-    {"source_port", "int"}, {"target_port", "int"}, {"delay_us", "long"}, {"wireless", "boolean"}};
+    {"source_port", "int"},  {"target_port", "int"},         {"delay_us", "long"},
+    {"wireless", "boolean"}, {"source_port_name", "string"}, {"target_port_name", "string"},
+    {"drained", "boolean"},  {"shared", "boolean"},          {"tunnel", "boolean"}};
 
 /* For addresses, numbers and our own words, which need no escaping. */
 static void print_member(const char *before, json_t *object, const char *name, const char *after)
@@ -50,7 +52,26 @@ static void print_tables(json_t *graph)
 {
     json_t *tables = json_pack("{sO sO}", "nodes", json_object_get(graph, "nodes"), "links",
                                json_object_get(graph, "links"));
+    json_t *problems = json_array();
+    json_t *problem;
+    json_t *node;
+    size_t i;
+    size_t j;
 
+    /* What does not fit in a node's row gets a table of its own, or is left to --json. */
+    json_array_foreach (json_object_get(graph, "nodes"), i, node) {
+        json_array_foreach (json_object_get(node, "problems"), j, problem)
+            json_array_append_new(problems, json_pack("{sO sO sO}", "id", json_object_get(node, "id"), "port",
+                                                      json_object_get(problem, "port"), "text",
+                                                      json_object_get(problem, "text")));
+        json_object_del(node, "problems");
+        json_object_del(node, "ports");
+        json_object_del(node, "takes_commands");
+        json_object_del(node, "last_seen_ms");
+    }
+    if (json_array_size(problems) > 0)
+        json_object_set(tables, "problems", problems);
+    json_decref(problems);
     print_result(tables);
     json_decref(tables);
 }

@@ -7,7 +7,8 @@ void ip_addresses_add(struct ip_addresses *list, const void *bytes, size_t size)
 {
     struct ip_address added = {size};
 
-    if (list->count == IP_ADDRESSES_MAX || (size != sizeof(struct in_addr) && size != sizeof(struct in6_addr)))
+    if (list->count == IP_ADDRESSES_MAX ||
+        (size != sizeof(struct in_addr) && size != sizeof(struct in6_addr)))
         return;
     memcpy(added.bytes, bytes, size);
     for (unsigned i = 0; i < list->count; i++) {

@@ -12,9 +12,10 @@
 #include "lib/packet_socket.h"
 #include "lib/timer.h"
 #include "node/agent_socket.h"
-#include "node/liveness.h"
 
 #define PAUSE_MS 1 /* of a port that has used up its allowance */
+#define TUNNEL_BFD_INTERVAL_US \
+    300000 /* at least, since a routed network repairs itself and its delay varies */
 
 struct agent {
     struct node node;
@@ -31,13 +32,14 @@ struct agent {
     /* As last logged. */
     uint64_t n_parents;
     bool had_parent;
+    bool had_previous_key;
     uint64_t n_cut_short;
     uint64_t n_surplus;
 };
 
 static struct agent_port *port_of(struct node_port *port)
 {
-    return CONTAINER_OF(port, struct agent_port, port);
+    return CONTAINER_OF(node_real_port(port), struct agent_port, port);
 }
 
 /* Only the owner's calls change the list, so the owner may search it too. */
@@ -58,16 +60,22 @@ static void send_frame(struct node_port *node_port, const uint8_t *frame, size_t
 
     if (port->socket >= 0)
         send(port->socket, frame, size, MSG_DONTWAIT);
-    else if (port->agent->hooks->send)
-        port->agent->hooks->send(port->context, frame, size);
+    else if (port->hooks->send)
+        port->hooks->send(port->context, frame, size);
 }
 
 static void on_verdict(struct node_port *node_port)
 {
     const struct agent_port *port = port_of(node_port);
 
-    if (port->agent->hooks->on_verdict)
-        port->agent->hooks->on_verdict(port->context, node_port->is_held_down);
+    if (node_port->real_port) {
+        if (node_port->is_held_down)
+            LOG_INFO("port %u (%s): neighbour %s has stopped answering BFD", node_port->settings.number,
+                     node_port->settings.name, mac_to_text(node_port->etdp.addressing.to.node).text);
+        return;
+    }
+    if (port->hooks->on_verdict)
+        port->hooks->on_verdict(port->context, node_port->is_held_down);
     if (node_port->is_spared)
         LOG_INFO("port %u (%s): the peer has shut BFD down; the port is live without it",
                  node_port->settings.number, node_port->settings.name);
@@ -76,11 +84,27 @@ static void on_verdict(struct node_port *node_port)
                  node_port->is_held_down ? "down" : "up");
 }
 
+static void on_problem(struct node_port *port)
+{
+    if (port->problem)
+        LOG_WARNING("port %u (%s): %s", port->settings.number, port->settings.name,
+                    etdp_details_problem_text(port->problem));
+}
+
+static void on_drain(struct node_port *node_port)
+{
+    const struct agent_port *port = port_of(node_port);
+
+    if (port->hooks->on_drain)
+        port->hooks->on_drain(port->context, node_port->is_drained);
+    LOG_INFO("port %u (%s): the link is %s", node_port->settings.number, node_port->settings.name,
+             node_port->is_drained ? "drained" : "no longer drained");
+}
+
 static uint64_t overloaded_at(struct node_port *node_port)
 {
     const struct agent_port *port = port_of(node_port);
-    uint64_t by_data =
-        port->agent->hooks->overloaded_at ? port->agent->hooks->overloaded_at(port->context) : 0;
+    uint64_t by_data = port->hooks->overloaded_at ? port->hooks->overloaded_at(port->context) : 0;
 
     return MAX(by_data, port->overloaded_at);
 }
@@ -90,11 +114,15 @@ static void log_place(struct agent *agent)
     const struct etdp *etdp = &agent->node.etdp;
 
     if (etdp->parent && etdp->n_parents != agent->n_parents)
-        LOG_INFO("the way to root %s is by port %u", mac_to_text(etdp->tree.root).text, etdp->parent->number);
+        LOG_INFO("the way to root %s is by port %u", mac_to_text(etdp->tree.root).text,
+                 etdp_port_real_number(etdp->parent));
     else if (!etdp->parent && agent->had_parent)
         LOG_INFO("there is no way to a root");
     agent->n_parents = etdp->n_parents;
     agent->had_parent = etdp->parent;
+    if (agent->had_previous_key && !etdp->settings.wire.has_previous_key)
+        LOG_INFO("the change of key is complete here, and the previous key is no longer accepted");
+    agent->had_previous_key = etdp->settings.wire.has_previous_key;
 }
 
 static void log_hddp_limits(struct agent *agent)
@@ -186,7 +214,7 @@ void agent_receive(struct agent *agent, uint16_t number, const uint8_t *frame, s
 static void follow_link(struct agent_port *port, uint64_t now)
 {
     bool has_been_down;
-    bool is_up = port->agent->hooks->is_up(port->context, &has_been_down);
+    bool is_up = port->hooks->is_up(port->context, &has_been_down);
 
     if (has_been_down)
         node_set_up(&port->port, false, now);
@@ -201,8 +229,10 @@ static void on_links_changed(int fd, short events, void *context)
     eventfd_t rings;
 
     eventfd_read(fd, &rings);
-    TAILQ_FOREACH (port, &agent->node.ports, siblings)
-        follow_link(port_of(port), now);
+    TAILQ_FOREACH (port, &agent->node.ports, siblings) {
+        if (port_of(port)->hooks->is_up)
+            follow_link(port_of(port), now);
+    }
     agent_poke(agent);
 }
 
@@ -243,6 +273,12 @@ static struct node_port_settings settings_for(const struct agent *agent, const s
     struct node_port_settings settings = agent_options_for_port(agent->options, state->identity, state->mac);
 
     settings.skips_hddp = state->skips_hddp;
+    if (state->tunnel) {
+        settings =
+            (struct node_port_settings){settings.number, settings.mac, .skips_hddp = true, .is_tunnel = true,
+                                        .least_bfd_interval_us = TUNNEL_BFD_INTERVAL_US};
+        snprintf(settings.name, sizeof settings.name, "%s", state->identity.name);
+    }
     return settings;
 }
 
@@ -258,7 +294,10 @@ static struct agent_port *add_port(struct agent *agent, const struct agent_port_
     struct node_port_settings settings = settings_for(agent, state);
     struct agent_port *port = memory_zeroed(sizeof *port);
 
-    *port = (struct agent_port){.agent = agent, .context = state->context, .socket = -1};
+    *port = (struct agent_port){.agent = agent,
+                                .hooks = state->tunnel ? state->tunnel : agent->hooks,
+                                .context = state->context,
+                                .socket = -1};
     port->resume = memory_checked(evtimer_new(agent->loop, on_resume, port));
     token_bucket_init(&port->allowance, AGENT_FRAMES_PER_SECOND, AGENT_FRAME_BURST, now);
     node_add_port(&agent->node, &port->port, &settings, now);
@@ -289,7 +328,7 @@ static void change_port(struct agent *agent, void *context)
     struct agent_port *port = change->port ? change->port : add_port(agent, state, now);
 
     if (!state)
-        liveness_leave(&port->port, now);
+        node_leave(&port->port, now);
     if (change->swaps_socket)
         swap_socket(port, &change->socket);
     if (!state) {
@@ -303,7 +342,9 @@ static void change_port(struct agent *agent, void *context)
         node_set_mac(&port->port, state->mac);
     if (state->skips_hddp != port->port.settings.skips_hddp)
         node_skip_hddp(&port->port, state->skips_hddp, now);
-    if (agent->hooks->is_up)
+    if (state->mtu)
+        node_set_mtu(&port->port, state->mtu);
+    if (port->hooks->is_up)
         follow_link(port, now);
     else
         node_set_up(&port->port, state->is_up, now);
@@ -344,8 +385,8 @@ bool agent_set_port(struct agent *agent, const struct agent_port_state *state, s
                !claim_filter_socket(&claim, port->socket, true)) {
         good = ERROR_SET(error, "cannot filter its socket: %s", strerror(errno));
     }
-    if (change.swaps_socket || (!agent->hooks->is_up && port->port.is_up != state->is_up) ||
-        port->port.settings.skips_hddp != state->skips_hddp)
+    if (change.swaps_socket || (!port->hooks->is_up && port->port.is_up != state->is_up) ||
+        (state->mtu && port->port.mtu != state->mtu) || port->port.settings.skips_hddp != state->skips_hddp)
         apply(agent, change);
     if (good)
         find_port(agent, state->identity.number)->socket_claim = claim;
@@ -375,7 +416,7 @@ void agent_remove_port(struct agent *agent, uint16_t number)
 
 static void leave(struct agent *agent, void *port)
 {
-    liveness_leave(port, clock_now_ns());
+    node_leave(port, clock_now_ns());
 }
 
 void agent_shut_down_bfd(struct agent *agent, uint16_t number)
@@ -417,7 +458,7 @@ static void destroy(struct agent *agent)
 struct agent *agent_start(const struct agent_options *options, struct etdp_settings identity,
                           const struct agent_hooks *hooks, struct error *error)
 {
-    static const struct node_host host = {send_frame, on_verdict, overloaded_at};
+    static const struct node_host host = {send_frame, on_verdict, overloaded_at, on_problem, on_drain};
     struct node_settings settings = options->node;
     int doorbell = doorbell_open(error);
     struct loop_thread *thread = doorbell >= 0 ? loop_thread_create("agent", error) : NULL;
@@ -429,6 +470,7 @@ struct agent *agent_start(const struct agent_options *options, struct etdp_setti
         return NULL;
     }
     settings.etdp.id = options->has_id ? settings.etdp.id : identity.id;
+    settings.describes_itself = true;
     settings.etdp.dpid = identity.dpid;
     settings.etdp.kind = identity.kind;
     arc4random_buf(&settings.etdp.seed, sizeof settings.etdp.seed);
@@ -469,6 +511,30 @@ void agent_stop(struct agent *agent)
             close(change.socket);
     }
     destroy(agent);
+}
+
+bool agent_has_port(const struct agent *agent, uint16_t number)
+{
+    return find_port(agent, number);
+}
+
+const struct agent_options *agent_options(const struct agent *agent)
+{
+    return agent->options;
+}
+
+struct node_port *agent_find_port(struct agent *agent, const char *word)
+{
+    struct node_port *port;
+    struct error ignored;
+    unsigned number = 0;
+
+    text_to_number(word, 1, UINT16_MAX, &number, &ignored);
+    TAILQ_FOREACH (port, &agent->node.ports, siblings) {
+        if (number ? port->settings.number == number : strcmp(port->settings.name, word) == 0)
+            break;
+    }
+    return port;
 }
 
 struct node *agent_node(struct agent *agent)

@@ -21,6 +21,8 @@ struct agent_hooks {
 
     /* Takes the place of a state's `is_up`. It also tells whether the link went down since the last call. */
     bool (*is_up)(void *port, bool *has_been_down);
+
+    void (*on_drain)(void *port, bool is_drained); /* by either end of its link */
 };
 
 struct agent_port_state {
@@ -30,12 +32,15 @@ struct agent_port_state {
     bool is_up;
     void *context;
     bool skips_hddp;
-    bool is_diverted; /* its frames come by agent_receive(), so its socket only sends */
+    bool is_diverted;                 /* its frames come by agent_receive(), so its socket only sends */
+    unsigned mtu;                     /* 0 if it is not known */
+    const struct agent_hooks *tunnel; /* for a tunnel, its own hooks in place of the agent's */
 };
 
 struct agent_port {
     struct node_port port;
     struct agent *agent;
+    const struct agent_hooks *hooks;
     void *context;
     int link_index;
     int socket;                /* or -1 */
@@ -79,9 +84,15 @@ bool agent_has_lost_link(const struct agent *agent, uint16_t number);
 /* For any thread, and it does not wait. Has the agent ask the `is_up` hook about every port. */
 void agent_recheck_links(struct agent *agent);
 
+bool agent_has_port(const struct agent *agent, uint16_t number);
+const struct agent_options *agent_options(const struct agent *agent);
+
 /* The rest is for the agent's thread. */
 struct node *agent_node(struct agent *agent);
 struct event_base *agent_loop(const struct agent *agent);
+
+/* By its number or name. NULL if there is none. */
+struct node_port *agent_find_port(struct agent *agent, const char *word);
 
 /* A frame from a port without a socket. */
 void agent_receive(struct agent *agent, uint16_t number, const uint8_t *frame, size_t size);

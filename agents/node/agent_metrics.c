@@ -6,16 +6,19 @@ struct port_sample {
     uint16_t number;
     char name[IFNAMSIZ];
     bool is_live;
-    bool has_neighbour;
+    unsigned n_neighbours;
     bool has_session;
     bool session_is_up;
     uint64_t n_failures;
+    bool is_drained;
+    bool has_problem;
 };
 
 struct sample {
     bool runs_etdp;
     bool runs_hddp;
     bool is_attached;
+    bool has_previous_key;
     uint64_t n_parents;
     uint64_t bfd_sent;
     uint64_t bfd_received;
@@ -37,6 +40,7 @@ static void take_sample(struct agent *agent, void *result)
     *sample = (struct sample){.runs_etdp = node->settings.runs_etdp,
                               .runs_hddp = node->settings.runs_hddp,
                               .is_attached = etdp_is_attached(&node->etdp),
+                              .has_previous_key = node->etdp.settings.wire.has_previous_key,
                               .n_parents = node->etdp.n_parents,
                               .bfd_sent = node->bfd_sent,
                               .bfd_received = node->bfd_received,
@@ -46,12 +50,15 @@ static void take_sample(struct agent *agent, void *result)
     TAILQ_FOREACH (port, &node->ports, siblings) {
         struct port_sample *copy = &sample->ports[sample->n_ports++];
 
-        *copy = (struct port_sample){.number = port->settings.number,
-                                     .is_live = port->is_up && !port->is_held_down,
-                                     .has_neighbour = port->etdp.link.has_neighbour,
-                                     .has_session = port->has_session,
-                                     .session_is_up = port->session.state == BFD_UP,
-                                     .n_failures = port->session.n_failures};
+        *copy =
+            (struct port_sample){.number = port->settings.number,
+                                 .is_live = port->is_up && !port->is_held_down,
+                                 .n_neighbours = port->etdp.link.has_neighbour + port->segment.n_neighbours,
+                                 .is_drained = port->is_drained,
+                                 .has_problem = port->problem,
+                                 .has_session = port->has_session,
+                                 .session_is_up = port->session.state == BFD_UP,
+                                 .n_failures = port->session.n_failures};
         memcpy(copy->name, port->settings.name, sizeof copy->name);
     }
 }
@@ -70,6 +77,12 @@ static void write_ports(const struct sample *sample, struct metrics *metrics)
     metrics_start(metrics, "knit_agent_port_live", "Whether the port is up and BFD does not hold it down.");
     for (const struct port_sample *port = sample->ports; port < end; port++)
         add_for_port(metrics, port, port->is_live);
+    metrics_start(metrics, "knit_agent_port_drained", "Whether either end has drained the port's link.");
+    for (const struct port_sample *port = sample->ports; port < end; port++)
+        add_for_port(metrics, port, port->is_drained);
+    metrics_start(metrics, "knit_agent_port_problem", "Whether knitctl agents names a problem of the port.");
+    for (const struct port_sample *port = sample->ports; port < end; port++)
+        add_for_port(metrics, port, port->has_problem);
     metrics_start(metrics, "knit_bfd_up", "Whether the port's BFD session is up.");
     for (const struct port_sample *port = sample->ports; port < end; port++) {
         if (port->has_session)
@@ -87,10 +100,12 @@ static void write_tree(const struct sample *sample, struct metrics *metrics)
     unsigned n_neighbours = 0;
 
     for (unsigned i = 0; i < sample->n_ports; i++)
-        n_neighbours += sample->ports[i].has_neighbour;
+        n_neighbours += sample->ports[i].n_neighbours;
     metrics_write(metrics, "knit_tree_attached", "Whether the node is a root or has a way to one.",
                   sample->is_attached);
-    metrics_write(metrics, "knit_tree_neighbours", "Ports with an eTDP neighbour.", n_neighbours);
+    metrics_write(metrics, "knit_tree_previous_key", "Whether a previous key is still accepted.",
+                  sample->has_previous_key);
+    metrics_write(metrics, "knit_tree_neighbours", "eTDP neighbours.", n_neighbours);
     metrics_write(metrics, "knit_tree_parents_total", "Parents taken: at the start, in repairs and in moves.",
                   sample->n_parents);
     metrics_write(metrics, "knit_tree_repairs_total",

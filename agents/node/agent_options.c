@@ -33,7 +33,9 @@ void agent_options_release(struct agent_options *options)
     text_list_clear(&options->bfd_ports);
     text_list_clear(&options->edge_ports);
     text_list_clear(&options->wireless_ports);
+    free(options->tunnels);
     etdp_key_destroy(options->node.etdp.wire.key);
+    etdp_key_destroy(options->node.etdp.wire.previous_key);
 }
 
 bool agent_options_set_id(void *context, const char *value, struct error *error)
@@ -94,16 +96,50 @@ bool agent_options_read_key(void *options, const char *value, struct error *erro
 
     etdp_key_destroy(wire->key);
     wire->key = etdp_key_read(value, error);
-    if (wire->key)
-        etdp_key_sign(wire->key, (const uint8_t *)"", 0, ((struct agent_options *)options)->key_print);
     return wire->key;
+}
+
+bool agent_options_read_previous_key(void *options, const char *value, struct error *error)
+{
+    struct etdp_wire *wire = &((struct agent_options *)options)->node.etdp.wire;
+
+    etdp_key_destroy(wire->previous_key);
+    wire->previous_key = etdp_key_read(value, error);
+    wire->has_previous_key = wire->previous_key;
+    return wire->previous_key;
+}
+
+bool agent_options_add_tunnel(void *context, const char *value, struct error *error)
+{
+    struct agent_options *options = context;
+    char *text = memory_format("tcp:%s", value);
+    struct target peer;
+    bool good = target_parse(&peer, text, error) && !peer.host[0];
+
+    free(text);
+    if (!good)
+        return ERROR_SET(error, "'%s' is not an IP address; write 192.0.2.1, 192.0.2.1:6653 or [2001:db8::1]",
+                         value);
+    for (unsigned i = 0; i < options->n_tunnels; i++) {
+        if (options->tunnels[i].address_size == peer.address_size &&
+            memcmp(&options->tunnels[i].address, &peer.address, peer.address_size) == 0)
+            return ERROR_SET(error, "%s is given twice; give each peer once", value);
+    }
+    if (options->n_tunnels == NODE_MAX_TUNNELS)
+        return ERROR_SET(error, "there are too many tunnels; give at most %d", NODE_MAX_TUNNELS);
+    options->tunnels = memory_resize(options->tunnels, (options->n_tunnels + 1) * sizeof peer);
+    options->tunnels[options->n_tunnels++] = peer;
+    return true;
+}
+
+bool agent_options_set_tunnel_port(void *options, const char *value, struct error *error)
+{
+    return text_to_number(value, 1, UINT16_MAX, &((struct agent_options *)options)->tunnel_port, error);
 }
 
 bool agent_options_can_stay(const struct agent_options *old, const struct agent_options *fresh,
                             struct error *error)
 {
-    if (memcmp(old->key_print, fresh->key_print, sizeof old->key_print) != 0)
-        return ERROR_SET(error, "the key has changed, which takes a restart; restart, or change it back");
     return old->node.runs_etdp == fresh->node.runs_etdp ||
            ERROR_SET(error, "the change would %s eTDP, which takes a restart; restart, or change it back",
                      old->node.runs_etdp ? "stop" : "start");
@@ -221,10 +257,14 @@ bool agent_options_check(const struct agent_options *options, const struct port_
         return ERROR_SET(error, "--bfd needs BFD, which --bfd-interval 0 turns off; leave out one of them");
     if (!options->node.runs_etdp && (options->edge_ports.count > 0 || options->node.etdp.wire.key))
         return ERROR_SET(error, "--edge and --key-file are for eTDP, which is off; add --protocols etdp");
-    if (!options->node.runs_hddp && options->has_hddp_options)
+    if (!options->node.runs_etdp && (options->n_tunnels > 0 || options->node.etdp.wire.previous_key))
         return ERROR_SET(error,
-                         "--device-type, --name, --wireless, --hello and --hddp-timeout are for HDDP, which "
-                         "is off; add hddp to --protocols");
+                         "--tunnel and --previous-key-file are for eTDP, which is off; add --protocols etdp");
+    if (options->tunnel_port && options->n_tunnels == 0)
+        return ERROR_SET(error, "--tunnel-port is for tunnels; give --tunnel too");
+    if (!options->node.runs_hddp && options->has_hddp_options)
+        return ERROR_SET(error, "--device-type, --wireless, --hello and --hddp-timeout are for HDDP, which "
+                                "is off; add hddp to --protocols");
     return !ports || (check_list(&options->bfd_ports, "--bfd", ports, n_ports, error) &&
                       check_list(&options->edge_ports, "--edge", ports, n_ports, error) &&
                       check_list(&options->wireless_ports, "--wireless", ports, n_ports, error));

@@ -1,6 +1,7 @@
 /* The options that knitd, knit-agent and knit-root share. */
 #pragma once
 
+#include "lib/target.h"
 #include "lib/text.h"
 #include "node/node.h"
 #include "protocols/etdp/etdp_key.h"
@@ -14,7 +15,6 @@ struct bfd_addresses {
 /* Ports are named as the user wrote them: by number, by name, or by a pattern for names. */
 struct agent_options {
     struct node_settings node; /* but for what the program fills in: the kind, and an ID if none was given */
-    uint8_t key_print[ETDP_SIGNATURE_SIZE]; /* tells keys apart while the agent's thread uses them */
     bool has_id;
     bool has_protocols;
     bool has_hddp_options;
@@ -23,6 +23,9 @@ struct agent_options {
     struct text_list edge_ports;
     struct bfd_addresses *addresses;
     unsigned n_addresses;
+    struct target *tunnels; /* the peers */
+    unsigned n_tunnels;
+    unsigned tunnel_port; /* 0 for the default */
 };
 
 /* The program's settings must start with a struct agent_options. */
@@ -32,6 +35,9 @@ struct agent_options {
     {"protocols", "LIST", "the discovery protocols to run: etdp, hddp, both, or none", agent_options_set_protocols}, \
     {"edge", "PORT[,PORT]...", "ports that ignore eTDP, such as those to hosts", agent_options_add_edge}, \
     {"key-file", "FILE", "sign eTDP's frames with the network's shared key", agent_options_read_key}, \
+    {"previous-key-file", "FILE", "accept this key too, for a change of key by restarts", agent_options_read_previous_key}, \
+    {"tunnel", "ADDR[:PORT]", "run eTDP over UDP with the node at this address", agent_options_add_tunnel}, \
+    {"tunnel-port", "PORT", "the UDP port of this node's tunnels (default 6653)", agent_options_set_tunnel_port}, \
     {"ethertype", "HEX", "of eTDP's frames (default 88b5)", agent_options_set_ethertype}, \
     {"bfd", "PORT[,PORT]...", "ports that are live only while BFD is up", agent_options_add_bfd}, \
     {"bfd-interval", "MS", "from 3.3 (default 10); 0 turns BFD off", agent_options_set_bfd_interval}, \
@@ -43,6 +49,9 @@ bool agent_options_set_id(void *options, const char *value, struct error *error)
 bool agent_options_set_protocols(void *options, const char *value, struct error *error);
 bool agent_options_add_edge(void *options, const char *value, struct error *error);
 bool agent_options_read_key(void *options, const char *value, struct error *error);
+bool agent_options_read_previous_key(void *options, const char *value, struct error *error);
+bool agent_options_add_tunnel(void *options, const char *value, struct error *error);
+bool agent_options_set_tunnel_port(void *options, const char *value, struct error *error);
 bool agent_options_set_ethertype(void *options, const char *value, struct error *error);
 bool agent_options_add_bfd(void *options, const char *value, struct error *error);
 bool agent_options_set_bfd_interval(void *options, const char *value, struct error *error);
@@ -64,6 +73,9 @@ struct port_identity {
  * with NULL for the ports so may any name. */
 bool agent_options_check(const struct agent_options *options, const struct port_identity *ports,
                          unsigned n_ports, struct error *error);
+
+/* The options that a reload may change, for a program's list of them. */
+#define AGENT_CHANGEABLE_OPTIONS "key-file", "previous-key-file"
 
 /* For a reload: checks what can change without the text of these options changing. */
 bool agent_options_can_stay(const struct agent_options *old, const struct agent_options *fresh,

@@ -1,6 +1,7 @@
 #include "node/agent_status.h"
 
 #include "lib/mac.h"
+#include "protocols/etdp/etdp_output.h"
 
 json_t *agent_status_mac(uint64_t mac)
 {
@@ -18,6 +19,8 @@ static const char *name_state(const struct node_port *port)
         return "dead";
     if (!port->node->settings.runs_etdp)
         return "live";
+    if (port->segment.is_shared)
+        return "shared";
     return port->settings.is_edge ? "edge" : etdp_port_state_name(&port->node->etdp, &port->etdp);
 }
 
@@ -30,21 +33,45 @@ static const char *name_peer_state(const struct node_port *port)
                                                                                : port->session.remote.state);
 }
 
+/* Members that most ports lack. */
+static json_t *add_particulars(json_t *row, const struct node_port *port)
+{
+    const struct etdp_port *etdp = &port->etdp;
+
+    if (etdp->link.has_neighbour && etdp_output_mtu(etdp) < ETH_DATA_LEN)
+        json_object_set_new(row, "path_mtu", json_integer(etdp_output_mtu(etdp)));
+    if (etdp_port_is_drained(etdp))
+        json_object_set_new(row, "drained", json_string(etdp->is_drained ? "here" : "by the neighbour"));
+    if (etdp->link.has_neighbour && etdp->uses_previous_key)
+        json_object_set_new(row, "key", json_string("previous"));
+    if (port->problem)
+        json_object_set_new(row, "problem", json_string(etdp_details_problem_text(port->problem)));
+    return row;
+}
+
+static json_t *name_key(const struct etdp_key *key)
+{
+    return key ? json_sprintf("%08x", etdp_key_print(key)) : json_null();
+}
+
 static json_t *describe_port(struct node_port *port)
 {
     const struct etdp_link *link = &port->etdp.link;
     const struct bfd_session *session = &port->session;
+    const struct etdp_addressing *peer = &link->peer.addressing;
     bool is_watched = port->has_session && session->state == BFD_UP;
 
-    return json_pack(
-        "{si so ss so so so ss? so sI ss?}", "number", port->settings.number, "name",
-        control_socket_string(port->settings.name), "state", name_state(port),
-        "neighbour", link->has_neighbour ? agent_status_mac(link->peer.node) : json_null(), "neighbour_port",
-        number_or_null(link->has_neighbour ? link->peer.port : 0), "delay_us",
-        number_or_null(etdp_link_delay_us(link)), "bfd",
-        port->has_session ? bfd_session_state_name(session->state) : NULL, "bfd_detection_us",
-        number_or_null(is_watched ? bfd_session_detection_ns(session) / NS_PER_US : 0), "bfd_failures",
-        (json_int_t)(port->has_session ? session->n_failures : 0), "bfd_peer", name_peer_state(port));
+    return json_pack("{si so ss so so so ss? so sI ss?}", "number", port->settings.number, "name",
+                     control_socket_string(port->settings.name), "state", name_state(port), "neighbour",
+                     link->has_neighbour ? agent_status_mac(link->peer.node) : json_null(), "neighbour_port",
+                     number_or_null(!link->has_neighbour ? 0
+                                    : peer->from_port    ? peer->from_port
+                                                         : link->peer.port),
+                     "delay_us", number_or_null(etdp_link_delay_us(link)), "bfd",
+                     port->has_session ? bfd_session_state_name(session->state) : NULL, "bfd_detection_us",
+                     number_or_null(is_watched ? bfd_session_detection_ns(session) / NS_PER_US : 0),
+                     "bfd_failures", (json_int_t)(port->has_session ? session->n_failures : 0), "bfd_peer",
+                     name_peer_state(port));
 }
 
 static json_t *count_frames(const uint64_t *by_pdu, uint64_t bfd)
@@ -95,7 +122,8 @@ static void describe(struct agent *agent, void *result)
     struct etdp_port *port;
 
     TAILQ_FOREACH (port, &etdp->ports, siblings)
-        json_array_append_new(ports, describe_port(CONTAINER_OF(port, struct node_port, etdp)));
+        json_array_append_new(
+            ports, add_particulars(describe_port(node_port_of_etdp(port)), node_port_of_etdp(port)));
     for (enum etdp_drop reason = 0; reason < ETDP_DROP_REASONS; reason++)
         json_object_set_new(drops, etdp_drop_name(reason),
                             json_integer((json_int_t)etdp->counters.drops[reason]));
@@ -108,6 +136,10 @@ static void describe(struct agent *agent, void *result)
                   number_or_null(is_attached ? etdp->period_ms : 0), "ports", ports, "sent",
                   count_frames(etdp->counters.sent, node->bfd_sent), "received",
                   count_frames(etdp->counters.received, node->bfd_received), "drops", drops);
+    json_object_set_new(*(json_t **)result, "name", control_socket_string(node->settings.hddp.name));
+    json_object_set_new(*(json_t **)result, "key", name_key(etdp->settings.wire.key));
+    if (etdp->settings.wire.has_previous_key)
+        json_object_set_new(*(json_t **)result, "previous_key", name_key(etdp->settings.wire.previous_key));
     if (node->settings.runs_hddp)
         json_object_set_new(*(json_t **)result, "hddp", describe_hddp(&node->hddp));
 }

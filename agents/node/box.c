@@ -4,6 +4,9 @@
 #include "lib/mac.h"
 #include "node/agent_metrics.h"
 #include "node/agent_status.h"
+#include "node/default_id.h"
+#include "node/drain_command.h"
+#include "node/key_command.h"
 
 bool box_open(struct box *box, struct box_settings *settings, enum etdp_kind kind, struct error *error)
 {
@@ -14,10 +17,10 @@ bool box_open(struct box *box, struct box_settings *settings, enum etdp_kind kin
     box->ports = box_ports_create(box->daemon.loop, settings, error);
     if (!box->ports)
         return false;
-    if (!settings->agent.has_id && !box_ports_first_mac(box->ports, &box->id)) {
-        if (settings->n_interfaces > 0)
+    if (!settings->agent.has_id) {
+        if (!box_ports_first_mac(box->ports, &box->id) && settings->n_interfaces > 0)
             return ERROR_SET(error, "there is no interface yet to take an ID from; give --id");
-        box->id = mac_random();
+        box->id = default_id_choose(kind == ETDP_KIND_ROOT ? "knit-root" : "knit-agent", box->id);
     }
     box->agent =
         agent_start(&settings->agent, (struct etdp_settings){.id = box->id, .kind = kind}, &no_hooks, error);
@@ -51,7 +54,8 @@ bool box_serve(struct box *box, const char *program, const struct control_comman
                              error) ||
         !metrics_server_open(&box->metrics, box->daemon.loop, &box->settings->metrics, write_metrics, box,
                              error) ||
-        !box_ports_open(box->ports, box->agent, box->watcher, error))
+        !box_ports_open(box->ports, box->agent, box->watcher, error) ||
+        !tunnels_open(&box->tunnels, box->agent, error))
         return false;
     snprintf(ready, sizeof ready, "node %s is ready: %u ports", mac_to_text(box->id).text,
              box_ports_count(box->ports));
@@ -69,7 +73,8 @@ bool box_adopt(struct box *box, struct box_settings *fresh, const char *const *c
     struct box_ports *wanted;
 
     if (!options_given_differ_only_in(&own->given, &fresh->given, changeable, error) ||
-        !agent_options_can_stay(&own->agent, &fresh->agent, error))
+        !agent_options_can_stay(&own->agent, &fresh->agent, error) ||
+        !key_command_check(box->agent, &fresh->agent, error))
         return false;
     if ((own->n_interfaces == 0) != (fresh->n_interfaces == 0))
         return ERROR_SET(error, "the first iface or the last takes a restart; restart, or change it back");
@@ -80,6 +85,7 @@ bool box_adopt(struct box *box, struct box_settings *fresh, const char *const *c
     SWAP(own->n_interfaces, fresh->n_interfaces);
     SWAP(own->given, fresh->given);
     box_ports_become(box->ports, wanted);
+    key_command_adopt(box->agent, &fresh->agent);
     return true;
 }
 
@@ -88,10 +94,28 @@ json_t *box_reload(void *context, struct control_call *call)
     return daemon_reload(&((struct box *)context)->daemon, &call->error) ? json_object() : NULL;
 }
 
+json_t *box_drain(void *context, struct control_call *call)
+{
+    return drain_command_drain(((struct box *)context)->agent, call);
+}
+
+json_t *box_undrain(void *context, struct control_call *call)
+{
+    return drain_command_undrain(((struct box *)context)->agent, call);
+}
+
+json_t *box_change_key(void *context, struct control_call *call)
+{
+    const struct box *box = context;
+
+    return key_command_change(box->agent, options_given_find(&box->settings->given, "key-file"), call);
+}
+
 void box_close(struct box *box)
 {
     daemon_close_control(&box->daemon);
     metrics_server_close(box->metrics);
+    tunnels_close(box->tunnels);
     if (box->ports)
         box_ports_destroy(box->ports);
     if (box->agent)

@@ -3,6 +3,7 @@
 
 #include "lib/daemon.h"
 #include "node/box_ports.h"
+#include "node/tunnels.h"
 
 struct box {
     struct daemon daemon;
@@ -12,6 +13,7 @@ struct box {
     metrics_source_fn *more_metrics; /* and this too, whose context is the box */
     struct metrics_server *metrics;
     struct agent *agent;
+    struct tunnels *tunnels;
     uint64_t id;
 };
 
@@ -32,3 +34,14 @@ bool box_adopt(struct box *box, struct box_settings *fresh, const char *const *c
 /* Commands, whose context is the box. */
 json_t *box_show(void *context, struct control_call *call);
 json_t *box_reload(void *context, struct control_call *call);
+json_t *box_drain(void *context, struct control_call *call);
+json_t *box_undrain(void *context, struct control_call *call);
+json_t *box_change_key(void *context, struct control_call *call);
+
+/* clang-format off */
+#define BOX_COMMAND_ROWS \
+    {"reload", box_reload, 0, 0}, \
+    {"drain", box_drain, 1, 1}, \
+    {"undrain", box_undrain, 1, 1}, \
+    {"change-key", box_change_key, 0, 2}
+/* clang-format on */

@@ -121,6 +121,7 @@ static bool adopt_link(struct box_ports *ports, struct slot *slot, const struct 
     state.mac = load_be(link->mac, sizeof link->mac);
     state.link_index = link->index;
     state.is_up = link->has_carrier;
+    state.mtu = link->mtu;
     state.is_diverted = slot->filter.link_index;
     state.skips_hddp = slot->is_bridged && !state.is_diverted;
     claim = agent_claim(ports->agent, &state);

@@ -33,7 +33,7 @@ bool hddp_options_set_name(void *options, const char *value, struct error *error
 {
     if (strlen(value) > HDDP_MAX_NAME_SIZE)
         return ERROR_SET(error, "the name has %zu bytes; give at most %d", strlen(value), HDDP_MAX_NAME_SIZE);
-    memcpy(settings_of(options)->name, value, strlen(value) + 1);
+    memcpy(((struct agent_options *)options)->node.hddp.name, value, strlen(value) + 1);
     return true;
 }
 

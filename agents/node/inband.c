@@ -18,7 +18,8 @@ struct inband {
     struct event *rung;
     void (*on_root)(void *context);
     void *context;
-    int offered; /* a socket, until the agent has taken it */
+    int offered;         /* a socket, until the agent has taken it */
+    unsigned controller; /* that it is for */
 };
 
 static void ring(struct uplink *uplink)
@@ -79,7 +80,7 @@ void inband_stop(struct inband *inband)
 static void take_socket(struct agent *agent, void *context)
 {
     struct inband *inband = context;
-    struct etdp_stream *stream = uplink_open(&inband->uplink);
+    struct etdp_stream *stream = uplink_open(&inband->uplink, inband->controller);
 
     if (!stream)
         return;
@@ -90,7 +91,12 @@ static void take_socket(struct agent *agent, void *context)
     inband->offered = -1;
 }
 
-int inband_dial(struct inband *inband, struct error *error)
+unsigned inband_count_controllers(const struct inband *inband)
+{
+    return inband->uplink.n_controllers;
+}
+
+int inband_dial(struct inband *inband, unsigned controller, struct error *error)
 {
     int ends[2];
 
@@ -100,6 +106,7 @@ int inband_dial(struct inband *inband, struct error *error)
     }
     setsockopt(ends[0], SOL_SOCKET, SO_SNDBUF, &(int){SOCKET_BUFFER_SIZE}, sizeof(int));
     inband->offered = ends[1];
+    inband->controller = controller;
     agent_call(inband->agent, take_socket, inband);
     if (inband->offered < 0)
         return ends[0];

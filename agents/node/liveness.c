@@ -33,7 +33,11 @@ static void start_session(struct node_port *port)
     struct prng *prng = &port->node->etdp.prng;
 
     port->has_session = true;
-    bfd_session_start(&port->session, port->node->settings.bfd_interval_us, prng_next(prng));
+    bfd_session_start(&port->session,
+                      MAX(port->node->settings.bfd_interval_us, settings->least_bfd_interval_us),
+                      prng_next(prng));
+    if (port->real_port) /* see segment_sort_bfd() */
+        port->session.discriminator = (uint32_t)port->etdp.link.nonce;
     port->path = (struct bfd_path){.local_mac = settings->mac,
                                    .peer_mac = settings->demands_bfd ? BFD_DEFAULT_MAC : ETDP_GROUP_MAC,
                                    .local_ip = settings->local_ip ? settings->local_ip : BFD_DEFAULT_LOCAL_IP,

@@ -19,7 +19,7 @@ static const struct control_command commands[] = {
     {"agents", box_show, 0, 0},
     {"topology", agent_status_refer_to_root, 0, 0},
     {"events", agent_status_refer_to_root, 0, 0},
-    {"reload", box_reload, 0, 0},
+    BOX_COMMAND_ROWS,
     {0},
 };
 
@@ -28,7 +28,7 @@ static bool settle(struct box_settings *settings, struct error *error)
 {
     const struct node_settings *node = &settings->agent.node;
 
-    if (settings->n_interfaces == 0)
+    if (settings->n_interfaces == 0 && settings->agent.n_tunnels == 0)
         return node->runs_hddp && !node->runs_etdp
                    ? box_settings_add_interface(settings, "*", error)
                    : ERROR_SET(error, "there is no interface to run on; give --iface NAME for each");
@@ -38,7 +38,7 @@ static bool settle(struct box_settings *settings, struct error *error)
 
 static bool reload(void *context, struct error *error)
 {
-    static const char *const changeable[] = {"iface", NULL};
+    static const char *const changeable[] = {"iface", AGENT_CHANGEABLE_OPTIONS, NULL};
     struct box *box = context;
     const struct options_given *given = &box->settings->given;
     struct box_settings fresh = {0};

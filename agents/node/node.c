@@ -1,6 +1,8 @@
 #include "node/node.h"
 
 #include "node/liveness.h"
+#include "node/node_description.h"
+#include "node/segment.h"
 
 /* For each port. Routed messages, which are cheap to pass on, are limited by the host alone. */
 #define ETDP_PER_SECOND 10000
@@ -15,7 +17,7 @@
 
 static void send_etdp(struct etdp_port *etdp_port, const uint8_t *frame, size_t size)
 {
-    struct node_port *port = CONTAINER_OF(etdp_port, struct node_port, etdp);
+    struct node_port *port = node_port_of_etdp(etdp_port);
 
     port->node->host->send(port, frame, size);
 }
@@ -33,11 +35,16 @@ void node_init(struct node *node, const struct node_settings *settings, const st
     TAILQ_INIT(&node->ports);
     TAILQ_INIT(&node->attached);
     etdp_init(&node->etdp, &settings->etdp, send_etdp);
+    node->etdp.describe = settings->describes_itself ? node_description_write : NULL;
     hddp_init(&node->hddp, &settings->hddp, send_hddp);
 }
 
 void node_release(struct node *node)
 {
+    struct node_port *port;
+
+    TAILQ_FOREACH (port, &node->ports, siblings)
+        segment_reset(port, 0);
     etdp_release(&node->etdp);
     hddp_release(&node->hddp);
 }
@@ -67,6 +74,43 @@ void node_set_mac(struct node_port *port, uint64_t mac)
     port->claim = node_claim(&port->node->settings, &port->settings);
 }
 
+static void note_change(struct node *node)
+{
+    if (node->settings.describes_itself)
+        etdp_note_change(&node->etdp);
+}
+
+/* Passes the port's MTU and drain on to its neighbours. */
+static void announce(struct node_port *port)
+{
+    struct etdp *etdp = &port->node->etdp;
+    struct node_port *neighbour;
+
+    TAILQ_FOREACH (neighbour, &port->segment.neighbours, siblings) {
+        neighbour->etdp.mtu = port->etdp.mtu;
+        neighbour->etdp.is_drained = port->etdp.is_drained;
+        etdp_announce(etdp, &neighbour->etdp);
+    }
+    etdp_announce(etdp, &port->etdp);
+    etdp_note_change(etdp);
+}
+
+void node_set_mtu(struct node_port *port, unsigned mtu)
+{
+    if (mtu == port->mtu)
+        return;
+    port->mtu = mtu;
+    port->etdp.mtu = MIN(mtu, ETH_DATA_LEN);
+    announce(port);
+}
+
+void node_set_drained(struct node_port *port, bool is_drained)
+{
+    port->etdp.is_drained = is_drained;
+    port->etdp.is_drained_by_neighbour &= is_drained || port->etdp.link.has_neighbour;
+    announce(port);
+}
+
 void node_skip_hddp(struct node_port *port, bool skips_hddp, uint64_t now)
 {
     port->settings.skips_hddp = skips_hddp;
@@ -88,11 +132,13 @@ void node_set_hddp(struct node *node, bool runs_hddp, uint64_t now)
 void node_add_port(struct node *node, struct node_port *port, const struct node_port_settings *settings,
                    uint64_t now)
 {
-    *port = (struct node_port){.node = node, .settings = *settings};
+    *port = (struct node_port){.node = node, .settings = *settings, .mtu = ETH_DATA_LEN};
     TAILQ_INSERT_TAIL(&node->ports, port, siblings);
     etdp_add_port(&node->etdp, &port->etdp, settings->number);
     port->hddp = (struct hddp_port){.number = settings->number, .is_wireless = settings->is_wireless};
     hddp_add_port(&node->hddp, &port->hddp);
+    port->etdp.is_tunnel = settings->is_tunnel;
+    segment_reset(port, now);
     port->etdp.runs_bfd = node->settings.bfd_interval_us > 0;
     token_bucket_init(&port->etdp_allowance, ETDP_PER_SECOND, ETDP_BURST, now);
     token_bucket_init(&port->bfd_allowance, BFD_PER_SECOND, BFD_BURST, now);
@@ -101,8 +147,19 @@ void node_add_port(struct node *node, struct node_port *port, const struct node_
     liveness_reset(port, now);
 }
 
+void node_leave(struct node_port *port, uint64_t now)
+{
+    struct node_port *neighbour;
+
+    TAILQ_FOREACH (neighbour, &port->segment.neighbours, siblings)
+        liveness_leave(neighbour, now);
+    liveness_leave(port, now);
+}
+
 void node_remove_port(struct node_port *port, uint64_t now)
 {
+    segment_reset(port, now);
+    note_change(port->node);
     etdp_remove_port(&port->node->etdp, &port->etdp, now);
     hddp_remove_port(&port->node->hddp, &port->hddp, now);
     TAILQ_REMOVE(&port->node->ports, port, siblings);
@@ -113,7 +170,10 @@ void node_set_up(struct node_port *port, bool is_up, uint64_t now)
     if (is_up == port->is_up)
         return;
     port->is_up = is_up;
+    port->other_key_heard_at = 0;
+    segment_reset(port, now);
     liveness_reset(port, now);
+    note_change(port->node);
 }
 
 static void receive_hddp(struct node_port *port, const uint8_t *frame, size_t size, uint64_t now)
@@ -126,12 +186,48 @@ static void receive_hddp(struct node_port *port, const uint8_t *frame, size_t si
         hddp->counters.drops[HDDP_DROP_OVER_RATE]++;
 }
 
+static void receive_etdp(struct node_port *port, const uint8_t *bytes, size_t size, uint64_t now)
+{
+    struct etdp *etdp = &port->node->etdp;
+    bool is_cheap =
+        size > PDU_OFFSET && (bytes[PDU_OFFSET] == ETDP_ROUTED_MESSAGE || bytes[PDU_OFFSET] == ETDP_FRAGMENT);
+    enum etdp_verdict verdict;
+    struct etdp_frame frame;
+
+    if (!is_cheap && !token_bucket_take(&port->etdp_allowance, 1, now)) {
+        etdp->counters.drops[ETDP_DROP_OVER_RATE]++;
+        return;
+    }
+    verdict = etdp_decode(etdp, bytes, size, &frame);
+    /* During a change of key, a stranger is tried with each in turn. */
+    if (verdict == ETDP_UNAUTHENTIC || (verdict == ETDP_SOUND && !port->segment.is_shared))
+        port->other_key_heard_at = verdict == ETDP_SOUND ? 0 : now;
+    if (verdict != ETDP_SOUND || !(port = segment_sort_etdp(port, &frame, now)))
+        return;
+    if (port->etdp.is_live)
+        etdp_receive(etdp, &port->etdp, &frame, now);
+    else
+        etdp->counters.drops[ETDP_DROP_DEAD_PORT]++;
+}
+
+static void receive_bfd_or_arp(struct node_port *port, bool is_bfd, const uint8_t *frame, size_t size,
+                               uint64_t now)
+{
+    if (is_bfd && !(port = segment_sort_bfd(port, frame, size)))
+        return;
+    if (!token_bucket_take(&port->bfd_allowance, 1, now))
+        port->node->etdp.counters.drops[ETDP_DROP_OVER_RATE]++;
+    else if (is_bfd)
+        liveness_receive_bfd(port, frame, size, now);
+    else
+        liveness_receive_arp(port, frame, size);
+}
+
 void node_receive(struct node_port *port, const uint8_t *frame, size_t size, uint64_t now)
 {
     struct etdp *etdp = &port->node->etdp;
     enum claim_kind kind = claim_classify(&port->claim, frame, size);
     bool is_etdp = kind == CLAIM_ETDP;
-    bool is_routed_message = is_etdp && size > PDU_OFFSET && frame[PDU_OFFSET] == ETDP_ROUTED_MESSAGE;
 
     if (kind == CLAIM_NONE)
         return;
@@ -139,17 +235,22 @@ void node_receive(struct node_port *port, const uint8_t *frame, size_t size, uin
         receive_hddp(port, frame, size, now);
     else if (port->settings.is_edge && (is_etdp || !port->settings.demands_bfd))
         etdp->counters.drops[ETDP_DROP_EDGE_PORT]++;
-    else if (!(is_etdp ? port->etdp.is_live : port->is_up))
+    else if (!port->is_up)
         etdp->counters.drops[ETDP_DROP_DEAD_PORT]++;
-    else if (!is_routed_message &&
-             !token_bucket_take(is_etdp ? &port->etdp_allowance : &port->bfd_allowance, 1, now))
-        etdp->counters.drops[ETDP_DROP_OVER_RATE]++;
     else if (is_etdp)
-        etdp_receive(etdp, &port->etdp, frame, size, now);
-    else if (kind == CLAIM_BFD)
-        liveness_receive_bfd(port, frame, size, now);
+        receive_etdp(port, frame, size, now);
     else
-        liveness_receive_arp(port, frame, size);
+        receive_bfd_or_arp(port, kind == CLAIM_BFD, frame, size, now);
+}
+
+static uint64_t run_port(struct node_port *port, bool has_stalled, uint64_t now)
+{
+    uint64_t own =
+        port->node->settings.bfd_interval_us > 0 ? liveness_run(port, has_stalled, now) : CLOCK_NEVER;
+    uint64_t for_neighbours = segment_run(port, has_stalled, now);
+
+    node_description_check_port(port, now);
+    return MIN(own, for_neighbours);
 }
 
 uint64_t node_run(struct node *node, uint64_t now)
@@ -158,12 +259,10 @@ uint64_t node_run(struct node *node, uint64_t now)
     uint64_t deadline = CLOCK_NEVER;
     struct node_port *port;
 
-    if (node->settings.bfd_interval_us > 0) {
-        TAILQ_FOREACH (port, &node->ports, siblings) {
-            uint64_t for_port = liveness_run(port, has_stalled, now);
+    TAILQ_FOREACH (port, &node->ports, siblings) {
+        uint64_t for_port = run_port(port, has_stalled, now);
 
-            deadline = MIN(deadline, for_port);
-        }
+        deadline = MIN(deadline, for_port);
     }
     if (node->settings.runs_hddp) {
         uint64_t for_hddp = hddp_run(&node->hddp, now);

@@ -14,8 +14,17 @@ struct claim node_claim(const struct node_settings *settings, const struct node_
 /* The caller owns the port, which starts down. */
 void node_add_port(struct node *node, struct node_port *port, const struct node_port_settings *settings,
                    uint64_t now);
+
+/* The port is about to be removed. Tells its peers that it goes on purpose. */
+void node_leave(struct node_port *port, uint64_t now);
+
 void node_remove_port(struct node_port *port, uint64_t now);
 void node_set_mac(struct node_port *port, uint64_t mac);
+
+void node_set_mtu(struct node_port *port, unsigned mtu);
+
+/* Undraining also ends the drain of a neighbour that has gone. */
+void node_set_drained(struct node_port *port, bool is_drained);
 
 /* These start and stop HDDP on the whole node, and on one port. */
 void node_set_hddp(struct node *node, bool runs_hddp, uint64_t now);

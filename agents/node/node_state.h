@@ -10,6 +10,12 @@
 #include "protocols/etdp/etdp.h"
 #include "protocols/hddp/hddp.h"
 
+/* Port numbers above those of interfaces, for tunnels and for the neighbours on shared segments. */
+#define NODE_FIRST_TUNNEL_PORT 65280
+#define NODE_MAX_TUNNELS 128
+#define NODE_FIRST_NEIGHBOUR_PORT (NODE_FIRST_TUNNEL_PORT + NODE_MAX_TUNNELS)
+#define NODE_MAX_NEIGHBOUR_PORTS 126
+
 struct node_settings {
     struct etdp_settings etdp;
     struct hddp_settings hddp;
@@ -17,6 +23,7 @@ struct node_settings {
     bool runs_hddp;           /* as a device */
     uint32_t bfd_interval_us; /* 0 for no BFD */
     bool fails_on_admin_down; /* of a BFD peer */
+    bool describes_itself;    /* in eTDP's records */
 };
 
 struct node_port_settings {
@@ -29,6 +36,23 @@ struct node_port_settings {
     bool is_wireless;
     bool skips_hddp;
     char name[IFNAMSIZ];
+    bool is_tunnel;
+    uint32_t least_bfd_interval_us;
+};
+
+TAILQ_HEAD(node_ports, node_port);
+
+/* What segment.c knows of the nodes that a port hears. It starts afresh when the port loses carrier. */
+struct segment {
+    bool is_shared;
+    struct etdp_endpoint senders[2]; /* the latest first */
+    uint64_t nonce;                  /* of the last roll call */
+    uint64_t called_at;
+    struct etdp_endpoint respondent; /* the first to that */
+    uint64_t old_node_heard_at;
+    uint64_t overflowed_at;
+    unsigned n_neighbours;
+    struct node_ports neighbours;
 };
 
 struct node_port {
@@ -42,6 +66,14 @@ struct node_port {
     struct token_bucket bfd_allowance;
     struct token_bucket hddp_allowance;
     bool is_up;
+    unsigned mtu;
+    struct segment segment;
+    struct node_port *real_port; /* if this one stands for a neighbour on that one's shared segment */
+    uint64_t other_key_heard_at;
+
+    /* As the host was last told. */
+    enum etdp_problem problem;
+    bool is_drained;
 
     bool has_session;
     bool has_been_up;      /* the session */
@@ -61,6 +93,10 @@ struct node_host {
 
     /* When the port last had more to receive than it could take, or 0. */
     uint64_t (*overloaded_at)(struct node_port *port);
+
+    /* `problem` or `is_drained` has changed. May be NULL. */
+    void (*on_problem)(struct node_port *port);
+    void (*on_drain)(struct node_port *port);
 };
 
 struct node {
@@ -68,10 +104,21 @@ struct node {
     const struct node_host *host;
     struct etdp etdp;
     struct hddp hddp;
-    TAILQ_HEAD(, node_port) ports;
+    struct node_ports ports;       /* without those of neighbours on shared segments */
     struct ip_addresses addresses; /* of its machine */
     struct attached_devices attached;
     uint64_t deadline;
     uint64_t bfd_sent;
     uint64_t bfd_received;
 };
+
+/* The host's functions may be given the port of a neighbour on a shared segment. This is the host's own. */
+static inline struct node_port *node_real_port(struct node_port *port)
+{
+    return port->real_port ? port->real_port : port;
+}
+
+static inline struct node_port *node_port_of_etdp(struct etdp_port *port)
+{
+    return CONTAINER_OF(port, struct node_port, etdp);
+}

@@ -11,6 +11,9 @@
 
 struct relay {
     LIST_ENTRY(relay) siblings;
+    struct relays *owner;
+    uint64_t started_at;
+    bool is_answered;
     struct agent *agent;
     struct etdp_stream *stream; /* NULL once it has ended */
     struct bufferevent *socket;
@@ -19,6 +22,8 @@ struct relay {
 
 static void destroy(struct relay *relay)
 {
+    if (!relay->is_answered)
+        relay->owner->failed_at = clock_now_ns();
     LIST_REMOVE(relay, siblings);
     bufferevent_free(relay->socket);
     free(relay);
@@ -74,6 +79,7 @@ static void on_socket_change(struct bufferevent *socket, void *context)
 {
     struct relay *relay = context;
 
+    relay->is_answered |= evbuffer_get_length(bufferevent_get_input(socket)) > 0;
     if (relay->stream) {
         copy_both_ways(relay);
         tell_stream(relay);
@@ -112,8 +118,13 @@ void relay_start(struct relays *relays, struct agent *agent, struct etdp_stream 
 {
     struct relay *relay = memory_zeroed(sizeof *relay);
 
-    *relay = (struct relay){.agent = agent, .stream = stream, .socket = socket, .peer_name = peer_name};
-    LIST_INSERT_HEAD(relays, relay, siblings);
+    *relay = (struct relay){.owner = relays,
+                            .started_at = clock_now_ns(),
+                            .agent = agent,
+                            .stream = stream,
+                            .socket = socket,
+                            .peer_name = peer_name};
+    LIST_INSERT_HEAD(&relays->list, relay, siblings);
     stream->on_change = on_stream_change;
     stream->user = relay;
     bufferevent_setcb(socket, on_socket_change, on_socket_change, on_socket_event, relay);
@@ -121,9 +132,23 @@ void relay_start(struct relays *relays, struct agent *agent, struct etdp_stream 
     bufferevent_enable(socket, EV_READ | EV_WRITE);
 }
 
+struct relay_census relay_take_census(const struct relays *relays)
+{
+    struct relay_census census = {.waiting_since = CLOCK_NEVER};
+    const struct relay *relay;
+
+    LIST_FOREACH (relay, &relays->list, siblings) {
+        if (relay->is_answered)
+            census.n_answered++;
+        else
+            census.waiting_since = MIN(census.waiting_since, relay->started_at);
+    }
+    return census;
+}
+
 void relay_end_all(struct relays *relays)
 {
-    for (struct relay *relay = LIST_FIRST(relays), *next; relay; relay = next) {
+    for (struct relay *relay = LIST_FIRST(&relays->list), *next; relay; relay = next) {
         next = LIST_NEXT(relay, siblings);
         on_socket_event(relay->socket, BEV_EVENT_EOF, relay);
     }
@@ -131,7 +156,7 @@ void relay_end_all(struct relays *relays)
 
 void relay_stop_all(struct relays *relays)
 {
-    for (struct relay *relay = LIST_FIRST(relays), *next; relay; relay = next) {
+    for (struct relay *relay = LIST_FIRST(&relays->list), *next; relay; relay = next) {
         next = LIST_NEXT(relay, siblings);
         destroy(relay);
     }

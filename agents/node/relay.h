@@ -7,7 +7,18 @@
 #include "node/agent.h"
 #include "protocols/etdp/etdp_stream.h"
 
-LIST_HEAD(relays, relay);
+/* All zeros is an empty set. */
+struct relays {
+    LIST_HEAD(, relay) list;
+    uint64_t failed_at; /* when one last ended although nothing had come from its socket; or 0 */
+};
+
+struct relay_census {
+    unsigned n_answered;    /* from whose sockets something has come */
+    uint64_t waiting_since; /* of the oldest of the others; or CLOCK_NEVER */
+};
+
+struct relay_census relay_take_census(const struct relays *relays);
 
 /* Takes over the socket, which may still be connecting. If there is a `peer_name`, the socket's failure is
  * logged under it. */

@@ -17,6 +17,7 @@ struct downlink {
     TAILQ_ENTRY(downlink) in_all;
     TAILQ_ENTRY(downlink) in_busy;
     bool is_busy;
+    uint8_t controller;
     uint64_t ends_at;
     struct etdp_route route; /* empty while there is none */
 };
@@ -61,23 +62,25 @@ void downlinks_release(struct downlinks *downlinks)
     hash_set_clear(&downlinks->by_node);
 }
 
-static struct downlink *find(const struct downlinks *downlinks, uint64_t node)
+static struct downlink *find(const struct downlinks *downlinks, const struct etdp_segment *segment)
 {
-    HASH_SET_FOREACH_WITH_HASH (link, &downlinks->by_node, hash_mix(hash_seed, node)) {
+    HASH_SET_FOREACH_WITH_HASH (link, &downlinks->by_node, hash_mix(hash_seed, segment->node)) {
         struct downlink *downlink = CONTAINER_OF(link, struct downlink, link);
 
-        if (downlink->stream.node == node)
+        if (downlink->stream.node == segment->node &&
+            downlink->controller == segment->controllers % ETDP_MAX_CONTROLLERS)
             return downlink;
     }
     return NULL;
 }
 
-static void send_down(struct downlinks *downlinks, const struct etdp_route *route, const uint8_t *bytes,
+static void send_down(struct downlinks *downlinks, const struct etdp_route *route, uint8_t *bytes,
                       size_t size, uint64_t now)
 {
     struct etdp_routed_message routed = {
         .kind = ETDP_ROUTED_SEGMENT, .ahead = *route, .content = {bytes, size}};
 
+    bytes[0] |= downlinks->last_controller;
     etdp_carrier_send(downlinks->etdp, &routed, now);
 }
 
@@ -95,7 +98,8 @@ static struct downlink *open_stream(struct downlinks *downlinks, const struct et
                                     uint64_t now)
 {
     const struct map_node *node = map_find(downlinks->map, segment->node);
-    struct downlink *downlink = find(downlinks, segment->node);
+    struct downlink *downlink = find(downlinks, segment);
+    int controller = segment->controllers % ETDP_MAX_CONTROLLERS;
     struct etdp_route route;
 
     if (!node || node->summary.boot != segment->stream >> 32 ||
@@ -119,11 +123,16 @@ static struct downlink *open_stream(struct downlinks *downlinks, const struct et
     etdp_stream_init(&downlink->stream, segment->node, segment->stream);
     downlink->stream.on_use = on_use;
     downlink->owner = downlinks;
+    downlink->controller = controller;
     downlink->route = route;
     downlink->ends_at = CLOCK_NEVER;
     hash_set_insert(&downlinks->by_node, &downlink->link, hash_mix(hash_seed, segment->node));
     TAILQ_INSERT_TAIL(&downlinks->all, downlink, in_all);
-    downlink->stream.is_closing |= !downlinks->on_open(downlinks->context, &downlink->stream);
+    downlink->stream.is_closing |=
+        controller > downlinks->last_controller ||
+        !downlinks->on_open(downlinks->context, &downlink->stream,
+                            segment->controllers & ETDP_CHOOSES_CONTROLLER ? controller
+                                                                           : DOWNLINKS_ANY_CONTROLLER);
     return downlink;
 }
 
@@ -134,7 +143,7 @@ bool downlinks_receive(struct downlinks *downlinks, struct reader content, uint6
 
     if (!etdp_stream_decode(content, &segment))
         return false;
-    downlink = find(downlinks, segment.node);
+    downlink = find(downlinks, &segment);
     if (!downlink || downlink->stream.id != segment.stream) {
         downlink = segment.opens ? open_stream(downlinks, &segment, now) : NULL;
         if (!segment.opens && !segment.closes)

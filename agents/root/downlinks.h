@@ -1,4 +1,5 @@
-/* A root's ends of its switches' streams: at most one for each node that is on the map. No I/O. */
+/* A root's ends of its switches' streams: at most one for each node on the map and each controller. No I/O.
+ */
 #pragma once
 
 #include "lib/token_bucket.h"
@@ -7,15 +8,17 @@
 #include "root/view.h"
 
 #define DOWNLINKS_MAX 16384
+#define DOWNLINKS_ANY_CONTROLLER (-1) /* for a switch of a release that has only one stream */
 
 struct downlinks {
     struct etdp *etdp;
     const struct map *map;
 
     /* Makes itself the stream's user, or returns false to refuse it. */
-    bool (*on_open)(void *context, struct etdp_stream *stream);
+    bool (*on_open)(void *context, struct etdp_stream *stream, int controller);
     void *context;
 
+    uint8_t last_controller; /* its index */
     struct token_bucket openings;
     struct hash_set by_node;
     TAILQ_HEAD(, downlink) all;

@@ -72,14 +72,15 @@ static void send_answer(struct answer *answer, uint64_t now)
 /* False once the request has had all its replies but the last, and that is full. */
 static bool add_node(struct answer *answer, const struct map_node *node, uint64_t now)
 {
-    for (unsigned part = 0; part < etdp_record_count_parts(node->n_links); part++) {
-        uint64_t cursor = node->change * ETDP_MAX_PARTS + part;
-        uint8_t bytes[ETDP_MAX_PART_SIZE];
-        size_t size;
+    struct etdp_record_writer writer = {&node->summary, node->links, node->n_links,
+                                        node_details_read(node->details)};
+    uint8_t bytes[ETDP_MAX_PART_SIZE];
+
+    for (size_t size; (size = etdp_record_write(&writer, bytes)) > 0;) {
+        uint64_t cursor = node->change * ETDP_MAX_PARTS + writer.part - 1;
 
         if (cursor <= answer->header.to)
             continue;
-        size = etdp_record_encode(&node->summary, node->links, node->n_links, part, bytes);
         if (answer->size + size > etdp_routed_room(answer->route->n_hops)) {
             if (answer->n_sent == REPLIES_PER_REQUEST - 1)
                 return false;

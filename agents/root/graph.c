@@ -106,7 +106,7 @@ static size_t measure_unprintable(const unsigned char *c)
     return c[0] < ' ' || c[0] == 0x7f;
 }
 
-static json_t *printable(const char *name)
+json_t *graph_printable(const char *name)
 {
     char clean[HDDP_MAX_NAME_SIZE + 1];
     size_t n = 0;
@@ -148,7 +148,7 @@ static void add_node(struct merger *merger, const struct hddp_chart_node *node, 
     else if (!is_root && !json_object_get(described, "dpid"))
         json_object_set_new(described, "dpid", json_string(chart_key(node).text));
     if (*node->description.name)
-        json_object_set_new(described, "name", printable(node->description.name));
+        json_object_set_new(described, "name", graph_printable(node->description.name));
     json_object_set(merger->by_chart_id, chart_key(node).text, described);
 }
 

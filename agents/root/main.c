@@ -1,9 +1,8 @@
-#include "lib/dialer.h"
 #include "lib/log.h"
 #include "lib/mac.h"
 #include "lib/memory.h"
 #include "node/box.h"
-#include "node/relay.h"
+#include "root/controllers.h"
 #include "root/event_publisher.h"
 #include "root/root.h"
 #include "root/root_metrics.h"
@@ -19,8 +18,7 @@ struct station {
 
     /* The agent's thread has these. */
     struct root root;
-    struct dialer dialer;
-    struct relays relays;
+    struct controllers controllers;
 };
 
 static void on_view(void *station, struct view *view)
@@ -38,23 +36,9 @@ static void on_twin(void *station, uint64_t id)
     LOG_WARNING("two nodes seem to have the ID %s; give one another --id", mac_to_text(id).text);
 }
 
-/* TLS runs from the switch to the controller, so here an ssl: target is like any other. */
-static bool on_stream(void *context, struct etdp_stream *stream)
+static bool on_stream(void *station, struct etdp_stream *stream, int controller)
 {
-    struct station *station = context;
-    const struct target *controller = &station->settings->controller;
-    struct bufferevent *socket;
-
-    if (!station->settings->has_controller) {
-        LOG_WARNING("switch %s asks for a controller; give --controller", mac_to_text(stream->node).text);
-        return false;
-    }
-    socket =
-        memory_checked(bufferevent_socket_new(agent_loop(station->box.agent), -1, BEV_OPT_CLOSE_ON_FREE));
-    relay_start(&station->relays, station->box.agent, stream, socket, controller->text);
-    if (!dialer_connect(&station->dialer, socket))
-        bufferevent_trigger_event(socket, BEV_EVENT_ERROR, 0);
-    return true;
+    return controllers_connect(&((struct station *)station)->controllers, stream, controller);
 }
 
 static void move_in(struct agent *agent, void *context)
@@ -62,8 +46,9 @@ static void move_in(struct agent *agent, void *context)
     static const struct root_host host = {on_view, on_failure, on_twin, on_stream};
     struct station *station = context;
 
-    dialer_init(&station->dialer, agent_loop(agent), &station->settings->controller);
     root_init(&station->root, &agent_node(agent)->etdp, &host, station);
+    controllers_init(&station->controllers, agent, &station->root);
+    controllers_set(&station->controllers, &station->settings->controllers);
 }
 
 static void move_out(struct agent *agent, void *context)
@@ -71,31 +56,19 @@ static void move_out(struct agent *agent, void *context)
     struct station *station = context;
 
     root_release(&station->root);
-    relay_stop_all(&station->relays);
-    dialer_release(&station->dialer);
+    controllers_release(&station->controllers);
 }
 
-struct change_of_controller {
-    struct station *station;
-    const struct root_settings *fresh;
-};
-
-/* The switches notice that their streams have ended, and ask again. */
-static void change_controller(struct agent *agent, void *context)
+static void change_controllers(struct agent *agent, void *context)
 {
-    const struct change_of_controller *change = context;
-    struct station *station = change->station;
+    struct station *station = context;
 
-    relay_end_all(&station->relays);
-    dialer_release(&station->dialer);
-    station->settings->controller = change->fresh->controller;
-    station->settings->has_controller = change->fresh->has_controller;
-    dialer_init(&station->dialer, agent_loop(agent), &station->settings->controller);
+    controllers_set(&station->controllers, &station->settings->controllers);
 }
 
 static bool reload(void *context, struct error *error)
 {
-    static const char *const changeable[] = {"iface", "controller", NULL};
+    static const char *const changeable[] = {"iface", "controller", AGENT_CHANGEABLE_OPTIONS, NULL};
     struct station *station = context;
     const struct root_settings *own = station->settings;
     struct root_settings fresh = {0};
@@ -103,8 +76,10 @@ static bool reload(void *context, struct error *error)
         root_settings_parse(&fresh, own->box.given.argc, own->box.given.argv, error) == OPTIONS_PARSED &&
         box_adopt(&station->box, &fresh.box, changeable, error);
 
-    if (good && strcmp(own->controller.text, fresh.controller.text) != 0)
-        agent_call(station->box.agent, change_controller, &(struct change_of_controller){station, &fresh});
+    if (good && own->box.agent.node.runs_etdp) {
+        station->settings->controllers = fresh.controllers;
+        agent_call(station->box.agent, change_controllers, station);
+    }
     root_settings_release(&fresh);
     return good;
 }
@@ -114,6 +89,8 @@ static json_t *show(void *context, struct control_call *call)
     struct station *station = context;
     json_t *status = box_show(&station->box, call);
 
+    if (station->settings->controllers.count > 0)
+        json_object_set_new(status, "controllers", controllers_describe(&station->controllers));
     if (station->surveyor)
         surveyor_describe(station->surveyor, status);
     return status;
@@ -135,7 +112,7 @@ static const struct control_command commands[] = {
     {"agents", show, 0, 0},
     {"topology", show_topology, 0, 0},
     {"events", stream_events, 0, 0},
-    {"reload", box_reload, 0, 0},
+    BOX_COMMAND_ROWS,
     {0},
 };
 
@@ -144,6 +121,8 @@ static void write_metrics(void *context, struct metrics *metrics)
     const struct station *station = context;
 
     root_metrics_write(station->box.agent, station->publisher, station->surveyor, metrics);
+    if (station->settings->controllers.count > 0)
+        controllers_write_metrics(&station->controllers, metrics);
 }
 
 static bool open_station(struct station *station, struct error *error)

@@ -13,6 +13,7 @@ struct map_draft {
     unsigned n_parts;
     unsigned n_missing;
     bool has_part[ETDP_MAX_PARTS];
+    struct node_details *details;
     unsigned n_links;
     struct etdp_reported_link links[];
 };
@@ -23,10 +24,33 @@ void map_init(struct map *map, uint64_t self)
     TAILQ_INIT(&map->by_age);
 }
 
+static void drop_details(struct map *map, struct node_details *details)
+{
+    map->details_size -= node_details_read(details).left;
+    node_details_release(details);
+}
+
+/* False if there is no room. */
+static bool add_details(struct map *map, struct map_draft *draft, const struct etdp_record *record,
+                        uint64_t now)
+{
+    size_t size = node_details_read(draft->details).left;
+
+    if (record->details_size == 0 || map->details_size + record->details_size > MAP_MAX_DETAILS)
+        return record->details_size == 0;
+    map->details_size += record->details_size;
+    draft->details = memory_resize(draft->details, sizeof *draft->details + size + record->details_size);
+    *draft->details = (struct node_details){1, now, size + record->details_size};
+    memcpy(draft->details->bytes + size, record->details, record->details_size);
+    return true;
+}
+
 static void drop_draft(struct map *map, struct map_node *node)
 {
-    if (node->draft)
+    if (node->draft) {
         map->n_links -= node->draft->n_parts * ETDP_LINKS_PER_PART;
+        drop_details(map, node->draft->details);
+    }
     free(node->draft);
     node->draft = NULL;
 }
@@ -39,6 +63,8 @@ static void forget(struct map *map, struct map_node *node)
     map->n_links -= node->n_links;
     map->n_changes++;
     map->n_route_changes++;
+    map->n_topology_changes++;
+    drop_details(map, node->details);
     free(node->links);
     free(node);
 }
@@ -107,6 +133,20 @@ static uint64_t way_up(const struct map_node *node)
     return up ? up->neighbour << 16 | up->neighbour_port : 0;
 }
 
+static bool has_same_links(const struct map_node *node, const struct map_draft *draft)
+{
+    if (!node->links || node->n_links != draft->n_links || node->summary.boot != draft->summary.boot)
+        return false;
+    for (unsigned i = 0; i < node->n_links; i++) {
+        const struct etdp_reported_link *held = &node->links[i];
+
+        if (held->port != draft->links[i].port || held->neighbour != draft->links[i].neighbour ||
+            held->neighbour_port != draft->links[i].neighbour_port)
+            return false;
+    }
+    return true;
+}
+
 static void complete(struct map *map, struct map_node *node, uint64_t now)
 {
     struct map_draft *draft = node->draft;
@@ -114,6 +154,8 @@ static void complete(struct map *map, struct map_node *node, uint64_t now)
     unsigned n = 0;
 
     qsort(draft->links, draft->n_links, sizeof draft->links[0], compare_ports);
+    map->n_topology_changes += !has_same_links(node, draft);
+    SWAP(node->details, draft->details);
     node->links = memory_resize(node->links, (draft->n_links + 1) * sizeof draft->links[0]);
     for (unsigned i = 0; i < draft->n_links; i++) {
         if (n == 0 || draft->links[i].port != node->links[n - 1].port)
@@ -174,6 +216,7 @@ enum map_outcome map_take(struct map *map, const struct etdp_record *record, uin
     draft->has_part[record->part] = true;
     memcpy(draft->links + draft->n_links, record->links, record->n_links * sizeof record->links[0]);
     draft->n_links += record->n_links;
+    map->n_details_left_out += !add_details(map, draft, record, now);
     if (--draft->n_missing > 0)
         return MAP_UNCHANGED;
     complete(map, node, now);

@@ -6,9 +6,11 @@
 #include "lib/hash_set.h"
 #include "protocols/etdp/etdp_record.h"
 #include "protocols/etdp/etdp_routed_message.h"
+#include "root/node_details.h"
 
 #define MAP_MAX_NODES 65536
-#define MAP_MAX_LINKS (1 << 21) /* ends of links, with room for those of unfinished records */
+#define MAP_MAX_LINKS (1 << 21)            /* ends of links, with room for those of unfinished records */
+#define MAP_MAX_DETAILS ((size_t)64 << 20) /* bytes; beyond them a node's details are left out */
 
 struct map_node {
     struct hash_link link;
@@ -16,6 +18,7 @@ struct map_node {
     struct etdp_summary summary;      /* only its ID, until a record is complete */
     struct etdp_reported_link *links; /* by port; NULL until then */
     unsigned n_links;
+    struct node_details *details;
     uint32_t earlier_boot; /* 0 if it has had one life */
     struct map_draft *draft;
     uint64_t change; /* the map's count of changes, when it got this record */
@@ -30,8 +33,11 @@ struct map {
     struct hash_set by_id;
     struct map_nodes by_age; /* the oldest change first */
     size_t n_links;
+    size_t details_size;
+    uint64_t n_details_left_out;
     uint64_t n_changes;
     uint64_t n_route_changes;
+    uint64_t n_topology_changes; /* of nodes and links, but not of delays or parents */
     uint64_t sweep_at;
 };
 

@@ -8,6 +8,7 @@ endforeach
 page_files = custom_target(output: 'page_files.h', command: [embed, '@OUTPUT@', page_arguments])
 
 root_sources = files(
+  'controllers.c',
   'event_publisher.c',
   'graph.c',
   'main.c',

@@ -49,7 +49,7 @@ static void offer_arcs(const struct view *view, struct candidate from, struct ca
     for (const struct view_arc *arc = node->arcs; arc < node->arcs + node->n_arcs; arc++) {
         const struct view_node *child = &view->nodes[arc->to];
         bool is_in_tree = child->summary.parent_port == arc->peer_port;
-        uint64_t distance = from.distance + arc->delay_us + (is_in_tree ? 0 : PLAN_MIN_GAIN_US);
+        uint64_t distance = from.distance + plan_cost_us(arc) + (is_in_tree ? 0 : PLAN_MIN_GAIN_US);
 
         if (view_is_own(view, child) && (is_in_tree || arc->delay_us > 0))
             push(heap, (struct candidate){distance, arc->to, from.node, arc->peer_port});
@@ -93,5 +93,37 @@ unsigned plan_moves(const struct view *view, plan_move_fn *move, void *context)
     }
     free(heap.items);
     free(is_reached);
+    return n_moves;
+}
+
+static bool leads_to_controller(const struct view *view, const struct view_node *node)
+{
+    const struct view_node *root = view_find(view, node->summary.tree.root);
+
+    return root && root != view->nodes && root->summary.boot == node->summary.tree.boot &&
+           !(root->summary.flags & ETDP_LACKS_CONTROLLER);
+}
+
+unsigned plan_handovers(const struct view *view, plan_move_fn *move, void *context)
+{
+    unsigned n_moves = 0;
+
+    for (uint32_t i = 1; i < view->n_nodes && n_moves < MAX_MOVES; i++) {
+        const struct view_node *node = &view->nodes[i];
+        const struct view_arc *best = NULL;
+
+        if (!view_is_own(view, node) || !(node->summary.flags & ETDP_TAKES_COMMANDS) ||
+            !is_outside_branch(view, i, VIEW_NONE))
+            continue;
+        for (const struct view_arc *arc = node->arcs; arc < node->arcs + node->n_arcs; arc++) {
+            if (leads_to_controller(view, &view->nodes[arc->to]) &&
+                (!best || plan_cost_us(arc) < plan_cost_us(best)))
+                best = arc;
+        }
+        if (best) {
+            move(context, node, best->port);
+            n_moves++;
+        }
+    }
     return n_moves;
 }

@@ -16,7 +16,7 @@ struct root_host {
     void (*on_twin)(void *context, uint64_t id);
 
     /* As in struct downlinks. */
-    bool (*on_stream)(void *context, struct etdp_stream *stream);
+    bool (*on_stream)(void *context, struct etdp_stream *stream, int controller);
 };
 
 struct root {
@@ -27,6 +27,7 @@ struct root {
     struct map map;
     struct view *view;
     uint64_t n_changes_in_view;
+    uint64_t n_topology_changes; /* of the map, at the last run */
     uint64_t view_at;
     uint64_t plan_at;
     uint64_t n_orders;
@@ -37,3 +38,6 @@ struct root {
 /* Becomes the engine's tenant, which must be before its first run. */
 void root_init(struct root *root, struct etdp *etdp, const struct root_host *host, void *context);
 void root_release(struct root *root);
+
+/* It starts with one that is alive. A root without such a one hands its nodes to other roots. */
+void root_set_controllers(struct root *root, unsigned count, bool are_dead);

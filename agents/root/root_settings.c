@@ -1,13 +1,30 @@
 #include "root/root_settings.h"
+#include "node/hddp_options.h"
 
-static bool set_controller(void *context, const char *value, struct error *error)
+static bool add_controller(void *context, const char *value, struct error *error)
 {
-    struct root_settings *settings = context;
+    struct controller_targets *controllers = &((struct root_settings *)context)->controllers;
+    struct target target;
 
-    settings->has_controller = true;
-    return target_parse(&settings->controller, value, error) &&
-           (!settings->controller.passive ||
-            ERROR_SET(error, "'%s' listens rather than connects; write tcp:HOST[:PORT] or unix:PATH", value));
+    if (!target_parse(&target, value, error))
+        return false;
+    if (target.passive)
+        return ERROR_SET(error, "'%s' listens rather than connects; write tcp:HOST[:PORT] or unix:PATH",
+                         value);
+    for (unsigned i = 0; i < controllers->count; i++) {
+        if (strcmp(controllers->items[i].text, target.text) == 0)
+            return true;
+    }
+    if (controllers->count == ETDP_MAX_CONTROLLERS)
+        return ERROR_SET(error, "there are too many; give at most %d", ETDP_MAX_CONTROLLERS);
+    controllers->items[controllers->count++] = target;
+    return true;
+}
+
+static bool set_max_period(void *context, const char *value, struct error *error)
+{
+    return text_to_number(value, ETDP_MIN_PERIOD_MS, ETDP_MAX_PERIOD_MS,
+                          &((struct agent_options *)context)->node.etdp.max_period_ms, error);
 }
 
 static bool set_period(void *context, const char *value, struct error *error)
@@ -61,8 +78,10 @@ static bool set_http(void *settings, const char *value, struct error *error)
 static const struct option_row rows[] = {
     BOX_OPTION_ROWS,
     {"controller", "TARGET", "carry switches to tcp:HOST[:PORT], ssl:HOST[:PORT] or unix:PATH",
-     set_controller},
+     add_controller},
     {"period", "MS", "between eTDP's reports, and between HDDP's rounds (default 5000)", set_period},
+    {"max-period", "MS", "let eTDP's period grow to this while the network does not change", set_max_period},
+    {"name", "TEXT", HDDP_OPTIONS_NAME_HELP, hddp_options_set_name},
     {"listen", "TARGET",
      "run HDDP through the switches that connect to ptcp:, pssl: or punix:", add_listener},
     {"private-key", "FILE", "the root's key for pssl:", set_private_key},
@@ -89,13 +108,18 @@ static bool settle(struct box_settings *box, struct error *error)
     struct surveyor_settings *surveyor = &settings->surveyor;
     struct node_settings *node = &box->agent.node;
     const struct tls_settings *tls = &surveyor->tls;
+    bool has_controller = settings->controllers.count > 0;
+    bool has_ports = box->n_interfaces > 0 || box->agent.n_tunnels > 0;
 
-    if (box->n_interfaces == 0 && (surveyor->n_targets == 0 || settings->has_controller))
+    if (node->etdp.max_period_ms && node->etdp.max_period_ms < node->etdp.period_ms)
+        return ERROR_SET(error, "--max-period is less than the period, %u; raise it, or lower --period",
+                         node->etdp.period_ms);
+    if (!has_ports && (surveyor->n_targets == 0 || has_controller))
         return ERROR_SET(error, "there is no interface to run on; give --iface NAME for each%s",
-                         settings->has_controller ? "" : ", or --listen");
-    if (box->n_interfaces > 0 && !node->runs_etdp && (!node->runs_hddp || settings->has_controller))
+                         has_controller ? "" : ", or --listen");
+    if (has_ports && !node->runs_etdp && (!node->runs_hddp || has_controller))
         return ERROR_SET(error, "--protocols: a root must run etdp%s; leave the option out",
-                         settings->has_controller ? " for --controller" : " or hddp");
+                         has_controller ? " for --controller" : " or hddp");
     if (!surveyor->uses_tls && (tls->private_key || tls->certificate || tls->ca_certificate))
         return ERROR_SET(error,
                          "--private-key, --certificate and --ca-cert are for --listen pssl:; give that too");
@@ -103,7 +127,7 @@ static bool settle(struct box_settings *box, struct error *error)
     surveyor->uses_own_ports = node->runs_hddp && box->n_interfaces > 0;
     surveyor->period_ms = node->etdp.period_ms;
     node->runs_hddp = false;
-    node->runs_etdp &= box->n_interfaces > 0;
+    node->runs_etdp &= has_ports;
     return !surveyor->uses_tls ||
            (tls_check_settings(tls, error) && (!box->given.only_checks || tls_check_files(tls, error)));
 }

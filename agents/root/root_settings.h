@@ -3,14 +3,14 @@
 
 #include "lib/web_address.h"
 #include "node/box_settings.h"
+#include "root/controllers.h"
 #include "root/surveyor.h"
 
 #define ROOT_SETTINGS_PROGRAM "knit-root"
 
 struct root_settings {
     struct box_settings box;
-    struct target controller;
-    bool has_controller;
+    struct controller_targets controllers;
     struct surveyor_settings surveyor;
     struct web_address http;
 };

@@ -18,13 +18,19 @@ static uint32_t include(struct builder *builder, struct map_node *node, uint32_t
     node->view_index = view->n_nodes++;
     builder->sources[node->view_index] = node;
     view->nodes[node->view_index] =
-        (struct view_node){node->summary, VIEW_NONE, .previous = previous, .previous_port = port};
+        (struct view_node){node->summary, VIEW_NONE, .previous = previous, .previous_port = port,
+                           .details = node_details_hold(node->details)};
     return node->view_index;
 }
 
 static uint32_t lesser_measured(uint32_t one, uint32_t other)
 {
     return one && other ? MIN(one, other) : one | other;
+}
+
+static uint16_t real_port(const struct etdp_reported_link *link)
+{
+    return link->real_port ? link->real_port : link->port;
 }
 
 static void explore(struct builder *builder, uint32_t index)
@@ -46,8 +52,13 @@ static void explore(struct builder *builder, uint32_t index)
             continue;
         }
         to = include(builder, neighbour, index, out->port);
-        *builder->next_arc++ =
-            (struct view_arc){to, out->port, back->port, lesser_measured(out->delay_us, back->delay_us)};
+        *builder->next_arc++ = (struct view_arc){to,
+                                                 out->port,
+                                                 back->port,
+                                                 lesser_measured(out->delay_us, back->delay_us),
+                                                 out->flags | back->flags,
+                                                 real_port(out),
+                                                 real_port(back)};
         node->n_arcs++;
         if (out->port == source->summary.parent_port)
             node->parent = to;
@@ -96,6 +107,8 @@ void view_release(struct view *view)
 {
     if (!view || --view->n_holders > 0)
         return;
+    for (uint32_t i = 0; i < view->n_nodes; i++)
+        node_details_release(view->nodes[i].details);
     free(view->nodes);
     free(view->by_id);
     free(view->arcs);

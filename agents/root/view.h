@@ -12,7 +12,10 @@ struct view_arc {
     uint32_t to;
     uint16_t port;
     uint16_t peer_port;
-    uint32_t delay_us; /* there and back; 0 if neither end has measured it */
+    uint32_t delay_us;  /* there and back; 0 if neither end has measured it */
+    uint8_t flags;      /* that either end has reported */
+    uint16_t real_port; /* these two are the numbers that users know */
+    uint16_t real_peer_port;
 };
 
 struct view_node {
@@ -22,6 +25,7 @@ struct view_node {
     const struct view_arc *arcs; /* by port */
     uint32_t previous;           /* on a path of the fewest hops from this root */
     uint16_t previous_port;      /* that leads from there to here */
+    struct node_details *details;
 };
 
 /* A port behind which is a node that the map does not know. */

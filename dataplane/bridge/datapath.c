@@ -148,8 +148,8 @@ struct datapath *datapath_create(struct event_base *loop, const struct settings 
     }
     datapath->id = choose_id(datapath, settings);
     if (agent_options_ask_for_agent(&settings->agent) &&
-        !(datapath->agent =
-              port_manager_start_agent(datapath->ports, &settings->agent, datapath->id, error))) {
+        !(datapath->agent = port_manager_start_agent(datapath->ports, &settings->agent, datapath->id,
+                                                     settings->has_dpid, error))) {
         datapath_destroy(datapath);
         return NULL;
     }

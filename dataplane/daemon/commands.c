@@ -9,6 +9,7 @@
 #include "daemon/trace_command.h"
 #include "daemon/worker_commands.h"
 #include "node/agent_status.h"
+#include "node/key_command.h"
 #include "state/store.h"
 
 static json_t *reset_generation(void *context, struct control_call *call)
@@ -42,6 +43,14 @@ static json_t *show_agents(void *context, struct control_call *call)
     return agent ? agent_status(agent) : NULL;
 }
 
+static json_t *change_key(void *context, struct control_call *call)
+{
+    const struct command_context *parts = context;
+
+    return key_command_change(parts->datapath->agent, options_given_find(&parts->settings->given, "key-file"),
+                              call);
+}
+
 const struct control_command commands[] = {
     {"show", show, 0, 0},
     {"counters", status_counters, 0, 0},
@@ -51,6 +60,9 @@ const struct control_command commands[] = {
     {"events", agent_status_refer_to_root, 0, 0},
     {"add-port", port_commands_add, 1, 1},
     {"del-port", port_commands_delete, 1, 1},
+    {"drain", port_commands_drain, 1, 1},
+    {"undrain", port_commands_undrain, 1, 1},
+    {"change-key", change_key, 0, 2},
     {"devices", status_devices, 0, 0},
     {"workers", worker_commands_show, 0, 0},
     {"pin-rxq", worker_commands_pin, 3, 3},

@@ -1,6 +1,8 @@
 #include "daemon/port_commands.h"
 
 #include "daemon/status.h"
+#include "node/drain_command.h"
+#include "ports/port_liveness.h"
 #include "ports/port_queues.h"
 
 static struct datapath *datapath_of(void *context)
@@ -46,6 +48,32 @@ json_t *port_commands_delete(void *context, struct control_call *call)
     port_manager_remove(datapath_of(context)->ports, port);
     datapath_note_changes(datapath_of(context));
     return json_object();
+}
+
+/* Without the agents on it, a port has no control paths, and nobody tells its other end. */
+static json_t *set_drained(void *context, struct control_call *call, bool is_drained)
+{
+    struct datapath *datapath = datapath_of(context);
+    struct switch_port *port = command_context_find_port(context, call, 0);
+
+    if (datapath->agent && (!port || agent_has_port(datapath->agent, port->port.number)))
+        return (is_drained ? drain_command_drain : drain_command_undrain)(datapath->agent, call);
+    if (!port)
+        return NULL;
+    port_liveness_set_drained(port, datapath->fabric.ports, is_drained);
+    offload_refresh(datapath->offload);
+    return is_drained ? json_pack("{ss ss}", "this_end", "drained", "other_end", "not drained")
+                      : json_object();
+}
+
+json_t *port_commands_drain(void *context, struct control_call *call)
+{
+    return set_drained(context, call, true);
+}
+
+json_t *port_commands_undrain(void *context, struct control_call *call)
+{
+    return set_drained(context, call, false);
 }
 
 json_t *port_commands_set_queue(void *context, struct control_call *call)

@@ -8,3 +8,5 @@ json_t *port_commands_delete(void *context, struct control_call *call);
 json_t *port_commands_set_queue(void *context, struct control_call *call);
 json_t *port_commands_delete_queue(void *context, struct control_call *call);
 json_t *port_commands_dump_queues(void *context, struct control_call *call);
+json_t *port_commands_drain(void *context, struct control_call *call);
+json_t *port_commands_undrain(void *context, struct control_call *call);

@@ -3,11 +3,17 @@
 #include "daemon/switch_options.h"
 #include "lib/log.h"
 #include "lib/memory.h"
+#include "node/key_command.h"
 #include "ports/port_queues.h"
 
-static const char *const changeable[] = {
-    "port",      "queue",    "controller", "listen",    "private-key",    "certificate", "ca-cert",
-    "peer-name", "openflow", "max-flows",  "fail-mode", "probe-interval", "max-backoff", NULL};
+static const char *const changeable[] = {"port",        "queue",
+                                         "controller",  "listen",
+                                         "private-key", "certificate",
+                                         "ca-cert",     "peer-name",
+                                         "openflow",    "max-flows",
+                                         "fail-mode",   "probe-interval",
+                                         "max-backoff", AGENT_CHANGEABLE_OPTIONS,
+                                         NULL};
 
 struct port_specs {
     struct port_spec *items;
@@ -222,13 +228,16 @@ bool reload_switch(void *context, struct error *error)
     struct settings fresh;
     bool good = switch_options_parse(&fresh, own->given.argc, own->given.argv, error) == OPTIONS_PARSED &&
                 options_given_differ_only_in(&own->given, &fresh.given, changeable, error) &&
-                agent_options_can_stay(&own->agent, &fresh.agent, error);
+                agent_options_can_stay(&own->agent, &fresh.agent, error) &&
+                key_command_check(parts->datapath->agent, &fresh.agent, error);
     struct port_specs wanted = list_ports(parts->datapath, fresh.n_ports);
 
     if (good)
         renumber(parts->datapath, wanted, &fresh);
     good = good && plan_ports(&wanted, own, &fresh, error) && queues_have_ports(&fresh, wanted, error) &&
            move(parts, &fresh, wanted, error);
+    if (good)
+        key_command_adopt(parts->datapath->agent, &fresh.agent);
     free(wanted.items);
     settings_release(&fresh);
     return good;

@@ -18,10 +18,11 @@ json_t *status_describe_port(const struct switch_port *port)
     rte_ether_format_addr(mac, sizeof mac, &address);
     for (char *c = mac; *c; c++)
         *c = (char)tolower(*c);
-    return json_pack("{si so ss ss sb sb si}", "number", port->port.number, "name",
+    return json_pack("{si so ss ss sb sb si so*}", "number", port->port.number, "name",
                      control_socket_string(port->spec.name), "kind", port_kind_name(port->spec.kind), "mac",
                      mac, "carrier", port->state.has_carrier, "live", (bool)port->port.live, "queues",
-                     device ? device->n_receive_queues : 0);
+                     device ? device->n_receive_queues : 0, "drained",
+                     port->faults & PORT_FAULT_DRAINED ? json_true() : NULL);
 }
 
 static json_t *count_port(const struct switch_port *port)

@@ -25,6 +25,7 @@ struct port_sample {
     uint64_t has_carrier;
     uint64_t is_live;
     uint64_t n_failures;
+    uint64_t is_drained;
     struct port_statistics counts;
 };
 
@@ -34,6 +35,7 @@ static const struct family port_families[] = {
     {"knit_port_carrier", "Whether the port has carrier.", OF_PORT(has_carrier)},
     {"knit_port_live", "Whether the port has carrier and neither BFD nor a controller holds it down.",
      OF_PORT(is_live)},
+    {"knit_port_drained", "Whether groups avoid the port.", OF_PORT(is_drained)},
     {"knit_port_failures_total", "Times that the port has ceased to be live.", OF_PORT(n_failures)},
     {"knit_port_rx_packets_total", "Frames received.", OF_PORT(counts.received.packets)},
     {"knit_port_rx_bytes_total", "Bytes received.", OF_PORT(counts.received.bytes)},
@@ -52,7 +54,8 @@ static void write_ports(const struct port_list *ports, struct metrics *metrics)
     for (unsigned i = 0; i < ports->count; i++) {
         const struct switch_port *port = switch_port_of(ports->ports[i]);
 
-        samples[i] = (struct port_sample){port->state.has_carrier, port->port.live, port->n_failures};
+        samples[i] = (struct port_sample){port->state.has_carrier, port->port.live, port->n_failures,
+                                          (port->faults & PORT_FAULT_DRAINED) != 0};
         switch_port_read_statistics(port, &samples[i].counts);
     }
     for (const struct family *family = port_families; family < port_families + ARRAY_SIZE(port_families);

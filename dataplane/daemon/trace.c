@@ -176,8 +176,11 @@ static void run_one_bucket(struct trace *trace, struct packet *packet, const str
             note_bucket(trace, group, i, "");
             run_bucket(trace, packet, chosen);
         } else if (!is_cut_short(trace) && trace->onlooker.work++ < WORK_LIMIT &&
-                   !buckets_is_live(ports, &body->buckets[i], &trace->onlooker)) {
-            note_bucket(trace, group, i, " is not live");
+                   !buckets_is_live(ports, &body->buckets[i], BUCKETS_AVOID_DRAINED, &trace->onlooker)) {
+            bool is_drained = ports->n_drained > 0 && buckets_is_live(ports, &body->buckets[i],
+                                                                      BUCKETS_TAKE_DRAINED, &trace->onlooker);
+
+            note_bucket(trace, group, i, is_drained ? " is drained" : " is not live");
         }
     }
     if (!chosen)

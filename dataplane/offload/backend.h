@@ -69,6 +69,7 @@ struct offload_port {
 
     /* As the planner last heard. */
     bool is_live;
+    bool is_drained;
     bool was_receiving;
     bool was_sending;
 };

@@ -208,8 +208,12 @@ static struct skip_reason add_group(const struct backend *backend, const struct 
     for (unsigned i = 0; i < body->n_buckets; i++) {
         const struct bucket *bucket = &body->buckets[i];
         struct draft draft = {context, backend->abilities.bucket_edits, &hw_actions->buckets[i].edit};
+        const struct offload_port *watched = context->by_number[bucket->watched_port];
         struct skip_reason skip_reason;
 
+        /* A device cannot keep a drained port as a last resort. */
+        if (watched && watched->is_drained)
+            return unfit;
         hw_actions->buckets[i] =
             (struct edit_bucket){.watched_port = bucket->watched_port == PORT_ANY ? 0 : bucket->watched_port};
         if (bucket->watched_group || add_actions(&draft, bucket->set.actions).kind || draft.group)

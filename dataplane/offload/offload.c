@@ -103,10 +103,12 @@ static bool note_ports(struct offload *offload)
     offload->context.n_receiving = 0;
     TAILQ_FOREACH (port, &offload->context.ports, siblings) {
         const bool is_live = port->port->port.live;
+        const bool is_drained = port->port->faults & PORT_FAULT_DRAINED;
 
         has_changed |= port->was_receiving != offload_port_receives(port) ||
                        port->was_sending != offload_port_sends(port) ||
-                       (heeds_liveness && port->is_live != is_live);
+                       (heeds_liveness && port->is_live != is_live) || port->is_drained != is_drained;
+        port->is_drained = is_drained;
         port->is_live = is_live;
         port->was_receiving = offload_port_receives(port);
         port->was_sending = offload_port_sends(port);

@@ -2,10 +2,18 @@
 
 #include "pipeline/flow_hash.h"
 
-bool buckets_any_live(const struct port_map *ports, const struct group *group, struct packet *packet)
+bool buckets_any_live(const struct port_map *ports, const struct group *group, enum bucket_standard standard,
+                      struct packet *packet)
 {
     packet->work += WORK_PER_BUCKET;
-    return buckets_first_live(ports, group_body(group), packet);
+    return buckets_find_live(ports, group_body(group), standard, packet);
+}
+
+const struct bucket *buckets_first_drained(const struct port_map *ports, const struct group_body *group,
+                                           struct packet *packet)
+{
+    return OBSERVE(&ports->n_drained) > 0 ? buckets_find_live(ports, group, BUCKETS_TAKE_DRAINED, packet)
+                                          : NULL;
 }
 
 static uint32_t point_below(uint32_t total, uint64_t hash)
@@ -14,7 +22,8 @@ static uint32_t point_below(uint32_t total, uint64_t hash)
 }
 
 static const struct bucket *select_among_live(const struct port_map *ports, const struct group_body *group,
-                                              uint64_t hash, struct packet *packet)
+                                              uint64_t hash, enum bucket_standard standard,
+                                              struct packet *packet)
 {
     const struct bucket *chosen = NULL;
     uint32_t total = 0;
@@ -23,7 +32,7 @@ static const struct bucket *select_among_live(const struct port_map *ports, cons
     /* Each live bucket takes over with its share of the weight so far: one pass, so liveness may change. */
     for (const struct bucket *bucket = group->buckets; bucket < group->buckets + group->n_buckets; bucket++) {
         hash = hash_mix(hash, 1);
-        if (!buckets_is_live(ports, bucket, packet))
+        if (!buckets_is_live(ports, bucket, standard, packet))
             continue;
         total += bucket->weight;
         if (!chosen || point_below(total, hash) < bucket->weight)
@@ -44,5 +53,10 @@ const struct bucket *buckets_select(const struct port_map *ports, const struct g
     for (; point >= bucket->weight; bucket++)
         point -= bucket->weight;
     packet->work += (bucket->counter - 1) * WORK_PER_BUCKET;
-    return buckets_is_live(ports, bucket, packet) ? bucket : select_among_live(ports, group, hash, packet);
+    if (buckets_is_live(ports, bucket, BUCKETS_AVOID_DRAINED, packet))
+        return bucket;
+    bucket = select_among_live(ports, group, hash, BUCKETS_AVOID_DRAINED, packet);
+    return bucket || OBSERVE(&ports->n_drained) == 0
+               ? bucket
+               : select_among_live(ports, group, hash, BUCKETS_TAKE_DRAINED, packet);
 }

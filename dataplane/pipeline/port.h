@@ -42,7 +42,8 @@ struct port {
     uint16_t number;
     enum parse_depth least_depth; /* its frames are parsed at least this deep */
     atomic_uint config;
-    atomic_bool live; /* it has carrier, is not set down, and BFD does not hold it down */
+    atomic_bool live;        /* it has carrier, is not set down, and BFD does not hold it down */
+    atomic_bool is_favoured; /* by groups: it is live and not drained */
     atomic_bool is_captured;
     _Atomic(const struct mark_table *) marks; /* NULL unless its NIC marks frames */
     struct port_worker *per_worker;
@@ -58,6 +59,7 @@ struct port_list {
 
 struct port_map {
     _Atomic(struct port_list *) all;
+    atomic_uint n_drained;
     _Atomic(struct port *) by_number[PORT_NUMBERS];
 };
 

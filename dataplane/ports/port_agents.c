@@ -4,6 +4,8 @@
 #include "lib/log.h"
 #include "lib/mac.h"
 #include "lib/memory.h"
+#include "node/default_id.h"
+#include "node/tunnels.h"
 #include "ports/port_liveness.h"
 #include "ports/workers/agent_frames.h"
 
@@ -12,6 +14,8 @@
 struct port_agents {
     const struct agent_options *options;
     struct agent *agent;
+    struct port_map *ports;
+    struct tunnels *tunnels;
     struct handoff *arrivals;
     struct event *have_arrived; /* in the agent's loop */
 };
@@ -26,6 +30,13 @@ static void send_frame(void *context, const uint8_t *bytes, size_t size)
 static void on_verdict(void *port, bool is_held_down)
 {
     port_liveness_set_fault(port, PORT_FAULT_BFD, is_held_down);
+}
+
+static void on_drain(void *context, bool is_drained)
+{
+    struct switch_port *port = context;
+
+    port_liveness_set_drained(port, port->agents->ports, is_drained);
 }
 
 static bool is_up(void *context, bool *has_been_down)
@@ -81,13 +92,15 @@ static uint64_t choose_id(const struct port_list *ports, uint64_t dpid)
 }
 
 struct port_agents *port_agents_start(struct fabric *fabric, const struct agent_options *options,
-                                      uint64_t dpid, struct error *error)
+                                      uint64_t dpid, bool is_dpid_given, struct error *error)
 {
-    static const struct agent_hooks hooks = {send_frame, on_verdict, overloaded_at, is_up};
+    static const struct agent_hooks hooks = {send_frame, on_verdict, overloaded_at, is_up, on_drain};
     struct etdp_settings identity = {choose_id(fabric->ports->all, dpid), dpid, ETDP_KIND_SWITCH};
     struct port_agents *agents = memory_zeroed(sizeof *agents);
 
-    *agents = (struct port_agents){options, .arrivals = handoff_create(error)};
+    if (!is_dpid_given && !options->has_id && options->node.runs_etdp)
+        identity.id = default_id_choose("knitd", identity.id);
+    *agents = (struct port_agents){options, .ports = fabric->ports, .arrivals = handoff_create(error)};
     if (agents->arrivals)
         agents->agent = agent_start(options, identity, &hooks, error);
     if (!agents->agent) {
@@ -95,12 +108,16 @@ struct port_agents *port_agents_start(struct fabric *fabric, const struct agent_
         return NULL;
     }
     agent_call(agents->agent, move_in, agents);
-    return agents;
+    if (tunnels_open(&agents->tunnels, agents->agent, error))
+        return agents;
+    port_agents_stop(agents);
+    return NULL;
 }
 
 void port_agents_stop(struct port_agents *agents)
 {
     if (agents->agent) {
+        tunnels_close(agents->tunnels);
         agent_call(agents->agent, move_out, agents);
         agent_stop(agents->agent);
     }
@@ -130,7 +147,8 @@ static bool publish_claim(struct switch_port *port, const struct claim *claim)
 void port_agents_update(struct port_agents *agents, struct switch_port *port)
 {
     struct device *device = port->device;
-    struct agent_port_state state = {{port->port.number, port->spec.name}, choose_mac(port), .context = port};
+    struct agent_port_state state = {
+        {port->port.number, port->spec.name}, choose_mac(port), .context = port, .mtu = port->mtu};
     struct node_port_settings settings = agent_options_for_port(agents->options, state.identity, state.mac);
     struct claim claim = agent_claim(agents->agent, &state);
     struct error error;

@@ -9,7 +9,7 @@ struct port_agents;
 
 /* The ports that are open by now help to choose the node's ID. */
 struct port_agents *port_agents_start(struct fabric *fabric, const struct agent_options *options,
-                                      uint64_t dpid, struct error *error);
+                                      uint64_t dpid, bool is_dpid_given, struct error *error);
 
 /* No forwarding thread may be running. */
 void port_agents_stop(struct port_agents *agents);

@@ -125,6 +125,16 @@ void port_liveness_set_fault(struct switch_port *port, enum port_fault fault, bo
     port_liveness_post_news(port);
 }
 
+/* The count rises first and falls last, so that a group never overlooks its last resort. */
+void port_liveness_set_drained(struct switch_port *port, struct port_map *ports, bool is_drained)
+{
+    if (is_drained == ((port->faults & PORT_FAULT_DRAINED) != 0))
+        return;
+    ports->n_drained += is_drained;
+    port_liveness_set_fault(port, PORT_FAULT_DRAINED, is_drained);
+    ports->n_drained -= !is_drained;
+}
+
 void port_liveness_post_news(struct switch_port *port)
 {
     port->has_news = true;

@@ -26,5 +26,7 @@ void port_liveness_settle(struct switch_port *port);
 /* The rest is for any thread. Each fault has one thread that sets and clears it. */
 void port_liveness_set_fault(struct switch_port *port, enum port_fault fault, bool is_present);
 
+void port_liveness_set_drained(struct switch_port *port, struct port_map *ports, bool is_drained);
+
 /* Has the control thread look at the port. */
 void port_liveness_post_news(struct switch_port *port);

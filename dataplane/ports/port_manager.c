@@ -360,6 +360,7 @@ static void destroy_port(struct port_manager *manager, struct switch_port *port)
         close_device(manager, port);
     if (manager->agents)
         port_agents_remove(manager->agents, port);
+    port_liveness_set_drained(port, manager->fabric->ports, false);
     port_liveness_remove(port);
     switch_port_add_statistics(port, &manager->departed);
     switch_port_destroy(port);
@@ -418,9 +419,9 @@ void port_manager_destroy(struct port_manager *manager)
 }
 
 struct agent *port_manager_start_agent(struct port_manager *manager, const struct agent_options *options,
-                                       uint64_t dpid, struct error *error)
+                                       uint64_t dpid, bool is_dpid_given, struct error *error)
 {
-    manager->agents = port_agents_start(manager->fabric, options, dpid, error);
+    manager->agents = port_agents_start(manager->fabric, options, dpid, is_dpid_given, error);
     if (!manager->agents)
         return NULL;
     port_liveness_set_agent(manager->liveness, port_agents_agent(manager->agents));

@@ -22,7 +22,7 @@ void port_manager_destroy(struct port_manager *manager);
 
 /* Before forwarding starts. The options outlive the manager, which owns the agent. */
 struct agent *port_manager_start_agent(struct port_manager *manager, const struct agent_options *options,
-                                       uint64_t dpid, struct error *error);
+                                       uint64_t dpid, bool is_dpid_given, struct error *error);
 
 /* Whether the agent, which was started with HDDP, answers its frames. Otherwise they go through the tables.
  */

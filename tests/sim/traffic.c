@@ -15,7 +15,7 @@ static void send_back(void *user)
         evbuffer_add_buffer(stream->outgoing, stream->incoming);
 }
 
-bool traffic_echo(void *context, struct etdp_stream *stream)
+bool traffic_echo(void *context, struct etdp_stream *stream, int controller)
 {
     stream->on_change = send_back;
     stream->user = stream;
@@ -27,7 +27,7 @@ static void check_echo(void *user)
     struct sim_node *node = user;
     uint8_t bytes[1024];
 
-    for (int n; (n = evbuffer_remove(node->uplink.stream.incoming, bytes, sizeof bytes)) > 0;) {
+    for (int n; (n = evbuffer_remove(node->uplink.channels[0].stream.incoming, bytes, sizeof bytes)) > 0;) {
         for (int i = 0; i < n; i++) {
             if (node->n_echoed == node->n_written || bytes[i] != byte_at(node, node->n_echoed++))
                 WORLD_FAIL(node->world, "the stream of node %" PRIx64 " is corrupt", node->id);
@@ -37,10 +37,10 @@ static void check_echo(void *user)
 
 static void write_some(struct sim_node *node, unsigned size)
 {
-    struct etdp_stream *stream = &node->uplink.stream;
+    struct etdp_stream *stream = &node->uplink.channels[0].stream;
 
-    if (!node->uplink.has_stream) {
-        if (!uplink_open(&node->uplink))
+    if (!node->uplink.channels[0].has_stream) {
+        if (!uplink_open(&node->uplink, 0))
             return;
         stream->on_change = check_echo;
         stream->user = node;
@@ -69,5 +69,6 @@ void traffic_write(struct world *world, unsigned most_bytes)
 
 bool traffic_is_answered(const struct sim_node *node)
 {
-    return node->uplink.has_stream && node->uplink.stream.is_open && node->n_echoed == node->n_written;
+    return node->uplink.channels[0].has_stream && node->uplink.channels[0].stream.is_open &&
+           node->n_echoed == node->n_written;
 }

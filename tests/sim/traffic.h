@@ -4,7 +4,7 @@
 #include "world.h"
 
 /* A root's `on_stream`. */
-bool traffic_echo(void *context, struct etdp_stream *stream);
+bool traffic_echo(void *context, struct etdp_stream *stream, int controller);
 
 /* Each running switch opens a stream if it has none, and writes up to that many bytes more. */
 void traffic_write(struct world *world, unsigned most_bytes);

@@ -27,7 +27,7 @@ static void observe_frame(const struct sim_port *port, const uint8_t *bytes, siz
     struct world *world = node->world;
     struct etdp_frame frame;
 
-    if (etdp_frame_decode(bytes, size, &node->node.settings.etdp.wire, &frame) != ETDP_SOUND)
+    if (etdp_frame_decode(bytes, size, &node->node.etdp.settings.wire, &frame) != ETDP_SOUND)
         WORLD_FAIL(world, "node %" PRIx64 " has sent a frame that it would refuse", node->id);
     world->frames[frame.pdu]++;
     world->frames_of_switches[frame.pdu] += !node->is_root;
@@ -50,7 +50,7 @@ static void observe_frame(const struct sim_port *port, const uint8_t *bytes, siz
 
 static void send_frame(struct node_port *node_port, const uint8_t *frame, size_t size)
 {
-    struct sim_port *port = CONTAINER_OF(node_port, struct sim_port, port);
+    struct sim_port *port = CONTAINER_OF(node_real_port(node_port), struct sim_port, port);
     struct world *world = port->node->world;
     uint64_t delay_us = port->link->delay_us + prng_below(&world->prng, world->conditions.jitter_us);
 

@@ -36,7 +36,8 @@ int create_switch(void **state)
     fabric.ports->all = memory_zeroed(sizeof(struct port_list) + N_PORTS * sizeof(struct port *));
     memset(per_worker, 0, sizeof per_worker);
     for (unsigned n = 1; n <= N_PORTS; n++) {
-        ports[n] = (struct port){.number = n, .live = true, .per_worker = per_worker[n], .transmit = record};
+        ports[n] = (struct port){
+            .number = n, .live = true, .is_favoured = true, .per_worker = per_worker[n], .transmit = record};
         fabric.ports->by_number[n] = fabric.ports->all->ports[fabric.ports->all->count++] = &ports[n];
     }
     pipeline = pipeline_create(&fabric, 0);
@@ -56,7 +57,7 @@ int destroy_switch(void **state)
 
 void set_live(unsigned port, bool live)
 {
-    ports[port].live = live;
+    ports[port].live = ports[port].is_favoured = live;
     version_advance(&fabric.tables->version);
 }
 

@@ -2,14 +2,22 @@
 
 #include "lib/clock.h"
 #include "protocols/etdp/etdp_carrier.h"
+#include "protocols/etdp/etdp_output.h"
+#include "protocols/etdp/etdp_rekey.h"
 #include "protocols/etdp/etdp_round.h"
 #include "protocols/etdp/etdp_transmit.h"
 #include "protocols/shp/shp.h"
 
 void etdp_init(struct etdp *etdp, const struct etdp_settings *settings, etdp_send_fn *send)
 {
-    *etdp =
-        (struct etdp){.settings = *settings, .send = send, .prng = {settings->seed}, .rank = ETDP_MAX_RANK};
+    *etdp = (struct etdp){.settings = *settings,
+                          .send = send,
+                          .prng = {settings->seed},
+                          .rank = ETDP_MAX_RANK,
+                          .flags = ETDP_TAKES_COMMANDS};
+    etdp->settings.wire.key = etdp_key_copy(settings->wire.key);
+    etdp->settings.wire.previous_key = etdp_key_copy(settings->wire.previous_key);
+    etdp->keeps_previous_key = settings->wire.has_previous_key;
     TAILQ_INIT(&etdp->ports);
     etdp_reports_init(&etdp->reports);
     etdp->boot = prng_tag(&etdp->prng);
@@ -23,6 +31,12 @@ void etdp_init(struct etdp *etdp, const struct etdp_settings *settings, etdp_sen
 
 void etdp_release(struct etdp *etdp)
 {
+    struct etdp_port *port;
+
+    TAILQ_FOREACH (port, &etdp->ports, siblings)
+        etdp_output_forget(port);
+    etdp_key_destroy(etdp->settings.wire.key);
+    etdp_key_destroy(etdp->settings.wire.previous_key);
     etdp_reports_clear(&etdp->reports);
 }
 
@@ -30,7 +44,7 @@ void etdp_add_port(struct etdp *etdp, struct etdp_port *port, uint16_t number)
 {
     struct etdp_port *next = TAILQ_FIRST(&etdp->ports);
 
-    *port = (struct etdp_port){.number = number};
+    *port = (struct etdp_port){.number = number, .mtu = ETH_DATA_LEN};
     etdp_link_init(&port->link, prng_next(&etdp->prng) | 1);
     while (next && next->number < number)
         next = TAILQ_NEXT(next, siblings);
@@ -45,10 +59,11 @@ static void lose_neighbour(struct etdp *etdp, struct etdp_port *port, uint64_t n
 {
     if (port->link.has_neighbour) {
         etdp->has_changed = etdp->is_urgent = true;
-        etdp->failed_port = port->number;
+        etdp->failed_port = etdp_port_real_number(port);
         shp_lose_neighbour(etdp, port, now);
     }
     etdp_link_forget(&port->link);
+    etdp_output_forget(port);
     port->seen = port->told = (struct etdp_position){0};
     port->to_answer = 0;
     port->holds_round_until = 0;
@@ -67,6 +82,12 @@ void etdp_set_live(struct etdp *etdp, struct etdp_port *port, bool is_live, uint
 void etdp_note_change(struct etdp *etdp)
 {
     etdp->has_changed = true;
+    etdp->deadline = 0;
+}
+
+void etdp_announce(struct etdp *etdp, struct etdp_port *port)
+{
+    port->owes_request = port->is_live;
     etdp->deadline = 0;
 }
 
@@ -109,8 +130,11 @@ static void settle(struct etdp *etdp, uint64_t now)
     shp_settle(etdp, now);
     etdp_round_advance(etdp, now);
     etdp_transmit_to_all(etdp, now);
-    TAILQ_FOREACH (port, &etdp->ports, siblings)
+    etdp_rekey_settle(etdp, now);
+    TAILQ_FOREACH (port, &etdp->ports, siblings) {
+        etdp_output_settle(etdp, port, now);
         etdp->deadline = MIN(etdp->deadline, port->link.retry_at);
+    }
     if (etdp->parent && !etdp->parent->link.awaited)
         etdp_has_reached(etdp, parent_overdue_at(etdp), now);
 }
@@ -149,7 +173,8 @@ static bool admit(struct etdp *etdp, struct etdp_port *port, const struct etdp_f
     etdp->counters.drops[admission == ETDP_FROM_THE_PAST ? ETDP_DROP_STALE : ETDP_DROP_UNPROVEN]++;
     if (admission == ETDP_FROM_UNPROVEN && frame->stamp.wants_answer) {
         struct etdp_frame challenge = {ETDP_CHALLENGE,
-                                       {.peer_nonce = frame->stamp.nonce, .heard = frame->stamp.serial}};
+                                       {.peer_nonce = frame->stamp.nonce, .heard = frame->stamp.serial},
+                                       .has_previous_key = frame->has_previous_key};
 
         etdp_transmit_frame(etdp, port, &challenge, now);
     } else if (admission == ETDP_FROM_RIVAL && frame->stamp.wants_answer && !port->link.awaited) {
@@ -174,6 +199,8 @@ static void take_position(struct etdp *etdp, struct etdp_port *port, const struc
 {
     const struct etdp_stamp *stamp = &frame->stamp;
 
+    etdp->has_changed |= port->is_drained_by_neighbour != frame->position.drains;
+    port->is_drained_by_neighbour = frame->position.drains;
     port->seen = frame->position;
     port->to_answer = stamp->wants_answer ? frame->pdu : 0;
     if (port == etdp->parent) {
@@ -184,32 +211,62 @@ static void take_position(struct etdp *etdp, struct etdp_port *port, const struc
     etdp_round_take_records(etdp, frame->body, stamp->is_urgent, now);
 }
 
-void etdp_receive(struct etdp *etdp, struct etdp_port *port, const uint8_t *bytes, size_t size, uint64_t now)
+static void take_numbered(struct etdp *etdp, struct etdp_port *port, const struct etdp_frame *frame,
+                          uint64_t now)
 {
-    struct etdp_frame frame;
-    enum etdp_verdict verdict = etdp_frame_decode(bytes, size, &etdp->settings.wire, &frame);
-    bool is_late_routed_message;
+    bool is_late_routed_message = frame->pdu == ETDP_ROUTED_MESSAGE && port->link.has_neighbour &&
+                                  etdp_link_accept_late(&port->link, &frame->stamp);
 
-    if (verdict != ETDP_SOUND) {
-        etdp->counters.drops[verdict == ETDP_MALFORMED ? ETDP_DROP_MALFORMED : ETDP_DROP_UNAUTHENTIC]++;
+    if (!is_late_routed_message && !admit(etdp, port, frame, now))
         return;
-    }
-    is_late_routed_message = frame.pdu == ETDP_ROUTED_MESSAGE && port->link.has_neighbour &&
-                             etdp_link_accept_late(&port->link, &frame.stamp);
-    if (!is_late_routed_message && !admit(etdp, port, &frame, now))
-        return;
-    etdp->counters.received[frame.pdu]++;
+    etdp->counters.received[frame->pdu]++;
     if (!is_late_routed_message)
-        accept_stamp(etdp, port, &frame, now);
-    if (frame.pdu == ETDP_ROUTED_MESSAGE) {
-        etdp_carrier_receive(etdp, port, frame.body, now);
+        accept_stamp(etdp, port, frame, now);
+    if (frame->pdu == ETDP_ROUTED_MESSAGE) {
+        etdp_carrier_receive(etdp, port, frame->body, now);
         return;
     }
-    if (frame.pdu == ETDP_CHALLENGE)
+    if (frame->pdu == ETDP_CHALLENGE)
         port->owes_request = true;
     else
-        take_position(etdp, port, &frame, now);
+        take_position(etdp, port, frame, now);
+    etdp_rekey_follow(etdp, port, frame, now);
     settle(etdp, now);
+}
+
+enum etdp_verdict etdp_decode(struct etdp *etdp, const uint8_t *bytes, size_t size, struct etdp_frame *frame)
+{
+    enum etdp_verdict verdict = etdp_frame_decode(bytes, size, &etdp->settings.wire, frame);
+
+    if (verdict != ETDP_SOUND)
+        etdp->counters.drops[verdict == ETDP_MALFORMED ? ETDP_DROP_MALFORMED : ETDP_DROP_UNAUTHENTIC]++;
+    return verdict;
+}
+
+static void take_fragment(struct etdp *etdp, struct etdp_port *port, const struct etdp_frame *fragment,
+                          uint64_t now)
+{
+    size_t size = etdp_output_join(etdp, port, fragment);
+    uint8_t bytes[ETDP_MAX_FRAME_SIZE];
+    struct etdp_frame frame;
+
+    /* A copy, since the frame may make the port forget its neighbour. */
+    if (size == 0 || etdp_decode(etdp, memcpy(bytes, port->path.pieces, size), size, &frame) != ETDP_SOUND)
+        return;
+    if (frame.pdu < ETDP_FRAGMENT)
+        take_numbered(etdp, port, &frame, now);
+    else
+        etdp->counters.drops[ETDP_DROP_MALFORMED]++;
+}
+
+void etdp_receive(struct etdp *etdp, struct etdp_port *port, const struct etdp_frame *frame, uint64_t now)
+{
+    if (frame->pdu < ETDP_FRAGMENT)
+        take_numbered(etdp, port, frame, now);
+    else if (frame->pdu == ETDP_FRAGMENT)
+        take_fragment(etdp, port, frame, now);
+    else if (frame->pdu == ETDP_PROBE)
+        etdp_output_take_probe(etdp, port, frame);
 }
 
 const char *etdp_role_name(const struct etdp *etdp)

@@ -10,6 +10,7 @@
 
 #define ETDP_DEFAULT_PERIOD_MS 5000
 
+/* It copies the keys. */
 void etdp_init(struct etdp *etdp, const struct etdp_settings *settings, etdp_send_fn *send);
 void etdp_release(struct etdp *etdp);
 
@@ -23,7 +24,14 @@ void etdp_set_live(struct etdp *etdp, struct etdp_port *port, bool is_live, uint
 /* Has the node report itself again, since its description has changed. Takes effect with the next run. */
 void etdp_note_change(struct etdp *etdp);
 
-void etdp_receive(struct etdp *etdp, struct etdp_port *port, const uint8_t *bytes, size_t size, uint64_t now);
+/* Has the node tell the port's neighbour its position again. Takes effect with the next run. */
+void etdp_announce(struct etdp *etdp, struct etdp_port *port);
+
+/* Counts a frame that is not sound as dropped. */
+enum etdp_verdict etdp_decode(struct etdp *etdp, const uint8_t *bytes, size_t size, struct etdp_frame *frame);
+
+/* A sound frame. Roll calls are the host's business. */
+void etdp_receive(struct etdp *etdp, struct etdp_port *port, const struct etdp_frame *frame, uint64_t now);
 
 /* Returns the next deadline. */
 uint64_t etdp_run(struct etdp *etdp, uint64_t now);

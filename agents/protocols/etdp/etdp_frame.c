@@ -9,11 +9,14 @@
 #define HEADER_SIZE 4
 #define SERIAL_SIZE 6
 #define STAMP_SIZE 37
-#define POSITION_SIZE 35
+#define ADDRESSING_SIZE 10 /* at the end of a stamp, on a shared segment */
+#define POSITION_SIZE 41
 #define INDICATOR 0x80 /* the association or pruning bit, in a PDU's last byte */
 
-#define SIGNED_SIZE \
-    (ETH_HLEN + HEADER_SIZE + ETDP_TLV_HEADER_SIZE + STAMP_SIZE + ETDP_TLV_HEADER_SIZE + ETDP_SIGNATURE_SIZE)
+#define SIGNED_SIZE (ETH_HLEN + ETDP_MAX_OVERHEAD)
+_Static_assert(HEADER_SIZE + 2 * ETDP_TLV_HEADER_SIZE + STAMP_SIZE + ADDRESSING_SIZE + ETDP_SIGNATURE_SIZE ==
+                   ETDP_MAX_OVERHEAD,
+               "the overhead is that of a signed frame on a shared segment");
 _Static_assert(SIGNED_SIZE + ETDP_MAX_ROUTED_SIZE <= ETDP_MAX_FRAME_SIZE, "a routed message fits");
 _Static_assert(SIGNED_SIZE + ETDP_TLV_HEADER_SIZE + POSITION_SIZE + ETDP_MAX_RECORDS_SIZE <
                    ETDP_MAX_FRAME_SIZE,
@@ -31,6 +34,7 @@ enum position_flag {
     IS_PRUNED = 0x20,
     HAS_REPORTED = 0x10,
     RUNS_BFD = 0x08,
+    DRAINS = 0x04,
 };
 
 static bool has_position(enum etdp_pdu pdu)
@@ -40,7 +44,10 @@ static bool has_position(enum etdp_pdu pdu)
 
 static uint8_t *append_stamp(uint8_t *at, const struct etdp_stamp *stamp)
 {
-    at = etdp_tlv_start(at, ETDP_TLV_STAMP, ETDP_SUBTYPE_PLAIN, STAMP_SIZE);
+    const struct etdp_addressing *addressing = &stamp->addressing;
+
+    at = etdp_tlv_start(at, ETDP_TLV_STAMP, ETDP_SUBTYPE_PLAIN,
+                        STAMP_SIZE + (addressing->from_port ? ADDRESSING_SIZE : 0));
     at = append_be(at, 1,
                    stamp->wants_answer * WANTS_ANSWER | stamp->is_answer * IS_ANSWER |
                        stamp->is_urgent * IS_URGENT);
@@ -49,7 +56,12 @@ static uint8_t *append_stamp(uint8_t *at, const struct etdp_stamp *stamp)
     at = append_be(at, 8, stamp->nonce);
     at = append_be(at, SERIAL_SIZE, stamp->serial);
     at = append_be(at, 8, stamp->peer_nonce);
-    return append_be(at, SERIAL_SIZE, stamp->heard);
+    at = append_be(at, SERIAL_SIZE, stamp->heard);
+    if (!addressing->from_port)
+        return at;
+    at = append_be(at, ETDP_PORT_SIZE, addressing->from_port);
+    at = append_be(at, ETDP_ID_SIZE, addressing->to.node);
+    return append_be(at, ETDP_PORT_SIZE, addressing->to.port);
 }
 
 static bool read_stamp(struct reader value, struct etdp_stamp *stamp)
@@ -65,6 +77,11 @@ static bool read_stamp(struct reader value, struct etdp_stamp *stamp)
     stamp->serial = read_be(&value, SERIAL_SIZE);
     stamp->peer_nonce = read_u64(&value);
     stamp->heard = read_be(&value, SERIAL_SIZE);
+    if (value.left >= ADDRESSING_SIZE) {
+        stamp->addressing.from_port = read_u16(&value);
+        stamp->addressing.to.node = read_be(&value, ETDP_ID_SIZE);
+        stamp->addressing.to.port = read_u16(&value);
+    }
     return !value.overrun && stamp->port != 0 && stamp->nonce != 0;
 }
 
@@ -74,27 +91,33 @@ static uint8_t *append_position(uint8_t *at, const struct etdp_position *positio
     at = append_be(at, 1,
                    position->is_attached * IS_ATTACHED | position->is_child * IS_CHILD |
                        position->is_pruned * IS_PRUNED | position->has_reported * HAS_REPORTED |
-                       position->runs_bfd * RUNS_BFD);
+                       position->runs_bfd * RUNS_BFD | position->drains * DRAINS);
     at = append_be(at, ETDP_ID_SIZE, position->tree.root);
     at = append_be(at, 4, position->tree.boot);
     at = append_be(at, 4, position->round);
     at = append_be(at, 4, position->period_ms);
     at = append_be(at, 8, position->rank);
-    return append_be(at, 8, position->wanted_rank);
+    at = append_be(at, 8, position->wanted_rank);
+    at = append_be(at, 2, position->mtu);
+    return append_be(at, 4, position->key_print);
 }
 
 static bool read_position(struct reader value, struct etdp_position *position)
 {
     uint8_t flags = read_u8(&value);
 
-    *position = (struct etdp_position){flags & IS_ATTACHED, flags & IS_CHILD, flags & IS_PRUNED,
-                                       flags & HAS_REPORTED, flags & RUNS_BFD};
+    *position = (struct etdp_position){flags & IS_ATTACHED,  flags & IS_CHILD, flags & IS_PRUNED,
+                                       flags & HAS_REPORTED, flags & RUNS_BFD, flags & DRAINS};
     position->tree.root = read_be(&value, ETDP_ID_SIZE);
     position->tree.boot = read_u32(&value);
     position->round = read_u32(&value);
     position->period_ms = read_u32(&value);
     position->rank = read_u64(&value);
     position->wanted_rank = read_u64(&value);
+    if (value.left >= sizeof position->mtu + sizeof position->key_print) {
+        position->mtu = read_u16(&value);
+        position->key_print = read_u32(&value);
+    }
     if (value.overrun || position->rank < ETDP_MIN_RANK || position->rank > ETDP_MAX_RANK ||
         position->wanted_rank > ETDP_MAX_RANK)
         return false;
@@ -138,13 +161,14 @@ size_t etdp_frame_encode(const struct etdp_frame *frame, const struct etdp_wire 
     uint8_t *header = bytes + ETH_HLEN;
     uint8_t *end = append_payload(header + HEADER_SIZE, frame);
     size_t length = end - header;
+    struct etdp_key *key = frame->has_previous_key ? wire->previous_key : wire->key;
 
     append_be(append_be(append_be(bytes, ETH_ALEN, ETDP_GROUP_MAC), ETH_ALEN, source_mac), 2,
               wire->ethertype);
     store_be32(header, PROTOCOL << 24 | frame->pdu << 16 | length);
-    if (wire->key) {
+    if (key) {
         end = etdp_tlv_start(end, ETDP_TLV_SIGNATURE, ETDP_SUBTYPE_PLAIN, ETDP_SIGNATURE_SIZE);
-        etdp_key_sign(wire->key, header, length, end);
+        etdp_key_sign(key, header, length, end);
         end += ETDP_SIGNATURE_SIZE;
     }
     while (end < bytes + ETH_ZLEN)
@@ -153,15 +177,14 @@ size_t etdp_frame_encode(const struct etdp_frame *frame, const struct etdp_wire 
 }
 
 /* A node without a key refuses signed frames too, since their senders would refuse its answers. */
-static bool is_authentic(const struct etdp_wire *wire, const uint8_t *header, size_t length,
-                         struct reader trailer)
+static bool is_authentic(struct etdp_key *key, const uint8_t *header, size_t length, struct reader trailer)
 {
     struct etdp_tlv tlv = etdp_tlv_read(&trailer);
     const uint8_t *signature = read_bytes(&tlv.value, ETDP_SIGNATURE_SIZE);
 
     if (tlv.type != ETDP_TLV_SIGNATURE || !signature)
-        return !wire->key;
-    return wire->key && etdp_key_verifies(wire->key, header, length, signature);
+        return !key;
+    return key && etdp_key_verifies(key, header, length, signature);
 }
 
 static bool read_records(struct reader records, struct etdp_frame *frame)
@@ -212,7 +235,7 @@ static bool read_payload(struct reader payload, struct etdp_frame *frame)
     stamp = etdp_tlv_read(&payload);
     if (payload.overrun || stamp.type != ETDP_TLV_STAMP || !read_stamp(stamp.value, &frame->stamp))
         return false;
-    if (frame->pdu != ETDP_ROUTED_MESSAGE)
+    if (frame->pdu < ETDP_ROUTED_MESSAGE)
         return read_tlvs(payload, frame);
     frame->body = payload;
     return true;
@@ -232,7 +255,10 @@ enum etdp_verdict etdp_frame_decode(const uint8_t *bytes, size_t size, const str
     if (reader.overrun || size > ETDP_MAX_FRAME_SIZE || protocol != PROTOCOL ||
         frame->pdu < ETDP_TOPO_REQUEST || frame->pdu >= ETDP_PDU_LIMIT)
         return ETDP_MALFORMED;
-    if (!is_authentic(wire, bytes + ETH_HLEN, HEADER_SIZE + payload.left, reader))
+    frame->has_previous_key = !is_authentic(wire->key, bytes + ETH_HLEN, HEADER_SIZE + payload.left, reader);
+    if (frame->has_previous_key &&
+        !(wire->has_previous_key &&
+          is_authentic(wire->previous_key, bytes + ETH_HLEN, HEADER_SIZE + payload.left, reader)))
         return ETDP_UNAUTHENTIC;
     return read_payload(payload, frame) ? ETDP_SOUND : ETDP_MALFORMED;
 }
@@ -240,7 +266,8 @@ enum etdp_verdict etdp_frame_decode(const uint8_t *bytes, size_t size, const str
 const char *etdp_frame_pdu_name(enum etdp_pdu pdu)
 {
     static const char *const names[] = {"topoRequest", "echoReply", "topoReply", "topoUpdate",
-                                        "replyUpdate", "ack",       "challenge", "parcel"};
+                                        "replyUpdate", "ack",       "challenge", "parcel",
+                                        "fragment",    "probe",     "rollCall"};
 
     return names[pdu - ETDP_TOPO_REQUEST];
 }

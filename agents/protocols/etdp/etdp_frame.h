@@ -11,6 +11,8 @@
 #define ETDP_MAX_FRAME_SIZE ETH_FRAME_LEN
 #define ETDP_MAX_RECORDS_SIZE 1380 /* in one frame */
 #define ETDP_MAX_ROUTED_SIZE 1420
+#define ETDP_MIN_MTU 256
+#define ETDP_MAX_OVERHEAD 73 /* of a frame without a position: all but its body and the Ethernet header */
 
 /* Ranks are explained in protocols/shp/shp.h. */
 #define ETDP_MIN_RANK (UINT64_C(1) << 48)
@@ -26,7 +28,22 @@ enum etdp_pdu {
     ETDP_ACK,
     ETDP_CHALLENGE,
     ETDP_ROUTED_MESSAGE,
+    /* These three have no serial of their own, and old releases drop them. */
+    ETDP_FRAGMENT,
+    ETDP_PROBE,
+    ETDP_ROLL_CALL,
     ETDP_PDU_LIMIT,
+};
+
+struct etdp_endpoint {
+    uint64_t node;
+    uint16_t port;
+};
+
+/* On a shared segment a node has a port for each neighbour, so a frame names the real ports too. */
+struct etdp_addressing {
+    uint16_t from_port;      /* 0 unless the sender's port is shared */
+    struct etdp_endpoint to; /* port 0 stands for everyone */
 };
 
 /* What tells a neighbour's fresh frames from all others. */
@@ -40,6 +57,7 @@ struct etdp_stamp {
     bool wants_answer;
     bool is_answer; /* sent at once, for the frame that `heard` names */
     bool is_urgent; /* its records must not wait for the end of a round */
+    struct etdp_addressing addressing;
 };
 
 /* All that a node tells a neighbour of itself. Each frame has the whole, so any frame makes up for lost
@@ -50,11 +68,14 @@ struct etdp_position {
     bool is_pruned;
     bool has_reported; /* in this round */
     bool runs_bfd;
+    bool drains; /* the link */
     struct etdp_tree tree;
     uint32_t round;
     uint32_t period_ms;
     uint64_t rank;
     uint64_t wanted_rank; /* that the neighbour is asked to get below; or 0 */
+    uint16_t mtu;         /* of the port; 0 from a release that knows no fragments, drains or key prints */
+    uint32_t key_print;   /* of its current key */
 };
 
 /* The node that lost its parent, and the port. */
@@ -66,9 +87,10 @@ struct etdp_failure {
 struct etdp_frame {
     enum etdp_pdu pdu;
     struct etdp_stamp stamp;
-    struct etdp_position position; /* in all but challenges and routed messages */
+    struct etdp_position position; /* in those that come before the challenge */
     struct etdp_failure failure;   /* in a topoUpdate */
-    struct reader body;            /* records, or a routed message */
+    struct reader body;            /* records, or all that follows the stamp if there is no position */
+    bool has_previous_key;
 };
 
 struct etdp_key;
@@ -76,7 +98,22 @@ struct etdp_key;
 struct etdp_wire {
     uint16_t ethertype;
     struct etdp_key *key; /* NULL if frames are not signed */
+
+    /* During a change of key, which may be from none. */
+    bool has_previous_key;
+    struct etdp_key *previous_key;
 };
+
+/* Whether it accepts nothing but signed frames. */
+static inline bool etdp_wire_is_authenticated(const struct etdp_wire *wire)
+{
+    return wire->key && (!wire->has_previous_key || wire->previous_key);
+}
+
+static inline bool etdp_endpoint_equals(struct etdp_endpoint one, struct etdp_endpoint other)
+{
+    return one.node == other.node && one.port == other.port;
+}
 
 enum etdp_verdict {
     ETDP_SOUND,

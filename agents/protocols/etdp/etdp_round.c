@@ -35,6 +35,13 @@ void etdp_round_resend(struct etdp *etdp, uint64_t serial, bool is_answer)
     etdp->is_urgent |= TAILQ_LAST(&reports->unsent, etdp_report_list) != last_before;
 }
 
+static uint8_t link_flags(const struct etdp_port *port)
+{
+    return etdp_port_is_drained(port) * ETDP_LINK_DRAINED |
+           etdp_port_loses_long_frames(port) * ETDP_LINK_LOSES_LONG_FRAMES |
+           (port->addressing.from_port != 0) * ETDP_LINK_SHARED | port->is_tunnel * ETDP_LINK_TUNNEL;
+}
+
 static unsigned list_links(const struct etdp *etdp, struct etdp_reported_link **links)
 {
     const struct etdp_port *port;
@@ -48,8 +55,9 @@ static unsigned list_links(const struct etdp *etdp, struct etdp_reported_link **
         const struct etdp_link *link = &port->link;
 
         if (link->has_neighbour && n < ETDP_MAX_LINKS)
-            (*links)[n++] = (struct etdp_reported_link){link->peer.node, port->number, link->peer.port,
-                                                        etdp_link_delay_us(link)};
+            (*links)[n++] = (struct etdp_reported_link){link->peer.node,  port->number,
+                                                        link->peer.port,  etdp_link_delay_us(link),
+                                                        link_flags(port), port->addressing.from_port};
     }
     return n;
 }
@@ -64,16 +72,20 @@ static void report_self(struct etdp *etdp, uint64_t now)
                                    .tree = etdp->tree,
                                    .period_ms = etdp->period_ms,
                                    .parent_port = etdp->parent ? etdp->parent->number : 0,
-                                   .failed_port = etdp->failed_port};
+                                   .failed_port = etdp->failed_port,
+                                   .flags = etdp->flags};
     struct etdp_reported_link *links;
     unsigned n_links = list_links(etdp, &links);
+    struct etdp_record_writer writer = {&summary, links, n_links};
+    struct etdp_details details = {0};
+    uint8_t bytes[ETDP_MAX_PART_SIZE];
 
-    for (unsigned part = 0; part < etdp_record_count_parts(n_links); part++) {
-        uint8_t bytes[ETDP_MAX_PART_SIZE];
-        size_t size = etdp_record_encode(&summary, links, n_links, part, bytes);
-
+    if (etdp->describe)
+        etdp->describe(etdp, &details, now);
+    writer.details = (struct reader){details.bytes, details.size};
+    for (size_t size; (size = etdp_record_write(&writer, bytes)) > 0;)
         etdp_round_take_records(etdp, (struct reader){bytes, size}, false, now);
-    }
+    free(details.bytes);
     free(links);
     etdp->has_changed = false;
     etdp->failed_port = 0;
@@ -139,14 +151,28 @@ static bool has_heard_everyone(struct etdp *etdp, uint64_t now)
     return !is_held || etdp_has_reached(etdp, etdp->round_began_at + longest_wait_ns(etdp), now);
 }
 
+/* The period doubles with each round in which nothing changes, and any change brings it back at once. */
+static void lead(struct etdp *etdp, uint64_t now)
+{
+    const struct etdp_settings *settings = &etdp->settings;
+
+    if (etdp->is_disturbed)
+        etdp->period_ms = settings->period_ms;
+    if (etdp->round_is_due || now < etdp->round_began_at + etdp->period_ms * NS_PER_MS)
+        return;
+    if (!etdp->is_disturbed)
+        etdp->period_ms = MAX(settings->period_ms, MIN(2 * etdp->period_ms, settings->max_period_ms));
+    etdp->is_disturbed = false;
+    etdp->round++;
+    etdp->round_is_due = true;
+}
+
 static void start_due_round(struct etdp *etdp, uint64_t now)
 {
-    if (!etdp_is_root(etdp)) {
+    if (etdp_is_root(etdp))
+        lead(etdp, now);
+    else
         follow_parent(etdp);
-    } else if (!etdp->round_is_due && now >= etdp->round_began_at + etdp->period_ms * NS_PER_MS) {
-        etdp->round++;
-        etdp->round_is_due = true;
-    }
     if (etdp->round_is_due &&
         (etdp->round_began_at == 0 || etdp_has_reached(etdp, etdp->round_began_at + MIN_GAP_NS, now)))
         begin(etdp, now);

@@ -69,10 +69,12 @@ bool etdp_stream_decode(struct reader content, struct etdp_segment *segment)
 {
     uint8_t flags = read_u8(&content);
 
-    *segment = (struct etdp_segment){.opens = flags & OPENS,
-                                     .closes = flags & CLOSES,
-                                     .wants_ack = flags & WANTS_ACK,
-                                     .wants_resend = flags & WANTS_RESEND};
+    *segment =
+        (struct etdp_segment){.opens = flags & OPENS,
+                              .closes = flags & CLOSES,
+                              .wants_ack = flags & WANTS_ACK,
+                              .wants_resend = flags & WANTS_RESEND,
+                              .controllers = flags & (ETDP_CHOOSES_CONTROLLER | (ETDP_MAX_CONTROLLERS - 1))};
     segment->node = read_be(&content, ETDP_ID_SIZE);
     segment->stream = read_u64(&content);
     segment->offset = read_be(&content, OFFSET_SIZE);

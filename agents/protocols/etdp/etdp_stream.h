@@ -15,12 +15,19 @@ struct etdp_segment {
     uint64_t offset;
     uint64_t received;
     uint32_t window;
-    bool opens;        /* the root has yet to answer */
-    bool closes;       /* or there is no such stream */
-    bool wants_ack;    /* though it may have no data */
-    bool wants_resend; /* of all from `received` on */
+    bool opens;          /* the root has yet to answer */
+    bool closes;         /* or there is no such stream */
+    bool wants_ack;      /* though it may have no data */
+    bool wants_resend;   /* of all from `received` on */
+    uint8_t controllers; /* see below */
     struct reader data;
 };
+
+/* The low bits of a segment's first byte are for a root with several controllers; old releases leave them 0.
+ * From the root they give the index of its last controller. From a switch they give that of the stream's
+ * controller, and this flag. */
+#define ETDP_MAX_CONTROLLERS 8
+#define ETDP_CHOOSES_CONTROLLER 0x08
 
 struct etdp_stream {
     uint64_t node;

@@ -18,6 +18,12 @@ enum etdp_tlv_type {
     ETDP_TLV_POSITION = 17,
     ETDP_TLV_RECORD = 18,
     ETDP_TLV_SIGNATURE = 19,
+    ETDP_TLV_LINK_FLAGS = 20,
+    /* From here on they are a record's details. */
+    ETDP_TLV_NODE_NAME = 21,
+    ETDP_TLV_NODE_ADDRESS = 22,
+    ETDP_TLV_PORT = 23,
+    ETDP_TLV_ATTACHED_DEVICE = 24,
 };
 
 /* The only subtype of all but a delay. */

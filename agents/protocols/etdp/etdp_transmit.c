@@ -1,6 +1,8 @@
 #include "protocols/etdp/etdp_transmit.h"
 
 #include "lib/clock.h"
+#include "protocols/etdp/etdp_key.h"
+#include "protocols/etdp/etdp_output.h"
 #include "protocols/etdp/etdp_round.h"
 #include "protocols/shp/shp.h"
 
@@ -9,13 +11,12 @@
 
 void etdp_transmit_frame(struct etdp *etdp, struct etdp_port *port, struct etdp_frame *frame, uint64_t now)
 {
-    uint8_t bytes[ETDP_MAX_FRAME_SIZE];
-
-    frame->stamp.node = etdp->settings.id;
-    frame->stamp.port = port->number;
     etdp_link_stamp(&port->link, &frame->stamp, now);
-    etdp->counters.sent[frame->pdu]++;
-    etdp->send(port, bytes, etdp_frame_encode(frame, &etdp->settings.wire, port->mac, bytes));
+    /* A challenge has the key of the frame that it answers. A stranger may know either key. */
+    if (frame->pdu != ETDP_CHALLENGE && etdp->settings.wire.has_previous_key)
+        frame->has_previous_key =
+            port->link.has_neighbour ? port->uses_previous_key : frame->stamp.serial & 1;
+    etdp_output_send(etdp, port, frame, now);
 }
 
 bool etdp_transmit_is_dead_end(const struct etdp *etdp)
@@ -39,11 +40,14 @@ static struct etdp_position position_for(const struct etdp *etdp, const struct e
         .is_pruned = is_child && etdp->knows_neighbours && etdp_transmit_is_dead_end(etdp),
         .has_reported = is_child && !etdp_round_is_open(etdp) && !etdp_reports_has_unsent(&etdp->reports),
         .runs_bfd = port->runs_bfd,
+        .drains = port->is_drained,
         .tree = etdp->tree,
         .round = etdp->round,
         .period_ms = etdp->period_ms,
         .rank = etdp->rank,
-        .wanted_rank = shp_wanted_rank(etdp, port)};
+        .wanted_rank = shp_wanted_rank(etdp, port),
+        .mtu = port->mtu,
+        .key_print = etdp_key_print(etdp->settings.wire.key)};
 }
 
 /* It is also the answer, if one is owed. */

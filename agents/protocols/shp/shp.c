@@ -72,6 +72,16 @@ static void end_orphanhood(struct etdp *etdp, struct etdp_port *port, uint64_t n
     take_parent(etdp, port);
 }
 
+static bool is_avoided(const struct etdp_port *port)
+{
+    return etdp_port_is_drained(port) || etdp_port_loses_long_frames(port);
+}
+
+static bool is_better(const struct etdp_port *port, const struct etdp_port *other)
+{
+    return is_avoided(port) != is_avoided(other) ? is_avoided(other) : port->seen.rank < other->seen.rank;
+}
+
 static void find_parent(struct etdp *etdp, uint64_t now)
 {
     struct etdp_port *own = NULL;
@@ -81,7 +91,7 @@ static void find_parent(struct etdp *etdp, uint64_t now)
     TAILQ_FOREACH (port, &etdp->ports, siblings) {
         struct etdp_port **best = port->seen.tree.root == etdp->tree.root ? &own : &foreign;
 
-        if (can_be_parent(etdp, port) && (!*best || port->seen.rank < (*best)->seen.rank))
+        if (can_be_parent(etdp, port) && (!*best || is_better(port, *best)))
             *best = port;
     }
     if (own)
@@ -97,7 +107,8 @@ static void go_on_moving(struct etdp *etdp, uint64_t now)
     if (etdp_has_reached(etdp, etdp->move.until, now))
         etdp->move.port = NULL;
     else if (!port->owes_request && !port->link.awaited && can_be_parent(etdp, port) &&
-             etdp_tree_equals(port->seen.tree, etdp->tree))
+             (etdp->move.changes_root ? port->seen.tree.root != etdp->tree.root
+                                      : etdp_tree_equals(port->seen.tree, etdp->tree)))
         take_parent(etdp, port);
 }
 
@@ -155,8 +166,9 @@ uint64_t shp_wanted_rank(const struct etdp *etdp, const struct etdp_port *port)
 
 void shp_order_encode(const struct shp_order *order, uint8_t bytes[SHP_ORDER_SIZE])
 {
-    append_be(append_be(append_be(bytes, ETDP_ID_SIZE, order->node), 4, order->tree_boot), ETDP_PORT_SIZE,
-              order->port);
+    uint8_t *at = append_be(append_be(bytes, ETDP_ID_SIZE, order->node), 4, order->tree_boot);
+
+    append_be(append_be(at, ETDP_PORT_SIZE, order->port), 1, order->changes_root);
 }
 
 bool shp_order_decode(struct reader bytes, struct shp_order *order)
@@ -164,6 +176,7 @@ bool shp_order_decode(struct reader bytes, struct shp_order *order)
     order->node = read_be(&bytes, ETDP_ID_SIZE);
     order->tree_boot = read_u32(&bytes);
     order->port = read_u16(&bytes);
+    order->changes_root = bytes.left > 0 && read_u8(&bytes) & 1;
     return !bytes.overrun;
 }
 
@@ -172,6 +185,6 @@ void shp_obey(struct etdp *etdp, const struct shp_order *order, struct etdp_port
     if (!port || !etdp->parent || port == etdp->parent || order->node != etdp->settings.id ||
         order->tree_boot != etdp->tree.boot || (port == etdp->move.port && etdp->move.rank == etdp->rank))
         return;
-    etdp->move = (struct shp_move){port, etdp->rank, now + MOVE_PATIENCE_NS};
+    etdp->move = (struct shp_move){port, etdp->rank, now + MOVE_PATIENCE_NS, order->changes_root};
     port->owes_request = true;
 }

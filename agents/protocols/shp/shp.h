@@ -34,9 +34,10 @@ struct shp_order {
     uint64_t node;
     uint32_t tree_boot;
     uint16_t port;
+    bool changes_root; /* the neighbour is in another root's tree, and must be */
 };
 
-#define SHP_ORDER_SIZE 12
+#define SHP_ORDER_SIZE 13
 
 void shp_order_encode(const struct shp_order *order, uint8_t bytes[SHP_ORDER_SIZE]);
 bool shp_order_decode(struct reader bytes, struct shp_order *order);

@@ -17,9 +17,21 @@
 #define FIRST_BACKOFF_MS 250
 #define MAX_PEERS 1024 /* of a listener */
 
+/* Dials one controller again and again. A root may have several, so an in-band target has one for each. */
+struct caller {
+    struct endpoint *endpoint;
+    unsigned index;
+    char name[sizeof((struct target *)0)->text + sizeof " 8"];
+    struct peer *peer; /* or NULL */
+    struct event *retry;
+    unsigned backoff_ms;
+    bool has_reported_failure;
+};
+
 struct peer {
     LIST_ENTRY(peer) siblings;
     struct endpoint *endpoint;
+    struct caller *caller; /* NULL at a listener */
     struct channel *channel;
     struct connection *connection; /* NULL before the hellos */
     uint64_t ready_ns;
@@ -33,21 +45,27 @@ struct endpoint {
     struct listener *listener;
     struct dialer dialer;
     struct inband *inband;
-    struct event *retry;
-    unsigned backoff_ms;
-    bool has_reported_failure;
+    struct caller *callers;
+    unsigned n_callers;
     struct endpoint_counts counts; /* only those that add up */
 };
 
-static void schedule_retry(struct endpoint *endpoint, const char *cause)
+static bool is_wanted(const struct caller *caller)
 {
-    endpoint->backoff_ms = MIN(MAX(FIRST_BACKOFF_MS, 2 * endpoint->backoff_ms),
-                               endpoint->owner->state->settings->max_backoff_ms);
-    timer_restart(endpoint->retry, endpoint->backoff_ms);
-    if (!endpoint->has_reported_failure)
-        LOG_WARNING("%s: %s; trying again", endpoint->target.text, cause);
-    LOG_DEBUG("%s: next attempt in %u ms", endpoint->target.text, endpoint->backoff_ms);
-    endpoint->has_reported_failure = true;
+    return caller->index == 0 || caller->index < inband_count_controllers(caller->endpoint->inband);
+}
+
+static void schedule_retry(struct caller *caller, const char *cause)
+{
+    if (!is_wanted(caller))
+        return;
+    caller->backoff_ms = MIN(MAX(FIRST_BACKOFF_MS, 2 * caller->backoff_ms),
+                             caller->endpoint->owner->state->settings->max_backoff_ms);
+    timer_restart(caller->retry, caller->backoff_ms);
+    if (!caller->has_reported_failure)
+        LOG_WARNING("%s: %s; trying again", caller->name, cause);
+    LOG_DEBUG("%s: next attempt in %u ms", caller->name, caller->backoff_ms);
+    caller->has_reported_failure = true;
 }
 
 static void on_ready(void *context)
@@ -58,9 +76,10 @@ static void on_ready(void *context)
     peer->connection = connection_life_open(endpoint->owner->state, peer->channel, &endpoint->target);
     peer->ready_ns = clock_now_ns();
     endpoint->counts.n_connections++;
-    endpoint->has_reported_failure = false;
-    if (!endpoint->listener)
-        LOG_INFO("%s: connected", endpoint->target.text);
+    if (peer->caller) {
+        peer->caller->has_reported_failure = false;
+        LOG_INFO("%s: connected", peer->caller->name);
+    }
     endpoint->owner->on_change(endpoint->owner);
 }
 
@@ -101,6 +120,8 @@ static void remove_peer(struct peer *peer)
     channel_stop(peer->channel);
     LIST_REMOVE(peer, siblings);
     peer->endpoint->n_peers--;
+    if (peer->caller)
+        peer->caller->peer = NULL;
     if (peer->connection)
         connection_life_close(peer->connection);
     channel_destroy(peer->channel);
@@ -111,20 +132,21 @@ static void on_end(void *context, const char *cause)
 {
     struct peer *peer = context;
     struct endpoint *endpoint = peer->endpoint;
+    struct caller *caller = peer->caller;
 
     /* A controller that greets and hangs up at once is backed off from like one that refuses. */
-    if (peer->ready_ns && clock_now_ns() - peer->ready_ns >= endpoint->backoff_ms * NS_PER_MS)
-        endpoint->backoff_ms = 0;
-    if (endpoint->listener)
-        LOG_DEBUG("%s: %s", endpoint->target.text, cause);
+    if (caller && peer->ready_ns && clock_now_ns() - peer->ready_ns >= caller->backoff_ms * NS_PER_MS)
+        caller->backoff_ms = 0;
+    if (caller)
+        schedule_retry(caller, cause);
     else
-        schedule_retry(endpoint, cause);
+        LOG_DEBUG("%s: %s", endpoint->target.text, cause);
     remove_peer(peer);
     endpoint->owner->on_change(endpoint->owner);
 }
 
 /* On a connected socket, or with -1 for one that is still to connect. */
-static struct bufferevent *add_peer(struct endpoint *endpoint, int fd)
+static struct bufferevent *add_peer(struct endpoint *endpoint, struct caller *caller, int fd)
 {
     static const struct channel_events events = {on_ready, on_request, on_written,   on_pause,
                                                  on_end,   NULL,       needs_no_task};
@@ -139,6 +161,9 @@ static struct bufferevent *add_peer(struct endpoint *endpoint, int fd)
     if (endpoint->target.uses_tls && !endpoint->target.passive)
         tls_name_server(stream, endpoint->target.host);
     peer->endpoint = endpoint;
+    peer->caller = caller;
+    if (caller)
+        caller->peer = peer;
     peer->channel = channel_create(stream, endpoint->target.text,
                                    (struct channel_settings){settings->versions, settings->probe_interval_ms},
                                    &events, peer);
@@ -167,42 +192,60 @@ static void on_accept(void *context, int fd)
     struct endpoint *endpoint = context;
 
     if (endpoint->n_peers < MAX_PEERS)
-        add_peer(endpoint, fd);
+        add_peer(endpoint, NULL, fd);
     else
         turn_away(endpoint, fd);
 }
 
-static void dial_inband(struct endpoint *endpoint)
+static void dial_inband(struct caller *caller)
 {
     struct error error;
-    int fd = inband_dial(endpoint->inband, &error);
+    int fd = inband_dial(caller->endpoint->inband, caller->index, &error);
 
     if (fd >= 0)
-        add_peer(endpoint, fd);
+        add_peer(caller->endpoint, caller, fd);
     else
-        schedule_retry(endpoint, error.text);
+        schedule_retry(caller, error.text);
 }
 
 static void dial(int fd, short events, void *context)
 {
-    struct endpoint *endpoint = context;
+    struct caller *caller = context;
+    struct endpoint *endpoint = caller->endpoint;
 
     if (endpoint->inband)
-        dial_inband(endpoint);
+        dial_inband(caller);
     /* The channel first, since a failure may be reported before connecting returns. */
-    else if (!dialer_connect(&endpoint->dialer, add_peer(endpoint, -1)))
-        on_end(LIST_FIRST(&endpoint->peers), strerror(errno));
+    else if (!dialer_connect(&endpoint->dialer, add_peer(endpoint, caller, -1)))
+        on_end(caller->peer, strerror(errno));
 }
 
-/* The earlier failures say nothing of this root. A connection that is left is to the last one, and is
- * ending. */
+/* The earlier failures say nothing of this root. A connection that is left goes on, or is to the last root
+ * and is ending. */
 static void on_root(void *context)
 {
     struct endpoint *endpoint = context;
 
-    endpoint->backoff_ms = 0;
-    if (LIST_EMPTY(&endpoint->peers))
-        timer_restart(endpoint->retry, 0);
+    for (struct caller *caller = endpoint->callers; caller < endpoint->callers + endpoint->n_callers;
+         caller++) {
+        caller->backoff_ms = 0;
+        if (!caller->peer && is_wanted(caller))
+            timer_restart(caller->retry, 0);
+    }
+}
+
+static void add_callers(struct endpoint *endpoint, unsigned count)
+{
+    endpoint->callers = memory_zeroed(count * sizeof *endpoint->callers);
+    for (; endpoint->n_callers < count; endpoint->n_callers++) {
+        struct caller *caller = &endpoint->callers[endpoint->n_callers];
+
+        *caller = (struct caller){endpoint, endpoint->n_callers};
+        caller->retry = memory_checked(evtimer_new(endpoint->owner->loop, dial, caller));
+        snprintf(caller->name, sizeof caller->name, caller->index ? "%s %c" : "%s", endpoint->target.text,
+                 '1' + caller->index);
+    }
+    event_active(endpoint->callers[0].retry, EV_TIMEOUT, 0);
 }
 
 struct endpoint *endpoint_open(const struct target *target, struct endpoint_owner *owner, struct error *error)
@@ -222,8 +265,7 @@ struct endpoint *endpoint_open(const struct target *target, struct endpoint_owne
     if (target->passive)
         return endpoint;
     dialer_init(&endpoint->dialer, owner->loop, &endpoint->target);
-    endpoint->retry = memory_checked(evtimer_new(owner->loop, dial, endpoint));
-    event_active(endpoint->retry, EV_TIMEOUT, 0);
+    add_callers(endpoint, target->is_inband ? ETDP_MAX_CONTROLLERS : 1);
     return endpoint;
 }
 
@@ -235,8 +277,9 @@ void endpoint_close(struct endpoint *endpoint)
     }
     if (endpoint->listener)
         listener_close(endpoint->listener);
-    if (endpoint->retry)
-        event_free(endpoint->retry);
+    for (unsigned i = 0; i < endpoint->n_callers; i++)
+        event_free(endpoint->callers[i].retry);
+    free(endpoint->callers);
     if (endpoint->inband)
         inband_stop(endpoint->inband);
     dialer_release(&endpoint->dialer);
@@ -271,7 +314,13 @@ struct endpoint_counts endpoint_read_counts(const struct endpoint *endpoint)
 
 bool endpoint_has_helper(const struct endpoint *endpoint)
 {
-    const struct peer *peer = LIST_FIRST(&endpoint->peers);
+    const struct peer *peer;
+    bool has_helper = false;
 
-    return peer && channel_is_ready(peer->channel) && peer->connection->controller_id != 0;
+    LIST_FOREACH (peer, &endpoint->peers, siblings) {
+        if (channel_is_ready(peer->channel) && peer->connection->controller_id == 0)
+            return false;
+        has_helper |= channel_is_ready(peer->channel);
+    }
+    return has_helper;
 }

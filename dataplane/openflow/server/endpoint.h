@@ -1,5 +1,5 @@
-/* The connections of one target: all that a listener accepts, or the one to a controller, which is made
- * again, with back-off, whenever it ends. */
+/* The connections of one target: all that a listener accepts, or the one to each controller, which is
+ * made again, with back-off, whenever it ends. */
 #pragma once
 
 #include "lib/tls.h"
@@ -35,5 +35,5 @@ struct endpoint_counts {
 
 struct endpoint_counts endpoint_read_counts(const struct endpoint *endpoint);
 
-/* Of one that dials: whether its controller is ready, and has taken an ID. */
+/* Of one that dials: whether a controller is ready, and each that is has taken an ID. */
 bool endpoint_has_helper(const struct endpoint *endpoint);

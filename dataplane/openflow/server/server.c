@@ -81,7 +81,7 @@ static void apply_fail_mode(struct endpoint_owner *owner)
 
     for (unsigned i = 0; i < server->n_endpoints; i++) {
         if (!endpoint_target(server->endpoints[i])->passive) {
-            n_ready += endpoint_count_ready(server->endpoints[i]);
+            n_ready += endpoint_count_ready(server->endpoints[i]) > 0;
             n_helpers += endpoint_has_helper(server->endpoints[i]);
         }
     }

@@ -68,11 +68,12 @@ bool switch_port_set_fault(struct switch_port *port, enum port_fault fault, bool
         return false;
     if (is_present && fault & PORT_FAULTS_OF_LINK)
         port->link_has_failed = true;
-    port->n_failures += old == 0;
+    port->n_failures += fault != PORT_FAULT_DRAINED && (old & ~PORT_FAULT_DRAINED) == 0;
     /* Again if another thread has come in between. */
     do {
         faults = port->faults;
-        port->port.live = faults == 0;
+        port->port.live = (faults & ~PORT_FAULT_DRAINED) == 0;
+        port->port.is_favoured = faults == 0;
     } while (faults != port->faults);
     /* Cached paths have chosen their buckets by the ports that were live. */
     version_advance(&tables->version);

@@ -18,11 +18,13 @@ struct port_state {
     uint32_t speed_mbps;
 };
 
-/* A port is live while it has none. */
+/* A port is live while it has none but the last. */
 enum port_fault {
     PORT_FAULT_CARRIER = 1 << 0,  /* by the carrier thread */
     PORT_FAULT_SET_DOWN = 1 << 1, /* by the control thread */
     PORT_FAULT_BFD = 1 << 2,      /* by the agent's thread */
+    PORT_FAULT_DRAINED =
+        1 << 3, /* by the agent's thread if the port is the agent's; else by the control thread */
 };
 
 #define PORT_FAULTS_OF_LINK (PORT_FAULT_CARRIER | PORT_FAULT_SET_DOWN)

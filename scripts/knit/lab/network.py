@@ -15,6 +15,7 @@ from knit.lab.switch import Program
 from knit.topology import Topology
 
 MAX_HOSTS = 254
+MAX_NAME_SIZE = 63
 End = tuple[str, int]  # a node's ID and a port
 
 
@@ -129,10 +130,14 @@ class Network:
             f"--dpid={node.number:x}", *ports, *options, "--", "--no-huge", namespace=node.namespace
         )
 
+    def _name_options(self, node: Node) -> list[str]:
+        return [f"--name={node.name.encode()[:MAX_NAME_SIZE].decode(errors='ignore')}"]
+
     def _launch(self, node: Node) -> None:
         interfaces = node.interfaces()
         options = [
             *(f"--edge={port}" for port in node.edge_ports),
+            *self._name_options(node),
             *self.options,
             *self.kind_options.get(node.kind, ()),
         ]
