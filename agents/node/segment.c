@@ -75,7 +75,7 @@ static struct node_port *add_neighbour(struct node_port *port, struct etdp_endpo
     return added;
 }
 
-static void share(struct node_port *port, uint64_t now)
+void segment_share(struct node_port *port, uint64_t now)
 {
     port->segment.is_shared = true;
     port->etdp.addressing.from_port = port->settings.number;
@@ -116,7 +116,7 @@ static void take_roll_call(struct node_port *port, const struct etdp_frame *fram
                now < segment->called_at + CALL_GAP_NS) {
         if (frame->stamp.addressing.from_port ||
             (segment->respondent.port && !etdp_endpoint_equals(segment->respondent, sender)))
-            share(port, now);
+            segment_share(port, now);
         segment->respondent = sender;
     }
 }

@@ -16,6 +16,9 @@
 /* The port is new, is about to go, or has gone up or down. */
 void segment_reset(struct node_port *port, uint64_t now);
 
+/* What a roll call does when it finds several nodes. */
+void segment_share(struct node_port *port, uint64_t now);
+
 /* The port that a sound eTDP frame is for. NULL if it is for another node, or has been dealt with. */
 struct node_port *segment_sort_etdp(struct node_port *port, const struct etdp_frame *frame, uint64_t now);
 

@@ -7,9 +7,10 @@
 #include "lib/timer.h"
 
 #define CHECK_MS 500
-#define SILENCE_NS (3 * NS_PER_SECOND) /* after which a connection that has had no answer counts as failed \
-                                        */
-#define GRACE_NS (2 * NS_PER_SECOND)   /* so that a quick restart moves no switch */
+#define SILENCE_NS                                                                                       \
+    (3 * NS_PER_SECOND)              /* after which a connection that has had no answer counts as failed \
+                                      */
+#define GRACE_NS (2 * NS_PER_SECOND) /* so that a quick restart moves no switch */
 
 /* Longer than a switch's back-off. When no switch has tried for so long, the controller gets a new chance. */
 #define MEMORY_NS (15 * NS_PER_SECOND)

@@ -43,9 +43,11 @@ from knit.scapy_hddp import (  # noqa: F401
 )
 
 ETHERTYPE, GROUP_MAC, PROTOCOL, HEADER_SIZE, SIGNATURE_SIZE = 0x88B5, "01:80:c2:00:00:0e", 0x54, 4, 16
-PDU_NAMES = "topoRequest echoReply topoReply topoUpdate replyUpdate ack challenge parcel"
+PDU_NAMES = (
+    "topoRequest echoReply topoReply topoUpdate replyUpdate ack challenge parcel fragment probe rollCall"
+)
 PDUS = dict(enumerate(PDU_NAMES.split(), 1))
-TOPO_REQUEST, ECHO_REPLY, TOPO_REPLY, PARCEL = 1, 2, 3, 8
+TOPO_REQUEST, ECHO_REPLY, TOPO_REPLY, PARCEL, FRAGMENT, PROBE = 1, 2, 3, 8, 9, 10
 
 
 def top_flags(name: str, names: str) -> Any:
@@ -105,10 +107,21 @@ class Stamp(TLV):
     )
 
 
+class AddressedStamp(Stamp):
+    """On a shared segment."""
+
+    fields_desc = [
+        *Stamp.fields_desc,
+        ShortField("from_port", 1),
+        MACField("to_node", None),
+        ShortField("to_port", 0),
+    ]
+
+
 class Position(TLV):
     fields_desc = tlv_fields(
         17,
-        top_flags("flags", "attached child pruned reported bfd"),
+        top_flags("flags", "attached child pruned reported bfd drains"),
         MACField("root", None),
         XIntField("root_boot", 0),
         IntField("round", 0),
@@ -141,14 +154,82 @@ class Signature(TLV):
     )
 
 
-KNOWN_TLVS = {bytes(kind())[:2]: kind for kind in TLV.__subclasses__()}  # by type and length
+class LinkFlags(TLV):
+    fields_desc = tlv_fields(
+        20, top_flags("flags", "drained loses_long_frames shared tunnel"), ShortField("real_port", 0)
+    )
+
+
+class Abilities(TLV):
+    fields_desc = tlv_fields(21, ShortField("mtu", 1500), XIntField("key_print", 0))
+
+
+class NodeFlags(TLV):
+    fields_desc = tlv_fields(22, top_flags("flags", "takes_commands lacks_controller"))
+
+
+class NodeName(TLV):
+    fields_desc = tlv_fields(23, StrLenField("text", b"", length_from=lambda tlv: tlv.length - 1))
+
+
+class NodeAddress(TLV):
+    """Four or sixteen bytes."""
+
+    fields_desc = tlv_fields(24, StrLenField("address", bytes(4), length_from=lambda tlv: tlv.length - 1))
+
+
+def counted_text(name: str) -> list[Any]:
+    return [
+        FieldLenField(f"{name}_size", None, length_of=name, fmt="B"),
+        StrLenField(name, b"", length_from=lambda layer: layer.getfieldval(f"{name}_size")),
+    ]
+
+
+class PortDetails(TLV):
+    fields_desc = tlv_fields(
+        25,
+        ShortField("port", 1),
+        top_flags("flags", "up edge drained"),
+        ByteField("problem", 0),
+        ShortField("mtu", 1500),
+        MACField("mac", None),
+        *counted_text("port_name"),
+    )
+
+
+class DeviceAddress(Packet):
+    fields_desc = counted_text("address")
+
+    def extract_padding(self, rest: bytes) -> tuple[bytes, bytes]:
+        return b"", rest
+
+
+class AttachedDevice(TLV):
+    fields_desc = tlv_fields(
+        26,
+        ShortField("port", 1),
+        MACField("id", None),
+        ShortField("device_type", 257),
+        ByteEnumField("source", 1, {1: "lldp", 2: "neighbour-table"}),
+        IntField("age", 0),
+        *counted_text("device_name"),
+        *counted_text("port_name"),
+        FieldLenField("n_addresses", None, count_of="addresses", fmt="B"),
+        PacketListField("addresses", [], DeviceAddress, count_from=lambda tlv: tlv.n_addresses),
+    )
+
+
+KNOWN_TLVS = {
+    bytes(kind())[:2]: kind for kind in [*TLV.__subclasses__(), AddressedStamp]
+}  # by type and length
+TLVS_OF_ANY_LENGTH = {bytes(kind())[0]: kind for kind in (NodeName, NodeAddress, PortDetails, AttachedDevice)}
 
 
 def choose_tlv(frame: Packet, read: list[Any], last: Packet | None, rest: bytes) -> Any:
-    """In a routed message, only the stamp is a TLV."""
-    if isinstance(frame, ETDP) and frame.pdu == PARCEL and last is not None:
-        return Parcel
-    return KNOWN_TLVS.get(rest[:2], TLV) if rest else None
+    """In a routed message, a fragment and a probe, only the stamp is a TLV."""
+    if isinstance(frame, ETDP) and frame.pdu in (PARCEL, FRAGMENT, PROBE) and last is not None:
+        return {PARCEL: Parcel, FRAGMENT: Fragment, PROBE: Probe}[frame.pdu]
+    return KNOWN_TLVS.get(rest[:2], TLVS_OF_ANY_LENGTH.get(rest[0], TLV)) if rest else None
 
 
 def count_tlv_bytes(frame: Packet) -> int:
@@ -180,11 +261,21 @@ class ETDP(Packet):
         return unsigned / Signature(value=hmac.digest(key, bytes(unsigned), "sha256")[:SIGNATURE_SIZE])
 
 
+class Fragment(Packet):
+    """A piece of a frame of `size` bytes follows. Like a probe, it follows the stamp in `tlvs`."""
+
+    fields_desc = [ShortField("offset", 0), ShortField("size", 1514)]
+
+
+class Probe(Packet):
+    fields_desc = [ShortField("mtu", 1500)]
+
+
 class Parcel(Packet):
     """A routed message. It follows the stamp in `tlvs`."""
 
     fields_desc = [
-        ByteEnumField("kind", 1, {1: "segment", 2: "move", 3: "map request", 4: "map reply"}),
+        ByteEnumField("kind", 1, {1: "segment", 2: "move", 3: "map request", 4: "map reply", 5: "command"}),
         top_flags("flags", "climbs traced"),
         ShortField("hops_left", 360),
         FieldLenField("n_ahead", None, count_of="ahead", fmt="B"),
@@ -196,7 +287,9 @@ class Parcel(Packet):
 
 class Segment(Packet):
     fields_desc = [
-        top_flags("flags", "opens closes wants_ack wants_resend"),
+        top_flags(
+            "flags", "opens closes wants_ack wants_resend chooses controller_4 controller_2 controller_1"
+        ),
         MACField("node", None),
         XLongField("stream", 0),
         BitField("offset", 0, 48),
@@ -212,6 +305,10 @@ class Move(Packet):
     fields_desc = [MACField("node", None), XIntField("root_boot", 0), ShortField("port", 1)]
 
 
+class MoveFlags(Packet):
+    fields_desc = [ByteField("changes_root", 0)]
+
+
 class MapExchange(Packet):
     fields_desc = [
         MACField("root", None),
@@ -224,7 +321,9 @@ class MapExchange(Packet):
 
 
 bind_layers(Ether, ETDP, type=ETHERTYPE, dst=GROUP_MAC)
+bind_layers(Parcel, Segment, kind=5)
 bind_layers(Parcel, Segment, kind=1)
+bind_layers(Move, MoveFlags)
 bind_layers(Parcel, Move, kind=2)
 bind_layers(Parcel, MapExchange, kind=4)
 bind_layers(Parcel, MapExchange, kind=3)

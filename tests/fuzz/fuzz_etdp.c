@@ -1,6 +1,7 @@
 /* A neighbour lies, in a simulated network of two roots and two switches that run eTDP and SHP. Its frames
  * reach the tree, the streams, the roots' maps and their exchange. */
 #include "lib/memory.h"
+#include "node/segment.h"
 #include "protocols/etdp/etdp_key.h"
 #include "root/graph.h"
 #include "root/view_json.h"
@@ -23,7 +24,7 @@ enum kind {
     RESTART, /* stops or starts the node that the argument chooses */
     WRITE,   /* into the streams */
     PAUSE,
-    REBUILD, /* the argument's bits turn on a key and BFD */
+    REBUILD, /* the argument's bits turn on a key, BFD, and sharing for the first link */
     KINDS,
 };
 
@@ -66,13 +67,16 @@ static void build(unsigned choice)
     struct conditions conditions = {.bfd_interval_us = choice & 2 ? 100000 : 0,
                                     .period_ms = 1000,
                                     .has_key = choice & 1,
-                                    .has_streams = true};
+                                    .has_streams = true,
+                                    .has_details = true};
 
     if (world)
         world_destroy(world);
     world = world_create(&graph, conditions, 1);
     for (unsigned i = 0; i < N_NODES; i++)
         world_start(&world->nodes[i]);
+    for (unsigned end = 0; choice & 4 && end < 2; end++)
+        segment_share(&world->links[0].ends[end]->port, world->now);
 }
 
 static void check_round_trip(const uint8_t *bytes, size_t size, const struct etdp_wire *wire)

@@ -1,6 +1,7 @@
 #include <inttypes.h>
 #include <limits.h>
 
+#include "hub.h"
 #include "hybrid_scenarios.h"
 #include "lib/log.h"
 #include "lib/options.h"
@@ -8,6 +9,7 @@
 #include "scenarios.h"
 
 #define HELLO_MS 1000
+#define SCHEDULES_PER_HUB 5
 
 struct settings {
     json_t *(*scenario)(const struct graph *graph, uint64_t seed, struct error *error); /* NULL to shake */
@@ -100,6 +102,8 @@ static json_t *shake(const struct settings *settings, const struct graph *given,
         good = (settings->is_hddp ? hybrid_scenarios_shake : scenarios_shake)(
             settings->reads_graph ? given : &generated, seed, &n_steps, error);
         graph_release(&generated);
+        if (good && !settings->is_hddp && !settings->reads_graph && seed % SCHEDULES_PER_HUB == 0)
+            good = hub_shake(seed, &n_steps, error);
         if (!good) {
             error_prefix(error, "seed %" PRIu64, seed);
             return NULL;

@@ -4,6 +4,7 @@ simulation = declare_dependency(
     files(
       'agenda.c',
       'graph.c',
+      'hub.c',
       'hybrid.c',
       'hybrid_scenarios.c',
       'hybrid_truth.c',

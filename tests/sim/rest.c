@@ -111,6 +111,9 @@ static bool check_arc(const struct view *view, const struct sim_port *port, cons
 
     if (!arc || !world_link_works(port->link))
         return !arc && !world_link_works(port->link);
+    if ((port->port.etdp.is_drained || port->peer->port.etdp.is_drained) !=
+        ((arc->flags & ETDP_LINK_DRAINED) != 0))
+        return false;
     return view->nodes[arc->to].summary.id == port->peer->node->id && arc->peer_port == port->peer->number &&
            arc->delay_us >= least_us &&
            arc->delay_us <= least_us + 2 * port->node->world->conditions.jitter_us;
@@ -123,7 +126,10 @@ static bool check_entry(const struct view *view, const struct sim_node *node, st
 
     if (!entry)
         return ERROR_SET(flaw, "it lacks node %" PRIx64, node->id);
-    if (entry->summary.kind != etdp->settings.kind || !etdp_tree_equals(entry->summary.tree, etdp->tree) ||
+    if (node->world->conditions.has_details != (entry->details != NULL))
+        return ERROR_SET(flaw, "it lacks the details of node %" PRIx64, node->id);
+    if (entry->summary.kind != etdp->settings.kind || entry->summary.flags != etdp->flags ||
+        !etdp_tree_equals(entry->summary.tree, etdp->tree) ||
         entry->summary.parent_port != (etdp->parent ? etdp->parent->number : 0))
         return ERROR_SET(flaw, "it has the wrong parent or root for node %" PRIx64, node->id);
     for (const struct sim_port *port = node->ports; port < node->ports + node->n_ports; port++) {
@@ -155,7 +161,7 @@ static unsigned measure_path(const struct view *view, const struct view_node *no
     unsigned n_hops = 0;
 
     for (*delay_us = 0; node->parent != VIEW_NONE; node = &view->nodes[node->parent], n_hops++)
-        *delay_us += view_find_arc(node, node->summary.parent_port)->delay_us;
+        *delay_us += plan_cost_us(view_find_arc(node, node->summary.parent_port));
     return n_hops;
 }
 
@@ -172,12 +178,23 @@ static bool check_paths(const struct view *view, struct error *flaw)
 
             if (view_is_own(view, &view->nodes[arc->to]) &&
                 measure_path(view, &view->nodes[arc->to], &other_us) <= ETDP_MAX_ROUTE &&
-                other_us + arc->delay_us + PLAN_MIN_GAIN_US < own_us)
+                other_us + plan_cost_us(arc) + PLAN_MIN_GAIN_US < own_us)
                 return ERROR_SET(flaw, "node %" PRIx64 " has a quicker path by port %u", node->summary.id,
                                  arc->port);
         }
     }
     return true;
+}
+
+static void ignore_move(void *context, const struct view_node *node, uint16_t new_parent_port)
+{
+}
+
+static bool check_handover(const struct sim_node *root, struct error *flaw)
+{
+    return !(root->node.etdp.flags & ETDP_LACKS_CONTROLLER) ||
+           plan_handovers(root->root->view, ignore_move, NULL) == 0 ||
+           ERROR_SET(flaw, "root %" PRIx64 " keeps nodes although it has no controller", root->id);
 }
 
 static bool is_within_reach(const struct sim_node *node)
@@ -198,7 +215,8 @@ bool rest_is_reached(struct world *world, struct error *flaw)
             continue;
         if (!check_marks(node, flaw))
             return false;
-        if (node->is_root && (!check_map(node, flaw) || !check_paths(node->root->view, flaw)))
+        if (node->is_root &&
+            (!check_map(node, flaw) || !check_paths(node->root->view, flaw) || !check_handover(node, flaw)))
             return false;
         if (!node->is_root && world->conditions.has_streams && !traffic_is_answered(node) &&
             is_within_reach(node))

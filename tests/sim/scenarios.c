@@ -192,6 +192,10 @@ static struct conditions choose_conditions(struct prng *prng)
     conditions.bfd_interval_us = prng_below(prng, 3) ? 0 : 100000;
     conditions.has_key = prng_below(prng, 8) == 0;
     conditions.has_streams = prng_below(prng, 2);
+    conditions.has_details = prng_below(prng, 2);
+    /* One lost or overtaken fragment loses its frame. */
+    conditions.has_small_mtus =
+        conditions.loss_percent <= 1 && conditions.jitter_us == 0 && prng_below(prng, 2);
     return conditions;
 }
 
@@ -238,6 +242,28 @@ static void cause_mishap(struct world *world, uint64_t victims)
     trouble_node(world, node);
 }
 
+/* What an operator does, or the death or return of a root's controller. */
+static void operate(struct world *world)
+{
+    struct sim_node *node = &world->nodes[prng_below(&world->prng, world->n_nodes)];
+    unsigned choice = prng_below(&world->prng, 8);
+
+    while (choice == 0 && !node->is_root)
+        node = &world->nodes[(node - world->nodes + 1) % world->n_nodes];
+    if (!node->is_running)
+        return;
+    if (choice == 0) {
+        root_set_controllers(node->root, 1, !(node->node.etdp.flags & ETDP_LACKS_CONTROLLER));
+    } else if (choice == 1 && node->n_ports > 0) {
+        struct node_port *port = &node->ports[prng_below(&world->prng, node->n_ports)].port;
+
+        node_set_drained(port, !port->etdp.is_drained);
+    } else if (choice == 2 && world->conditions.has_key) {
+        world_change_key(node);
+    }
+    world_wake(node);
+}
+
 /* From microseconds to seconds, so that failures overlap at every stage of a repair. */
 static void pause_briefly(struct world *world)
 {
@@ -275,8 +301,11 @@ bool scenarios_shake(const struct graph *graph, uint64_t seed, uint64_t *n_steps
     for (unsigned n = 1 + prng_below(&prng, MAX_MISHAPS + world->n_nodes / 50); n > 0; n--) {
         traffic_write(world, prng_below(&prng, 8) ? 200 : 5000);
         cause_mishap(world, seed);
+        operate(world);
         pause_briefly(world);
     }
+    for (unsigned i = 0; world->next_key && i < world->n_nodes; i++)
+        world_change_key(&world->nodes[i]);
     world_run_for(world, FLIGHT_NS);
     /* Under loss BFD itself takes links down now and then, so there would be no rest. */
     if (conditions.bfd_interval_us > 0)

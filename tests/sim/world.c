@@ -3,7 +3,7 @@
 #include <inttypes.h>
 
 #include "lib/memory.h"
-#include "protocols/etdp/etdp_key.h"
+#include "protocols/etdp/etdp_rekey.h"
 #include "traffic.h"
 
 #define FIRST_ID UINT64_C(0x020000000001)
@@ -56,12 +56,25 @@ static void send_frame(struct node_port *node_port, const uint8_t *frame, size_t
 
     if (claim_classify(&node_port->claim, frame, size) == CLAIM_ETDP)
         observe_frame(port, frame, size);
-    if (!has_carrier(port->link) || port->peer->is_deaf ||
+    if (!has_carrier(port->link) || port->peer->is_deaf || size > ETH_HLEN + (size_t)port->link->mtu ||
         prng_below(&world->prng, 100) < world->conditions.loss_percent)
         return;
     agenda_add_frame(&world->agenda,
                      (struct happening){world->now + delay_us * NS_PER_US, port->peer->node, port->peer},
                      frame, size);
+}
+
+/* Both ends know it, or one, or neither. */
+static void choose_mtu(struct world *world, struct sim_link *link)
+{
+    static const uint16_t mtus[] = {576, 1000, 1280, 1450};
+
+    link->mtu = link->ends[0]->mtu = link->ends[1]->mtu = ETH_DATA_LEN;
+    if (!world->conditions.has_small_mtus || prng_below(&world->prng, 2))
+        return;
+    link->mtu = mtus[prng_below(&world->prng, ARRAY_SIZE(mtus))];
+    for (unsigned end = prng_below(&world->prng, 3); end < 2; end++)
+        link->ends[end]->mtu = link->mtu;
 }
 
 static void lay_links(struct world *world, const struct graph *graph)
@@ -84,6 +97,7 @@ static void lay_links(struct world *world, const struct graph *graph)
         }
         link->ends[0]->peer = link->ends[1];
         link->ends[1]->peer = link->ends[0];
+        choose_mtu(world, link);
     }
 }
 
@@ -109,16 +123,24 @@ void world_destroy(struct world *world)
         free(node->ports);
     }
     etdp_key_destroy(world->key);
+    etdp_key_destroy(world->next_key);
     agenda_release(&world->agenda);
     free(world->nodes);
     free(world->links);
     free(world);
 }
 
-const struct sim_node *world_parent(const struct sim_node *node)
+static const struct sim_port *way_up(const struct sim_node *node)
 {
     const struct etdp_port *up = node->is_running ? node->node.etdp.parent : NULL;
-    const struct sim_port *above = up ? node->ports[up->number - 1].peer : NULL;
+
+    return up ? &node->ports[etdp_port_real_number(up) - 1] : NULL;
+}
+
+const struct sim_node *world_parent(const struct sim_node *node)
+{
+    const struct etdp_port *up = node->node.etdp.parent;
+    const struct sim_port *above = way_up(node) ? way_up(node)->peer : NULL;
 
     return above && above->node->is_running && above->port.etdp.link.nonce == up->link.peer.nonce
                ? above->node
@@ -174,6 +196,20 @@ static void set_power(struct sim_node *node, bool is_powered)
     node->is_powered = is_powered;
 }
 
+void world_change_key(struct sim_node *node)
+{
+    static const char secret[] = "the simulated network's next key";
+    struct world *world = node->world;
+
+    if (!world->next_key)
+        world->next_key = etdp_key_create(secret, sizeof secret);
+    if (!node->is_running || etdp_key_equals(node->node.etdp.settings.wire.key, world->next_key))
+        return;
+    WORLD_TRACE(world, "%" PRIx64 " changes its key", node->id);
+    etdp_rekey(&node->node.etdp, (struct etdp_keys){world->next_key}, world->now);
+    world_wake(node);
+}
+
 void world_start(struct sim_node *node)
 {
     static const struct node_host host = {send_frame};
@@ -185,7 +221,8 @@ void world_start(struct sim_node *node)
                                               .wire = {ETDP_DEFAULT_ETHERTYPE, world->key},
                                               .seed = prng_next(&world->prng)},
                                      .runs_etdp = true,
-                                     .bfd_interval_us = world->conditions.bfd_interval_us};
+                                     .bfd_interval_us = world->conditions.bfd_interval_us,
+                                     .describes_itself = world->conditions.has_details};
 
     if (node->is_running)
         return;
@@ -194,6 +231,9 @@ void world_start(struct sim_node *node)
     node->wake_at = CLOCK_NEVER;
     node->n_parents = 0;
     set_power(node, true);
+    if (world->next_key)
+        settings.etdp.wire = (struct etdp_wire){ETDP_DEFAULT_ETHERTYPE, world->next_key, true, world->key};
+    snprintf(settings.hddp.name, sizeof settings.hddp.name, "node %" PRIx64, node->id);
     node_init(&node->node, &settings, &host);
     if (node->is_root)
         root_init(node->root = memory_zeroed(sizeof *node->root), &node->node.etdp, &root_host, NULL);
@@ -202,6 +242,7 @@ void world_start(struct sim_node *node)
     for (struct sim_port *port = node->ports; port < node->ports + node->n_ports; port++) {
         node_add_port(&node->node, &port->port, &(struct node_port_settings){port->number, node->id},
                       world->now);
+        node_set_mtu(&port->port, port->mtu);
         node_set_up(&port->port, has_carrier(port->link), world->now);
     }
     world_wake(node);

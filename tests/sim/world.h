@@ -16,6 +16,8 @@ struct conditions {
     uint32_t period_ms;
     bool has_key;
     bool has_streams; /* each switch keeps one open, and its root sends back all that it gets */
+    bool has_details; /* in the records */
+    bool has_small_mtus;
 };
 
 struct sim_port {
@@ -25,11 +27,13 @@ struct sim_port {
     struct sim_port *peer;
     uint16_t number;
     bool is_deaf; /* what is sent to it is lost */
+    uint16_t mtu;
 };
 
 struct sim_link {
     struct sim_port *ends[2];
     uint32_t delay_us;
+    uint16_t mtu; /* which may be less than either end knows */
     bool is_unplugged;
 };
 
@@ -65,6 +69,7 @@ struct world {
     struct sim_node *nodes;
     struct sim_link *links;
     struct etdp_key *key;
+    struct etdp_key *next_key; /* once a change of key has begun */
     struct agenda agenda;
 
     uint64_t n_steps;
@@ -84,6 +89,9 @@ void world_stop(struct sim_node *node, bool keeps_power);
 
 /* Each end notices after a short time of its own. */
 void world_plug(struct sim_link *link, bool is_plugged);
+
+/* As by a reload. A node that starts after the first call has both keys. */
+void world_change_key(struct sim_node *node);
 
 /* Call after touching a node's engines from outside. */
 void world_wake(struct sim_node *node);

@@ -53,7 +53,8 @@ def recorded_ofctl(checked_transcript, tmp_path_factory):
 @contextlib.contextmanager
 def checked_lab():
     """Each daemon must stop cleanly, which under the sanitizers also means without a finding."""
-    with Lab() as lab:
+    with Lab() as lab, pytest.MonkeyPatch.context() as patch:
+        patch.setenv("STATE_DIRECTORY", str(lab.folder))  # for the nodes' default IDs
         yield lab
         programs = [*lab.switches, *lab.agents]
         running = [program.daemon for program in programs if program.daemon.process.returncode is None]

@@ -21,6 +21,15 @@ from knit.scapy_layers import (
     GROUP_MAC,
     PDUS,
     TLV,
+    AddressedStamp,
+    AttachedDevice,
+    DeviceAddress,
+    Fragment,
+    LinkFlags,
+    NodeAddress,
+    NodeName,
+    PortDetails,
+    Probe,
     LinkDelay,
     MapExchange,
     Move,
@@ -290,12 +299,23 @@ def record_every_kind(lab, key_file):
     wait_for("map request", "map reply with records")
     network.cut(network.cables[2])
     wait_for("replyUpdate with records")
+    agent.namespace.ip(f"link set {agent.interface(2)} mtu 256")
+    wait_for("fragment")
+    wires[0].send(
+        bytes(ETHER / ETDP(pdu="ack", tlvs=[AddressedStamp(node=STRANGER), Position()]).signed(KEY))
+    )
+    wait_for("rollCall")
     return frames
 
 
 def test_wireshark_and_scapy_read_every_kind_of_frame_that_daemons_send(lab, key_file):
     move = ETDP(pdu="parcel", tlvs=[Stamp(), Parcel(ahead=[4, 5]) / Move(node=DAEMON, port=9)])
-    frames = [bytes(ETHER / move.signed(KEY)), *record_every_kind(lab, key_file)]
+    probe = ETDP(pdu="probe", tlvs=[AddressedStamp(to_port=3), Probe(mtu=576) / bytes(9)])
+    command = ETDP(pdu="parcel", tlvs=[Stamp(), Parcel(kind="command") / Segment() / b"{}"])
+    device = AttachedDevice(device_name=b"sensor", addresses=[DeviceAddress(address=bytes(4))] * 2)
+    report = ETDP(pdu="topoReply", tlvs=[Stamp(), Position(), device, LinkFlags(), NodeAddress()])
+    built = [bytes(ETHER / frame.signed(KEY)) for frame in (move, probe, command, report)]
+    frames = [*built, *record_every_kind(lab, key_file)]
     with RawPcapWriter(str(lab.folder / "frames"), linktype=1) as writer:
         for frame in [*frames, frames[0][:60]]:
             writer.write(frame)
@@ -307,6 +327,12 @@ def test_wireshark_and_scapy_read_every_kind_of_frame_that_daemons_send(lab, key
         "parcel.kind",
         "segment.offset",
         "parcel.ahead",
+        "name",
+        "details.name",
+        "device.name",
+        "fragment.offset",
+        "probe.mtu",
+        "stamp.to_port",
         "malformed",
     )
     script = f"lua_script:{CHECKOUT}/scripts/wireshark/knit.lua"
@@ -328,18 +354,24 @@ def test_wireshark_and_scapy_read_every_kind_of_frame_that_daemons_send(lab, key
         tlvs = layer[MapExchange].tlvs if MapExchange in layer else layer.tlvs
         values = [
             [layer.pdu],
-            [layer[Stamp].serial],
+            [layer.tlvs[0].serial],
             [tlv.id for tlv in tlvs if isinstance(tlv, NodeID)],
             [tlv.delay for tlv in tlvs if isinstance(tlv, LinkDelay)],
             [layer[Parcel].kind] if Parcel in layer else [],
             [layer[Segment].offset] if Segment in layer else [],
             layer[Parcel].ahead if Parcel in layer else [],
+            [tlv.text.decode() for tlv in tlvs if isinstance(tlv, NodeName)],
+            [tlv.port_name.decode() for tlv in tlvs if isinstance(tlv, PortDetails)],
+            [tlv.device_name.decode() for tlv in tlvs if isinstance(tlv, AttachedDevice)],
+            [layer[Fragment].offset] if Fragment in layer else [],
+            [layer[Probe].mtu] if Probe in layer else [],
+            [layer[AddressedStamp].to_port] if AddressedStamp in layer else [],
             [],
         ]
         assert row == [",".join(map(str, each)) for each in values]
         assert bytes(layer.signed(KEY)) == frame[14:]
     assert {int(row[0]) for row in rows} == set(PDUS)
-    assert {row[4] for row in rows} == {"", "1", "2", "3", "4"}
+    assert {row[4] for row in rows} == {"", "1", "2", "3", "4", "5"}
 
 
 @pytest.mark.parametrize(
@@ -350,7 +382,7 @@ def test_wireshark_and_scapy_read_every_kind_of_frame_that_daemons_send(lab, key
         ("knit-agent --iface=lo", "not an Ethernet"),
         ("knit-agent --iface=a --iface=a", "repeats"),
         ("knit-agent --iface=a --id=1:2:3", "not a MAC address"),
-        ("knit-agent --iface=a --protocols=lldp", "not a protocol"),
+        ("knit-agent --iface=a --protocols=cdp", "not a protocol"),
         ("knit-agent --iface=a --protocols=none", "nothing to run"),
         ("knit-agent --iface=a --bfd-interval=3.2", "from 3.3"),
         ("knit-agent --iface=a --bfd-interval=nan", "from 3.3"),
@@ -360,6 +392,12 @@ def test_wireshark_and_scapy_read_every_kind_of_frame_that_daemons_send(lab, key
         ("knit-agent --iface=a --key-file=/dev/null", "fewer than 16"),
         ("knit-root --iface=a --controller=ptcp:1", "listens rather than connects"),
         ("knit-root --iface=a --period=1", "from 100"),
+        ("knit-root --iface=a --max-period=200", "less than the period"),
+        ("knit-root --iface=a " + " ".join(f"--controller=unix:/{n}" for n in range(9)), "at most 8"),
+        ("knit-agent --tunnel=example.org", "not an IP address"),
+        ("knit-agent --tunnel=192.0.2.1 --tunnel=192.0.2.1:6653", "given twice"),
+        ("knit-agent --iface=a --tunnel-port=9", "give --tunnel too"),
+        ("knitd --tunnel=192.0.2.1", "eTDP, which is off"),
         ("knitd --bfd=7", "no port '7'"),
         ("knitd --port=a --edge=a", "eTDP, which is off"),
         ("knitd --controller=inband --protocols=none", "needs eTDP"),

@@ -292,6 +292,7 @@ def test_the_map_comes_in_four_formats_and_its_changes_as_events(lab):
         return run(root.ctl_argv("topology", f"--format={form}"))
 
     mapped = json.loads(topology("json"))
+    assert [port["name"] for port in mapped["nodes"][0].pop("ports")] == network.nodes[0].interfaces()
     assert mapped["nodes"][0] == {
         "id": ids[0],
         "kind": "switch",
@@ -299,6 +300,8 @@ def test_the_map_comes_in_four_formats_and_its_changes_as_events(lab):
         "parent_port": 3,
         "root": ids[3],
         "dpid": "0000000000000001",
+        "name": "n1",
+        "takes_commands": True,
     }
     assert mapped["nodes"][3]["parent"] is None
     graph = networkx.read_graphml(io.StringIO(topology("graphml")))

@@ -10,7 +10,8 @@
 #define SERIAL_SIZE 6
 #define STAMP_SIZE 37
 #define ADDRESSING_SIZE 10 /* at the end of a stamp, on a shared segment */
-#define POSITION_SIZE 41
+#define POSITION_SIZE 35
+#define ABILITIES_SIZE 6
 #define INDICATOR 0x80 /* the association or pruning bit, in a PDU's last byte */
 
 #define SIGNED_SIZE (ETH_HLEN + ETDP_MAX_OVERHEAD)
@@ -18,7 +19,8 @@ _Static_assert(HEADER_SIZE + 2 * ETDP_TLV_HEADER_SIZE + STAMP_SIZE + ADDRESSING_
                    ETDP_MAX_OVERHEAD,
                "the overhead is that of a signed frame on a shared segment");
 _Static_assert(SIGNED_SIZE + ETDP_MAX_ROUTED_SIZE <= ETDP_MAX_FRAME_SIZE, "a routed message fits");
-_Static_assert(SIGNED_SIZE + ETDP_TLV_HEADER_SIZE + POSITION_SIZE + ETDP_MAX_RECORDS_SIZE <
+_Static_assert(SIGNED_SIZE + 2 * ETDP_TLV_HEADER_SIZE + POSITION_SIZE + ABILITIES_SIZE +
+                       ETDP_MAX_RECORDS_SIZE <
                    ETDP_MAX_FRAME_SIZE,
                "records fit");
 
@@ -98,6 +100,9 @@ static uint8_t *append_position(uint8_t *at, const struct etdp_position *positio
     at = append_be(at, 4, position->period_ms);
     at = append_be(at, 8, position->rank);
     at = append_be(at, 8, position->wanted_rank);
+    if (!position->mtu)
+        return at;
+    at = etdp_tlv_start(at, ETDP_TLV_ABILITIES, ETDP_SUBTYPE_PLAIN, ABILITIES_SIZE);
     at = append_be(at, 2, position->mtu);
     return append_be(at, 4, position->key_print);
 }
@@ -114,16 +119,18 @@ static bool read_position(struct reader value, struct etdp_position *position)
     position->period_ms = read_u32(&value);
     position->rank = read_u64(&value);
     position->wanted_rank = read_u64(&value);
-    if (value.left >= sizeof position->mtu + sizeof position->key_print) {
-        position->mtu = read_u16(&value);
-        position->key_print = read_u32(&value);
-    }
     if (value.overrun || position->rank < ETDP_MIN_RANK || position->rank > ETDP_MAX_RANK ||
         position->wanted_rank > ETDP_MAX_RANK)
         return false;
     return position->is_attached
                ? position->period_ms >= ETDP_MIN_PERIOD_MS && position->period_ms <= ETDP_MAX_PERIOD_MS
                : !position->is_child;
+}
+
+static void read_abilities(struct reader *value, struct etdp_position *position)
+{
+    position->mtu = read_u16(value);
+    position->key_print = read_u32(value);
 }
 
 static uint8_t *append_node_and_port(uint8_t *at, uint64_t node, uint16_t port)
@@ -213,6 +220,8 @@ static bool read_tlvs(struct reader payload, struct etdp_frame *frame)
         tlv = etdp_tlv_read(&payload);
         if (tlv.type == ETDP_TLV_POSITION)
             is_complete = read_position(tlv.value, &frame->position);
+        else if (tlv.type == ETDP_TLV_ABILITIES)
+            read_abilities(&tlv.value, &frame->position);
         else if (tlv.type == ETDP_TLV_NODE_ID && frame->pdu == ETDP_TOPO_UPDATE)
             frame->failure.node = read_be(&tlv.value, ETDP_ID_SIZE);
         else if (tlv.type == ETDP_TLV_NODE_PORT && frame->pdu == ETDP_TOPO_UPDATE)

@@ -9,7 +9,7 @@
 #define ETDP_DEFAULT_ETHERTYPE 0x88b5
 #define ETDP_GROUP_MAC UINT64_C(0x0180c200000e) /* which no bridge forwards */
 #define ETDP_MAX_FRAME_SIZE ETH_FRAME_LEN
-#define ETDP_MAX_RECORDS_SIZE 1380 /* in one frame */
+#define ETDP_MAX_RECORDS_SIZE 1376 /* in one frame */
 #define ETDP_MAX_ROUTED_SIZE 1420
 #define ETDP_MIN_MTU 256
 #define ETDP_MAX_OVERHEAD 73 /* of a frame without a position: all but its body and the Ethernet header */

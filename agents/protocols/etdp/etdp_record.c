@@ -2,7 +2,7 @@
 
 #include <knit/util.h>
 
-#define RECORD_SIZE 38
+#define RECORD_SIZE 37
 #define MAX_LINK_SIZE 32
 #define LINK_FLAGS_SIZE 3
 #define DELAY_SIZE 4
@@ -43,7 +43,7 @@ static uint8_t *append_summary(uint8_t *bytes, const struct etdp_record_writer *
     at = append_be(at, ETDP_PORT_SIZE, summary->parent_port);
     at = append_be(at, ETDP_PORT_SIZE, summary->failed_port);
     at = append_be(at, 8, summary->dpid);
-    return append_be(at, 1, summary->flags);
+    return summary->flags ? etdp_tlv_append(at, ETDP_TLV_NODE_FLAGS, 1, summary->flags) : at;
 }
 
 static size_t write_part(struct etdp_record_writer *writer, uint8_t bytes[ETDP_MAX_PART_SIZE])
@@ -96,7 +96,6 @@ static bool read_summary(struct reader value, struct etdp_record *record)
     summary->parent_port = read_u16(&value);
     summary->failed_port = read_u16(&value);
     summary->dpid = read_u64(&value);
-    summary->flags = value.left > 0 ? read_u8(&value) : 0;
     return !value.overrun && record->part < record->n_parts && record->n_parts <= ETDP_MAX_PARTS &&
            summary->period_ms >= ETDP_MIN_PERIOD_MS && summary->period_ms <= ETDP_MAX_PERIOD_MS;
 }
@@ -152,6 +151,7 @@ bool etdp_record_read(struct reader *records, struct etdp_record *record)
     record->summary.id = read_be(&tlv.value, ETDP_ID_SIZE);
     record->n_links = 0;
     record->details_size = 0;
+    record->summary.flags = 0;
     good = tlv.type == ETDP_TLV_NODE_ID && !tlv.value.overrun;
     while (good && records->left > 0 && *records->at != ETDP_TLV_NODE_ID) {
         const uint8_t *start = records->at;
@@ -163,6 +163,8 @@ bool etdp_record_read(struct reader *records, struct etdp_record *record)
             record->details_size =
                 append_bytes(record->details + record->details_size, start, records->at - start) -
                 record->details;
+        else if (tlv.type == ETDP_TLV_NODE_FLAGS)
+            record->summary.flags = read_u8(&tlv.value);
         else if (tlv.type == ETDP_TLV_RECORD)
             good = has_summary = read_summary(tlv.value, record);
         else if ((tlv.type >= ETDP_TLV_NODE_PORT && tlv.type <= ETDP_TLV_LINK_DELAY) ||

@@ -19,11 +19,13 @@ enum etdp_tlv_type {
     ETDP_TLV_RECORD = 18,
     ETDP_TLV_SIGNATURE = 19,
     ETDP_TLV_LINK_FLAGS = 20,
+    ETDP_TLV_ABILITIES = 21,
+    ETDP_TLV_NODE_FLAGS = 22,
     /* From here on they are a record's details. */
-    ETDP_TLV_NODE_NAME = 21,
-    ETDP_TLV_NODE_ADDRESS = 22,
-    ETDP_TLV_PORT = 23,
-    ETDP_TLV_ATTACHED_DEVICE = 24,
+    ETDP_TLV_NODE_NAME = 23,
+    ETDP_TLV_NODE_ADDRESS = 24,
+    ETDP_TLV_PORT = 25,
+    ETDP_TLV_ATTACHED_DEVICE = 26,
 };
 
 /* The only subtype of all but a delay. */

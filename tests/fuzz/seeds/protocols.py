@@ -62,6 +62,31 @@ def record(index: int, *neighbours: int, root: int = 0, **more: int) -> list[Any
     return tlvs
 
 
+def etdp_lies_about_links(child: Any) -> Iterator[tuple[int, Any]]:
+    address = layers.DeviceAddress(address=bytes(16))
+    details = [
+        layers.LinkFlags(flags="drained+shared", real_port=1),
+        layers.NodeFlags(flags="takes_commands+lacks_controller"),
+        layers.NodeName(text=b"name"),
+        layers.NodeAddress(),
+        layers.PortDetails(flags="up", problem=2, mac=node(1), port_name=b"eth0"),
+        layers.AttachedDevice(id=node(20), device_name=b"host", port_name=b"eth0", addresses=[address]),
+    ]
+    yield 0, etdp(3, 1, child, layers.Abilities(mtu=300), *record(1, 0), *details)
+    yield 3, etdp(6, 1, position("attached+drains"), layers.Abilities(mtu=68, key_print=1))
+    inner = bytes(etdp(6, 1, child))
+    yield 0, etdp(9, 1, layers.Fragment(size=len(inner)) / inner)
+    yield 0, etdp(9, 1, layers.Fragment() / inner)
+    for flags in "wants_answer", "is_answer":
+        yield 0, etdp(10, 1, layers.Probe(mtu=576), flags=flags)
+        yield 0, etdp(11, 9, flags=flags)
+        for pdu, tlvs in (11, []), (1, [child, layers.Abilities()]):
+            stamp = layers.AddressedStamp(flags=flags, node=node(1), to_node=node(0), to_port=1)
+            yield 0, Ether(src=node(1)) / layers.ETDP(pdu=pdu, tlvs=[stamp, *tlvs])
+    order = layers.Move(node=node(2), root_boot=boot(0), port=3) / layers.MoveFlags(changes_root=1)
+    yield 3, etdp(8, 1, layers.Parcel(kind=2) / order)
+
+
 def etdp_lies() -> Iterator[tuple[int, Any]]:
     """Each with the end that gets it: 0 is root 0's from switch 1, and 1 the reverse; 3 is switch 2's from
     switch 1, and 4 root 0's from switch 2."""
@@ -74,6 +99,7 @@ def etdp_lies() -> Iterator[tuple[int, Any]]:
     yield 3, etdp(4, 1, position(""), layers.NodeID(id=node(1)), layers.NodePort(port=1))
     yield 3, etdp(6, 1, position("attached", (1 << 48) + 1), flags="is_answer")
     yield 1, etdp(7, 0)
+    yield from etdp_lies_about_links(child)
     routes: list[tuple[int, int, dict[str, Any]]] = [
         (0, 1, {"flags": "climbs"}),
         (1, 0, {}),
@@ -95,6 +121,8 @@ def etdp_seeds() -> Iterator[bytes]:
     for end, told in etdp_lies():
         yield formed + step(lie, told, end) + step(pause, argument=20)
         yield step(frame, told, end) + step(pause, argument=4)
+    for end, told in etdp_lies():
+        yield step(rebuild, argument=4) + formed + step(lie, told, end) + step(pause, argument=20)
     end, told = next(etdp_lies())
     yield step(rebuild, argument=3) + formed + step(lie, told, end) + step(pause, argument=70)
     for event in step(replug), step(restart), step(restart, argument=5):
