@@ -91,11 +91,37 @@ static bool send_request(const struct client *client, const json_t *request)
     return n_sent == size;
 }
 
+/* Members' names are printed as they are, and a node's come from the network. */
+static bool has_plain_names(json_t *value)
+{
+    const char *name;
+    json_t *member;
+    size_t i;
+
+    json_object_foreach (value, name, member) {
+        for (const unsigned char *c = (const unsigned char *)name; *c; c++) {
+            if (*c < ' ' || *c > '~')
+                return false;
+        }
+        if (!has_plain_names(member))
+            return false;
+    }
+    json_array_foreach (value, i, member) {
+        if (!has_plain_names(member))
+            return false;
+    }
+    return true;
+}
+
 static json_t *read_reply(struct client *client)
 {
     ssize_t length = getline(&client->line, &client->line_room, client->replies);
+    json_t *reply = length > 0 ? json_loadb(client->line, length, 0, NULL) : NULL;
 
-    return length > 0 ? json_loadb(client->line, length, 0, NULL) : NULL;
+    if (!client->node || has_plain_names(reply))
+        return reply;
+    json_decref(reply);
+    return NULL;
 }
 
 json_t *client_call(struct client *client, const json_t *request, client_item_fn *on_item, void *context,
@@ -117,9 +143,28 @@ json_t *client_call(struct client *client, const json_t *request, client_item_fn
     rejection = json_string_value(json_object_get(reply, "error"));
     if (rejection)
         error_format(error, "%s", rejection);
+    else if (!result && client->node)
+        error_format(error,
+                     "the connection to node %s was lost before the command ended; "
+                     "check that the node runs and is on the map",
+                     client->node);
     else if (!result)
         error_format(error, "%s gave no answer; check that it is a running daemon's --ctl socket",
                      client->target.text);
     json_decref(reply);
+    return result;
+}
+
+bool client_connect_to_node(struct client *client, const char *node, struct error *error)
+{
+    json_t *request = json_pack("{ss s[o]}", "command", "connect", "arguments", control_socket_string(node));
+    json_t *result = client_call(client, request, NULL, NULL, error);
+
+    client->node = node;
+    json_decref(request);
+    json_decref(result);
+    if (!result && text_after(error->text, "unknown command"))
+        return ERROR_SET(error, "the daemon at %s is an old release, which has no --node; upgrade it",
+                         client->target.text);
     return result;
 }

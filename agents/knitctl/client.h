@@ -8,6 +8,7 @@
 
 struct client {
     struct target target;
+    const char *node; /* that it talks to through a root; or NULL */
     int socket;
     FILE *replies;
     char *line;
@@ -18,6 +19,9 @@ struct client {
  * all. Close the client whatever the outcome. */
 bool client_open(struct client *client, const char *path, const char *program, struct error *error);
 void client_close(struct client *client);
+
+/* Has the root put the client through to that node, whose name outlives the client. */
+bool client_connect_to_node(struct client *client, const char *node, struct error *error);
 
 /* The daemon may then be silent for any time. */
 void client_wait_for_ever(const struct client *client);

@@ -16,9 +16,13 @@ enum command_option {
     OPTION_CONFIG = 1 << 8,
     OPTION_CORES = 1 << 9,
     OPTION_ROOT = 1 << 10,
+    OPTION_FOLLOW = 1 << 15,
 };
 
 struct invocation {
+    const char *socket_path;          /* NULL for the usual one */
+    const char *node;                 /* that a root is to run the command on; or NULL */
+    const struct manual_entry *entry; /* NULL for a command that knitctl does not know */
     const char *command;
     char **arguments;
     unsigned n_arguments;

@@ -2,11 +2,12 @@
 # shellcheck shell=bash
 
 _knitctl() {
-    local program=$1 word=$2 previous=$3 command='' choices='' socket=() i
+    local program=$1 word=$2 previous=$3 command='' choices='' socket=() node=() i
 
     for ((i = 1; i < COMP_CWORD; i++)); do
         case ${COMP_WORDS[i]} in
         --ctl) socket=(--ctl "${COMP_WORDS[++i]}") ;;
+        --node) node=(--node "${COMP_WORDS[++i]}") ;;
         --count | --interval | --write | -w | --filter | --direction | --format | --config | --cores | --root) ((++i)) ;;
         -*) ;;
         *) command=${command:-${COMP_WORDS[i]}} ;;
@@ -20,12 +21,16 @@ _knitctl() {
         return
         ;;
     --cores,*) ;;
+    --node,*)
+        choices=$'all\n'$("$program" "${socket[@]}" --json topology 2>/dev/null |
+            sed -n 's/^ \{6\}"\(id\|name\)": "\([[:alnum:]_.:-]*\)",\?$/\2/p')
+        ;;
     --direction,*) choices=$'in\nout' ;;
     --format,*) choices=$'table\njson\ndot\ngraphml' ;;
     *,-*) choices=$("$program" help ${command:+"$command"} | grep -o -- '--[a-z-]*' | sort -u) ;;
     *,,* | *,help,*) choices=$("$program" --help | awk '/^Commands:/ { on = 1; next } !NF { on = 0 } on { print $1 }') ;;
     *,del-port,* | *,capture,* | *,pin-rxq,* | *,unpin-rxq,*)
-        choices=$("$program" "${socket[@]}" --json show 2>/dev/null | sed -n 's/^ *"name": "\([[:alnum:]_.-]*\)",$/\1/p')
+        choices=$("$program" "${socket[@]}" "${node[@]}" --json show 2>/dev/null | sed -n 's/^ *"name": "\([[:alnum:]_.-]*\)",$/\1/p')
         ;;
     *,add-port,* | *,doctor,*) choices=$(ls /sys/class/net) ;;
     esac

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "knitctl/doctor/doctor.h"
+#include "knitctl/every_node.h"
 #include "knitctl/manual.h"
 #include "knitctl/requests.h"
 #include "knitctl/topology.h"
@@ -19,17 +20,22 @@ enum general_option {
     OPTION_JSON = 1 << 17,
     OPTION_HELP = 1 << 18,
     OPTION_VERSION = 1 << 19,
-    GENERAL_OPTIONS = OPTION_CTL | OPTION_JSON | OPTION_HELP | OPTION_VERSION,
+    OPTION_NODE = 1 << 20,
+    GENERAL_OPTIONS = OPTION_CTL | OPTION_NODE | OPTION_JSON | OPTION_HELP | OPTION_VERSION,
 };
 
 static const struct option options[] = {
     {"ctl", required_argument, NULL, OPTION_CTL},
     {"c", required_argument, NULL, OPTION_CTL}, /* an abbreviation that --count would make ambiguous */
+    {"node", required_argument, NULL, OPTION_NODE},
     {"json", no_argument, NULL, OPTION_JSON},
     {"help", no_argument, NULL, OPTION_HELP},
     {"version", no_argument, NULL, OPTION_VERSION},
     {"strict", no_argument, NULL, OPTION_STRICT},
     {"no-stats", no_argument, NULL, OPTION_NO_STATS},
+    {"n", no_argument, NULL, OPTION_NO_STATS}, /* likewise, with --node */
+    {"no", no_argument, NULL, OPTION_NO_STATS},
+    {"follow", no_argument, NULL, OPTION_FOLLOW},
     {"count", required_argument, NULL, OPTION_COUNT},
     {"co", required_argument, NULL, OPTION_COUNT}, /* likewise, with --config and --cores */
     {"interval", required_argument, NULL, OPTION_INTERVAL},
@@ -38,19 +44,25 @@ static const struct option options[] = {
     {"f", required_argument, NULL, OPTION_FILTER}, /* likewise, with --format */
     {"direction", required_argument, NULL, OPTION_DIRECTION},
     {"format", required_argument, NULL, OPTION_FORMAT},
+    {"fo", required_argument, NULL, OPTION_FORMAT}, /* likewise, with --follow */
     {"config", required_argument, NULL, OPTION_CONFIG},
     {"cores", required_argument, NULL, OPTION_CORES},
     {"root", required_argument, NULL, OPTION_ROOT},
     {0},
 };
 
-static bool take_option(struct invocation *invocation, int option, const char **path, struct error *error)
+static bool take_option(struct invocation *invocation, int option, struct error *error)
 {
     invocation->given |= option;
     switch (option) {
     case OPTION_CTL:
-        *path = optarg;
+        invocation->socket_path = optarg;
         return true;
+    case OPTION_NODE:
+        if (invocation->node)
+            return ERROR_SET(error, "--node is given twice; give one node, or all");
+        invocation->node = optarg;
+        return *optarg || ERROR_SET(error, "--node is empty; give a node's ID or name, or all");
     case OPTION_COUNT:
         return text_to_number(optarg, 1, UINT_MAX, &invocation->count, error) || ERROR_WRAP(error, "--count");
     case OPTION_INTERVAL:
@@ -83,8 +95,7 @@ static bool take_option(struct invocation *invocation, int option, const char **
     }
 }
 
-static bool parse_words(struct invocation *invocation, int argc, char **argv, const char **path,
-                        struct error *error)
+static bool parse_words(struct invocation *invocation, int argc, char **argv, struct error *error)
 {
     opterr = 0;
     for (int option; (option = getopt_long(argc, argv, "hw:", options, NULL)) != -1;) {
@@ -93,7 +104,7 @@ static bool parse_words(struct invocation *invocation, int argc, char **argv, co
                              argv[optind - 1]);
         if (option == 'h' || option == 'w')
             option = option == 'h' ? OPTION_HELP : OPTION_WRITE;
-        if (!take_option(invocation, option, path, error))
+        if (!take_option(invocation, option, error))
             return false;
     }
     if (optind < argc && strcmp(argv[optind], "help") == 0) {
@@ -104,6 +115,35 @@ static bool parse_words(struct invocation *invocation, int argc, char **argv, co
     invocation->command = argv[optind];
     invocation->arguments = argv + optind + (optind < argc);
     invocation->n_arguments = argc - optind - (optind < argc);
+    return true;
+}
+
+static bool is_for_every_node(const struct invocation *invocation)
+{
+    return invocation->node && strcmp(invocation->node, "all") == 0;
+}
+
+static bool is_endless(const struct invocation *invocation)
+{
+    return (invocation->entry && invocation->entry->is_endless) || invocation->given & OPTION_FOLLOW;
+}
+
+static bool check_node(const struct invocation *invocation, struct error *error)
+{
+    const struct manual_entry *entry = invocation->entry;
+    const char *file = invocation->output_path;
+
+    if (invocation->node && entry && entry->run == doctor_run)
+        return ERROR_SET(error, "doctor examines only the machine that it runs on; leave out --node");
+    if (!is_for_every_node(invocation))
+        return true;
+    if (is_endless(invocation) && !invocation->count)
+        return ERROR_SET(
+            error, "%s would never end, so --node all cannot gather it; add --count N, or name one node",
+            invocation->command);
+    if (entry && entry->options & OPTION_WRITE && !invocation->as_json && (!file || strcmp(file, "-") == 0))
+        return ERROR_SET(error,
+                         "with --node all, each node needs a file of its own; add --write FILE, or --json");
     return true;
 }
 
@@ -138,25 +178,37 @@ static json_t *make_request(const struct invocation *invocation)
                      invocation->given & OPTION_NO_STATS);
 }
 
-static bool ask_daemon(struct invocation *invocation, const struct manual_entry *entry, const char *path,
-                       struct error *error)
+static bool ask_daemon(struct invocation *invocation, struct error *error)
 {
-    bool is_for_root = entry && (entry->run == topology_run || entry->run == topology_follow);
+    const struct manual_entry *entry = invocation->entry;
+    bool is_for_root = invocation->node || (entry && entry->is_for_root);
+    bool good = client_open(&invocation->client, invocation->socket_path, is_for_root ? "knit-root" : "knitd",
+                            error) &&
+                (!invocation->node || client_connect_to_node(&invocation->client, invocation->node, error)) &&
+                (entry ? entry->run : requests_show)(invocation, error);
+
+    client_close(&invocation->client);
+    return good;
+}
+
+static bool ask(struct invocation *invocation, struct error *error)
+{
+    const struct manual_entry *entry = invocation->entry;
     bool good;
 
     invocation->request = make_request(invocation);
-    good = client_open(&invocation->client, path, is_for_root ? "knit-root" : "knitd", error) &&
-           (entry ? entry->run : requests_show)(invocation, error);
-    client_close(&invocation->client);
+    good =
+        (!entry || !entry->prepare || entry->prepare(invocation, error)) &&
+        (is_for_every_node(invocation) ? every_node_run(invocation, ask_daemon, is_endless(invocation), error)
+                                       : ask_daemon(invocation, error));
     json_decref(invocation->request);
     return good;
 }
 
-static bool run(struct invocation *invocation, const struct manual_entry *entry, const char *path,
-                struct error *error)
+static bool run(struct invocation *invocation, struct error *error)
 {
-    bool good = entry && entry->run == doctor_run ? doctor_run(invocation, error)
-                                                  : ask_daemon(invocation, entry, path, error);
+    bool is_local = invocation->entry && invocation->entry->run == doctor_run;
+    bool good = is_local ? doctor_run(invocation, error) : ask(invocation, error);
 
     if (good && (fflush(stdout) != 0 || ferror(stdout)))
         return ERROR_SET(error, "cannot write the output: %s; check where it goes", strerror(errno));
@@ -173,21 +225,20 @@ int main(int argc, char **argv)
 {
     struct invocation invocation = {.interval_ms = 1000};
     const struct manual_entry *entry;
-    const char *path = NULL;
     struct error error;
 
-    if (!parse_words(&invocation, argc, argv, &path, &error))
+    if (!parse_words(&invocation, argc, argv, &error))
         return fail(EXIT_USAGE, &error);
-    entry = invocation.command ? manual_find(invocation.command) : NULL;
+    entry = invocation.entry = invocation.command ? manual_find(invocation.command) : NULL;
     if (invocation.given & OPTION_VERSION)
         puts("knitctl " KNIT_VERSION);
     else if (invocation.given & OPTION_HELP && entry)
         manual_print_entry(entry);
     else if (invocation.given & OPTION_HELP)
         manual_print_overview();
-    else if (!check_usage(&invocation, entry, &error))
+    else if (!check_usage(&invocation, entry, &error) || !check_node(&invocation, &error))
         return fail(EXIT_USAGE, &error);
-    else if (!run(&invocation, entry, path, &error))
+    else if (!run(&invocation, &error))
         return fail(invocation.is_misused ? EXIT_USAGE : EXIT_FAILURE, &error);
     return EXIT_SUCCESS;
 }

@@ -5,6 +5,7 @@
 
 #include "knitctl/capture.h"
 #include "knitctl/doctor/doctor.h"
+#include "knitctl/monitoring.h"
 #include "knitctl/requests.h"
 #include "knitctl/top.h"
 #include "knitctl/topology.h"
@@ -23,7 +24,7 @@ static const struct manual_entry entries[] = {
      "  knitctl counters\n", requests_show, 0, 0, 0},
     {"top", "[--interval MS] [--count N]", "rates of ports, tables and drops, as they change",
      "  knitctl top\n  knitctl --json top --interval 5000 --count 1\n",
-     top_run, OPTION_INTERVAL | OPTION_COUNT, 0, 0},
+     top_run, OPTION_INTERVAL | OPTION_COUNT, 0, 0, .is_endless = true},
     {"trace", "FIELDS [HEX]", "explain what would happen to a packet",
      "Nothing is sent or counted. Fields that are left out are zero.\n\n"
      "  knitctl trace in_port=1,tcp,nw_dst=192.0.2.2,tp_dst=80\n"
@@ -33,7 +34,7 @@ static const struct manual_entry entries[] = {
      "in or out. Without --write the file goes to standard output.\n\n"
      "  knitctl capture 1 2 --write web.pcap --filter 'tcp port 80' --count 100\n"
      "  knitctl capture eth1 | wireshark -k -i -\n",
-     capture_run, OPTION_WRITE | OPTION_COUNT | OPTION_FILTER | OPTION_DIRECTION, 0, UINT_MAX},
+     capture_run, OPTION_WRITE | OPTION_COUNT | OPTION_FILTER | OPTION_DIRECTION, 0, UINT_MAX, .is_endless = true},
     {"offload", "", "what XDP or the NICs have taken on, port by port",
      "dump-flows says of each flow whether it is offloaded, or why not.\n\n  knitctl offload\n",
      requests_show, 0, 0, 0},
@@ -41,10 +42,20 @@ static const struct manual_entry entries[] = {
      "For knitd, knit-agent and knit-root.\n\n  knitctl agents\n", requests_show, 0, 0, 0},
     {"topology", "[--format FORMAT]", "a root's map, as a table, json, dot or graphml",
      "For knit-root. The JSON is NetworkX's node-link form.\n\n"
-     "  knitctl topology\n  knitctl topology --format dot | dot -Tsvg > map.svg\n", topology_run, OPTION_FORMAT, 0, 0},
+     "  knitctl topology\n  knitctl topology --format dot | dot -Tsvg > map.svg\n",
+     topology_run, OPTION_FORMAT, 0, 0, .is_for_root = true},
     {"events", "[--count N]", "changes of a root's map, as they happen",
      "For knit-root. It runs until Ctrl-C, or for N changes.\n\n"
-     "  knitctl events\n  knitctl --json events --count 1\n", topology_follow, OPTION_COUNT, 0, 0},
+     "  knitctl events\n  knitctl --json events --count 1\n",
+     topology_follow, OPTION_COUNT, 0, 0, .is_for_root = true, .is_endless = true},
+    {"log", "[--follow] [--count N]", "the latest lines of the log",
+     "For knitd, knit-agent and knit-root. --count N shows only the last N lines. --follow goes on until Ctrl-C,\n"
+     "and with --count N it shows only the next N lines.\n\n"
+     "  knitctl log --count 20\n  knitctl --node Denver log --follow\n",
+     monitoring_log, OPTION_FOLLOW | OPTION_COUNT, 0, 0},
+    {"metrics", "", "the daemon's metrics, in Prometheus's text format",
+     "For knitd, knit-agent and knit-root, with or without their option for serving them.\n\n"
+     "  knitctl metrics\n  knitctl --json --node all metrics\n", monitoring_metrics, 0, 0, 0},
     {"reload", "", "read the configuration file again, as on SIGHUP",
      "For knitd, knit-agent and knit-root. If it fails, the old settings stay.\n\n  knitctl reload\n",
      requests_change, 0, 0, 0},
@@ -83,7 +94,7 @@ static const struct manual_entry entries[] = {
      requests_change, 0, 1, 1},
     {"add-flows", "FILE", "add the flows in a file",
      ABOUT_FILES "A line may start with add, modify, modify_strict, delete or delete_strict.\n\n"
-     "  knitctl add-flows routes.flows\n", requests_load, 0, 1, 1},
+     "  knitctl add-flows routes.flows\n", requests_change, 0, 1, 1, .prepare = requests_load},
     {"mod-flows", "[--strict] FLOW", "change the actions of the flows that match",
      "  knitctl mod-flows 'table=1,ip actions=output:3'\n", requests_change, OPTION_STRICT, 1, 1},
     {"del-flows", "[--strict] [MATCH]", "delete the flows that match, or all",
@@ -97,7 +108,7 @@ static const struct manual_entry entries[] = {
      "  knitctl add-group group_id=1,type=ff,bucket=watch_port:2,output:2,bucket=watch_port:3,output:3\n",
      requests_change, 0, 1, 1},
     {"add-groups", "FILE", "add the groups in a file",
-     ABOUT_FILES "  knitctl add-groups uplinks.groups\n", requests_load, 0, 1, 1},
+     ABOUT_FILES "  knitctl add-groups uplinks.groups\n", requests_change, 0, 1, 1, .prepare = requests_load},
     {"mod-group", "GROUP", "replace a group's type and buckets",
      "  knitctl mod-group group_id=1,type=select,bucket=weight:2,output:2,bucket=output:3\n",
      requests_change, 0, 1, 1},
@@ -109,7 +120,7 @@ static const struct manual_entry entries[] = {
      "  knitctl add-meter meter=1,kbps,bands=type=drop,rate=10000\n"
      "  knitctl add-meter meter=controller,pktps,bands=type=drop,rate=1000\n", requests_change, 0, 1, 1},
     {"add-meters", "FILE", "add the meters in a file",
-     ABOUT_FILES "  knitctl add-meters tenants.meters\n", requests_load, 0, 1, 1},
+     ABOUT_FILES "  knitctl add-meters tenants.meters\n", requests_change, 0, 1, 1, .prepare = requests_load},
     {"mod-meter", "METER", "replace a meter's bands",
      "  knitctl mod-meter meter=1,kbps,burst,bands=type=dscp_remark,rate=5000,burst_size=500,prec_level=1\n",
      requests_change, 0, 1, 1},
@@ -137,7 +148,7 @@ const struct manual_entry *manual_find(const char *name)
 
 void manual_print_overview(void)
 {
-    puts("Usage: knitctl [--ctl PATH] [--json] COMMAND\n"
+    puts("Usage: knitctl [--ctl PATH] [--node NODE] [--json] COMMAND\n"
          "Inspects and changes a running Knit daemon.\n\n"
          "Commands:");
     for (const struct manual_entry *entry = entries; entry < entries + ARRAY_SIZE(entries); entry++)
@@ -146,12 +157,14 @@ void manual_print_overview(void)
     printf("  %-33s %s\n", "help [COMMAND]", "show this text, or more about a command");
     puts("\nOptions:\n"
          "  --ctl PATH  the daemon's socket (default: the only one in " CONTROL_SOCKET_DIRECTORY ")\n"
+         "  --node NODE at a root: run the command on the node with that ID or name, or on all\n"
          "  --json      print JSON for programs\n"
          "  --help      show this text\n"
          "  --version   show the version\n\n"
          "Examples:\n"
          "  knitctl add-flow in_port=1,actions=output:2\n"
          "  knitctl trace in_port=1,udp,tp_dst=53\n"
+         "  knitctl --node Denver counters\n"
          "  knitctl help capture");
 }
 

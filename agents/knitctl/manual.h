@@ -12,6 +12,12 @@ struct manual_entry {
     unsigned options;
     unsigned least_arguments;
     unsigned most_arguments;
+
+    /* Adds to the request what comes from files or standard input. It runs once, before any daemon is asked.
+     * May be NULL. */
+    bool (*prepare)(struct invocation *invocation, struct error *error);
+    bool is_for_root; /* so a root's socket is preferred */
+    bool is_endless;  /* unless it has --count, as any is with --follow; its JSON is a value on each line */
 };
 
 /* NULL for a command that knitctl does not know, though the daemon may. */

@@ -41,7 +41,7 @@ bool requests_load(struct invocation *invocation, struct error *error)
         json_object_set_new(invocation->request, "arguments", json_pack("[s]", "standard input"));
     json_object_set_new(invocation->request, "text", control_socket_string(text));
     free(text);
-    return requests_change(invocation, error);
+    return true;
 }
 
 struct dump {

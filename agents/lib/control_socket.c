@@ -1,5 +1,6 @@
 #include "lib/control_socket.h"
 
+#include <errno.h>
 #include <event2/buffer.h>
 #include <event2/bufferevent.h>
 #include <string.h>
@@ -14,6 +15,7 @@
 #define MAX_UNSENT ((size_t)256 << 10)
 #define ITEMS_PER_TURN 64
 #define MAX_CLIENTS 1024
+#define MAX_REMOTE_CLIENTS 64 /* besides; one may outlast its stream while it waits for its turn */
 #define SMALL_REQUEST_SIZE                                                                            \
     65536                   /* is served however short memory is, since it may be one that frees some \
                              */
@@ -31,16 +33,29 @@ struct client {
     struct event *wake;
     struct task task; /* runs commands and makes items */
     bool has_left;    /* while its task was suspended */
+    struct control_remote remote;
+};
+
+struct command_table {
+    const struct control_command *commands;
+    void *context;
 };
 
 struct control_socket {
     struct event_base *loop;
-    struct listener *listener;
-    const struct control_command *commands;
-    void *context;
+    struct listener *listener; /* or NULL */
+    struct command_table *tables;
+    unsigned n_tables;
     LIST_HEAD(, client) clients;
-    unsigned n_clients;
+    unsigned n_local_clients;
+    unsigned n_remote_clients;
+    struct control_remote_counters remote_counters;
 };
+
+static bool is_remote(const struct client *client)
+{
+    return client->remote.counters;
+}
 
 json_t *control_socket_string(const char *text)
 {
@@ -102,23 +117,39 @@ static bool arguments_are_strings(const struct control_call *call)
     return !arguments || json_is_array(arguments);
 }
 
-static json_t *run_command(const struct control_socket *control, struct control_call *call)
+static const struct control_command *find_command(const struct control_socket *control, const char *name,
+                                                  void **context)
+{
+    for (const struct command_table *table = control->tables; table < control->tables + control->n_tables;
+         table++) {
+        for (const struct control_command *command = table->commands; command->name; command++) {
+            if (strcmp(command->name, name) == 0) {
+                *context = table->context;
+                return command;
+            }
+        }
+    }
+    return NULL;
+}
+
+static json_t *run_command(const struct client *client, struct control_call *call)
 {
     const char *name = json_string_value(json_object_get(call->request, "command"));
-    const struct control_command *command = control->commands;
+    void *context = NULL;
+    const struct control_command *command = name ? find_command(client->control, name, &context) : NULL;
     size_t n_arguments = control_call_count_arguments(call);
 
-    while (name && command->name && strcmp(command->name, name) != 0)
-        command++;
     if (!name || !arguments_are_strings(call))
         error_format(&call->error, "not a request; send one line such as {\"command\": \"show\"}");
-    else if (!command->name)
-        error_format(&call->error, "unknown command '%s'; see knitctl --help", name);
+    else if (!command)
+        error_format(&call->error, "unknown command '%s'; see knitctl --help for what %s takes", name,
+                     program_invocation_short_name);
     else if (n_arguments < command->least_arguments || n_arguments > command->most_arguments)
         error_format(&call->error, "%s does not take %zu arguments; see knitctl help %s", name, n_arguments,
                      name);
-    else
-        return command->run(control->context, call);
+    else if (!is_remote(client) ||
+             control_remote_admit(&client->remote, call->request, command->only_reads, &call->error))
+        return command->run(context, call);
     return NULL;
 }
 
@@ -152,9 +183,16 @@ static json_t *parse_request(struct evbuffer *line)
 
 static void answer(struct client *client)
 {
-    struct control_call call = {.request = parse_request(client->unfinished)};
-    json_t *result = run_command(client->control, &call);
+    bool has_more = evbuffer_get_length(bufferevent_get_input(client->stream)) > 0;
+    struct control_call call = {.connection = has_more ? -1 : bufferevent_getfd(client->stream)};
+    json_t *result;
 
+    call.request = parse_request(client->unfinished);
+    if (is_remote(client) && !client->remote.has_greeted)
+        result = control_remote_greet(&client->remote, call.request, &call.error) ? json_object() : NULL;
+    else
+        result = run_command(client, &call);
+    client->has_left |= call.has_taken_connection;
     client->reply = result ? json_pack("{so}", "result", result)
                            : json_pack("{so}", "error", control_socket_string(call.error.text));
     client->items = call.stream;
@@ -167,7 +205,7 @@ static void close_client(struct client *client)
 {
     task_cancel(&client->task);
     LIST_REMOVE(client, siblings);
-    client->control->n_clients--;
+    --*(is_remote(client) ? &client->control->n_remote_clients : &client->control->n_local_clients);
     if (client->items)
         client->items->destroy(client->items);
     json_decref(client->reply);
@@ -238,7 +276,9 @@ static void check_size(struct client *client, bool is_whole)
         client->rejection = "the request is longer than 512 MiB; send it in parts";
     } else if (size > SMALL_REQUEST_SIZE && (is_whole || size > client->admitted_size)) {
         client->admitted_size = size + size / 4;
-        if (!memory_budget_admits(COPIES_OF_REQUEST * size))
+        if (is_remote(client))
+            client->rejection = control_remote_refuse_long_request(&client->remote);
+        if (!client->rejection && !memory_budget_admits(COPIES_OF_REQUEST * size))
             client->rejection = "memory is short for a request so long; send it in parts, or raise the limit";
     }
 }
@@ -307,18 +347,12 @@ static void on_wake(int fd, short events, void *context)
         serve(client->stream, client);
 }
 
-static void on_accept(void *context, int fd)
+static void add_client(struct control_socket *control, int fd, struct control_remote remote)
 {
-    struct control_socket *control = context;
-    static const char rejection[] = "{\"error\":\"the socket has 1024 clients already; close some\"}\n";
-    struct client *client;
+    struct client *client = memory_zeroed(sizeof *client);
 
-    if (control->n_clients == MAX_CLIENTS) {
-        listener_turn_away(fd, rejection, sizeof rejection - 1);
-        return;
-    }
-    client = memory_zeroed(sizeof *client);
-    control->n_clients++;
+    client->remote = remote;
+    ++*(is_remote(client) ? &control->n_remote_clients : &control->n_local_clients);
     client->control = control;
     client->task.run = take_turn;
     client->stream = memory_checked(bufferevent_socket_new(control->loop, fd, BEV_OPT_CLOSE_ON_FREE));
@@ -330,23 +364,67 @@ static void on_accept(void *context, int fd)
     bufferevent_enable(client->stream, EV_READ);
 }
 
+static void on_accept(void *context, int fd)
+{
+    static const char rejection[] = "{\"error\":\"the socket has 1024 clients already; close some\"}\n";
+    struct control_socket *control = context;
+
+    if (control->n_local_clients == MAX_CLIENTS)
+        listener_turn_away(fd, rejection, sizeof rejection - 1);
+    else
+        add_client(control, fd, (struct control_remote){0});
+}
+
+void control_socket_add_remote_client(struct control_socket *control, int fd, enum control_access access)
+{
+    static const char rejection[] =
+        "{\"error\":\"this node is busy with other remote commands; try again\"}\n";
+
+    if (control->n_remote_clients == MAX_REMOTE_CLIENTS)
+        listener_turn_away(fd, rejection, sizeof rejection - 1);
+    else
+        add_client(control, fd, (struct control_remote){&control->remote_counters, access});
+}
+
+const struct control_remote_counters *control_socket_remote_counters(const struct control_socket *control)
+{
+    return &control->remote_counters;
+}
+
+struct control_socket *control_socket_create(struct event_base *loop)
+{
+    struct control_socket *control = memory_zeroed(sizeof *control);
+
+    control->loop = loop;
+    return control;
+}
+
+void control_socket_add_commands(struct control_socket *control, const struct control_command *commands,
+                                 void *context)
+{
+    control->tables = memory_resize(control->tables, (control->n_tables + 1) * sizeof *control->tables);
+    control->tables[control->n_tables++] = (struct command_table){commands, context};
+}
+
+bool control_socket_listen(struct control_socket *control, const char *path, struct error *error)
+{
+    struct target target;
+
+    if (target_from_path(&target, path, error))
+        control->listener = listener_open(control->loop, &target, on_accept, control, error);
+    return control->listener;
+}
+
 struct control_socket *control_socket_open(struct event_base *loop, const char *path,
                                            const struct control_command *commands, void *context,
                                            struct error *error)
 {
-    struct control_socket *control;
-    struct target target;
+    struct control_socket *control = control_socket_create(loop);
 
-    if (!target_from_path(&target, path, error))
-        return NULL;
-    control = memory_zeroed(sizeof *control);
-    control->loop = loop;
-    control->commands = commands;
-    control->context = context;
-    control->listener = listener_open(loop, &target, on_accept, control, error);
-    if (control->listener)
+    control_socket_add_commands(control, commands, context);
+    if (control_socket_listen(control, path, error))
         return control;
-    free(control);
+    control_socket_close(control);
     return NULL;
 }
 
@@ -356,6 +434,8 @@ void control_socket_close(struct control_socket *control)
         next = LIST_NEXT(client, siblings);
         close_client(client);
     }
-    listener_close(control->listener);
+    if (control->listener)
+        listener_close(control->listener);
+    free(control->tables);
     free(control);
 }

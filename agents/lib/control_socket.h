@@ -6,6 +6,7 @@
 #include <event2/event.h>
 #include <jansson.h>
 
+#include "lib/control_remote.h"
 #include "lib/error.h"
 #include "lib/text.h"
 
@@ -29,6 +30,11 @@ struct control_call {
     json_t *request;
     struct error error;
     struct control_stream *stream; /* a command may set this to have items sent before its result */
+
+    /* The client's socket, or -1 if more has been read from it than this request. A command that keeps a
+     * duplicate says so, and the client is then dropped without a reply. */
+    int connection;
+    bool has_taken_connection;
 };
 
 struct control_command {
@@ -42,10 +48,23 @@ struct control_command {
 
 struct control_socket;
 
+/* It has no commands yet, and does not listen. */
+struct control_socket *control_socket_create(struct event_base *loop);
+
+/* The table and its context outlive the socket. */
+void control_socket_add_commands(struct control_socket *control, const struct control_command *commands,
+                                 void *context);
+bool control_socket_listen(struct control_socket *control, const char *path, struct error *error);
+
+/* Those three in one. */
 struct control_socket *control_socket_open(struct event_base *loop, const char *path,
                                            const struct control_command *commands, void *context,
                                            struct error *error);
 void control_socket_close(struct control_socket *control);
+
+/* Takes over a non-blocking socket that leads to a root. */
+void control_socket_add_remote_client(struct control_socket *control, int fd, enum control_access access);
+const struct control_remote_counters *control_socket_remote_counters(const struct control_socket *control);
 
 /* Empty beyond the last. */
 const char *control_call_argument(const struct control_call *call, size_t index);

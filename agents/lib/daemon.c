@@ -9,6 +9,7 @@
 #include "lib/capabilities.h"
 #include "lib/clock.h"
 #include "lib/log.h"
+#include "lib/log_command.h"
 #include "lib/memory.h"
 #include "lib/memory_budget.h"
 #include "lib/notify.h"
@@ -68,6 +69,8 @@ void daemon_init(struct daemon *daemon, const struct options_given *given)
         .loop = memory_checked(event_base_new()), .reloading.run = reload_in_turn, .given = given};
     options_put_in_force(given);
     log_attach(daemon->loop);
+    daemon->control = control_socket_create(daemon->loop);
+    control_socket_add_commands(daemon->control, log_command_table, NULL);
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN); /* the write fails instead */
     for (size_t i = 0; i < ARRAY_SIZE(numbers); i++) {
@@ -127,14 +130,12 @@ bool daemon_open_control(struct daemon *daemon, const char *path, const char *pr
 {
     char *usual;
 
-    if (path) {
-        daemon->control = control_socket_open(daemon->loop, path, commands, context, error);
-        return daemon->control || ERROR_WRAP(error, "--ctl");
-    }
+    control_socket_add_commands(daemon->control, commands, context);
+    if (path)
+        return control_socket_listen(daemon->control, path, error) || ERROR_WRAP(error, "--ctl");
     usual = memory_format(CONTROL_SOCKET_DIRECTORY "/%s-%" PRIx64 ".ctl", program, id);
     mkdir(CONTROL_SOCKET_DIRECTORY, 0755);
-    daemon->control = control_socket_open(daemon->loop, usual, commands, context, error);
-    if (!daemon->control)
+    if (!control_socket_listen(daemon->control, usual, error))
         LOG_WARNING("going on without a socket for knitctl: %s with --ctl", error->text);
     free(usual);
     return true;

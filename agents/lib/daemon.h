@@ -9,8 +9,8 @@
 struct daemon {
     struct event_base *loop;
     struct event *signals[3];
-    struct task reloading; /* after SIGHUP */
-    struct control_socket *control;
+    struct task reloading;          /* after SIGHUP */
+    struct control_socket *control; /* from the start, so that commands can be added; it may never listen */
     const struct options_given *given;
 
     /* The program sets these before it runs. A reload that fails has changed nothing. */
@@ -32,8 +32,8 @@ bool daemon_reload(struct daemon *daemon, struct error *error);
 void daemon_close_control(struct daemon *daemon);
 void daemon_release(struct daemon *daemon);
 
-/* With a NULL path, the socket is named for the program and the ID, and failing to open it is only a
- * warning. */
+/* Adds the commands, and listens. With a NULL path, the socket is named for the program and the ID, and
+ * failing to open it is only a warning. */
 bool daemon_open_control(struct daemon *daemon, const char *path, const char *program, uint64_t id,
                          const struct control_command *commands, void *context, struct error *error);
 

@@ -9,6 +9,7 @@
 #include "lib/clock.h"
 #include "lib/doorbell.h"
 #include "lib/escape.h"
+#include "lib/log_ring.h"
 #include "lib/timer.h"
 
 /* A site's allowance: a line for each port of a large switch at once, and then one a second. */
@@ -16,6 +17,9 @@
 #define LINE_NS NS_PER_SECOND
 #define DEBUG_FACTOR 16
 #define SILENCE_NS (5 * NS_PER_SECOND)
+
+#define MAX_PREFACE 64
+_Static_assert(MAX_PREFACE + ESCAPE_SIZE(LOG_MAX_TEXT) <= LOG_RING_MAX_TEXT, "the ring cuts no line");
 
 static const char *const level_names[] = {"error", "warning", "info", "debug"};
 static _Atomic enum log_level shown_level = LOG_LEVEL_INFO;
@@ -58,6 +62,7 @@ static void write_line(enum log_level level, const char *preface, const char *te
     char escaped[ESCAPE_SIZE(LOG_MAX_TEXT)];
 
     escape_text(escaped, text);
+    log_ring_add(level_names[level], preface, escaped);
     fprintf(stderr, "%s: %s: %s%s\n", program_invocation_short_name, level_names[level], preface, escaped);
 }
 
@@ -80,7 +85,7 @@ static uint64_t sum_up(uint64_t time)
     struct log_site *site;
 
     while ((site = STAILQ_FIRST(&silent_sites)) && site->sum_up_at <= time) {
-        char preface[64];
+        char preface[MAX_PREFACE];
 
         snprintf(preface, sizeof preface, "left out %" PRIu64 " of this kind, the last: ", site->n_left_out);
         write_line(site->level, preface, site->last);

@@ -1,4 +1,4 @@
-/* One line per event on standard error. Any thread may log.
+/* One line per event on standard error, and in the ring that knitctl reads. Any thread may log.
  *
  * Text is escaped, so that a user or the network cannot forge a line. Each place that logs has an allowance
  * of its own, so that whatever a peer can repeat neither fills the disk nor hides other kinds of event. */

@@ -11,7 +11,8 @@
 #include "lib/web_server.h"
 
 struct metrics_server {
-    struct web_server *web;
+    struct web_server *web; /* or NULL */
+    struct metrics_imports imports;
     metrics_source_fn *source;
     void *context;
     time_t started_at;
@@ -57,37 +58,54 @@ static void serve(void *context, struct evhttp_request *request, const char *pat
         return;
     }
     metrics = (struct metrics){.stream = text_builder_start(&builder)};
+    if (server->imports.gather)
+        metrics.imported = server->imports.gather(server->imports.context);
     write_process(server, &metrics);
     server->source(server->context, &metrics);
+    metrics_finish(&metrics);
     text = text_builder_finish(&builder);
     web_server_reply(request, HTTP_OK, METRICS_CONTENT_TYPE, text, builder.size);
     free(text);
 }
 
-bool metrics_server_open(struct metrics_server **server, struct event_base *loop,
+static json_t *list_families(void *context, struct control_call *call)
+{
+    const struct metrics_server *server = context;
+    struct metrics metrics = {.families = json_array()};
+
+    write_process(server, &metrics);
+    server->source(server->context, &metrics);
+    return json_pack("{so}", "families", metrics.families);
+}
+
+bool metrics_server_open(struct metrics_server **server, struct daemon *daemon,
                          const struct web_address *address, metrics_source_fn *source, void *context,
                          struct error *error)
 {
     static const struct web_service service = {"--metrics", "the metrics", serve};
-    struct metrics_server *opened;
+    static const struct control_command commands[] = {{"metrics", list_families, 0, 0, .only_reads = true},
+                                                      {0}};
+    struct metrics_server *opened = memory_zeroed(sizeof *opened);
 
     *server = NULL;
-    if (!address->size)
-        return true;
-    opened = memory_zeroed(sizeof *opened);
     *opened = (struct metrics_server){.source = source, .context = context, .started_at = time(NULL)};
-    opened->web = web_server_open(loop, address, &service, opened, error);
-    if (!opened->web) {
+    if (address->size && !(opened->web = web_server_open(daemon->loop, address, &service, opened, error))) {
         free(opened);
         return false;
     }
+    control_socket_add_commands(daemon->control, commands, opened);
     *server = opened;
     return true;
 }
 
+void metrics_server_import(struct metrics_server *server, struct metrics_imports imports)
+{
+    server->imports = imports;
+}
+
 void metrics_server_close(struct metrics_server *server)
 {
-    if (server)
+    if (server && server->web)
         web_server_close(server->web);
     free(server);
 }

@@ -1,6 +1,7 @@
 /* The options that knitd, knit-agent and knit-root share. */
 #pragma once
 
+#include "lib/control_remote.h"
 #include "lib/text.h"
 #include "node/node.h"
 #include "protocols/etdp/etdp_key.h"
@@ -15,6 +16,7 @@ struct bfd_addresses {
 struct agent_options {
     struct node_settings node; /* but for what the program fills in: the kind, and an ID if none was given */
     uint8_t key_print[ETDP_SIGNATURE_SIZE]; /* tells keys apart while the agent's thread uses them */
+    enum control_access remote_access;
     bool has_id;
     bool has_protocols;
     bool has_hddp_options;

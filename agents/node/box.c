@@ -38,28 +38,43 @@ static void write_metrics(void *context, struct metrics *metrics)
     struct box *box = context;
 
     agent_metrics_write(box->agent, metrics);
+    remote_commands_write_metrics(box->remote, metrics);
     if (box->more_metrics)
         box->more_metrics(box, metrics);
+}
+
+static bool open_services(struct box *box, const char *program, const struct control_command *commands,
+                          struct error *error)
+{
+    const struct box_settings *settings = box->settings;
+
+    if (!daemon_open_control(&box->daemon, settings->control_path, program, box->id, commands, box, error) ||
+        !metrics_server_open(&box->metrics, &box->daemon, &settings->metrics, write_metrics, box, error))
+        return false;
+    metrics_server_import(box->metrics, box->imports);
+    return remote_commands_start(&box->remote, box->agent, &settings->agent, &box->daemon, box->router,
+                                 error);
 }
 
 bool box_serve(struct box *box, const char *program, const struct control_command *commands,
                struct error *error)
 {
+    bool good = open_services(box, program, commands, error) &&
+                box_ports_open(box->ports, box->agent, box->watcher, error);
     char ready[80];
 
-    if (!daemon_open_control(&box->daemon, box->settings->control_path, program, box->id, commands, box,
-                             error) ||
-        !metrics_server_open(&box->metrics, box->daemon.loop, &box->settings->metrics, write_metrics, box,
-                             error) ||
-        !box_ports_open(box->ports, box->agent, box->watcher, error))
-        return false;
-    snprintf(ready, sizeof ready, "node %s is ready: %u ports", mac_to_text(box->id).text,
-             box_ports_count(box->ports));
-    daemon_run(&box->daemon, needed_capabilities(box->settings), ready);
+    if (good) {
+        snprintf(ready, sizeof ready, "node %s is ready: %u ports", mac_to_text(box->id).text,
+                 box_ports_count(box->ports));
+        daemon_run(&box->daemon, needed_capabilities(box->settings), ready);
+    }
     /* Now, since a root runs the loop again while it takes itself apart. */
+    remote_commands_stop(box->remote);
+    box->remote = NULL;
+    daemon_close_control(&box->daemon);
     metrics_server_close(box->metrics);
     box->metrics = NULL;
-    return true;
+    return good;
 }
 
 bool box_adopt(struct box *box, struct box_settings *fresh, const char *const *changeable,
@@ -91,7 +106,6 @@ json_t *box_reload(void *context, struct control_call *call)
 void box_close(struct box *box)
 {
     daemon_close_control(&box->daemon);
-    metrics_server_close(box->metrics);
     if (box->ports)
         box_ports_destroy(box->ports);
     if (box->agent)

@@ -3,6 +3,7 @@
 
 #include "lib/daemon.h"
 #include "node/box_ports.h"
+#include "node/remote_commands.h"
 
 struct box {
     struct daemon daemon;
@@ -10,7 +11,10 @@ struct box {
     struct box_ports *ports;
     struct box_watcher watcher;      /* the program may set it before it serves */
     metrics_source_fn *more_metrics; /* and this too, whose context is the box */
+    struct metrics_imports imports;  /* and these two */
+    struct command_router router;
     struct metrics_server *metrics;
+    struct remote_commands *remote; /* while it serves, if it runs eTDP */
     struct agent *agent;
     uint64_t id;
 };

@@ -15,10 +15,11 @@ static const struct option_table table = {
 };
 
 static const struct control_command commands[] = {
-    {"show", box_show, 0, 0},
-    {"agents", box_show, 0, 0},
-    {"topology", agent_status_refer_to_root, 0, 0},
-    {"events", agent_status_refer_to_root, 0, 0},
+    {"show", box_show, 0, 0, .only_reads = true},
+    {"agents", box_show, 0, 0, .only_reads = true},
+    {"topology", agent_status_refer_to_root, 0, 0, .only_reads = true},
+    {"events", agent_status_refer_to_root, 0, 0, .only_reads = true},
+    {"connect", agent_status_refer_to_root, 1, 1, .only_reads = true},
     {"reload", box_reload, 0, 0},
     {0},
 };

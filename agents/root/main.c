@@ -5,6 +5,7 @@
 #include "node/box.h"
 #include "node/relay.h"
 #include "root/event_publisher.h"
+#include "root/node_calls.h"
 #include "root/root.h"
 #include "root/root_metrics.h"
 #include "root/root_settings.h"
@@ -14,6 +15,7 @@ struct station {
     struct box box;
     struct root_settings *settings;
     struct event_publisher *publisher;
+    struct node_calls *calls;
     struct surveyor *surveyor; /* or NULL */
     struct web *web;           /* or NULL */
 
@@ -131,10 +133,10 @@ static json_t *stream_events(void *station, struct control_call *call)
 }
 
 static const struct control_command commands[] = {
-    {"show", show, 0, 0},
-    {"agents", show, 0, 0},
-    {"topology", show_topology, 0, 0},
-    {"events", stream_events, 0, 0},
+    {"show", show, 0, 0, .only_reads = true},
+    {"agents", show, 0, 0, .only_reads = true},
+    {"topology", show_topology, 0, 0, .only_reads = true},
+    {"events", stream_events, 0, 0, .only_reads = true},
     {"reload", box_reload, 0, 0},
     {0},
 };
@@ -157,6 +159,8 @@ static bool open_station(struct station *station, struct error *error)
     station->publisher = event_publisher_create(box->daemon.loop, error);
     if (!station->publisher)
         return false;
+    station->calls =
+        node_calls_create(box, station->publisher, &station->root, station->settings->node_metrics_seconds);
     if (surveying->n_targets > 0 || surveying->uses_own_ports) {
         station->surveyor = surveyor_create(box->daemon.loop, surveying, box->id, station->publisher, error);
         if (!station->surveyor)
@@ -173,6 +177,7 @@ static bool open_station(struct station *station, struct error *error)
 static void close_station(struct station *station)
 {
     daemon_close_control(&station->box.daemon);
+    node_calls_destroy(station->calls);
     if (station->web)
         web_close(station->web);
     if (station->surveyor)

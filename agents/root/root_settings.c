@@ -1,5 +1,7 @@
 #include "root/root_settings.h"
 
+#include "root/node_metrics.h"
+
 static bool set_controller(void *context, const char *value, struct error *error)
 {
     struct root_settings *settings = context;
@@ -58,6 +60,12 @@ static bool set_http(void *settings, const char *value, struct error *error)
     return web_address_parse(&((struct root_settings *)settings)->http, value, error);
 }
 
+static bool set_node_metrics(void *settings, const char *value, struct error *error)
+{
+    return text_to_number(value, 1, NODE_METRICS_MAX_PERIOD_SECONDS,
+                          &((struct root_settings *)settings)->node_metrics_seconds, error);
+}
+
 static const struct option_row rows[] = {
     BOX_OPTION_ROWS,
     {"controller", "TARGET", "carry switches to tcp:HOST[:PORT], ssl:HOST[:PORT] or unix:PATH",
@@ -69,6 +77,8 @@ static const struct option_row rows[] = {
     {"certificate", "FILE", "the root's certificate for pssl:", set_certificate},
     {"ca-cert", "FILE", "the authority that must have signed a switch's certificate", set_ca_certificate},
     {"http", "[ADDR:]PORT", "serve the topology as JSON and a live page (default: on 127.0.0.1)", set_http},
+    {"node-metrics", "SECONDS", "poll the nodes this often, and add their metrics to --metrics",
+     set_node_metrics},
 };
 
 static const struct option_table table = {
@@ -99,6 +109,8 @@ static bool settle(struct box_settings *box, struct error *error)
     if (!surveyor->uses_tls && (tls->private_key || tls->certificate || tls->ca_certificate))
         return ERROR_SET(error,
                          "--private-key, --certificate and --ca-cert are for --listen pssl:; give that too");
+    if (settings->node_metrics_seconds && (!box->metrics.size || box->n_interfaces == 0 || !node->runs_etdp))
+        return ERROR_SET(error, "--node-metrics needs --metrics, and eTDP on an --iface; give those too");
     /* A root asks, and is no device. */
     surveyor->uses_own_ports = node->runs_hddp && box->n_interfaces > 0;
     surveyor->period_ms = node->etdp.period_ms;

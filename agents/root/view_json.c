@@ -20,6 +20,7 @@ static json_t *describe_node(const struct view *view, const struct view_node *no
                       agent_status_mac(summary->tree.root)));
     if (summary->kind == ETDP_KIND_SWITCH)
         json_object_set_new(described, "dpid", json_sprintf("%016" PRIx64, summary->dpid));
+    json_object_set_new(described, "takes_commands", json_true());
     return described;
 }
 

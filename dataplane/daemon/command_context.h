@@ -12,6 +12,7 @@ struct command_context {
     struct datapath *datapath;
     struct server *server;
     struct metrics_server *metrics; /* or NULL */
+    struct remote_commands *remote; /* NULL without eTDP */
     struct store *store;            /* NULL without --state-dir */
     struct event *captured_frames;  /* NULL while nothing is being captured */
     LIST_HEAD(, capture_stream) captures;

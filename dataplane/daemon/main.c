@@ -8,7 +8,16 @@
 #include "lib/capabilities.h"
 #include "lib/heap.h"
 #include "lib/memory_budget.h"
+#include "node/remote_commands.h"
 #include "state/store.h"
+
+static void write_metrics(void *context, struct metrics *metrics)
+{
+    const struct command_context *parts = context;
+
+    switch_metrics_write(context, metrics);
+    remote_commands_write_metrics(parts->remote, metrics);
+}
 
 static bool start(struct daemon *daemon, struct command_context *parts, struct error *error)
 {
@@ -26,13 +35,13 @@ static bool start(struct daemon *daemon, struct command_context *parts, struct e
         return ERROR_WRAP(error, "--state-dir");
     /* A socket that was asked for must open before anything is forwarded. The usual one appears last. */
     if ((path && !daemon_open_control(daemon, path, "knitd", 0, commands, parts, error)) ||
-        !metrics_server_open(&parts->metrics, daemon->loop, &settings->metrics, switch_metrics_write, parts,
-                             error) ||
+        !metrics_server_open(&parts->metrics, daemon, &settings->metrics, write_metrics, parts, error) ||
         !datapath_start(parts->datapath, settings, error) || !memory_budget_check_start(error))
         return false;
     if (!path)
         daemon_open_control(daemon, NULL, "knitd", parts->datapath->id, commands, parts, error);
-    return true;
+    return remote_commands_start(&parts->remote, parts->datapath->agent, &settings->agent, daemon,
+                                 (struct command_router){0}, error);
 }
 
 /* A port of any kind may be added later, and may use another user's socket or device. */
@@ -75,6 +84,7 @@ static bool run(struct settings *settings, struct error *error)
     if (good)
         serve(&daemon, &parts);
     tasks_stop();
+    remote_commands_stop(parts.remote);
     daemon_close_control(&daemon);
     metrics_server_close(parts.metrics);
     if (parts.store && !store_close(parts.store, good ? error : &(struct error){0}))

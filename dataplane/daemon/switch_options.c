@@ -10,6 +10,7 @@
 #include "lib/daemon.h"
 #include "lib/memory.h"
 #include "node/hddp_options.h"
+#include "node/remote_commands.h"
 #include "tables/tables.h"
 
 #define DPID_DIGITS 16
@@ -315,6 +316,7 @@ static const struct option_row rows[] = {
     {"probe-interval", "MS", "silence before an echo request (default 5000; 0 for none)", set_probe_interval},
     {"max-backoff", "MS", "longest wait before connecting again (default 8000)", set_max_backoff},
     AGENT_OPTION_ROWS,
+    REMOTE_COMMANDS_OPTION_ROW,
     HDDP_OPTION_ROWS,
     {"hddp-part", "PART", "auto (default) leaves HDDP to a controller while there is one; device never does",
      set_hddp_part},

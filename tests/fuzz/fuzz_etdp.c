@@ -1,6 +1,8 @@
 /* A neighbour lies, in a simulated network of two roots and two switches that run eTDP and SHP. Its frames
  * reach the tree, the streams, the roots' maps and their exchange. */
+#include "calls.h"
 #include "lib/memory.h"
+#include "node/command_streams.h"
 #include "protocols/etdp/etdp_key.h"
 #include "root/graph.h"
 #include "root/view_json.h"
@@ -91,6 +93,7 @@ static void receive(struct sim_port *port, const uint8_t *bytes, size_t size)
 {
     if (!port->node->is_running)
         return;
+    command_streams_own_frame(bytes, size);
     check_round_trip(bytes, size, &port->node->node.settings.etdp.wire);
     node_receive(&port->port, bytes, size, world->now);
     world_wake(port->node);
@@ -160,6 +163,7 @@ static void carry_out(const struct step *step)
         break;
     case WRITE:
         traffic_write(world, step->argument * 16);
+        calls_write(world, step->argument * 16);
         break;
     case PAUSE:
         world_run_for(world, step->argument * step->argument * NS_PER_MS / 16);

@@ -3,6 +3,7 @@ simulation = declare_dependency(
     'simulation',
     files(
       'agenda.c',
+      'calls.c',
       'graph.c',
       'hybrid.c',
       'hybrid_scenarios.c',

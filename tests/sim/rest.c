@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 
+#include "calls.h"
 #include "lib/memory.h"
 #include "root/plan.h"
 #include "traffic.h"
@@ -200,6 +201,8 @@ bool rest_is_reached(struct world *world, struct error *flaw)
             return false;
         if (node->is_root && (!check_map(node, flaw) || !check_paths(node->root->view, flaw)))
             return false;
+        if (calls_are_pending(node))
+            return ERROR_SET(flaw, "the call of root %" PRIx64 " is stuck", node->id);
         if (!node->is_root && world->conditions.has_streams && !traffic_is_answered(node) &&
             is_within_reach(node))
             return ERROR_SET(flaw, "the stream of node %" PRIx64 " is stuck", node->id);

@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 
+#include "calls.h"
 #include "lib/memory.h"
 #include "rest.h"
 #include "traffic.h"
@@ -274,6 +275,7 @@ bool scenarios_shake(const struct graph *graph, uint64_t seed, uint64_t *n_steps
         world_run_for(world, NS_PER_SECOND / 2);
     for (unsigned n = 1 + prng_below(&prng, MAX_MISHAPS + world->n_nodes / 50); n > 0; n--) {
         traffic_write(world, prng_below(&prng, 8) ? 200 : 5000);
+        calls_write(world, 3000);
         cause_mishap(world, seed);
         pause_briefly(world);
     }

@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 
+#include "calls.h"
 #include "lib/memory.h"
 #include "protocols/etdp/etdp_key.h"
 #include "traffic.h"
@@ -199,6 +200,7 @@ void world_start(struct sim_node *node)
         root_init(node->root = memory_zeroed(sizeof *node->root), &node->node.etdp, &root_host, NULL);
     else
         uplink_init(&node->uplink, &node->node.etdp);
+    calls_start(node);
     for (struct sim_port *port = node->ports; port < node->ports + node->n_ports; port++) {
         node_add_port(&node->node, &port->port, &(struct node_port_settings){port->number, node->id},
                       world->now);
@@ -214,6 +216,7 @@ void world_stop(struct sim_node *node, bool keeps_power)
     WORLD_TRACE(node->world, "%" PRIx64 " stops%s", node->id, keeps_power ? " silently" : "");
     node->is_running = false;
     set_power(node, keeps_power);
+    calls_stop(node);
     if (node->is_root)
         root_release(node->root);
     else

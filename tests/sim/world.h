@@ -44,6 +44,7 @@ struct sim_node {
     struct node node;
     struct uplink uplink;
     struct root *root;
+    struct sim_calls *calls;
     uint64_t wake_at;
     uint64_t n_parents; /* when it was last checked for a cycle */
     bool has_sent;      /* eTDP or SHP, since this was cleared */

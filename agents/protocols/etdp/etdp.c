@@ -118,12 +118,15 @@ static void settle(struct etdp *etdp, uint64_t now)
 uint64_t etdp_run(struct etdp *etdp, uint64_t now)
 {
     uint64_t tenant_deadline = CLOCK_NEVER;
+    uint64_t commands_deadline = CLOCK_NEVER;
 
     if (now >= etdp->deadline)
         settle(etdp, now);
     if (etdp->tenant && etdp->tenant->run)
         tenant_deadline = etdp->tenant->run(etdp->tenant, now);
-    return MIN(etdp->deadline, tenant_deadline);
+    if (etdp->commands)
+        commands_deadline = etdp->commands->run(etdp->commands, now);
+    return MIN(etdp->deadline, MIN(tenant_deadline, commands_deadline));
 }
 
 static void adopt(struct etdp *etdp, struct etdp_port *port, uint64_t now)

@@ -39,6 +39,8 @@ static bool deliver(struct etdp *etdp, const struct etdp_routed_message *routed,
 {
     struct shp_order order;
 
+    if (routed->kind == ETDP_ROUTED_COMMAND)
+        return !etdp->commands || etdp->commands->on_routed_message(etdp->commands, routed, now);
     if (routed->kind != ETDP_ROUTED_MOVE)
         return !etdp->tenant || !etdp->tenant->on_routed_message ||
                etdp->tenant->on_routed_message(etdp->tenant, routed, now);

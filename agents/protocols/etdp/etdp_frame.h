@@ -78,6 +78,12 @@ struct etdp_wire {
     struct etdp_key *key; /* NULL if frames are not signed */
 };
 
+/* Whether nothing but signed frames is accepted. */
+static inline bool etdp_wire_is_authenticated(const struct etdp_wire *wire)
+{
+    return wire->key;
+}
+
 enum etdp_verdict {
     ETDP_SOUND,
     ETDP_MALFORMED,

@@ -13,6 +13,7 @@ enum etdp_routed_kind {
     ETDP_ROUTED_MOVE,
     ETDP_ROUTED_MAP_REQUEST,
     ETDP_ROUTED_MAP_REPLY,
+    ETDP_ROUTED_COMMAND,
 };
 
 struct etdp_route {

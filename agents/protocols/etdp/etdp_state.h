@@ -79,6 +79,7 @@ struct etdp {
     struct etdp_settings settings;
     etdp_send_fn *send;
     struct etdp_tenant *tenant;
+    struct etdp_tenant *commands; /* a second one, for ETDP_ROUTED_COMMAND; or NULL */
     TAILQ_HEAD(, etdp_port) ports;
     struct etdp_counters counters;
     struct prng prng;

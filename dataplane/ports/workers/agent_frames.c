@@ -1,6 +1,7 @@
 #include "ports/workers/agent_frames.h"
 
 #include "lib/memory.h"
+#include "node/command_streams.h"
 #include "pipeline/capture.h"
 #include "pipeline/output.h"
 #include "ports/drivers/kernel_frames.h"
@@ -11,6 +12,15 @@
 static bool is_claimed(const struct claim *claim, const struct rte_mbuf *frame)
 {
     return claim_classify(claim, rte_pktmbuf_mtod(frame, const uint8_t *), frame->data_len) != CLAIM_NONE;
+}
+
+/* Without remote commands' frames, or a capture that a root has asked for would feed on its own stream. */
+static void capture(const struct switch_port *port, struct pipeline *pipeline, bool is_outgoing,
+                    struct rte_mbuf *frame)
+{
+    if (OBSERVE(&port->port.is_captured) &&
+        !command_streams_own_frame(rte_pktmbuf_mtod(frame, const uint8_t *), frame->data_len))
+        capture_frames(pipeline->fabric, &port->port, is_outgoing, &frame, 1);
 }
 
 static void hand_over(struct switch_port *port, struct pipeline *pipeline, struct rte_mbuf *frame)
@@ -25,8 +35,7 @@ static void hand_over(struct switch_port *port, struct pipeline *pipeline, struc
         rte_pktmbuf_free(frame);
         return;
     }
-    if (OBSERVE(&port->port.is_captured))
-        capture_frames(pipeline->fabric, &port->port, false, &frame, 1);
+    capture(port, pipeline, false, frame);
     if (token_bucket_take(&traffic->allowance, 1, now))
         copy = handoff_reserve(traffic->arrivals, port->port.number % HANDOFF_SHARES, sizeof *copy + size);
     if (!copy) {
@@ -95,8 +104,7 @@ static bool try_to_send(struct switch_port *port, const struct agent_frame *fram
     mbuf = frame_create(pipeline->fabric->pool, frame->bytes, frame->size);
     if (!mbuf)
         return false;
-    if (OBSERVE(&port->port.is_captured))
-        capture_frames(pipeline->fabric, &port->port, true, &mbuf, 1);
+    capture(port, pipeline, true, mbuf);
     device->ops->transmit(device, 0, &mbuf, 1, &loss);
     return loss.packets == loss.too_long;
 }

@@ -83,6 +83,10 @@ def etdp_lies() -> Iterator[tuple[int, Any]]:
         for flags in "opens+wants_ack", "wants_resend", "closes":
             segment = layers.Segment(flags=flags, node=node(1), stream=boot(1) << 32 | 1, offset=9)
             yield end, etdp(8, sender, layers.Parcel(**route) / segment / b"data")
+    for end, sender, route in routes[:2] + [(1, 0, {"flags": "traced"})]:
+        for flags in "opens+wants_ack", "wants_resend", "closes":
+            command = layers.Segment(flags=flags, node=node(1), stream=boot(0) << 32 | 1)
+            yield end, etdp(8, sender, layers.Parcel(kind=5, **route) / command / b"data")
     yield 3, etdp(8, 1, layers.Parcel(kind=2) / layers.Move(node=node(2), root_boot=boot(0), port=2))
     for kind, tlvs in (3, []), (4, record(8, 3, root=3) + record(3, 2, 8, root=3, kind=1)):
         exchange = layers.MapExchange(root=node(3), root_boot=boot(3), until=boot(0), has_more=1, tlvs=tlvs)
