@@ -1,6 +1,7 @@
 /* The options that knitd, knit-agent and knit-root share. */
 #pragma once
 
+#include "lib/control_remote.h"
 #include "lib/target.h"
 #include "lib/text.h"
 #include "node/node.h"
@@ -15,6 +16,7 @@ struct bfd_addresses {
 /* Ports are named as the user wrote them: by number, by name, or by a pattern for names. */
 struct agent_options {
     struct node_settings node; /* but for what the program fills in: the kind, and an ID if none was given */
+    enum control_access remote_access;
     bool has_id;
     bool has_protocols;
     bool has_hddp_options;

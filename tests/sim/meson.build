@@ -3,6 +3,7 @@ simulation = declare_dependency(
     'simulation',
     files(
       'agenda.c',
+      'calls.c',
       'graph.c',
       'hub.c',
       'hybrid.c',

@@ -106,6 +106,7 @@ struct etdp {
     etdp_send_fn *send;
     etdp_describe_fn *describe; /* may be NULL */
     struct etdp_tenant *tenant;
+    struct etdp_tenant *commands; /* a second one, for ETDP_ROUTED_COMMAND; or NULL */
     TAILQ_HEAD(, etdp_port) ports;
     struct etdp_counters counters;
     struct prng prng;
