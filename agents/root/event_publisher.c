@@ -9,10 +9,12 @@
 #include "lib/memory.h"
 #include "node/agent_status.h"
 #include "root/graph.h"
+#include "root/registry_json.h"
 #include "root/view_json.h"
 
 #define MAX_FAILURES 1024
 #define MAX_UNREAD_EVENTS 200000
+#define EVENTS_WITH_NETWORK 200
 
 struct subscriber {
     struct control_stream stream;
@@ -39,6 +41,7 @@ struct event_publisher {
     _Atomic uint64_t n_failures;
     json_t *graph; /* of both; NULL while nobody has asked for it */
     LIST_HEAD(, subscriber) subscribers;
+    struct tracker *tracker;
 };
 
 /* Takes over the details. */
@@ -82,6 +85,11 @@ static json_t *current_graph(struct event_publisher *publisher)
     return publisher->graph;
 }
 
+static json_t *graph_for_tracker(void *publisher)
+{
+    return current_graph(publisher);
+}
+
 static void note_change(struct event_publisher *publisher)
 {
     json_t *before = publisher->graph;
@@ -90,6 +98,7 @@ static void note_change(struct event_publisher *publisher)
     if (!LIST_EMPTY(&publisher->subscribers))
         graph_compare(before, current_graph(publisher), announce, publisher);
     json_decref(before);
+    tracker_note_change(publisher->tracker);
 }
 
 static void on_rung(int fd, short events, void *context)
@@ -132,11 +141,13 @@ struct event_publisher *event_publisher_create(struct event_base *loop, struct e
     publisher->view = view_build(&nothing);
     publisher->rung = memory_checked(event_new(loop, doorbell, EV_READ | EV_PERSIST, on_rung, publisher));
     event_add(publisher->rung, NULL);
+    publisher->tracker = tracker_create(loop, graph_for_tracker, publisher);
     return publisher;
 }
 
 void event_publisher_destroy(struct event_publisher *publisher)
 {
+    tracker_destroy(publisher->tracker);
     view_release(publisher->view);
     view_release(publisher->posted.view);
     json_decref(publisher->graph);
@@ -177,6 +188,28 @@ void event_publisher_post_chart(struct event_publisher *publisher, struct hddp_c
 json_t *event_publisher_topology(struct event_publisher *publisher)
 {
     return json_incref(current_graph(publisher));
+}
+
+struct tracker *event_publisher_tracker(const struct event_publisher *publisher)
+{
+    return publisher->tracker;
+}
+
+json_t *event_publisher_network(struct event_publisher *publisher)
+{
+    const struct registry *registry = tracker_catch_up(publisher->tracker);
+
+    return json_pack("{sI sI sI sO so so so}", "revision", (json_int_t)registry->revision, "now_ms",
+                     (json_int_t)tracker_now().unix_ms, "started_ms", (json_int_t)registry->started.unix_ms,
+                     "topology", current_graph(publisher), "faults",
+                     registry_json_faults(registry, tracker_expected(publisher->tracker), true), "awaited",
+                     registry_json_awaited(registry), "history",
+                     history_list(&registry->history, EVENTS_WITH_NETWORK));
+}
+
+uint64_t event_publisher_revision(struct event_publisher *publisher)
+{
+    return tracker_catch_up(publisher->tracker)->revision;
 }
 
 const struct view *event_publisher_view(const struct event_publisher *publisher)

@@ -4,6 +4,7 @@
 
 #include "lib/control_socket.h"
 #include "protocols/hddp/hddp_chart.h"
+#include "root/tracker.h"
 #include "root/view.h"
 
 struct event_publisher;
@@ -23,6 +24,15 @@ void event_publisher_post_chart(struct event_publisher *publisher, struct hddp_c
 
 /* The caller releases it, and does not change it. */
 json_t *event_publisher_topology(struct event_publisher *publisher);
+
+/* It is told of each change to the map. The program starts and stops it. */
+struct tracker *event_publisher_tracker(const struct event_publisher *publisher);
+
+/* The map, its faults, what is awaited and the latest history, all of one moment. The caller releases it. */
+json_t *event_publisher_network(struct event_publisher *publisher);
+
+/* Of that. It rises with any change but that of a delay or a last-seen time. */
+uint64_t event_publisher_revision(struct event_publisher *publisher);
 
 /* The latest, which holds until the loop next runs. */
 const struct view *event_publisher_view(const struct event_publisher *publisher);

@@ -23,6 +23,11 @@ struct station {
     struct relays relays;
 };
 
+static struct tracker *tracker_of(void *station)
+{
+    return event_publisher_tracker(((struct station *)station)->publisher);
+}
+
 static void on_view(void *station, struct view *view)
 {
     event_publisher_post_view(((struct station *)station)->publisher, view);
@@ -146,6 +151,14 @@ static void write_metrics(void *context, struct metrics *metrics)
     root_metrics_write(station->box.agent, station->publisher, station->surveyor, metrics);
 }
 
+static bool start_tracker(struct station *station, struct error *error)
+{
+    struct root_settings *settings = station->settings;
+    struct tracker_settings tracking = {station->box.id, settings->surveyor.period_ms, settings->state_path};
+
+    return tracker_start(tracker_of(station), &tracking, error) || ERROR_WRAP(error, "--state-dir");
+}
+
 static bool open_station(struct station *station, struct error *error)
 {
     const struct surveyor_settings *surveying = &station->settings->surveyor;
@@ -155,7 +168,7 @@ static bool open_station(struct station *station, struct error *error)
         return false;
     box->more_metrics = write_metrics;
     station->publisher = event_publisher_create(box->daemon.loop, error);
-    if (!station->publisher)
+    if (!station->publisher || !start_tracker(station, error))
         return false;
     if (surveying->n_targets > 0 || surveying->uses_own_ports) {
         station->surveyor = surveyor_create(box->daemon.loop, surveying, box->id, station->publisher, error);
@@ -173,6 +186,8 @@ static bool open_station(struct station *station, struct error *error)
 static void close_station(struct station *station)
 {
     daemon_close_control(&station->box.daemon);
+    if (station->publisher)
+        tracker_stop(tracker_of(station));
     if (station->web)
         web_close(station->web);
     if (station->surveyor)

@@ -8,15 +8,24 @@ endforeach
 page_files = custom_target(output: 'page_files.h', command: [embed, '@OUTPUT@', page_arguments])
 
 root_sources = files(
+  'diagnosis.c',
   'event_publisher.c',
+  'expected.c',
   'graph.c',
+  'history.c',
   'main.c',
+  'registry.c',
+  'registry_events.c',
+  'registry_file.c',
+  'registry_json.c',
   'root_metrics.c',
   'root_settings.c',
+  'state_folder.c',
   'survey_channels.c',
   'survey_messages.c',
   'survey_sockets.c',
   'surveyor.c',
+  'tracker.c',
   'view_json.c',
 )
 root_sources += [files('web.c', 'web_events.c'), page_files]

@@ -58,6 +58,11 @@ static bool set_http(void *settings, const char *value, struct error *error)
     return web_address_parse(&((struct root_settings *)settings)->http, value, error);
 }
 
+static bool set_state_folder(void *settings, const char *value, struct error *error)
+{
+    return options_set_text(&((struct root_settings *)settings)->state_path, value, error);
+}
+
 static const struct option_row rows[] = {
     BOX_OPTION_ROWS,
     {"controller", "TARGET", "carry switches to tcp:HOST[:PORT], ssl:HOST[:PORT] or unix:PATH",
@@ -69,6 +74,8 @@ static const struct option_row rows[] = {
     {"certificate", "FILE", "the root's certificate for pssl:", set_certificate},
     {"ca-cert", "FILE", "the authority that must have signed a switch's certificate", set_ca_certificate},
     {"http", "[ADDR:]PORT", "serve the topology as JSON and a live page (default: on 127.0.0.1)", set_http},
+    {"state-dir", "DIR", "keep the known nodes and links and their history there across restarts",
+     set_state_folder},
 };
 
 static const struct option_table table = {
@@ -118,4 +125,5 @@ void root_settings_release(struct root_settings *settings)
 {
     box_settings_release(&settings->box);
     tls_release_settings(&settings->surveyor.tls);
+    free(settings->state_path);
 }

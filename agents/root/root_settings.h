@@ -13,6 +13,7 @@ struct root_settings {
     bool has_controller;
     struct surveyor_settings surveyor;
     struct web_address http;
+    char *state_path; /* or NULL */
 };
 
 /* As options_parse(), into zeros. Release the settings whatever the outcome. */
