@@ -21,6 +21,7 @@ _knitctl() {
         ;;
     --cores,*) ;;
     --direction,*) choices=$'in\nout' ;;
+    --format,inventory,*) choices=$'table\njson\ncsv' ;;
     --format,*) choices=$'table\njson\ndot\ngraphml' ;;
     *,-*) choices=$("$program" help ${command:+"$command"} | grep -o -- '--[a-z-]*' | sort -u) ;;
     *,,* | *,help,*) choices=$("$program" --help | awk '/^Commands:/ { on = 1; next } !NF { on = 0 } on { print $1 }') ;;

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "knitctl/doctor/doctor.h"
+#include "knitctl/faults.h"
 #include "knitctl/manual.h"
 #include "knitctl/requests.h"
 #include "knitctl/topology.h"
@@ -73,7 +74,7 @@ static bool take_option(struct invocation *invocation, int option, const char **
         return true;
     case OPTION_FORMAT:
         invocation->format = optarg;
-        return topology_check_format(optarg, error);
+        return true;
     case OPTION_DIRECTION:
         invocation->direction = optarg;
         return strcmp(optarg, "in") == 0 || strcmp(optarg, "out") == 0 ||
@@ -119,6 +120,10 @@ static bool check_usage(const struct invocation *invocation, const struct manual
             return ERROR_SET(error, "%s does not take --%s; see knitctl --help", invocation->command,
                              option->name);
     }
+    if (invocation->format && entry &&
+        !(entry->run == faults_inventory ? faults_check_format : topology_check_format)(invocation->format,
+                                                                                        error))
+        return false;
     return !entry ||
            (invocation->n_arguments >= entry->least_arguments &&
             invocation->n_arguments <= entry->most_arguments) ||
@@ -141,7 +146,8 @@ static json_t *make_request(const struct invocation *invocation)
 static bool ask_daemon(struct invocation *invocation, const struct manual_entry *entry, const char *path,
                        struct error *error)
 {
-    bool is_for_root = entry && (entry->run == topology_run || entry->run == topology_follow);
+    bool is_for_root = entry && (entry->run == topology_run || entry->run == topology_follow ||
+                                 faults_has_command(entry->name));
     bool good;
 
     invocation->request = make_request(invocation);

@@ -5,6 +5,7 @@
 
 #include "knitctl/capture.h"
 #include "knitctl/doctor/doctor.h"
+#include "knitctl/faults.h"
 #include "knitctl/requests.h"
 #include "knitctl/top.h"
 #include "knitctl/topology.h"
@@ -45,6 +46,19 @@ static const struct manual_entry entries[] = {
     {"events", "[--count N]", "changes of a root's map, as they happen",
      "For knit-root. It runs until Ctrl-C, or for N changes.\n\n"
      "  knitctl events\n  knitctl --json events --count 1\n", topology_follow, OPTION_COUNT, 0, 0},
+    {"faults", "", "what is down, unreachable or missing, and since when",
+     "For knit-root. A node that is down has failed; one that is unreachable is only cut off.\n\n"
+     "  knitctl faults\n", faults_run, 0, 0, 0},
+    {"history", "[--count N]", "the losses and returns of nodes and links",
+     "For knit-root. The oldest comes first. --count gives only the last N.\n\n"
+     "  knitctl history --count 20\n", faults_history, OPTION_COUNT, 0, 0},
+    {"forget", "NODE [PORT]", "forget a node or link that was removed on purpose",
+     "For knit-root. NODE is an ID, a name, a decimal number or a datapath ID. Without PORT it forgets an\n"
+     "absent node and its links. With PORT it forgets the lost link on that port.\n\n"
+     "  knitctl forget Denver\n  knitctl forget Seattle 2\n", requests_change, 0, 1, 2},
+    {"inventory", "[--format FORMAT]", "every device that a root knows, as a table, json or csv",
+     "For knit-root. The CSV can be given to knit-root --expect.\n\n"
+     "  knitctl inventory\n  knitctl inventory --format csv > devices.csv\n", faults_inventory, OPTION_FORMAT, 0, 0},
     {"reload", "", "read the configuration file again, as on SIGHUP",
      "For knitd, knit-agent and knit-root. If it fails, the old settings stay.\n\n  knitctl reload\n",
      requests_change, 0, 0, 0},

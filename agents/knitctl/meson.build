@@ -1,6 +1,7 @@
 knitctl_sources = files(
   'capture.c',
   'client.c',
+  'csv.c',
   'doctor/check_cores.c',
   'doctor/check_drivers.c',
   'doctor/check_hugepages.c',
@@ -12,6 +13,7 @@ knitctl_sources = files(
   'doctor/machine.c',
   'doctor/nic.c',
   'doctor/report.c',
+  'faults.c',
   'main.c',
   'manual.c',
   'print.c',

@@ -79,12 +79,15 @@ void daemon_init(struct daemon *daemon, const struct options_given *given)
 
 static bool needs_override(const char *name, const char *value)
 {
-    static const char *const files[] = {"config", "key-file", "private-key", "certificate", "ca-cert"};
+    static const char *const files[] = {"config",      "key-file", "private-key",
+                                        "certificate", "ca-cert",  "expect"};
 
     for (size_t i = 0; i < ARRAY_SIZE(files); i++) {
         if (strcmp(name, files[i]) == 0)
             return capabilities_override_access(value, R_OK);
     }
+    if (strcmp(name, "state-dir") == 0)
+        return capabilities_override_access(value, W_OK | X_OK);
     /* There is no telling who will own a controller's socket. */
     return text_after(value, "unix:") ||
            capabilities_override_folder_of(strcmp(name, "ctl") == 0 ? value : text_after(value, "punix:"));

@@ -19,6 +19,10 @@ static const struct control_command commands[] = {
     {"agents", box_show, 0, 0},
     {"topology", agent_status_refer_to_root, 0, 0},
     {"events", agent_status_refer_to_root, 0, 0},
+    {"faults", agent_status_refer_to_root, 0, 0, .only_reads = true},
+    {"history", agent_status_refer_to_root, 0, 0, .only_reads = true},
+    {"inventory", agent_status_refer_to_root, 0, 0, .only_reads = true},
+    {"forget", agent_status_refer_to_root, 1, 2},
     {"reload", box_reload, 0, 0},
     {0},
 };

@@ -93,6 +93,7 @@ executable(
   dependencies: [fuzz_switch, fuzz_root],
 )
 executable('state', 'fuzz_state.c', dependencies: fuzz_switch)
+executable('registry', 'fuzz_registry.c', dependencies: [fuzz_script, fuzz_root])
 executable('bfd', 'fuzz_bfd.c', dependencies: [fuzz_script, engines])
 executable('etdp', 'fuzz_etdp.c', dependencies: [fuzz_script, simulation, fuzz_root])
 executable('hddp', 'fuzz_hddp.c', link_args: wrap.join('-Wl', 'mac_random'), dependencies: [fuzz_host, fuzz_root])

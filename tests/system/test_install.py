@@ -109,6 +109,7 @@ def test_an_example_configuration_is_right_as_it_is_and_with_every_line_used(ins
         for suffix in ".key", ".pem":
             shutil.copy(pki / f"switch{suffix}", tmp_path / f"{stem}{suffix}")
     shutil.copy(pki / "authority.pem", tmp_path)
+    (tmp_path / "devices.csv").write_text("Denver\n")
     (tmp_path / "network.key").write_text(os.urandom(32).hex())
     text, n_lines = re.subn(r"(?m)^#(?=\w)", "", example.read_text().replace("/etc/knit", str(tmp_path)))
     assert n_lines > 5

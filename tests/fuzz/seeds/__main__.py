@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from . import frames, offloads, openflow, protocols, state, text
+from . import frames, offloads, openflow, protocols, registry, state, text
 
 MAKERS: dict[str, Callable[[], Iterator[bytes]]] = {
     "openflow10": lambda: openflow.with_restarts(openflow.seeds_1_0()),
@@ -17,6 +17,7 @@ MAKERS: dict[str, Callable[[], Iterator[bytes]]] = {
     "etdp": protocols.etdp_seeds,
     "hddp": protocols.hddp_seeds,
     "state": state.seeds,
+    "registry": registry.seeds,
 }
 
 
