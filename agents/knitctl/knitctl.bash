@@ -26,6 +26,7 @@ _knitctl() {
             sed -n 's/^ \{6\}"\(id\|name\)": "\([[:alnum:]_.:-]*\)",\?$/\2/p')
         ;;
     --direction,*) choices=$'in\nout' ;;
+    --format,inventory,*) choices=$'table\njson\ncsv' ;;
     --format,*) choices=$'table\njson\ndot\ngraphml' ;;
     *,-*) choices=$("$program" help ${command:+"$command"} | grep -o -- '--[a-z-]*' | sort -u) ;;
     *,,* | *,help,*) choices=$("$program" --help | awk '/^Commands:/ { on = 1; next } !NF { on = 0 } on { print $1 }') ;;

@@ -6,6 +6,7 @@
 
 #include "knitctl/doctor/doctor.h"
 #include "knitctl/every_node.h"
+#include "knitctl/faults.h"
 #include "knitctl/manual.h"
 #include "knitctl/requests.h"
 #include "knitctl/topology.h"
@@ -85,7 +86,7 @@ static bool take_option(struct invocation *invocation, int option, struct error 
         return true;
     case OPTION_FORMAT:
         invocation->format = optarg;
-        return topology_check_format(optarg, error);
+        return true;
     case OPTION_DIRECTION:
         invocation->direction = optarg;
         return strcmp(optarg, "in") == 0 || strcmp(optarg, "out") == 0 ||
@@ -159,6 +160,10 @@ static bool check_usage(const struct invocation *invocation, const struct manual
             return ERROR_SET(error, "%s does not take --%s; see knitctl --help", invocation->command,
                              option->name);
     }
+    if (invocation->format && entry &&
+        !(entry->run == faults_inventory ? faults_check_format : topology_check_format)(invocation->format,
+                                                                                        error))
+        return false;
     return !entry ||
            (invocation->n_arguments >= entry->least_arguments &&
             invocation->n_arguments <= entry->most_arguments) ||

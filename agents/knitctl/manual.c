@@ -6,10 +6,12 @@
 #include "knitctl/capture.h"
 #include "knitctl/doctor/doctor.h"
 #include "knitctl/monitoring.h"
+#include "knitctl/faults.h"
 #include "knitctl/requests.h"
 #include "knitctl/top.h"
 #include "knitctl/topology.h"
 #include "lib/control_socket.h"
+#include "knitctl/change_key.h"
 
 #define ABOUT_FILES                                                                                       \
     "FILE has one to a line, and - stands for standard input. Either all of it is applied, in one step, " \
@@ -56,6 +58,19 @@ static const struct manual_entry entries[] = {
     {"metrics", "", "the daemon's metrics, in Prometheus's text format",
      "For knitd, knit-agent and knit-root, with or without their option for serving them.\n\n"
      "  knitctl metrics\n  knitctl --json --node all metrics\n", monitoring_metrics, 0, 0, 0},
+    {"faults", "", "what is down, unreachable or missing, and since when",
+     "For knit-root. A node that is down has failed; one that is unreachable is only cut off.\n\n"
+     "  knitctl faults\n", faults_run, 0, 0, 0, .is_for_root = true},
+    {"history", "[--count N]", "the losses and returns of nodes and links",
+     "For knit-root. The oldest comes first. --count gives only the last N.\n\n"
+     "  knitctl history --count 20\n", faults_history, OPTION_COUNT, 0, 0, .is_for_root = true},
+    {"forget", "NODE [PORT]", "forget a node or link that was removed on purpose",
+     "For knit-root. NODE is an ID, a name, a decimal number or a datapath ID. Without PORT it forgets an\n"
+     "absent node and its links. With PORT it forgets the lost link on that port.\n\n"
+     "  knitctl forget Denver\n  knitctl forget Seattle 2\n", requests_change, 0, 1, 2, .is_for_root = true},
+    {"inventory", "[--format FORMAT]", "every device that a root knows, as a table, json or csv",
+     "For knit-root. The CSV can be given to knit-root --expect.\n\n"
+     "  knitctl inventory\n  knitctl inventory --format csv > devices.csv\n", faults_inventory, OPTION_FORMAT, 0, 0, .is_for_root = true},
     {"reload", "", "read the configuration file again, as on SIGHUP",
      "For knitd, knit-agent and knit-root. If it fails, the old settings stay.\n\n  knitctl reload\n",
      requests_change, 0, 0, 0},
@@ -64,6 +79,10 @@ static const struct manual_entry entries[] = {
      "undrain or a restart.\n\n  knitctl drain eth1\n  knitctl --node Denver drain 2\n", requests_show, 0, 1, 1},
     {"undrain", "PORT", "put a drained link back into use",
      "  knitctl undrain eth1\n", requests_change, 0, 1, 1},
+    {"change-key", "OLD-FILE NEW-FILE", "give a running node a new key for eTDP",
+     "The new key travels encrypted under the old one, and replaces the node's --key-file. No connection is lost,\n"
+     "whatever the order of the nodes. A node that has the new key already is left as it is.\n\n"
+     "  knitctl --node all change-key old.key new.key\n", requests_change, 0, 2, 2, .prepare = change_key_prepare},
     {"doctor", "[PORT]... [--cores LIST]", "check that this machine is fit for a switch, and say how to mend it",
      "It checks hugepages, the IOMMU, drivers, cores and the caller's permissions. It needs no daemon, and\n"
      "changes nothing. A PORT is a PCI address, or written as for knitd. --config FILE takes the ports and\n"

@@ -5,6 +5,7 @@
 #include "root/controllers.h"
 #include "root/event_publisher.h"
 #include "root/node_calls.h"
+#include "root/fault_commands.h"
 #include "root/root.h"
 #include "root/root_metrics.h"
 #include "root/root_settings.h"
@@ -22,6 +23,11 @@ struct station {
     struct root root;
     struct controllers controllers;
 };
+
+static struct tracker *tracker_of(void *station)
+{
+    return event_publisher_tracker(((struct station *)station)->publisher);
+}
 
 static void on_view(void *station, struct view *view)
 {
@@ -70,7 +76,7 @@ static void change_controllers(struct agent *agent, void *context)
 
 static bool reload(void *context, struct error *error)
 {
-    static const char *const changeable[] = {"iface", "controller", AGENT_CHANGEABLE_OPTIONS, NULL};
+    static const char *const changeable[] = {"iface", "controller", "expect", AGENT_CHANGEABLE_OPTIONS, NULL};
     struct station *station = context;
     const struct root_settings *own = station->settings;
     struct root_settings fresh = {0};
@@ -82,6 +88,8 @@ static bool reload(void *context, struct error *error)
         station->settings->controllers = fresh.controllers;
         agent_call(station->box.agent, change_controllers, station);
     }
+    if (good)
+        tracker_expect(tracker_of(station), &fresh.expected);
     root_settings_release(&fresh);
     return good;
 }
@@ -109,11 +117,35 @@ static json_t *stream_events(void *station, struct control_call *call)
     return json_object();
 }
 
+static json_t *show_faults(void *station, struct control_call *call)
+{
+    return fault_commands_list(tracker_of(station));
+}
+
+static json_t *show_history(void *station, struct control_call *call)
+{
+    return fault_commands_history(tracker_of(station), call);
+}
+
+static json_t *show_inventory(void *station, struct control_call *call)
+{
+    return fault_commands_inventory(tracker_of(station));
+}
+
+static json_t *forget(void *station, struct control_call *call)
+{
+    return fault_commands_forget(tracker_of(station), call);
+}
+
 static const struct control_command commands[] = {
     {"show", show, 0, 0, .only_reads = true},
     {"agents", show, 0, 0, .only_reads = true},
     {"topology", show_topology, 0, 0, .only_reads = true},
     {"events", stream_events, 0, 0, .only_reads = true},
+    {"faults", show_faults, 0, 0, .only_reads = true},
+    {"history", show_history, 0, 0, .only_reads = true},
+    {"inventory", show_inventory, 0, 0, .only_reads = true},
+    {"forget", forget, 1, 2},
     BOX_COMMAND_ROWS,
     {0},
 };
@@ -127,6 +159,17 @@ static void write_metrics(void *context, struct metrics *metrics)
         controllers_write_metrics(&station->controllers, metrics);
 }
 
+static bool start_tracker(struct station *station, struct error *error)
+{
+    struct root_settings *settings = station->settings;
+    struct tracker_settings tracking = {station->box.id, settings->surveyor.period_ms, settings->state_path};
+
+    if (!tracker_start(tracker_of(station), &tracking, error))
+        return ERROR_WRAP(error, "--state-dir");
+    tracker_expect(tracker_of(station), &settings->expected);
+    return true;
+}
+
 static bool open_station(struct station *station, struct error *error)
 {
     const struct surveyor_settings *surveying = &station->settings->surveyor;
@@ -136,7 +179,7 @@ static bool open_station(struct station *station, struct error *error)
         return false;
     box->more_metrics = write_metrics;
     station->publisher = event_publisher_create(box->daemon.loop, error);
-    if (!station->publisher)
+    if (!station->publisher || !start_tracker(station, error))
         return false;
     station->calls =
         node_calls_create(box, station->publisher, &station->root, station->settings->node_metrics_seconds);
@@ -157,6 +200,8 @@ static void close_station(struct station *station)
 {
     daemon_close_control(&station->box.daemon);
     node_calls_destroy(station->calls);
+    if (station->publisher)
+        tracker_stop(tracker_of(station));
     if (station->web)
         web_close(station->web);
     if (station->surveyor)
