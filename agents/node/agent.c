@@ -12,7 +12,9 @@
 #include "lib/packet_socket.h"
 #include "lib/timer.h"
 #include "node/agent_socket.h"
+#include "node/bfd_status.h"
 #include "node/liveness.h"
+#include "node/qdisc_bypass.h"
 
 #define PAUSE_MS 1 /* of a port that has used up its allowance */
 
@@ -27,6 +29,7 @@ struct agent {
     uint64_t timer_at;
     int doorbell;
     struct event *links_changed;
+    struct qdisc_watch *qdiscs;
 
     /* As last logged. */
     uint64_t n_parents;
@@ -57,7 +60,7 @@ static void send_frame(struct node_port *node_port, const uint8_t *frame, size_t
     const struct agent_port *port = port_of(node_port);
 
     if (port->socket >= 0)
-        send(port->socket, frame, size, MSG_DONTWAIT);
+        qdisc_bypass_send(port->agent->qdiscs, port->socket, port->link_index, frame, size);
     else if (port->agent->hooks->send)
         port->agent->hooks->send(port->context, frame, size);
 }
@@ -155,9 +158,10 @@ static void on_readable(int fd, short events, void *context)
     unsigned n = agent_socket_read(fd, on_frame, port);
     uint64_t now = clock_now_ns();
 
-    if (n == AGENT_SOCKET_BATCH)
+    if (n == AGENT_SOCKET_BATCH && agent_socket_has_overflowed(fd))
         port->overloaded_at = now;
     if (!token_bucket_take(&port->allowance, n, now)) {
+        port->overloaded_at = now;
         event_del(port->readable);
         timer_restart(port->resume, PAUSE_MS);
     }
@@ -405,6 +409,7 @@ bool agent_has_lost_link(const struct agent *agent, uint16_t number)
 
 static void destroy(struct agent *agent)
 {
+    qdisc_watch_stop(agent->qdiscs);
     node_release(&agent->node);
     event_free(agent->links_changed);
     event_free(agent->poked);
@@ -417,7 +422,7 @@ static void destroy(struct agent *agent)
 struct agent *agent_start(const struct agent_options *options, struct etdp_settings identity,
                           const struct agent_hooks *hooks, struct error *error)
 {
-    static const struct node_host host = {send_frame, on_verdict, overloaded_at};
+    static const struct node_host host = {send_frame, on_verdict, overloaded_at, bfd_status_log_failure};
     struct node_settings settings = options->node;
     int doorbell = doorbell_open(error);
     struct loop_thread *thread = doorbell >= 0 ? loop_thread_create("agent", error) : NULL;
@@ -441,6 +446,7 @@ struct agent *agent_start(const struct agent_options *options, struct etdp_setti
                             .thread = thread,
                             .loop = loop_thread_loop(thread),
                             .doorbell = doorbell};
+    agent->qdiscs = qdisc_watch_start();
     node_init(&agent->node, &settings, &host);
     agent->poked = memory_checked(evtimer_new(agent->loop, on_poked, agent));
     agent->timer = memory_checked(evtimer_new(agent->loop, on_timer, agent));

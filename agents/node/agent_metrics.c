@@ -9,6 +9,7 @@ struct port_sample {
     bool has_neighbour;
     bool has_session;
     bool session_is_up;
+    bool is_authenticated;
     uint64_t n_failures;
 };
 
@@ -51,6 +52,7 @@ static void take_sample(struct agent *agent, void *result)
                                      .has_neighbour = port->etdp.link.has_neighbour,
                                      .has_session = port->has_session,
                                      .session_is_up = port->session.state == BFD_UP,
+                                     .is_authenticated = port->session.remote.auth.type != BFD_AUTH_NONE,
                                      .n_failures = port->session.n_failures};
         memcpy(copy->name, port->settings.name, sizeof copy->name);
     }
@@ -74,6 +76,12 @@ static void write_ports(const struct sample *sample, struct metrics *metrics)
     for (const struct port_sample *port = sample->ports; port < end; port++) {
         if (port->has_session)
             add_for_port(metrics, port, port->session_is_up);
+    }
+    metrics_start(metrics, "knit_bfd_authenticated",
+                  "Whether the BFD peer's last accepted packet was signed.");
+    for (const struct port_sample *port = sample->ports; port < end; port++) {
+        if (port->has_session)
+            add_for_port(metrics, port, port->is_authenticated);
     }
     metrics_start(metrics, "knit_bfd_failures_total", "Times that the port's BFD session has gone down.");
     for (const struct port_sample *port = sample->ports; port < end; port++) {

@@ -1,6 +1,5 @@
 #include "node/agent_options.h"
 
-#include <arpa/inet.h>
 #include <ctype.h>
 #include <fnmatch.h>
 #include <unistd.h>
@@ -27,9 +26,7 @@ void agent_options_init(struct agent_options *options)
 
 void agent_options_release(struct agent_options *options)
 {
-    for (unsigned i = 0; i < options->n_addresses; i++)
-        free(options->addresses[i].port);
-    free(options->addresses);
+    bfd_settings_release(&options->bfd);
     text_list_clear(&options->bfd_ports);
     text_list_clear(&options->edge_ports);
     text_list_clear(&options->wireless_ports);
@@ -146,39 +143,6 @@ bool agent_options_set_bfd_admin_down(void *options, const char *value, struct e
            ERROR_SET(error, "'%s' is not a port's state; give live or dead", value);
 }
 
-static bool read_ip(const char *text, uint32_t *ip)
-{
-    struct in_addr address = {0};
-    bool good = inet_pton(AF_INET, text, &address) == 1;
-
-    *ip = ntohl(address.s_addr);
-    return good && *ip != 0;
-}
-
-bool agent_options_add_addresses(void *context, const char *value, struct error *error)
-{
-    struct agent_options *options = context;
-    char *port = memory_format("%s", value);
-    char *equals = strrchr(port, '=');
-    struct bfd_addresses addresses = {port};
-    struct text_list ips = {0};
-    bool good = equals && equals > port && agent_options_add_words(&ips, equals + 1, error) &&
-                ips.count == 2 && read_ip(ips.items[0], &addresses.local_ip) &&
-                read_ip(ips.items[1], &addresses.peer_ip);
-
-    text_list_clear(&ips);
-    if (!good) {
-        free(port);
-        return ERROR_SET(error, "'%s' is not a port and two IPv4 addresses; write 2=192.0.2.1,192.0.2.2",
-                         value);
-    }
-    *equals = '\0';
-    text_list_add(&options->bfd_ports, port);
-    options->addresses = memory_resize(options->addresses, (options->n_addresses + 1) * sizeof addresses);
-    options->addresses[options->n_addresses++] = addresses;
-    return true;
-}
-
 static bool names_port(const char *word, struct port_identity port)
 {
     struct error ignored;
@@ -196,6 +160,11 @@ static bool lists_port(const struct text_list *list, struct port_identity port)
             return true;
     }
     return false;
+}
+
+bool agent_options_lists_port(const struct text_list *list, const struct node_port_settings *port)
+{
+    return lists_port(list, (struct port_identity){port->number, port->name});
 }
 
 static bool check_list(const struct text_list *list, const char *option, const struct port_identity *ports,
@@ -219,6 +188,11 @@ bool agent_options_check(const struct agent_options *options, const struct port_
 {
     if (options->bfd_ports.count > 0 && options->node.bfd_interval_us == 0)
         return ERROR_SET(error, "--bfd needs BFD, which --bfd-interval 0 turns off; leave out one of them");
+    if (options->bfd.n_key_files > 0 &&
+        (options->node.bfd_interval_us == 0 || (!options->node.runs_etdp && options->bfd_ports.count == 0)))
+        return ERROR_SET(
+            error,
+            "--bfd-key-file is for BFD, which is off; run eTDP or give --bfd, with a --bfd-interval above 0");
     if (!options->node.runs_etdp && (options->edge_ports.count > 0 || options->node.etdp.wire.key))
         return ERROR_SET(error, "--edge and --key-file are for eTDP, which is off; add --protocols etdp");
     if (!options->node.runs_hddp && options->has_hddp_options)
@@ -226,6 +200,7 @@ bool agent_options_check(const struct agent_options *options, const struct port_
                          "--device-type, --name, --wireless, --hello and --hddp-timeout are for HDDP, which "
                          "is off; add hddp to --protocols");
     return !ports || (check_list(&options->bfd_ports, "--bfd", ports, n_ports, error) &&
+                      check_list(&options->bfd.keyed_ports, "--bfd-key-file", ports, n_ports, error) &&
                       check_list(&options->edge_ports, "--edge", ports, n_ports, error) &&
                       check_list(&options->wireless_ports, "--wireless", ports, n_ports, error));
 }
@@ -239,11 +214,6 @@ struct node_port_settings agent_options_for_port(const struct agent_options *opt
     snprintf(settings.name, sizeof settings.name, "%s", port.name);
     settings.is_wireless = options->wireless_ports.count > 0 ? lists_port(&options->wireless_ports, port)
                                                              : names_port(USUAL_WIRELESS_NAMES, port);
-    for (unsigned i = 0; i < options->n_addresses; i++) {
-        if (names_port(options->addresses[i].port, port)) {
-            settings.local_ip = options->addresses[i].local_ip;
-            settings.peer_ip = options->addresses[i].peer_ip;
-        }
-    }
+    bfd_settings_apply(&options->bfd, agent_options_lists_port, &settings);
     return settings;
 }

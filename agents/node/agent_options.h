@@ -2,14 +2,9 @@
 #pragma once
 
 #include "lib/text.h"
+#include "node/bfd_settings.h"
 #include "node/node.h"
 #include "protocols/etdp/etdp_key.h"
-
-struct bfd_addresses {
-    char *port;
-    uint32_t local_ip;
-    uint32_t peer_ip;
-};
 
 /* Ports are named as the user wrote them: by number, by name, or by a pattern for names. */
 struct agent_options {
@@ -21,8 +16,7 @@ struct agent_options {
     struct text_list wireless_ports;
     struct text_list bfd_ports;
     struct text_list edge_ports;
-    struct bfd_addresses *addresses;
-    unsigned n_addresses;
+    struct bfd_settings bfd;
 };
 
 /* The program's settings must start with a struct agent_options. */
@@ -35,8 +29,7 @@ struct agent_options {
     {"ethertype", "HEX", "of eTDP's frames (default 88b5)", agent_options_set_ethertype}, \
     {"bfd", "PORT[,PORT]...", "ports that are live only while BFD is up", agent_options_add_bfd}, \
     {"bfd-interval", "MS", "from 3.3 (default 10); 0 turns BFD off", agent_options_set_bfd_interval}, \
-    {"bfd-admin-down", "live|dead", "a port whose peer shuts BFD down (default live)", agent_options_set_bfd_admin_down}, \
-    {"bfd-address", "PORT=OWN,PEER", "run BFD on the port between these IPv4 addresses", agent_options_add_addresses}
+    {"bfd-admin-down", "live|dead", "a port whose peer shuts BFD down (default live)", agent_options_set_bfd_admin_down}
 /* clang-format on */
 
 bool agent_options_set_id(void *options, const char *value, struct error *error);
@@ -47,7 +40,6 @@ bool agent_options_set_ethertype(void *options, const char *value, struct error 
 bool agent_options_add_bfd(void *options, const char *value, struct error *error);
 bool agent_options_set_bfd_interval(void *options, const char *value, struct error *error);
 bool agent_options_set_bfd_admin_down(void *options, const char *value, struct error *error);
-bool agent_options_add_addresses(void *options, const char *value, struct error *error);
 
 void agent_options_init(struct agent_options *options);
 void agent_options_release(struct agent_options *options);
@@ -59,6 +51,8 @@ struct port_identity {
     uint16_t number;
     const char *name;
 };
+
+bool agent_options_lists_port(const struct text_list *list, const struct node_port_settings *port);
 
 /* Whether the options agree with each other, and name only these ports. A pattern may be for later ones, and
  * with NULL for the ports so may any name. */

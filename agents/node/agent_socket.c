@@ -8,6 +8,7 @@
 #include "protocols/etdp/etdp_frame.h"
 
 #define BUFFER_SIZE (2 << 20)
+#define GROUP_BIT (UINT64_C(1) << 40)
 
 static bool listen_to(int socket, int link_index, uint16_t kind, uint64_t mac)
 {
@@ -15,6 +16,16 @@ static bool listen_to(int socket, int link_index, uint16_t kind, uint64_t mac)
 
     store_be(membership.mr_address, ETH_ALEN, mac);
     return setsockopt(socket, SOL_PACKET, PACKET_ADD_MEMBERSHIP, &membership, sizeof membership) == 0;
+}
+
+static bool listen_to_solicitations(int socket, int link_index, const struct claim *claim)
+{
+    for (const struct claim_pattern *each = claim->patterns; each < claim->patterns + claim->n_patterns;
+         each++) {
+        if (each->kind == CLAIM_ND && claim_destination(each) & GROUP_BIT)
+            return listen_to(socket, link_index, PACKET_MR_MULTICAST, claim_destination(each));
+    }
+    return true;
 }
 
 int agent_socket_open(int link_index, const struct claim *claim, struct error *error)
@@ -26,6 +37,7 @@ int agent_socket_open(int link_index, const struct claim *claim, struct error *e
         packet_socket_set(fd, SOL_PACKET, PACKET_IGNORE_OUTGOING, 1) &&
         listen_to(fd, link_index, PACKET_MR_MULTICAST, ETDP_GROUP_MAC) &&
         listen_to(fd, link_index, PACKET_MR_UNICAST, BFD_DEFAULT_MAC) &&
+        listen_to_solicitations(fd, link_index, claim) &&
         bind(fd, (struct sockaddr *)&address, sizeof address) == 0) {
         packet_socket_size_buffers(fd, BUFFER_SIZE);
         packet_socket_set(fd, SOL_SOCKET, SO_PRIORITY, TC_PRIO_CONTROL); /* if it is allowed */
@@ -37,6 +49,14 @@ int agent_socket_open(int link_index, const struct claim *claim, struct error *e
 bool agent_socket_hear_all(int socket, int link_index)
 {
     return listen_to(socket, link_index, PACKET_MR_PROMISC, 0);
+}
+
+bool agent_socket_has_overflowed(int socket)
+{
+    struct tpacket_stats counts = {0};
+
+    getsockopt(socket, SOL_PACKET, PACKET_STATISTICS, &counts, &(socklen_t){sizeof counts});
+    return counts.tp_drops > 0;
 }
 
 unsigned agent_socket_read(int socket, agent_socket_frame_fn *on_frame, void *context)

@@ -12,6 +12,9 @@ int agent_socket_open(int link_index, const struct claim *claim, struct error *e
 /* On a cable, HDDP's replies may be addressed to the asker rather than to the next hop. */
 bool agent_socket_hear_all(int socket, int link_index);
 
+/* Whether its queue has lost frames since the last call. */
+bool agent_socket_has_overflowed(int socket);
+
 /* An oversized frame is cut to ETH_FRAME_LEN + 1 bytes. */
 typedef void agent_socket_frame_fn(void *context, const uint8_t *frame, size_t size);
 

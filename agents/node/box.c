@@ -79,6 +79,7 @@ bool box_adopt(struct box *box, struct box_settings *fresh, const char *const *c
     SWAP(own->interfaces, fresh->interfaces);
     SWAP(own->n_interfaces, fresh->n_interfaces);
     SWAP(own->given, fresh->given);
+    bfd_options_adopt_keys(box->agent, &own->agent.bfd, &fresh->agent.bfd);
     box_ports_become(box->ports, wanted);
     return true;
 }

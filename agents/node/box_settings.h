@@ -3,6 +3,7 @@
 
 #include "lib/metrics_server.h"
 #include "lib/options.h"
+#include "node/bfd_options.h"
 #include "node/bridge_filter.h"
 
 #define BOX_MAX_PORT_NUMBER 65279 /* as in knitd */
@@ -28,7 +29,7 @@ struct box_settings {
 /* clang-format off */
 #define BOX_OPTION_ROWS \
     {"iface", "[N=]NAME", "run on this interface, as port N, or on all that match a pattern", box_settings_add_interface}, \
-    AGENT_OPTION_ROWS, \
+    AGENT_OPTION_ROWS, BFD_OPTION_ROWS, \
     {"ebpf", "HOOK", "for the filter on a bridge's ports: auto (default), tc, xdp or off", box_settings_set_hook}, \
     {"metrics", "[ADDR:]PORT", METRICS_SERVER_HELP, box_settings_set_metrics}, \
     {"ctl", "PATH", "knitctl's socket (default: in /run/knit)", box_settings_set_control_path}

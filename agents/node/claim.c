@@ -1,20 +1,27 @@
 #include "node/claim.h"
 
+#include <assert.h>
 #include <linux/filter.h>
+#include <netinet/icmp6.h>
 #include <netinet/in.h>
 #include <netinet/ip.h>
 #include <sys/socket.h>
 
+#include "protocols/bfd/bfd_ipv6.h"
 #include "protocols/bfd/bfd_packet.h"
 #include "protocols/etdp/etdp_frame.h"
 
 #define WORD_SIZE 4
 #define ARP_TARGET_IP_OFFSET (ETH_HLEN + ARP_SIZE - WORD_SIZE)
+#define IPV6_PAYLOAD_OFFSET (ETH_HLEN + IPV6_SIZE)
+#define IPV6_DESTINATION_OFFSET (ETH_HLEN + IPV6_ADDRESSES_OFFSET + sizeof(struct in6_addr))
+#define ND_TARGET_IP_OFFSET (IPV6_PAYLOAD_OFFSET + offsetof(struct nd_neighbor_solicit, nd_ns_target))
 #define STEPS_PER_TEST 3
 #define MAX_STEPS (4 + CLAIM_MAX_PATTERNS * (3 + STEPS_PER_TEST * CLAIM_MAX_TESTS))
 
 static struct claim_pattern *add_pattern(struct claim *claim, enum claim_kind kind)
 {
+    assert(claim->n_patterns < CLAIM_MAX_PATTERNS);
     claim->patterns[claim->n_patterns] = (struct claim_pattern){kind};
     return &claim->patterns[claim->n_patterns++];
 }
@@ -27,8 +34,11 @@ static void add_test(struct claim_pattern *pattern, uint32_t offset, uint32_t ma
 
 static void add_lead(struct claim *claim, uint32_t lead)
 {
-    if (claim->n_leads > 0 && claim->leads[claim->n_leads - 1] == lead)
-        return;
+    for (unsigned i = 0; i < claim->n_leads; i++) {
+        if (claim->leads[i] == lead)
+            return;
+    }
+    assert(claim->n_leads < CLAIM_MAX_LEADS);
     for (unsigned i = claim->n_leads++; i < CLAIM_MAX_LEADS; i++)
         claim->leads[i] = lead;
 }
@@ -74,6 +84,40 @@ void claim_add_arp(struct claim *claim, uint32_t target_ip)
 void claim_add_hddp(struct claim *claim)
 {
     test_ethertype(add_pattern(claim, CLAIM_HDDP), CLAIM_HDDP_ETHERTYPE);
+}
+
+static struct claim_pattern *add_ipv6(struct claim *claim, enum claim_kind kind, uint64_t mac,
+                                      uint8_t protocol)
+{
+    struct claim_pattern *pattern = add_pattern(claim, kind);
+
+    test_destination(claim, pattern, mac);
+    test_ethertype(pattern, ETH_P_IPV6);
+    add_test(pattern, ETH_HLEN + IPV6_LENGTH_OFFSET, UINT8_MAX << 8, protocol << 8);
+    return pattern;
+}
+
+static void add_nd(struct claim *claim, uint64_t mac, uint8_t type, uint32_t offset,
+                   const struct in6_addr *own)
+{
+    struct claim_pattern *pattern = add_ipv6(claim, CLAIM_ND, mac, IPPROTO_ICMPV6);
+
+    add_test(pattern, IPV6_PAYLOAD_OFFSET, 0xff000000, (uint32_t)type << 24);
+    for (unsigned at = 0; at < sizeof *own; at += WORD_SIZE)
+        add_test(pattern, offset + at, UINT32_MAX, load_be32(own->s6_addr + at));
+}
+
+void claim_add_bfd_ipv6(struct claim *claim, uint64_t mac, const struct in6_addr *own)
+{
+    add_test(add_ipv6(claim, CLAIM_BFD, mac, IPPROTO_UDP), IPV6_PAYLOAD_OFFSET, UINT16_MAX, BFD_UDP_PORT);
+    add_nd(claim, mac, ND_NEIGHBOR_ADVERT, IPV6_DESTINATION_OFFSET, own);
+    add_nd(claim, mac, ND_NEIGHBOR_SOLICIT, ND_TARGET_IP_OFFSET, own);
+    add_nd(claim, bfd_ipv6_solicited_mac(own), ND_NEIGHBOR_SOLICIT, ND_TARGET_IP_OFFSET, own);
+}
+
+uint64_t claim_destination(const struct claim_pattern *pattern)
+{
+    return (uint64_t)pattern->tests[0].value << 16 | pattern->tests[1].value;
 }
 
 uint16_t claim_ethertype(const struct claim_pattern *pattern)

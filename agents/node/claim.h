@@ -2,6 +2,7 @@
  * and the eBPF filter, so they cannot disagree. Tagged frames are never claimed. */
 #pragma once
 
+#include <netinet/in.h>
 #include <stdbool.h>
 
 #include <knit/bytes.h>
@@ -14,8 +15,14 @@ void claim_add_bfd(struct claim *claim, uint64_t destination_mac);
 void claim_add_arp(struct claim *claim, uint32_t target_ip);
 void claim_add_hddp(struct claim *claim);
 
+/* BFD over IPv6 to the port's address, and the neighbour discovery that concerns `own`. */
+void claim_add_bfd_ipv6(struct claim *claim, uint64_t mac, const struct in6_addr *own);
+
 /* Of any pattern but BFD's. */
 uint16_t claim_ethertype(const struct claim_pattern *pattern);
+
+/* Of a pattern for neighbour discovery. */
+uint64_t claim_destination(const struct claim_pattern *pattern);
 
 enum claim_kind claim_search(const struct claim *claim, const uint8_t *frame, size_t size);
 

@@ -17,6 +17,8 @@ void liveness_reset(struct node_port *port, uint64_t now);
 void liveness_leave(struct node_port *port, uint64_t now);
 
 void liveness_receive_bfd(struct node_port *port, const uint8_t *frame, size_t size, uint64_t now);
+
+/* On a port with IPv6 addresses, the frame is one of neighbour discovery. */
 void liveness_receive_arp(struct node_port *port, const uint8_t *frame, size_t size);
 
 /* Returns the next deadline. */

@@ -38,7 +38,7 @@ static bool settle(struct box_settings *settings, struct error *error)
 
 static bool reload(void *context, struct error *error)
 {
-    static const char *const changeable[] = {"iface", NULL};
+    static const char *const changeable[] = {"iface", "bfd-key-file", NULL};
     struct box *box = context;
     const struct options_given *given = &box->settings->given;
     struct box_settings fresh = {0};

@@ -50,9 +50,11 @@ struct claim node_claim(const struct node_settings *settings, const struct node_
         claim_add_etdp(&claim, settings->etdp.wire.ethertype);
     if (settings->runs_etdp || port->demands_bfd)
         claim_add_bfd(&claim, ETDP_GROUP_MAC);
-    if ((settings->runs_etdp && !port->is_edge) || port->demands_bfd)
+    if (port->is_ipv6)
+        claim_add_bfd_ipv6(&claim, port->mac, &port->local_ipv6);
+    else if ((settings->runs_etdp && !port->is_edge) || port->demands_bfd)
         claim_add_bfd(&claim, BFD_DEFAULT_MAC);
-    if (port->demands_bfd) {
+    if (port->demands_bfd && !port->is_ipv6) {
         claim_add_bfd(&claim, port->mac);
         claim_add_arp(&claim, port->local_ip ? port->local_ip : BFD_DEFAULT_LOCAL_IP);
     }

@@ -6,7 +6,7 @@
 #include "lib/token_bucket.h"
 #include "node/claim.h"
 #include "protocols/attached_device.h"
-#include "protocols/bfd/bfd_session.h"
+#include "protocols/bfd/bfd_auth.h"
 #include "protocols/etdp/etdp.h"
 #include "protocols/hddp/hddp.h"
 
@@ -29,6 +29,10 @@ struct node_port_settings {
     bool is_wireless;
     bool skips_hddp;
     char name[IFNAMSIZ];
+    bool is_ipv6; /* BFD runs between the next two */
+    struct in6_addr local_ipv6;
+    struct in6_addr peer_ipv6;
+    struct bfd_keys bfd_keys;
 };
 
 struct node_port {
@@ -51,6 +55,10 @@ struct node_port {
     uint64_t wanted_until; /* by a peer that has not brought it up yet */
     struct bfd_session session;
     struct bfd_path path;
+    uint64_t peer_source_mac; /* of the last packet that the session accepted, like the next */
+    uint32_t peer_source_ip;
+    struct bfd_auth auth;
+    uint64_t next_complaint_at[BFD_AUTH_FAILURES];
 };
 
 struct node_host {
@@ -61,6 +69,10 @@ struct node_host {
 
     /* When the port last had more to receive than it could take, or 0. */
     uint64_t (*overloaded_at)(struct node_port *port);
+
+    /* At most once a minute for each port and cause. May be NULL. */
+    void (*on_unauthentic_bfd)(struct node_port *port, enum bfd_auth_failure failure,
+                               const struct bfd_packet *packet);
 };
 
 struct node {

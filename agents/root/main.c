@@ -95,7 +95,7 @@ static void change_controller(struct agent *agent, void *context)
 
 static bool reload(void *context, struct error *error)
 {
-    static const char *const changeable[] = {"iface", "controller", NULL};
+    static const char *const changeable[] = {"iface", "controller", "bfd-key-file", NULL};
     struct station *station = context;
     const struct root_settings *own = station->settings;
     struct root_settings fresh = {0};

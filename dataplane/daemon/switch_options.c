@@ -9,6 +9,7 @@
 #include "lib/cpu_list.h"
 #include "lib/daemon.h"
 #include "lib/memory.h"
+#include "node/bfd_options.h"
 #include "node/hddp_options.h"
 #include "tables/tables.h"
 
@@ -315,6 +316,7 @@ static const struct option_row rows[] = {
     {"probe-interval", "MS", "silence before an echo request (default 5000; 0 for none)", set_probe_interval},
     {"max-backoff", "MS", "longest wait before connecting again (default 8000)", set_max_backoff},
     AGENT_OPTION_ROWS,
+    BFD_OPTION_ROWS,
     HDDP_OPTION_ROWS,
     {"hddp-part", "PART", "auto (default) leaves HDDP to a controller while there is one; device never does",
      set_hddp_part},

@@ -49,6 +49,7 @@ struct hardware_actions {
 struct reserved_frames {
     uint16_t types[MAX_RESERVED_TYPES]; /* 0 where there is none */
     uint16_t udp_port;                  /* a destination in IPv4, or 0 */
+    uint16_t ipv6_udp_port;             /* likewise; if there is one, neighbour discovery is reserved too */
 };
 
 /* A port that has a device. Reasons are NULL where there is none, and otherwise last as long as the port. */

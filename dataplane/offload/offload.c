@@ -76,6 +76,8 @@ static struct reserved_frames find_reserved_frames(const struct offload_context 
         for (unsigned i = 0; claim && i < claim->n_patterns; i++) {
             if (claim->patterns[i].kind == CLAIM_BFD)
                 reserved.udp_port = BFD_UDP_PORT;
+            else if (claim->patterns[i].kind == CLAIM_ND)
+                reserved.ipv6_udp_port = BFD_UDP_PORT;
             else
                 reserved.types[places[claim->patterns[i].kind]] = claim_ethertype(&claim->patterns[i]);
         }

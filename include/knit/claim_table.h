@@ -3,8 +3,8 @@
 
 #include <linux/types.h>
 
-#define CLAIM_MAX_PATTERNS 6
-#define CLAIM_MAX_TESTS 5
+#define CLAIM_MAX_PATTERNS 8
+#define CLAIM_MAX_TESTS 9
 #define CLAIM_MAX_LEADS 3
 #define CLAIM_HDDP_ETHERTYPE 0xffaa
 
@@ -14,6 +14,7 @@ enum claim_kind {
     CLAIM_BFD,
     CLAIM_ARP,
     CLAIM_HDDP,
+    CLAIM_ND, /* IPv6 neighbour discovery */
     CLAIM_KINDS,
 };
 

@@ -38,6 +38,8 @@ static struct headers find_headers(struct rte_mbuf *frame)
     }
     found.ipv6 = type == RTE_BE16(RTE_ETHER_TYPE_IPV6) ? (struct rte_ipv6_hdr *)next : NULL;
     found.ipv4 = type == RTE_BE16(RTE_ETHER_TYPE_IPV4) ? (struct rte_ipv4_hdr *)next : NULL;
+    if (found.ipv6 && found.ipv6->proto == IPPROTO_UDP)
+        found.udp = (struct rte_udp_hdr *)(found.ipv6 + 1);
     if (!found.ipv4 || found.ipv4->fragment_offset & FRAGMENT_BITS)
         return found;
     next += rte_ipv4_hdr_len(found.ipv4);

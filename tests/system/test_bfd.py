@@ -11,6 +11,7 @@ from peers import Channel, Wire, udp
 from scapy.contrib.bfd import BFD
 from scapy.layers.inet import IP, UDP
 from scapy.layers.l2 import Ether
+from scapy.utils import wrpcap
 
 from knit.lab import wait_until
 from knit.lab.openvswitch import OpenVSwitch
@@ -38,6 +39,24 @@ def next_packet(wire, state):
     while (frame := Ether(wire.receive()))[BFD].sta != state:
         pass
     return frame
+
+
+def dissect(lab, frames, *fields):
+    """What tshark finds in each frame."""
+    path = str(lab.folder / "frames.pcap")
+    wrpcap(path, [bytes(frame) for frame in frames], linktype=1)
+    options = ["-oudp.check_checksum:TRUE", "-Y!_ws.malformed", "-Tfields", *(f"-e{each}" for each in fields)]
+    return [line.split("\t") for line in lab.core.run("tshark", "-r", path, *options).splitlines()]
+
+
+def add_router(lab, address):
+    """Cabled to p1."""
+    router = lab.add_namespace("router")
+    lab.add_link("p1", "eth0", router)
+    if ":" in address:
+        router.set_kernel_option("net/ipv6/conf/eth0/disable_ipv6", "0")
+    router.ip(f"address add {address} dev eth0{' nodad' * (':' in address)}")
+    return router
 
 
 def test_failover_and_port_status_follow_a_link_to_open_vswitch_that_dies_silently(lab):
@@ -69,7 +88,7 @@ def test_failover_and_port_status_follow_a_link_to_open_vswitch_that_dies_silent
 
 
 def start_frr(lab, namespace, peer):
-    folder = lab.folder / f"frr-{peer}"
+    folder = lab.folder / "frr"
     folder.mkdir(exist_ok=True)
     lab.folder.chmod(0o755)
     folder.chmod(0o777)
@@ -95,9 +114,7 @@ def start_frr(lab, namespace, peer):
 )
 def test_a_session_with_frr_comes_back_after_frr_is_killed(lab, own, peer, option):
     """Case 11."""
-    router = lab.add_namespace("router")
-    lab.add_link("p1", "eth0", router)
-    router.ip(f"address add {peer}/31 dev eth0")
+    router = add_router(lab, f"{peer}/31")
     switch = lab.start_switch("--port=p1", option, "--bfd-interval=300")
     switch.add_flows("udp,tp_dst=3784,actions=drop", "arp,actions=drop")
     for _ in range(2):
@@ -191,9 +208,7 @@ def test_a_port_stays_live_while_frr_has_shut_its_session_down_and_frr_is_told_o
         wait_for_agent_port(switch, 1, bfd="up", bfd_peer="up")
         wait_until(lambda: "Status: up" in vtysh("show bfd peers"), "FRR's session")
 
-    router = lab.add_namespace("router")
-    lab.add_link("p1", "eth0", router)
-    router.ip("address add 192.0.2.0/31 dev eth0")
+    router = add_router(lab, "192.0.2.0/31")
     switch = lab.start_switch("--port=p1", "--bfd-address=p1=192.0.2.1,192.0.2.0", PATIENT_BFD)
     _, vtysh = start_frr(lab, router, "192.0.2.1")
     wait_for_session()

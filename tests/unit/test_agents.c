@@ -93,7 +93,7 @@ static void test_the_slower_end_sets_the_pace(void **state)
     assert_true(bfd_session_deadline(&pair.ends[0]) >= pair.now + 50 * NS_PER_MS * 3 / 4);
 }
 
-static void test_a_stall_is_excused_once_and_an_overload_while_it_lasts(void **state)
+static void test_a_stall_is_excused_once_and_an_overload_within_a_bound(void **state)
 {
     struct pair pair = bring_up(INTERVAL_US);
     struct bfd_session *session = &pair.ends[0];
@@ -106,6 +106,8 @@ static void test_a_stall_is_excused_once_and_an_overload_while_it_lasts(void **s
     assert_int_equal(session->expires_at, late + INTERVAL_NS);
     bfd_session_excuse_overload(session, late);
     assert_int_equal(session->expires_at, late + 3 * INTERVAL_NS);
+    bfd_session_excuse_overload(session, late + 60 * NS_PER_SECOND);
+    assert_int_equal(session->expires_at, session->heard_at + 2 * NS_PER_SECOND);
 }
 
 static void test_a_peer_in_demand_mode_gets_no_periodic_packets(void **state)
@@ -322,7 +324,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(test_packets_leave_within_the_jitter_and_three_missed_end_the_session),
         cmocka_unit_test(test_the_slower_end_sets_the_pace),
-        cmocka_unit_test(test_a_stall_is_excused_once_and_an_overload_while_it_lasts),
+        cmocka_unit_test(test_a_stall_is_excused_once_and_an_overload_within_a_bound),
         cmocka_unit_test(test_a_peer_in_demand_mode_gets_no_periodic_packets),
         cmocka_unit_test(test_a_suspension_outlasts_silence_and_ends_when_the_session_is_up),
         cmocka_unit_test(test_a_suspension_ends_if_the_peer_returns_deaf),

@@ -1,14 +1,17 @@
-/* BFD control packets (RFC 5880, 4.1) in the single-hop IPv4 encapsulation of RFC 5881, and the ARP that a
- * router needs before it can send them. */
+/* BFD control packets (RFC 5880, 4.1) in the single-hop encapsulations of RFC 5881, and the ARP that a router
+ * needs before it can send them over IPv4. */
 #pragma once
 
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
+#include "protocols/bfd/bfd_path.h"
+
 #define BFD_UDP_PORT 3784
 #define BFD_FIRST_SOURCE_PORT 49152
-#define BFD_FRAME_SIZE 66
+#define BFD_DIGEST_SIZE 20
+#define BFD_SIGNED_SIZE 52 /* of a packet with a SHA-1 section, which ends with the digest */
 
 /* What Open vSwitch uses when it has been given no addresses. */
 #define BFD_DEFAULT_MAC UINT64_C(0x002320000001)
@@ -31,6 +34,23 @@ enum bfd_diagnostic {
     BFD_ADMINISTRATIVELY_DOWN = 7,
 };
 
+enum bfd_auth_type {
+    BFD_AUTH_NONE = 0,
+    BFD_AUTH_KEYED_SHA1 = 4,
+    BFD_AUTH_METICULOUS_SHA1 = 5,
+    BFD_AUTH_UNSUPPORTED = 256, /* any other section, of which nothing more is read */
+};
+
+/* RFC 5880, 4.4. */
+struct bfd_auth_section {
+    enum bfd_auth_type type;
+    uint8_t key_id;
+    uint8_t reserved;
+    uint32_t sequence;
+    uint8_t digest[BFD_DIGEST_SIZE];
+};
+
+/* It has every bit that the digest covers, even those that Knit has no other use for. */
 struct bfd_packet {
     enum bfd_state state;
     uint8_t diagnostic;
@@ -42,21 +62,17 @@ struct bfd_packet {
     uint32_t your_discriminator;
     uint32_t desired_transmit_us;
     uint32_t required_receive_us;
+    uint32_t required_echo_us;
+    bool is_independent; /* of the control plane */
+    struct bfd_auth_section auth;
 };
 
-/* The addresses of a frame, as seen from this end whichever way it goes. */
-struct bfd_path {
-    uint64_t local_mac;
-    uint64_t peer_mac;
-    uint32_t local_ip;
-    uint32_t peer_ip;
-    uint16_t source_port;
-};
+/* The packet alone, and in a frame. Both return the size. */
+size_t bfd_packet_encode_body(const struct bfd_packet *packet, uint8_t body[BFD_SIGNED_SIZE]);
+size_t bfd_packet_encode(const struct bfd_packet *packet, const struct bfd_path *path,
+                         uint8_t frame[BFD_FRAME_SIZE]);
 
-void bfd_packet_encode(const struct bfd_packet *packet, const struct bfd_path *path,
-                       uint8_t frame[BFD_FRAME_SIZE]);
-
-/* False if the frame fails a check that needs no session. */
+/* False if the frame fails a check that needs neither a session nor a key. */
 bool bfd_packet_decode(const uint8_t *frame, size_t size, struct bfd_packet *packet, struct bfd_path *path);
 
 /* A reply to the peer, or else a broadcast that asks for its address. Returns the size. */

@@ -6,6 +6,8 @@
 
 #define SLOW_INTERVAL_US 1000000 /* the least while the session is not up (6.8.3) */
 #define MAX_JITTER_PERCENT 25
+#define OVERLOAD_DETECTION_TIMES 10
+#define OVERLOAD_LEAST_NS (2 * NS_PER_SECOND)
 
 static void forget_remote(struct bfd_session *session)
 {
@@ -94,6 +96,7 @@ bool bfd_session_receive(struct bfd_session *session, const struct bfd_packet *p
     session->is_polling &= !packet->is_final;
     session->owes_final |= packet->is_poll;
     session->was_excused = false;
+    session->heard_at = now;
     session->expires_at = now + bfd_session_detection_ns(session);
     follow_suspension(session, packet, now);
     follow(session, packet->state);
@@ -102,7 +105,11 @@ bool bfd_session_receive(struct bfd_session *session, const struct bfd_packet *p
 
 void bfd_session_excuse_overload(struct bfd_session *session, uint64_t until)
 {
-    session->expires_at = MAX(session->expires_at, until + bfd_session_detection_ns(session));
+    uint64_t detection_ns = bfd_session_detection_ns(session);
+    uint64_t latest = session->heard_at + MAX(OVERLOAD_DETECTION_TIMES * detection_ns, OVERLOAD_LEAST_NS);
+    uint64_t extended = MIN(until + detection_ns, latest);
+
+    session->expires_at = MAX(session->expires_at, extended);
 }
 
 void bfd_session_excuse_stall(struct bfd_session *session, uint64_t now)

@@ -1,5 +1,5 @@
-/* One BFD session in asynchronous mode, in the active role (RFC 5880, 6.8). It has no echo function or
- * authentication, and never asks for demand mode. */
+/* One BFD session in asynchronous mode, in the active role (RFC 5880, 6.8). It has no echo function,
+ * and never asks for demand mode. Its packets are signed and checked outside it, by bfd_auth.h. */
 #pragma once
 
 #include "lib/prng.h"
@@ -19,6 +19,7 @@ struct bfd_session {
     bool was_excused; /* since the last packet */
     uint64_t sent_at;
     unsigned jitter_percent; /* of the wait that follows that */
+    uint64_t heard_at;
     uint64_t expires_at;
     uint64_t suspended_until; /* 0 unless it is suspended */
     uint64_t n_failures;
@@ -43,7 +44,8 @@ static inline bool bfd_session_is_suspended(const struct bfd_session *session)
 /* False if the packet is for another session. */
 bool bfd_session_receive(struct bfd_session *session, const struct bfd_packet *packet, uint64_t now);
 
-/* Packets may have been lost on this side of the link until then, so the silence counts from there. */
+/* Packets may have been lost on this side of the link until then, so the silence counts from there.
+ * However long that goes on, a silence may last only 10 detection times, or 2 s if that is longer. */
 void bfd_session_excuse_overload(struct bfd_session *session, uint64_t until);
 
 /* This end has been held up, perhaps together with the peer, which gets one interval more. That happens once

@@ -7,7 +7,7 @@
 #include "ports/drivers/device_dpdk.h"
 
 #define MAX_LEVELS 64
-#define MAX_STANDING_GUARDS (2 * (6 + MAX_RESERVED_TYPES))
+#define MAX_STANDING_GUARDS (2 * (8 + MAX_RESERVED_TYPES))
 
 struct guarded_port {
     struct nic_port nic;
@@ -95,6 +95,23 @@ static bool guard_802_1ad(struct nic_rules *rules, struct guarded_port *port)
     return !nic_rules_put(rules, &port->guards[port->n_guards++], &spec).kind;
 }
 
+/* Not every NIC can match an ICMPv6 type. */
+static void match_icmpv6(struct nic_spec *spec)
+{
+    spec->value.ipv6.hdr.proto = IPPROTO_ICMPV6;
+    spec->mask.ipv6.hdr.proto = UINT8_MAX;
+}
+
+static bool guard_bfd_over_ipv6(struct nic_rules *rules, struct guarded_port *port, uint16_t udp_port)
+{
+    const struct match ipv6 = match_of_type(ETH_P_IPV6);
+    struct match udp = ipv6;
+
+    field_add_to_match(&fields[FIELD_IP_PROTO], &udp, (uint8_t[]){IPPROTO_UDP}, NULL);
+    field_add_to_match(&fields[FIELD_UDP_DST], &udp, (const uint8_t *)&(uint16_t){htobe16(udp_port)}, NULL);
+    return put_guard(rules, port, 1, &ipv6, match_icmpv6) && put_guard(rules, port, 1, &udp, NULL);
+}
+
 /* NICs differ in what they read of a fragment, and send a packet on whatever its TTL. No frame matches two
  * guards of one level. */
 static bool put_guards(struct nic_rules *rules, struct guarded_port *port,
@@ -115,6 +132,8 @@ static bool put_guards(struct nic_rules *rules, struct guarded_port *port,
 
         good = !reserved->types[i] || put_guard(rules, port, 0, &match, NULL);
     }
+    if (good && reserved->ipv6_udp_port)
+        good = guard_bfd_over_ipv6(rules, port, reserved->ipv6_udp_port);
     if (!good || !reserved->udp_port)
         return good;
     field_add_to_match(&fields[FIELD_IP_PROTO], &ipv4, (uint8_t[]){IPPROTO_UDP}, NULL);

@@ -8,6 +8,9 @@
 /* So that a frame which the device will never take cannot hold up data for long. */
 #define PATIENCE_NS (20 * NS_PER_MS)
 
+/* A receive queue that is emptied more often than this is keeping up. */
+#define STANDING_BACKLOG_NS (2 * NS_PER_MS)
+
 static bool is_claimed(const struct claim *claim, const struct rte_mbuf *frame)
 {
     return claim_classify(claim, rte_pktmbuf_mtod(frame, const uint8_t *), frame->data_len) != CLAIM_NONE;
@@ -41,14 +44,27 @@ static void hand_over(struct switch_port *port, struct pipeline *pipeline, struc
     rte_pktmbuf_free(frame);
 }
 
-unsigned agent_frames_divert(struct switch_port *port, const struct claim *claim, struct pipeline *pipeline,
-                             struct rte_mbuf **frames, unsigned n)
+/* In a queue that the worker cannot empty, the agents' frames are late or lost with the rest. The drivers'
+ * drop counters would not do: a tap, memif or vhost loses frames on the sender's side. */
+static void note_backlog(struct agent_traffic *traffic, unsigned queue, bool has_more)
+{
+    _Atomic uint64_t *place = &traffic->backlog_since[queue % AGENT_TRAFFIC_QUEUES];
+    uint64_t since = OBSERVE(place);
+    uint64_t now = has_more ? clock_now_ns() : 0;
+
+    if (has_more != (since != 0))
+        PUBLISH(place, now);
+    else if (now >= since + STANDING_BACKLOG_NS)
+        PUBLISH(&traffic->overloaded_at, now);
+}
+
+unsigned agent_frames_divert(struct switch_port *port, unsigned queue, const struct claim *claim,
+                             struct pipeline *pipeline, struct rte_mbuf **frames, unsigned n)
 {
     unsigned kept = 0;
 
-    /* A queue that yields whole batches may be overflowing, and losing BFD's frames with the rest. */
-    if (n >= KERNEL_BATCH)
-        PUBLISH(&port->agent_traffic.overloaded_at, clock_now_ns());
+    if (!OBSERVE(&port->agent_traffic.has_socket))
+        note_backlog(&port->agent_traffic, queue, n >= KERNEL_BATCH);
     for (unsigned i = 0; i < n; i++)
         __builtin_prefetch(rte_pktmbuf_mtod(frames[i], void *));
     for (unsigned i = 0; i < n; i++) {

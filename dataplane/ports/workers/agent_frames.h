@@ -5,8 +5,8 @@
 #include "ports/workers/switch_port.h"
 
 /* Both return how many frames are left. */
-unsigned agent_frames_divert(struct switch_port *port, const struct claim *claim, struct pipeline *pipeline,
-                             struct rte_mbuf **frames, unsigned n);
+unsigned agent_frames_divert(struct switch_port *port, unsigned queue, const struct claim *claim,
+                             struct pipeline *pipeline, struct rte_mbuf **frames, unsigned n);
 unsigned agent_frames_censor(struct switch_port *port, const struct claim *claim, struct pipeline *pipeline,
                              struct rte_mbuf **frames, unsigned n);
 

@@ -7,6 +7,8 @@
 #include "lib/token_bucket.h"
 #include "pipeline/handoff.h"
 
+#define AGENT_TRAFFIC_QUEUES 16 /* further receive queues share these places */
+
 /* To the agent, or from it to worker 0. */
 struct agent_frame {
     struct handoff_item item;
@@ -23,7 +25,8 @@ struct agent_traffic {
     struct token_bucket allowance;
     atomic_bool has_socket; /* by which the agent gets its own copies */
     _Atomic uint64_t overloaded_at;
-    STAILQ_HEAD(, agent_frame) unsent; /* worker 0's */
+    _Atomic uint64_t backlog_since[AGENT_TRAFFIC_QUEUES]; /* 0 if the last read emptied the queue */
+    STAILQ_HEAD(, agent_frame) unsent;                    /* worker 0's */
 };
 
 static inline void agent_traffic_discard(struct agent_traffic *traffic)

@@ -205,7 +205,7 @@ unsigned port_io_receive(struct switch_port *port, unsigned queue, struct intake
     n = device->ops->receive(device, queue, intake, frames);
     if (UNLIKELY(intake->n_unreadable | intake->n_without_buffer))
         count_intake_losses(&port->port.per_worker[pipeline->worker_id], intake, pipeline);
-    n_data = UNLIKELY(claim) ? agent_frames_divert(port, claim, pipeline, frames, n) : n;
+    n_data = UNLIKELY(claim) ? agent_frames_divert(port, queue, claim, pipeline, frames, n) : n;
     for (unsigned done = 0; done < n_data; done += BURST)
         ingress_receive(pipeline, &port->port, frames + done, MIN(BURST, n_data - done));
     return n;

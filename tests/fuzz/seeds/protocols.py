@@ -6,6 +6,7 @@ from typing import Any
 
 from scapy.contrib.bfd import BFD
 from scapy.layers.inet import IP, UDP
+from scapy.layers.inet6 import ICMPv6ND_NA, ICMPv6ND_NS, ICMPv6NDOptDstLLAddr, ICMPv6NDOptSrcLLAddr, IPv6
 from scapy.layers.l2 import ARP, Ether
 
 from knit import scapy_hddp as hddp
@@ -17,7 +18,7 @@ from .script import step
 
 
 def bfd_seeds() -> Iterator[bytes]:
-    frame, control, flap, pause, stall = range(5)
+    frame, control, flap, pause, stall, signed, icmpv6, keys = range(8)
 
     def packet(state: int, flags: str = "") -> Any:
         intervals = {"min_tx_interval": 10000, "min_rx_interval": 10000, "echo_rx_interval": 0}
@@ -34,6 +35,22 @@ def bfd_seeds() -> Iterator[bytes]:
     for operation in 1, 2:
         arp = ARP(op=operation, hwsrc=MAC_2, psrc="10.0.0.2", pdst="10.0.0.1")
         yield step(frame, Ether(src=MAC_2, dst=MAC_1) / arp)
+
+    def with_section(state: int, sequence: int) -> bytes:
+        body = bytearray(bytes(packet(state, "A"))[:24])
+        body[3] = 52
+        return bytes(body) + struct.pack("!BBBxI20x", 5, 28, 1, sequence)
+
+    for text in b"1 meticulous-sha1 secret", b"# a\n2 keyed-sha1 hex:00ff\nnone\n":
+        up = step(signed, with_section(1, 1), 3) + step(signed, with_section(3, 2), 3)
+        yield step(keys, text, 3) + up + step(control, with_section(3, 3), 3) + step(pause, argument=40)
+    solicitation = ICMPv6ND_NS(tgt="fe80::1", cksum=0) / ICMPv6NDOptSrcLLAddr(lladdr=MAC_2)
+    yield step(icmpv6, solicitation, 3)
+    yield step(icmpv6, ICMPv6ND_NA(tgt="fe80::2", cksum=0) / ICMPv6NDOptDstLLAddr(lladdr=MAC_2), 3)
+    for payload in ICMPv6ND_NS(tgt="fe80::1"), UDP(sport=49152, dport=3784) / with_section(1, 1):
+        yield step(
+            frame, Ether(src=MAC_2, dst=MAC_1) / IPv6(src="fe80::2", dst="fe80::1", hlim=255) / payload, 3
+        )
 
 
 def node(index: int) -> str:

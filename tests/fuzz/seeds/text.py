@@ -36,7 +36,7 @@ REQUESTS = [
 ]
 AGENT = (
     "protocols = etdp,hddp\nid = 02:00:00:00:00:01\nethertype = 88b6\nedge = 2,c*\n"
-    "bfd = 1\nbfd-interval = 3.3\nbfd-address = a=10.0.0.1,10.0.0.2\n"
+    "bfd = 1\nbfd-interval = 3.3\nbfd-address = a=10.0.0.1,10.0.0.2\nbfd-address = b=fe80::1,fe80::2\n"
 )
 CONFIGURATIONS = [
     "[knitd]\ndpid = 0x1\nport = 1=tap:a\nport = xdp:b\nport = dpdk:0000:03:00.0 # a NIC\n"
