@@ -8,6 +8,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "knitctl/manual.h"
 #include "lib/control_socket.h"
 #include "lib/escape.h"
 #include "lib/memory.h"
@@ -45,6 +46,13 @@ static void handle_signals(void (*handler)(int signal))
     sigaction(SIGTERM, &action, NULL);
 }
 
+static bool has_command(json_t *node, const struct manual_entry *entry)
+{
+    const char *kind = json_string_value(json_object_get(node, "kind"));
+
+    return !entry || entry->is_for_all || (kind && strcmp(kind, entry->is_for_root ? "root" : "switch") == 0);
+}
+
 static json_t *list_nodes(const struct invocation *invocation, struct error *error)
 {
     json_t *request = json_pack("{ss}", "command", "topology");
@@ -57,7 +65,7 @@ static json_t *list_nodes(const struct invocation *invocation, struct error *err
     size_t i;
 
     json_array_foreach (json_object_get(topology, "nodes"), i, node) {
-        if (json_is_string(json_object_get(node, "id")) &&
+        if (json_is_string(json_object_get(node, "id")) && has_command(node, invocation->entry) &&
             (json_object_get(node, "parent") || json_is_true(json_object_get(node, "takes_commands"))))
             json_array_append(nodes, node);
     }
@@ -232,7 +240,8 @@ bool every_node_run(struct invocation *invocation, every_node_fn *run, bool prin
         return false;
     if (n_nodes == 0) {
         json_decref(sweep.nodes);
-        return ERROR_SET(error, "this root has no control tree; start it with --iface and eTDP");
+        return ERROR_SET(error, "no node of a control tree has the command %s; see knitctl topology",
+                         invocation->command);
     }
     sweep.jobs = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
     if (sweep.jobs == MAP_FAILED)

@@ -9,6 +9,3 @@ bool faults_inventory(struct invocation *invocation, struct error *error);
 
 /* Of the inventory. */
 bool faults_check_format(const char *name, struct error *error);
-
-/* Whether it is a command on what a root remembers. */
-bool faults_has_command(const char *name);

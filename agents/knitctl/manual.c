@@ -4,14 +4,14 @@
 #include <string.h>
 
 #include "knitctl/capture.h"
+#include "knitctl/change_key.h"
 #include "knitctl/doctor/doctor.h"
-#include "knitctl/monitoring.h"
 #include "knitctl/faults.h"
+#include "knitctl/monitoring.h"
 #include "knitctl/requests.h"
 #include "knitctl/top.h"
 #include "knitctl/topology.h"
 #include "lib/control_socket.h"
-#include "knitctl/change_key.h"
 
 #define ABOUT_FILES                                                                                       \
     "FILE has one to a line, and - stands for standard input. Either all of it is applied, in one step, " \
@@ -21,7 +21,7 @@
 /* clang-format off */
 static const struct manual_entry entries[] = {
     {"show", "", "the switch, its ports, controllers and tables",
-     "  knitctl show\n  knitctl --json show\n", requests_show, 0, 0, 0},
+     "  knitctl show\n  knitctl --json show\n", requests_show, 0, 0, 0, .is_for_all = true},
     {"counters", "", "the counters of ports, tables and the cache, and the drops",
      "  knitctl counters\n", requests_show, 0, 0, 0},
     {"top", "[--interval MS] [--count N]", "rates of ports, tables and drops, as they change",
@@ -41,7 +41,7 @@ static const struct manual_entry entries[] = {
      "dump-flows says of each flow whether it is offloaded, or why not.\n\n  knitctl offload\n",
      requests_show, 0, 0, 0},
     {"agents", "", "the node's place in the tree, its neighbours, BFD and counters",
-     "For knitd, knit-agent and knit-root.\n\n  knitctl agents\n", requests_show, 0, 0, 0},
+     "For knitd, knit-agent and knit-root.\n\n  knitctl agents\n", requests_show, 0, 0, 0, .is_for_all = true},
     {"topology", "[--format FORMAT]", "a root's map, as a table, json, dot or graphml",
      "For knit-root. The JSON is NetworkX's node-link form.\n\n"
      "  knitctl topology\n  knitctl topology --format dot | dot -Tsvg > map.svg\n",
@@ -54,10 +54,10 @@ static const struct manual_entry entries[] = {
      "For knitd, knit-agent and knit-root. --count N shows only the last N lines. --follow goes on until Ctrl-C,\n"
      "and with --count N it shows only the next N lines.\n\n"
      "  knitctl log --count 20\n  knitctl --node Denver log --follow\n",
-     monitoring_log, OPTION_FOLLOW | OPTION_COUNT, 0, 0},
+     monitoring_log, OPTION_FOLLOW | OPTION_COUNT, 0, 0, .is_for_all = true},
     {"metrics", "", "the daemon's metrics, in Prometheus's text format",
      "For knitd, knit-agent and knit-root, with or without their option for serving them.\n\n"
-     "  knitctl metrics\n  knitctl --json --node all metrics\n", monitoring_metrics, 0, 0, 0},
+     "  knitctl metrics\n  knitctl --json --node all metrics\n", monitoring_metrics, 0, 0, 0, .is_for_all = true},
     {"faults", "", "what is down, unreachable or missing, and since when",
      "For knit-root. A node that is down has failed; one that is unreachable is only cut off.\n\n"
      "  knitctl faults\n", faults_run, 0, 0, 0, .is_for_root = true},
@@ -73,16 +73,16 @@ static const struct manual_entry entries[] = {
      "  knitctl inventory\n  knitctl inventory --format csv > devices.csv\n", faults_inventory, OPTION_FORMAT, 0, 0, .is_for_root = true},
     {"reload", "", "read the configuration file again, as on SIGHUP",
      "For knitd, knit-agent and knit-root. If it fails, the old settings stay.\n\n  knitctl reload\n",
-     requests_change, 0, 0, 0},
+     requests_change, 0, 0, 0, .is_for_all = true},
     {"drain", "PORT", "move control paths and groups off a link, before maintenance",
      "It returns once the link can be cut without loss. The link stays drained, also while it is down, until\n"
-     "undrain or a restart.\n\n  knitctl drain eth1\n  knitctl --node Denver drain 2\n", requests_show, 0, 1, 1},
+     "undrain or a restart.\n\n  knitctl drain eth1\n  knitctl --node Denver drain 2\n", requests_show, 0, 1, 1, .is_for_all = true},
     {"undrain", "PORT", "put a drained link back into use",
-     "  knitctl undrain eth1\n", requests_change, 0, 1, 1},
+     "  knitctl undrain eth1\n", requests_change, 0, 1, 1, .is_for_all = true},
     {"change-key", "OLD-FILE NEW-FILE", "give a running node a new key for eTDP",
      "The new key travels encrypted under the old one, and replaces the node's --key-file. No connection is lost,\n"
      "whatever the order of the nodes. A node that has the new key already is left as it is.\n\n"
-     "  knitctl --node all change-key old.key new.key\n", requests_change, 0, 2, 2, .prepare = change_key_prepare},
+     "  knitctl --node all change-key old.key new.key\n", requests_change, 0, 2, 2, .prepare = change_key_prepare, .is_for_all = true},
     {"doctor", "[PORT]... [--cores LIST]", "check that this machine is fit for a switch, and say how to mend it",
      "It checks hugepages, the IOMMU, drivers, cores and the caller's permissions. It needs no daemon, and\n"
      "changes nothing. A PORT is a PCI address, or written as for knitd. --config FILE takes the ports and\n"

@@ -17,6 +17,7 @@ struct manual_entry {
      * May be NULL. */
     bool (*prepare)(struct invocation *invocation, struct error *error);
     bool is_for_root; /* so a root's socket is preferred */
+    bool is_for_all;  /* three daemons; a command that is for neither is a switch's */
     bool is_endless;  /* unless it has --count, as any is with --follow; its JSON is a value on each line */
 };
 

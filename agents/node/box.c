@@ -63,7 +63,8 @@ bool box_serve(struct box *box, const char *program, const struct control_comman
                struct error *error)
 {
     bool good = open_services(box, program, commands, error) &&
-                box_ports_open(box->ports, box->agent, box->watcher, error) && tunnels_open(&box->tunnels, box->agent, error);
+                box_ports_open(box->ports, box->agent, box->watcher, error) &&
+                tunnels_open(&box->tunnels, box->agent, error);
     char ready[80];
 
     if (good) {
@@ -98,6 +99,7 @@ bool box_adopt(struct box *box, struct box_settings *fresh, const char *const *c
     SWAP(own->interfaces, fresh->interfaces);
     SWAP(own->n_interfaces, fresh->n_interfaces);
     SWAP(own->given, fresh->given);
+    bfd_options_adopt_keys(box->agent, &own->agent.bfd, &fresh->agent.bfd);
     box_ports_become(box->ports, wanted);
     key_command_adopt(box->agent, &fresh->agent);
     return true;

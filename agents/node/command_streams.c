@@ -243,10 +243,14 @@ struct etdp_stream *command_streams_call(struct command_streams *streams, uint64
 bool command_streams_own_frame(const uint8_t *frame, size_t size)
 {
     struct reader bytes = {frame, size};
+    uint8_t pdu;
 
     read_part(&bytes, ETH_HLEN);
-    if (read_u8(&bytes) != ETDP_PROTOCOL || read_u8(&bytes) != ETDP_ROUTED_MESSAGE)
+    if (read_u8(&bytes) != ETDP_PROTOCOL)
         return false;
-    read_u16(&bytes); /* the PDU's length */
+    pdu = read_u8(&bytes);
+    if (pdu != ETDP_ROUTED_MESSAGE)
+        return pdu == ETDP_FRAGMENT; /* which may be of one */
+    read_u16(&bytes);                /* the PDU's length */
     return etdp_tlv_read(&bytes).type == ETDP_TLV_STAMP && read_u8(&bytes) == ETDP_ROUTED_COMMAND;
 }

@@ -57,9 +57,11 @@ struct claim node_claim(const struct node_settings *settings, const struct node_
         claim_add_etdp(&claim, settings->etdp.wire.ethertype);
     if (settings->runs_etdp || port->demands_bfd)
         claim_add_bfd(&claim, ETDP_GROUP_MAC);
-    if ((settings->runs_etdp && !port->is_edge) || port->demands_bfd)
+    if (port->is_ipv6)
+        claim_add_bfd_ipv6(&claim, port->mac, &port->local_ipv6);
+    else if ((settings->runs_etdp && !port->is_edge) || port->demands_bfd)
         claim_add_bfd(&claim, BFD_DEFAULT_MAC);
-    if (port->demands_bfd) {
+    if (port->demands_bfd && !port->is_ipv6) {
         claim_add_bfd(&claim, port->mac);
         claim_add_arp(&claim, port->local_ip ? port->local_ip : BFD_DEFAULT_LOCAL_IP);
     }
@@ -210,12 +212,22 @@ static void receive_etdp(struct node_port *port, const uint8_t *bytes, size_t si
         etdp->counters.drops[ETDP_DROP_DEAD_PORT]++;
 }
 
+/* So that a third party's flood cannot starve the peer. */
+static bool is_for_session(const struct node_port *port, const uint8_t *frame, size_t size)
+{
+    struct bfd_packet packet;
+    struct bfd_path path;
+
+    return port->has_session && bfd_packet_decode(frame, size, &packet, &path) &&
+           packet.your_discriminator == port->session.discriminator;
+}
+
 static void receive_bfd_or_arp(struct node_port *port, bool is_bfd, const uint8_t *frame, size_t size,
                                uint64_t now)
 {
     if (is_bfd && !(port = segment_sort_bfd(port, frame, size)))
         return;
-    if (!token_bucket_take(&port->bfd_allowance, 1, now))
+    if (!token_bucket_take(&port->bfd_allowance, 1, now) && !(is_bfd && is_for_session(port, frame, size)))
         port->node->etdp.counters.drops[ETDP_DROP_OVER_RATE]++;
     else if (is_bfd)
         liveness_receive_bfd(port, frame, size, now);

@@ -60,6 +60,7 @@ static struct node_port *add_neighbour(struct node_port *port, struct etdp_endpo
                                 .real_port = port};
     added->settings.demands_bfd = false;
     added->settings.local_ip = added->settings.peer_ip = 0;
+    added->settings.is_ipv6 = false;
     added->settings.skips_hddp = true;
     added->settings.least_bfd_interval_us = SEGMENT_LEAST_BFD_INTERVAL_US;
     token_bucket_init(&added->bfd_allowance, BFD_PER_SECOND, BFD_BURST, now);

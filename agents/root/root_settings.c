@@ -1,7 +1,7 @@
 #include "root/root_settings.h"
 #include "node/hddp_options.h"
-#include "root/node_metrics.h"
 #include "root/expected_file.h"
+#include "root/node_metrics.h"
 
 static bool add_controller(void *context, const char *value, struct error *error)
 {

@@ -14,7 +14,7 @@ struct root_settings {
     struct surveyor_settings surveyor;
     struct web_address http;
     unsigned node_metrics_seconds; /* 0 for none */
-    char *state_path; /* or NULL */
+    char *state_path;              /* or NULL */
     struct expected expected;
 };
 

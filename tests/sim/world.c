@@ -197,6 +197,11 @@ static void set_power(struct sim_node *node, bool is_powered)
     node->is_powered = is_powered;
 }
 
+static bool on_stream(void *context, struct etdp_stream *stream, int controller)
+{
+    return traffic_echo(context, stream);
+}
+
 void world_change_key(struct sim_node *node)
 {
     static const char secret[] = "the simulated network's next key";
@@ -214,7 +219,7 @@ void world_change_key(struct sim_node *node)
 void world_start(struct sim_node *node)
 {
     static const struct node_host host = {send_frame};
-    static const struct root_host root_host = {.on_stream = traffic_echo};
+    static const struct root_host root_host = {.on_stream = on_stream};
     struct world *world = node->world;
     struct node_settings settings = {.etdp = {.id = node->id,
                                               .kind = node->is_root ? ETDP_KIND_ROOT : ETDP_KIND_SWITCH,

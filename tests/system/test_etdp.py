@@ -273,6 +273,7 @@ def record_every_kind(lab, key_file):
     kinds = {0: "root", 1: "agent", 3: "root"}
     network = Network(lab, load_topology("line:4"), kinds, [key_file, "--bfd-interval=0"])
     network.kind_options["root"] = ["--period=500"]
+    network.kind_options["switch"] = ["--controller=inband", f"--name={'long' * 15}"]
     _, agent, switch, _ = network.nodes
     frames, kinds_seen = [], set()
     wires = [

@@ -190,8 +190,8 @@ def test_an_agent_moves_to_other_interfaces_and_keeps_its_key(lab, config):
     agent.ctl("reload")
     assert ports(agent) == [(1, "p3"), (2, "p2")]
     wait_until(lambda: neighbours() == ["w2", "w3"], "the new link")
-    key.write_text("sixteen other characters")
-    with pytest.raises(LabError, match="the key has changed"):
+    key.write_text("too short")
+    with pytest.raises(LabError, match="fewer than 16 characters"):
         agent.ctl("reload")
 
 

@@ -40,6 +40,8 @@ def test_groups_avoid_a_drained_port_unless_it_is_their_last(lab, make_rig, make
     rig.set_link(3, False)
     rig.wires[1].send(*frames)
     assert [rig.wires[2].receive() for _ in frames] == frames
+    if make:
+        rig.forget_sent()
     rig.set_link(3, True)
     rig.switch.ctl("undrain", "2")
     assert 2 in rig.forward(*frames)
