@@ -94,12 +94,17 @@ bool bfd_options_add_key_file(void *context, const char *value, struct error *er
     return good && read_keys(value + length + 1, &file->keys, error);
 }
 
+/* eTDP's list has the neighbours on shared segments too. */
 static void apply_to_ports(struct agent *agent, void *options)
 {
-    struct node_port *port;
+    struct etdp_port *listed;
 
-    TAILQ_FOREACH (port, &agent_node(agent)->ports, siblings) {
-        bfd_settings_apply(options, agent_options_lists_port, &port->settings);
+    TAILQ_FOREACH (listed, &agent_node(agent)->etdp.ports, siblings) {
+        struct node_port *port = node_port_of_etdp(listed);
+        struct node_port_settings fresh = port->settings;
+
+        bfd_settings_apply(options, agent_options_lists_port, &fresh);
+        port->settings.bfd_keys = fresh.bfd_keys;
         memset(port->next_complaint_at, 0, sizeof port->next_complaint_at);
     }
 }

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import networkx
 import pytest
-from healing import PATIENT_BFD, count_connections, published, wait_for_agent_port
+from healing import PATIENT_BFD, accept, count_connections, published, wait_for_agent_port
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
-from peers import DATAPATH, Channel, flow, listen
+from peers import DATAPATH, flow, listen
 
 from knit.lab import CONTROLLER, LabError, find_program, wait_until
 from knit.lab.namespace import run
@@ -82,10 +82,6 @@ def test_no_single_failure_drops_a_survivor_s_connection_to_os_ken(lab, source):
     for node in switches:
         assert controller.log().count(f"switch {node.number} has connected") == n_starts[node]
         assert count_connections(node.program) == 1
-
-
-def accept(lab, server):
-    return lab.cleanup.enter_context(contextlib.closing(Channel(server.accept()[0])))
 
 
 @pytest.mark.core

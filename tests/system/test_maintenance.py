@@ -1,13 +1,11 @@
 """Draining a link and changing the key, on a running network."""
 
 import contextlib
-import itertools
-import threading
 
 import pytest
-from healing import PATIENT_BFD, count_connections, wait_for_agent_port
+from healing import PATIENT_BFD, UNPROBED, accept, count_connections, numbered_frames, wait_for_agent_port
 from offloading import nic_rig, xdp_rig
-from peers import Channel, Wire, listen, udp
+from peers import Wire, listen, udp
 
 from knit.lab import LabError, wait_until
 from knit.lab.network import Network
@@ -47,42 +45,16 @@ def test_groups_avoid_a_drained_port_unless_it_is_their_last(lab, make_rig, make
     assert 2 in rig.forward(*frames)
 
 
-@contextlib.contextmanager
-def numbered_frames(source, sink):
-    """One at a time, so that only a real loss fails. Yields a function that waits for some more."""
-    received, stop = [], threading.Event()
-
-    def run():
-        for number in itertools.takewhile(lambda _: not stop.is_set(), itertools.count()):
-            source.send(frame := udp(payload=number.to_bytes(32)))
-            while sink.receive() != frame:
-                pass
-            received.append(number)
-
-    def wait_for_more():
-        wanted = len(received) + 20
-        wait_until(lambda: len(received) >= wanted or not thread.is_alive(), "more frames")
-        assert thread.is_alive()
-
-    thread = threading.Thread(target=run)
-    thread.start()
-    try:
-        yield wait_for_more
-    finally:
-        stop.set()
-        thread.join()
-
-
 @pytest.mark.core
 def test_a_drained_link_is_cut_without_loss_and_stays_drained_until_told(lab):
     """The root is beside a, which has a link to b and a longer way by c. Only b is told to drain."""
     server = listen(lab)
     topology = Topology(list("rabc"), [Link(ends) for ends in [(1, 2), (1, 3), (2, 3), (0, 1)]])
-    network = Network(lab, topology, {0: "root"}, [PATIENT_BFD])
+    network = Network(lab, topology, {0: "root"}, [PATIENT_BFD], {"switch": UNPROBED})
     root, a, b, c = network.nodes
     hosts = [network.add_host(node) for node in (a, b)]
     network.start()
-    channels = [lab.cleanup.enter_context(contextlib.closing(Channel(server.accept()[0]))) for _ in range(3)]
+    channels = [accept(lab, server) for _ in range(3)]
     network.wait_for_map()
     a.program.add_groups(FAILOVER.format(1, 2))
     a.program.add_flows("in_port=4,udp,actions=group:1")
@@ -130,14 +102,14 @@ class KeyedLine:
 
     def __init__(self, lab, secret):
         self.lab, server = lab, listen(lab)
-        self.network = Network(lab, load_topology("line:4"), {0: "root", 2: "agent"})
+        self.network = Network(
+            lab, load_topology("line:4"), {0: "root", 2: "agent"}, kind_options={"switch": UNPROBED}
+        )
         for node in self.network.nodes:
             self.write(node, secret)
             self.network.options = [PATIENT_BFD, f"--config={lab.folder}/{node.number}.conf"]
             self.network.start(node)
-        self.channels = [
-            lab.cleanup.enter_context(contextlib.closing(Channel(server.accept()[0]))) for _ in range(2)
-        ]
+        self.channels = [accept(lab, server) for _ in range(2)]
         self.network.wait_for_map()
 
     def write(self, node, secret):
@@ -184,7 +156,7 @@ def test_a_key_is_changed_from_the_root_and_stored_on_each_node(lab):
     new.write_text("the second of two secrets")
     root = line.network.nodes[0].program
     with pytest.raises(LabError, match="neither the old nor the new"):
-        root.ctl("--node=all", "change-key", str(lab.folder / "1.conf"), str(new))
+        root.ctl("--node=4", "change-key", str(lab.folder / "1.conf"), str(new))
     wire = lab.cleanup.enter_context(contextlib.closing(Wire(line.network.nodes[1].namespace, "n2p1")))
     for _ in range(2):
         assert len(root.ctl("--node=all", "change-key", str(old), str(new))["nodes"]) == 4

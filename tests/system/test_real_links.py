@@ -6,19 +6,15 @@ import socket
 from pathlib import Path
 
 import pytest
-from healing import PATIENT_BFD, count_connections, wait_for_agent_port
+from healing import PATIENT_BFD, UNPROBED, accept, count_connections, wait_for_agent_port
 from os_ken.ofproto import ofproto_v1_3_parser as parser
-from peers import DATAPATH, Channel, Wire, flow, listen
+from peers import DATAPATH, Wire, flow, listen
 from scapy.layers.l2 import Ether
 
 from knit.lab import wait_until
 from knit.lab.network import Network
 from knit.scapy_layers import ETDP, ETHERTYPE, GROUP_MAC, Position, Stamp
 from knit.topology import load_topology
-
-
-def accept(lab, server):
-    return lab.cleanup.enter_context(contextlib.closing(Channel(server.accept()[0])))
 
 
 def assert_long_messages_pass(channel, first=0):
@@ -41,7 +37,11 @@ def test_openflow_crosses_a_link_whose_mtu_shrinks_at_either_end(lab):
     server = listen(lab)
     (lab.folder / "key").write_text("sixteen or more characters")
     network = Network(
-        lab, load_topology("line:3"), {0: "root", 1: "agent"}, [PATIENT_BFD, f"--key-file={lab.folder}/key"]
+        lab,
+        load_topology("line:3"),
+        {0: "root", 1: "agent"},
+        [PATIENT_BFD, f"--key-file={lab.folder}/key"],
+        {"switch": UNPROBED},
     )
     network.start()
     channel, (_, agent, switch) = accept(lab, server), network.nodes
@@ -58,7 +58,7 @@ def test_probes_find_a_small_mtu_that_neither_end_knows_of(lab):
     for name in "rs":
         lab.add_link(name, f"to-{name}", middle)
         middle.ip(f"link set to-{name} master hub mtu 1300")
-    switch = lab.start_switch("--port=s", "--controller=inband", PATIENT_BFD)
+    switch = lab.start_switch("--port=s", *UNPROBED, PATIENT_BFD)
     lab.start_agent("knit-root", "--iface=r", "--controller=tcp:127.0.0.1", PATIENT_BFD)
     assert_long_messages_pass(accept(lab, server))
     wait_for_agent_port(switch, 1, path_mtu=1280)
@@ -103,7 +103,7 @@ def test_nodes_on_one_segment_are_all_neighbours_and_the_death_of_one_spares_the
     root = lab.start_agent("knit-root", "--iface=up", "--controller=tcp:127.0.0.1", bfd)
     lab.start_agent("knit-agent", "--iface=a", "--iface=down", bfd, namespace=first)
     mortal = lab.start_agent("knit-agent", "--iface=b", bfd, namespace=join_hub("b"))
-    switch = lab.launch_switch("--port=c", "--controller=inband", bfd, namespace=join_hub("c"))
+    switch = lab.launch_switch("--port=c", *UNPROBED, bfd, namespace=join_hub("c"))
     channel = accept(lab, server)
 
     def shared_links():
@@ -147,7 +147,7 @@ def test_an_island_reaches_its_root_across_a_router(lab, near, far):
     lab.add_link("a", "b", island, namespace=island)
     root = lab.start_agent("knit-root", f"--tunnel={far}:7000", "--controller=tcp:127.0.0.1", PATIENT_BFD)
     lab.start_agent("knit-agent", "--iface=b", PATIENT_BFD, namespace=island)
-    options = ["--port=a", "--controller=inband", f"--tunnel={near}", "--tunnel-port=7000", PATIENT_BFD]
+    options = ["--port=a", *UNPROBED, f"--tunnel={near}", "--tunnel-port=7000", PATIENT_BFD]
     switch = lab.launch_switch(*options, namespace=island)
     assert_long_messages_pass(accept(lab, server))
     wait_for_agent_port(switch, 65280, name="tunnel1", state="parent", bfd="up")
@@ -166,7 +166,7 @@ def test_each_switch_connects_to_each_of_a_root_s_controllers(lab):
     ports = 7001, 7002, 7003
     options = {
         "root": [f"--controller=tcp:127.0.0.1:{port}" for port in ports],
-        "switch": ["--controller=inband", "--max-backoff=200"],
+        "switch": [*UNPROBED, "--max-backoff=200"],
     }
     network = Network(lab, load_topology("line:2"), {0: "root"}, [PATIENT_BFD], options)
     servers = [listen(lab, ("127.0.0.1", port)) for port in ports[1:]]

@@ -94,13 +94,14 @@ def test_with_a_key_every_command_runs_on_a_far_switch_as_it_does_there(lab):
     assert metric(far, "knit_remote_commands_total", kind="change") == 2
 
     # Standard input is read once, and the nodes that fail do not hide the others.
+    network.nodes[1].program.ctl("add-meter", "meter=1,kbps,bands=type=drop,rate=1")
     done = attempt(
         root, "--json", "--node=all", "add-meters", "-", stdin="meter=1,kbps,bands=type=drop,rate=9"
     )
     rows = json.loads(done.stdout)["nodes"]
-    assert done.returncode == 1 and "2 of 4 nodes" in done.stderr
+    assert done.returncode == 1 and "1 of 2 nodes" in done.stderr
     assert [(row["id"], "error" in row, "result" in row) for row in rows] == [
-        (node.id, node.kind != "switch", node.kind == "switch") for node in network.nodes
+        (node.id, node.number == 2, node.number != 2) for node in network.nodes if node.kind == "switch"
     ]
     assert len(near.ctl("dump-meters")["meters"]) == len(far.ctl("dump-meters")["meters"]) == 1
     rates = json.loads(attempt(root, "--json", "--node=all", "top", "--count=2", "--interval=1").stdout)
@@ -186,7 +187,7 @@ def test_a_remote_capture_does_not_feed_on_its_own_stream(lab):
     [node] = [node["id"] for node in root.ctl("topology")["nodes"] if node["kind"] == "switch"]
 
     done = attempt(root, "--node=all", "capture", "1", "--count=20", f"--write={lab.folder / 'port.pcap'}")
-    assert "1 of 2 nodes" in done.stderr
+    assert done.returncode == 0
     with contextlib.closing(RawPcapReader(str(lab.folder / f"port-{node.replace(':', '')}.pcap"))) as reader:
         frames = [Ether(data) for data, _ in reader]
     assert len(frames) == 20

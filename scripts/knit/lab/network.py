@@ -131,7 +131,8 @@ class Network:
         )
 
     def _name_options(self, node: Node) -> list[str]:
-        return [f"--name={node.name.encode()[:MAX_NAME_SIZE].decode(errors='ignore')}"]
+        name = node.name.encode()[:MAX_NAME_SIZE].decode(errors="ignore")
+        return [f"--name={name}"] if name else []
 
     def _launch(self, node: Node) -> None:
         interfaces = node.interfaces()
