@@ -1,5 +1,5 @@
 /* On a bridge's port: takes the agents' frames away before the bridge sees them, and hands them to the agent
- * at a bounded rate. Every other frame goes on untouched. */
+ * at a bounded rate. It hands over a copy of LLDP. Every other frame goes on untouched. */
 #include <linux/bpf.h>
 #include <linux/if_ether.h>
 #include <linux/pkt_cls.h>
@@ -18,7 +18,7 @@
 /* For each port, a second. eTDP's frames include those that carry OpenFlow. */
 #define ETDP_RATE 50000
 #define HDDP_RATE 10000
-#define BFD_RATE 2000
+#define BFD_RATE 2000 /* also for ARP and LLDP */
 
 struct {
     __uint(type, BPF_MAP_TYPE_HASH);
@@ -125,7 +125,7 @@ static __always_inline int take(__u32 link_index, struct frame frame)
         __sync_fetch_and_add(&port->n_over_rate, 1);
     else if (!hand_over(port, frame))
         __sync_fetch_and_add(&port->n_ring_full, 1);
-    return 1;
+    return kind != CLAIM_LLDP;
 }
 
 /* TC_ACT_UNSPEC leaves a frame to the port's other programs and filters. */

@@ -1,6 +1,7 @@
 #include "node/agent_metrics.h"
 
 #include "lib/memory.h"
+#include "node/attached_status.h"
 
 struct port_sample {
     uint16_t number;
@@ -145,5 +146,6 @@ void agent_metrics_write(struct agent *agent, struct metrics *metrics)
         write_tree(&sample, metrics);
     if (sample.runs_hddp)
         agent_metrics_write_hddp(&sample.hddp, metrics);
+    attached_status_write_metrics(agent, metrics);
     free(sample.ports);
 }

@@ -33,6 +33,8 @@ void agent_options_release(struct agent_options *options)
     text_list_clear(&options->bfd_ports);
     text_list_clear(&options->edge_ports);
     text_list_clear(&options->wireless_ports);
+    text_list_clear(&options->sensor_ports);
+    hddp_keys_clear(&options->node.hddp.keys);
     etdp_key_destroy(options->node.etdp.wire.key);
 }
 
@@ -63,15 +65,17 @@ bool agent_options_set_protocols(void *context, const char *value, struct error 
     bool good = agent_options_add_words(&names, value, error);
 
     options->has_protocols = true;
-    options->node.runs_etdp = options->node.runs_hddp = false;
+    options->node.runs_etdp = options->node.runs_hddp = options->node.runs_lldp = false;
     for (unsigned i = 0; good && i < names.count; i++) {
         if (strcasecmp(names.items[i], "etdp") == 0)
             options->node.runs_etdp = true;
         else if (strcasecmp(names.items[i], "hddp") == 0)
             options->node.runs_hddp = true;
+        else if (strcasecmp(names.items[i], "lldp") == 0)
+            options->node.runs_lldp = true;
         else if (strcasecmp(names.items[i], "none") != 0 || names.count > 1)
             good = ERROR_SET(error,
-                             "'%s' is not a protocol of this release; give etdp, hddp, both, or none alone",
+                             "'%s' is not a protocol of this release; give etdp, hddp or lldp, or none alone",
                              names.items[i]);
     }
     text_list_clear(&names);
@@ -223,10 +227,11 @@ bool agent_options_check(const struct agent_options *options, const struct port_
         return ERROR_SET(error, "--edge and --key-file are for eTDP, which is off; add --protocols etdp");
     if (!options->node.runs_hddp && options->has_hddp_options)
         return ERROR_SET(error,
-                         "--device-type, --name, --wireless, --hello and --hddp-timeout are for HDDP, which "
-                         "is off; add hddp to --protocols");
+                         "--device-type, --name, --wireless, --hello, --hddp-timeout and --hddp-key-file are "
+                         "for HDDP, which is off; add hddp to --protocols");
     return !ports || (check_list(&options->bfd_ports, "--bfd", ports, n_ports, error) &&
                       check_list(&options->edge_ports, "--edge", ports, n_ports, error) &&
+                      check_list(&options->sensor_ports, "--sensors", ports, n_ports, error) &&
                       check_list(&options->wireless_ports, "--wireless", ports, n_ports, error));
 }
 
@@ -237,6 +242,7 @@ struct node_port_settings agent_options_for_port(const struct agent_options *opt
                                           lists_port(&options->bfd_ports, port)};
 
     snprintf(settings.name, sizeof settings.name, "%s", port.name);
+    settings.reports_sensors = lists_port(&options->sensor_ports, port);
     settings.is_wireless = options->wireless_ports.count > 0 ? lists_port(&options->wireless_ports, port)
                                                              : names_port(USUAL_WIRELESS_NAMES, port);
     for (unsigned i = 0; i < options->n_addresses; i++) {

@@ -19,6 +19,7 @@ struct agent_options {
     bool has_protocols;
     bool has_hddp_options;
     struct text_list wireless_ports;
+    struct text_list sensor_ports;
     struct text_list bfd_ports;
     struct text_list edge_ports;
     struct bfd_addresses *addresses;
@@ -29,7 +30,7 @@ struct agent_options {
 /* clang-format off */
 #define AGENT_OPTION_ROWS \
     {"id", "MAC", "this node's ID on the map", agent_options_set_id}, \
-    {"protocols", "LIST", "the discovery protocols to run: etdp, hddp, both, or none", agent_options_set_protocols}, \
+    {"protocols", "LIST", "the discovery protocols to run: any of etdp, hddp and lldp, or none", agent_options_set_protocols}, \
     {"edge", "PORT[,PORT]...", "ports that ignore eTDP, such as those to hosts", agent_options_add_edge}, \
     {"key-file", "FILE", "sign eTDP's frames with the network's shared key", agent_options_read_key}, \
     {"ethertype", "HEX", "of eTDP's frames (default 88b5)", agent_options_set_ethertype}, \
@@ -71,7 +72,8 @@ bool agent_options_can_stay(const struct agent_options *old, const struct agent_
 
 static inline bool agent_options_ask_for_agent(const struct agent_options *options)
 {
-    return options->node.runs_etdp || options->node.runs_hddp || options->bfd_ports.count > 0;
+    return options->node.runs_etdp || options->node.runs_hddp || options->node.runs_lldp ||
+           options->bfd_ports.count > 0;
 }
 
 static inline bool agent_options_is_pattern(const char *name)

@@ -1,6 +1,7 @@
 #include "node/agent_status.h"
 
 #include "lib/mac.h"
+#include "node/attached_status.h"
 
 json_t *agent_status_mac(uint64_t mac)
 {
@@ -36,15 +37,15 @@ static json_t *describe_port(struct node_port *port)
     const struct bfd_session *session = &port->session;
     bool is_watched = port->has_session && session->state == BFD_UP;
 
-    return json_pack(
-        "{si so ss so so so ss? so sI ss?}", "number", port->settings.number, "name",
-        control_socket_string(port->settings.name), "state", name_state(port),
-        "neighbour", link->has_neighbour ? agent_status_mac(link->peer.node) : json_null(), "neighbour_port",
-        number_or_null(link->has_neighbour ? link->peer.port : 0), "delay_us",
-        number_or_null(etdp_link_delay_us(link)), "bfd",
-        port->has_session ? bfd_session_state_name(session->state) : NULL, "bfd_detection_us",
-        number_or_null(is_watched ? bfd_session_detection_ns(session) / NS_PER_US : 0), "bfd_failures",
-        (json_int_t)(port->has_session ? session->n_failures : 0), "bfd_peer", name_peer_state(port));
+    return json_pack("{si so ss so so so ss? so sI ss?}", "number", port->settings.number, "name",
+                     control_socket_string(port->settings.name), "state", name_state(port), "neighbour",
+                     link->has_neighbour ? agent_status_mac(link->peer.node) : json_null(), "neighbour_port",
+                     number_or_null(link->has_neighbour ? link->peer.port : 0), "delay_us",
+                     number_or_null(etdp_link_delay_us(link)), "bfd",
+                     port->has_session ? bfd_session_state_name(session->state) : NULL, "bfd_detection_us",
+                     number_or_null(is_watched ? bfd_session_detection_ns(session) / NS_PER_US : 0),
+                     "bfd_failures", (json_int_t)(port->has_session ? session->n_failures : 0), "bfd_peer",
+                     name_peer_state(port));
 }
 
 static json_t *count_frames(const uint64_t *by_pdu, uint64_t bfd)
@@ -117,6 +118,7 @@ json_t *agent_status(struct agent *agent)
     json_t *result;
 
     agent_call(agent, describe, &result);
+    attached_status_describe(agent, result);
     return result;
 }
 

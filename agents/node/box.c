@@ -4,6 +4,8 @@
 #include "lib/mac.h"
 #include "node/agent_metrics.h"
 #include "node/agent_status.h"
+#include "node/hddp_options.h"
+#include "node/host_monitor.h"
 
 bool box_open(struct box *box, struct box_settings *settings, enum etdp_kind kind, struct error *error)
 {
@@ -51,7 +53,8 @@ bool box_serve(struct box *box, const char *program, const struct control_comman
                              error) ||
         !metrics_server_open(&box->metrics, box->daemon.loop, &box->settings->metrics, write_metrics, box,
                              error) ||
-        !box_ports_open(box->ports, box->agent, box->watcher, error))
+        !box_ports_open(box->ports, box->agent, box->watcher, error) ||
+        !(box->host = host_monitor_open(box->daemon.loop, box->agent, &box->settings->agent, error)))
         return false;
     snprintf(ready, sizeof ready, "node %s is ready: %u ports", mac_to_text(box->id).text,
              box_ports_count(box->ports));
@@ -79,6 +82,7 @@ bool box_adopt(struct box *box, struct box_settings *fresh, const char *const *c
     SWAP(own->interfaces, fresh->interfaces);
     SWAP(own->n_interfaces, fresh->n_interfaces);
     SWAP(own->given, fresh->given);
+    hddp_options_adopt_keys(&own->agent, &fresh->agent, box->agent);
     box_ports_become(box->ports, wanted);
     return true;
 }
@@ -92,6 +96,7 @@ void box_close(struct box *box)
 {
     daemon_close_control(&box->daemon);
     metrics_server_close(box->metrics);
+    host_monitor_close(box->host);
     if (box->ports)
         box_ports_destroy(box->ports);
     if (box->agent)

@@ -11,6 +11,7 @@ struct box {
     struct box_watcher watcher;      /* the program may set it before it serves */
     metrics_source_fn *more_metrics; /* and this too, whose context is the box */
     struct metrics_server *metrics;
+    struct host_monitor *host;
     struct agent *agent;
     uint64_t id;
 };

@@ -7,6 +7,7 @@
 
 #include "protocols/bfd/bfd_packet.h"
 #include "protocols/etdp/etdp_frame.h"
+#include "protocols/lldp/lldp_frame.h"
 
 #define WORD_SIZE 4
 #define ARP_TARGET_IP_OFFSET (ETH_HLEN + ARP_SIZE - WORD_SIZE)
@@ -76,6 +77,14 @@ void claim_add_hddp(struct claim *claim)
     test_ethertype(add_pattern(claim, CLAIM_HDDP), CLAIM_HDDP_ETHERTYPE);
 }
 
+void claim_add_lldp(struct claim *claim)
+{
+    struct claim_pattern *pattern = add_pattern(claim, CLAIM_LLDP);
+
+    test_destination(claim, pattern, LLDP_GROUP_MAC);
+    test_ethertype(pattern, ETH_P_LLDP);
+}
+
 uint16_t claim_ethertype(const struct claim_pattern *pattern)
 {
     const struct claim_test *test = pattern->tests;
@@ -132,7 +141,8 @@ bool claim_filter_socket(const struct claim *claim, int socket, bool keeps_claim
     struct sock_fprog program = {.filter = steps};
 
     for (unsigned i = 0; i < claim->n_patterns; i++)
-        at = compile(&claim->patterns[i], at, for_claimed);
+        at = compile(&claim->patterns[i], at,
+                     claim->patterns[i].kind == CLAIM_LLDP ? UINT32_MAX : for_claimed);
     *at++ = (struct sock_filter)BPF_STMT(BPF_RET, ~for_claimed);
     program.len = at - steps;
     return setsockopt(socket, SOL_SOCKET, SO_ATTACH_FILTER, &program, sizeof program) == 0;

@@ -13,6 +13,7 @@ void claim_add_etdp(struct claim *claim, uint16_t ethertype);
 void claim_add_bfd(struct claim *claim, uint64_t destination_mac);
 void claim_add_arp(struct claim *claim, uint32_t target_ip);
 void claim_add_hddp(struct claim *claim);
+void claim_add_lldp(struct claim *claim);
 
 /* Of any pattern but BFD's. */
 uint16_t claim_ethertype(const struct claim_pattern *pattern);
@@ -32,5 +33,5 @@ static inline enum claim_kind claim_classify(const struct claim *claim, const ui
     return UNLIKELY(may_match) ? claim_search(claim, frame, size) : CLAIM_NONE;
 }
 
-/* Makes a packet socket receive only the claimed frames, or only the others. */
+/* Makes a packet socket receive only the claimed frames, or only the others. LLDP is among both. */
 bool claim_filter_socket(const struct claim *claim, int socket, bool keeps_claimed);

@@ -1,7 +1,5 @@
 #include "node/hddp_options.h"
 
-#include "node/agent_options.h"
-
 #define MIN_HELLO_MS 20
 #define MAX_TIMEOUT_MS 60000
 
@@ -58,4 +56,45 @@ bool hddp_options_set_hello(void *options, const char *value, struct error *erro
 bool hddp_options_set_timeout(void *options, const char *value, struct error *error)
 {
     return text_to_number(value, 1, MAX_TIMEOUT_MS, &settings_of(options)->timeout_ms, error);
+}
+
+bool hddp_options_add_key(void *options, const char *value, struct error *error)
+{
+    struct hddp_keys *keys = &((struct agent_options *)options)->node.hddp.keys;
+
+    if (keys->count == HDDP_MAX_KEYS)
+        return ERROR_SET(error, "there are too many keys; give at most %d", HDDP_MAX_KEYS);
+    keys->items[keys->count] = etdp_key_read(value, error);
+    if (!keys->items[keys->count])
+        return false;
+    keys->count++;
+    return true;
+}
+
+bool hddp_options_add_device_key(void *options, const char *value, struct error *error)
+{
+    ((struct agent_options *)options)->has_hddp_options = true;
+    return hddp_options_add_key(options, value, error);
+}
+
+bool hddp_options_add_sensors(void *options, const char *value, struct error *error)
+{
+    return agent_options_add_words(&((struct agent_options *)options)->sensor_ports, value, error);
+}
+
+static void use_keys(struct agent *agent, void *keys)
+{
+    struct node *node = agent_node(agent);
+
+    /* Nothing vouches for the rounds that it has seen without a key. */
+    if (node->hddp.settings.keys.count == 0 && ((struct hddp_keys *)keys)->count > 0)
+        hddp_forget_askers(&node->hddp);
+    node->settings.hddp.keys = node->hddp.settings.keys = *(struct hddp_keys *)keys;
+}
+
+void hddp_options_adopt_keys(struct agent_options *own, struct agent_options *fresh, struct agent *agent)
+{
+    SWAP(own->node.hddp.keys, fresh->node.hddp.keys);
+    if (agent)
+        agent_call(agent, use_keys, &own->node.hddp.keys);
 }

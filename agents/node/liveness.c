@@ -136,6 +136,7 @@ void liveness_leave(struct node_port *port, uint64_t now)
     if (port->is_leaving)
         return;
     port->is_leaving = true;
+    lldp_leave(&port->node->lldp, &port->lldp);
     for (unsigned i = 0; port->has_session && port->is_up && i < BFD_MULTIPLIER; i++) {
         bfd_session_shut_down(&port->session,
                               port->etdp.link.has_neighbour ? BFD_PATH_DOWN : BFD_ADMINISTRATIVELY_DOWN);

@@ -2,7 +2,7 @@
 #include "node/box.h"
 #include "node/hddp_options.h"
 
-static const struct option_row rows[] = {BOX_OPTION_ROWS, HDDP_OPTION_ROWS};
+static const struct option_row rows[] = {BOX_OPTION_ROWS, HDDP_OPTION_ROWS, SENSORS_OPTION_ROW};
 
 static const struct option_table table = {
     .program = "knit-agent",
@@ -33,12 +33,12 @@ static bool settle(struct box_settings *settings, struct error *error)
                    ? box_settings_add_interface(settings, "*", error)
                    : ERROR_SET(error, "there is no interface to run on; give --iface NAME for each");
     return agent_options_ask_for_agent(&settings->agent) ||
-           ERROR_SET(error, "there is nothing to run; give --protocols etdp or hddp, or --bfd");
+           ERROR_SET(error, "there is nothing to run; give --protocols etdp, hddp or lldp, or --bfd");
 }
 
 static bool reload(void *context, struct error *error)
 {
-    static const char *const changeable[] = {"iface", NULL};
+    static const char *const changeable[] = {"iface", "hddp-key-file", NULL};
     struct box *box = context;
     const struct options_given *given = &box->settings->given;
     struct box_settings fresh = {0};

@@ -1,5 +1,6 @@
 #include "node/node.h"
 
+#include "node/attached.h"
 #include "node/liveness.h"
 
 /* For each port. Routed messages, which are cheap to pass on, are limited by the host alone. */
@@ -34,12 +35,14 @@ void node_init(struct node *node, const struct node_settings *settings, const st
     TAILQ_INIT(&node->attached);
     etdp_init(&node->etdp, &settings->etdp, send_etdp);
     hddp_init(&node->hddp, &settings->hddp, send_hddp);
+    attached_init(node);
 }
 
 void node_release(struct node *node)
 {
     etdp_release(&node->etdp);
     hddp_release(&node->hddp);
+    attached_release(node);
 }
 
 struct claim node_claim(const struct node_settings *settings, const struct node_port_settings *port)
@@ -48,6 +51,8 @@ struct claim node_claim(const struct node_settings *settings, const struct node_
 
     if (settings->runs_etdp)
         claim_add_etdp(&claim, settings->etdp.wire.ethertype);
+    if (settings->runs_etdp || settings->runs_lldp)
+        claim_add_lldp(&claim);
     if (settings->runs_etdp || port->demands_bfd)
         claim_add_bfd(&claim, ETDP_GROUP_MAC);
     if ((settings->runs_etdp && !port->is_edge) || port->demands_bfd)
@@ -93,6 +98,7 @@ void node_add_port(struct node *node, struct node_port *port, const struct node_
     etdp_add_port(&node->etdp, &port->etdp, settings->number);
     port->hddp = (struct hddp_port){.number = settings->number, .is_wireless = settings->is_wireless};
     hddp_add_port(&node->hddp, &port->hddp);
+    attached_add_port(port, now);
     port->etdp.runs_bfd = node->settings.bfd_interval_us > 0;
     token_bucket_init(&port->etdp_allowance, ETDP_PER_SECOND, ETDP_BURST, now);
     token_bucket_init(&port->bfd_allowance, BFD_PER_SECOND, BFD_BURST, now);
@@ -105,6 +111,7 @@ void node_remove_port(struct node_port *port, uint64_t now)
 {
     etdp_remove_port(&port->node->etdp, &port->etdp, now);
     hddp_remove_port(&port->node->hddp, &port->hddp, now);
+    attached_remove_port(port);
     TAILQ_REMOVE(&port->node->ports, port, siblings);
 }
 
@@ -113,6 +120,7 @@ void node_set_up(struct node_port *port, bool is_up, uint64_t now)
     if (is_up == port->is_up)
         return;
     port->is_up = is_up;
+    attached_follow_carrier(port, now);
     liveness_reset(port, now);
 }
 
@@ -137,6 +145,8 @@ void node_receive(struct node_port *port, const uint8_t *frame, size_t size, uin
         return;
     if (kind == CLAIM_HDDP)
         receive_hddp(port, frame, size, now);
+    else if (kind == CLAIM_LLDP)
+        lldp_receive(&port->node->lldp, &port->lldp, frame, size, now);
     else if (port->settings.is_edge && (is_etdp || !port->settings.demands_bfd))
         etdp->counters.drops[ETDP_DROP_EDGE_PORT]++;
     else if (!(is_etdp ? port->etdp.is_live : port->is_up))
@@ -155,7 +165,7 @@ void node_receive(struct node_port *port, const uint8_t *frame, size_t size, uin
 uint64_t node_run(struct node *node, uint64_t now)
 {
     bool has_stalled = now > node->deadline && now - node->deadline > STALL_NS;
-    uint64_t deadline = CLOCK_NEVER;
+    uint64_t deadline = attached_run(node, now);
     struct node_port *port;
 
     if (node->settings.bfd_interval_us > 0) {

@@ -9,6 +9,7 @@
 #include "protocols/bfd/bfd_session.h"
 #include "protocols/etdp/etdp.h"
 #include "protocols/hddp/hddp.h"
+#include "protocols/lldp/lldp.h"
 
 struct node_settings {
     struct etdp_settings etdp;
@@ -17,6 +18,7 @@ struct node_settings {
     bool runs_hddp;           /* as a device */
     uint32_t bfd_interval_us; /* 0 for no BFD */
     bool fails_on_admin_down; /* of a BFD peer */
+    bool runs_lldp;           /* It listens with eTDP too. */
 };
 
 struct node_port_settings {
@@ -29,11 +31,13 @@ struct node_port_settings {
     bool is_wireless;
     bool skips_hddp;
     char name[IFNAMSIZ];
+    bool reports_sensors;
 };
 
 struct node_port {
     struct etdp_port etdp;
     struct hddp_port hddp;
+    struct lldp_port lldp;
     TAILQ_ENTRY(node_port) siblings;
     struct node *node;
     struct node_port_settings settings;
@@ -71,6 +75,9 @@ struct node {
     TAILQ_HEAD(, node_port) ports;
     struct ip_addresses addresses; /* of its machine */
     struct attached_devices attached;
+    struct attached_table attached_table;
+    uint64_t may_report_attached_at;
+    struct lldp lldp;
     uint64_t deadline;
     uint64_t bfd_sent;
     uint64_t bfd_received;

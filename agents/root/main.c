@@ -95,7 +95,7 @@ static void change_controller(struct agent *agent, void *context)
 
 static bool reload(void *context, struct error *error)
 {
-    static const char *const changeable[] = {"iface", "controller", NULL};
+    static const char *const changeable[] = {"iface", "controller", "hddp-key-file", NULL};
     struct station *station = context;
     const struct root_settings *own = station->settings;
     struct root_settings fresh = {0};
@@ -161,6 +161,7 @@ static bool open_station(struct station *station, struct error *error)
         station->surveyor = surveyor_create(box->daemon.loop, surveying, box->id, station->publisher, error);
         if (!station->surveyor)
             return false;
+        surveyor_follow_agent(station->surveyor, box->agent);
         box->watcher = surveyor_watcher(station->surveyor);
     }
     if (station->settings->http.size) {

@@ -9,7 +9,6 @@ page_files = custom_target(output: 'page_files.h', command: [embed, '@OUTPUT@', 
 
 root_sources = files(
   'event_publisher.c',
-  'graph.c',
   'main.c',
   'root_metrics.c',
   'root_settings.c',

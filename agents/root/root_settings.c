@@ -1,5 +1,7 @@
 #include "root/root_settings.h"
 
+#include "node/hddp_options.h"
+
 static bool set_controller(void *context, const char *value, struct error *error)
 {
     struct root_settings *settings = context;
@@ -60,6 +62,7 @@ static bool set_http(void *settings, const char *value, struct error *error)
 
 static const struct option_row rows[] = {
     BOX_OPTION_ROWS,
+    HDDP_ASKER_OPTION_ROW,
     {"controller", "TARGET", "carry switches to tcp:HOST[:PORT], ssl:HOST[:PORT] or unix:PATH",
      set_controller},
     {"period", "MS", "between eTDP's reports, and between HDDP's rounds (default 5000)", set_period},
@@ -93,14 +96,19 @@ static bool settle(struct box_settings *box, struct error *error)
     if (box->n_interfaces == 0 && (surveyor->n_targets == 0 || settings->has_controller))
         return ERROR_SET(error, "there is no interface to run on; give --iface NAME for each%s",
                          settings->has_controller ? "" : ", or --listen");
-    if (box->n_interfaces > 0 && !node->runs_etdp && (!node->runs_hddp || settings->has_controller))
+    if (box->n_interfaces > 0 && !node->runs_etdp &&
+        (!(node->runs_hddp || node->runs_lldp) || settings->has_controller))
         return ERROR_SET(error, "--protocols: a root must run etdp%s; leave the option out",
-                         settings->has_controller ? " for --controller" : " or hddp");
+                         settings->has_controller ? " for --controller" : " or hddp or lldp");
     if (!surveyor->uses_tls && (tls->private_key || tls->certificate || tls->ca_certificate))
         return ERROR_SET(error,
                          "--private-key, --certificate and --ca-cert are for --listen pssl:; give that too");
     /* A root asks, and is no device. */
     surveyor->uses_own_ports = node->runs_hddp && box->n_interfaces > 0;
+    surveyor->keys = &node->hddp.keys;
+    if (surveyor->keys->count > 0 && !surveyor->uses_own_ports && surveyor->n_targets == 0)
+        return ERROR_SET(
+            error, "--hddp-key-file is for HDDP, which is off; give --listen, or add hddp to --protocols");
     surveyor->period_ms = node->etdp.period_ms;
     node->runs_hddp = false;
     node->runs_etdp &= box->n_interfaces > 0;

@@ -13,6 +13,8 @@
 #define OFPPR_DELETE 1
 #define GROUP_BIT (UINT64_C(1) << 40)
 
+_Static_assert(HDDP_MAX_PORT_NAME_SIZE == OFP_MAX_PORT_NAME_LEN, "names are copied whole");
+
 /* A request's purpose is its transaction ID. */
 enum purpose {
     FOR_ROUND = 1,
@@ -137,9 +139,11 @@ static enum openflow_error take_ports(struct survey_channel *peer, struct reader
             memcpy(description.name, port.name, sizeof port.name);
             hddp_chart_describe(&survey->chart, &description);
         } else if (port.is_physical) {
+            struct hddp_switch_port surveyed = {port.number, choose_mac(&peer->surveyed, &port)};
+
+            memcpy(surveyed.name, port.name, sizeof surveyed.name);
             peer->tells_liveness |= port.is_live;
-            hddp_survey_set_port(survey, &peer->surveyed,
-                                 (struct hddp_switch_port){port.number, choose_mac(&peer->surveyed, &port)},
+            hddp_survey_set_port(survey, &peer->surveyed, surveyed,
                                  !are_deleted && port.is_up && port.is_live == peer->tells_liveness,
                                  clock_now_ns());
         }

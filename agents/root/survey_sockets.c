@@ -110,6 +110,7 @@ void survey_sockets_follow(void *context, const struct agent_port_state *state, 
 {
     struct survey_sockets *sockets = context;
     struct survey_socket *socket = find(sockets, state->identity.number);
+    struct hddp_switch_port port = {state->identity.number, state->mac};
     int link_index = is_bridged ? 0 : state->link_index;
 
     if (is_bridged)
@@ -121,8 +122,7 @@ void survey_sockets_follow(void *context, const struct agent_port_state *state, 
     }
     if (!socket && link_index)
         socket = open_socket(sockets, state);
-    hddp_survey_set_port(sockets->survey, &sockets->surveyed,
-                         (struct hddp_switch_port){state->identity.number, state->mac},
-                         socket && state->is_up, clock_now_ns());
+    snprintf(port.name, sizeof port.name, "%s", state->identity.name);
+    hddp_survey_set_port(sockets->survey, &sockets->surveyed, port, socket && state->is_up, clock_now_ns());
     event_active(sockets->due, EV_TIMEOUT, 0);
 }

@@ -6,6 +6,7 @@
 #include "lib/memory.h"
 #include "lib/timer.h"
 #include "node/agent_status.h"
+#include "node/attached_status.h"
 #include "root/survey_sockets.h"
 
 #define POST_DELAY_MS 10 /* in which a round's replies gather */
@@ -29,14 +30,29 @@ struct surveyor {
     struct event *due;
     struct event *post;
     uint64_t n_changes_posted;
+    struct agent *agent; /* or NULL */
 };
+
+static void chart_own_machine(struct surveyor *surveyor)
+{
+    struct ip_addresses addresses;
+    unsigned count;
+    struct attached_device *devices = attached_status_copy(surveyor->agent, &count, &addresses);
+
+    hddp_survey_set_attached(&surveyor->survey, &surveyor->sockets.surveyed, &addresses, devices, count);
+    free(devices);
+}
 
 static void on_due(int fd, short events, void *context)
 {
     struct surveyor *surveyor = context;
+    uint32_t round = surveyor->survey.round;
     uint64_t now = clock_now_ns();
 
+    surveyor->survey.calendar_offset_ns = clock_calendar_ns() - now;
     timer_restart(surveyor->due, howmany(hddp_survey_run(&surveyor->survey, now) - now, NS_PER_MS));
+    if (surveyor->agent && surveyor->survey.round != round)
+        chart_own_machine(surveyor);
     if (surveyor->survey.chart.n_changes != surveyor->n_changes_posted)
         timer_start_if_idle(surveyor->post, POST_DELAY_MS);
 }
@@ -87,6 +103,8 @@ struct surveyor *surveyor_create(struct event_base *loop, const struct surveyor_
                                   .due = memory_checked(evtimer_new(loop, on_due, surveyor)),
                                   .post = memory_checked(evtimer_new(loop, on_post, surveyor))};
     hddp_survey_init(&surveyor->survey, mac_random(), settings->period_ms);
+    if (settings->keys)
+        surveyor->survey.keys = settings->keys;
     surveyor->channels = (struct survey_channels){&surveyor->survey, surveyor->due, root_id};
     surveyor->sockets = (struct survey_sockets){&surveyor->survey, surveyor->due};
     if (settings->uses_own_ports)
@@ -128,6 +146,11 @@ void surveyor_destroy(struct surveyor *surveyor)
     event_free(surveyor->due);
     event_free(surveyor->post);
     free(surveyor);
+}
+
+void surveyor_follow_agent(struct surveyor *surveyor, struct agent *agent)
+{
+    surveyor->agent = surveyor->settings->uses_own_ports ? agent : NULL;
 }
 
 struct box_watcher surveyor_watcher(struct surveyor *surveyor)

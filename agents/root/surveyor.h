@@ -16,6 +16,7 @@ struct surveyor_settings {
     bool uses_tls;
     bool uses_own_ports;
     uint32_t period_ms;
+    const struct hddp_keys *keys; /* or NULL; a reload may change what it leads to */
 };
 
 struct surveyor;
@@ -26,6 +27,9 @@ struct surveyor *surveyor_create(struct event_base *loop, const struct surveyor_
 
 /* It runs the loop for up to a second, while it takes its flows back. */
 void surveyor_destroy(struct surveyor *surveyor);
+
+/* From now on each round also charts the root's own addresses and attached devices. */
+void surveyor_follow_agent(struct surveyor *surveyor, struct agent *agent);
 
 struct box_watcher surveyor_watcher(struct surveyor *surveyor);
 const struct survey_channels *surveyor_channels(const struct surveyor *surveyor);

@@ -8,6 +8,7 @@
 #include "lib/capabilities.h"
 #include "lib/heap.h"
 #include "lib/memory_budget.h"
+#include "node/host_monitor.h"
 #include "state/store.h"
 
 static bool start(struct daemon *daemon, struct command_context *parts, struct error *error)
@@ -65,6 +66,7 @@ static bool run(struct settings *settings, struct error *error)
 {
     struct daemon daemon;
     struct command_context parts = {.daemon = &daemon, .settings = settings};
+    struct host_monitor *host = NULL;
     bool good;
 
     heap_configure();
@@ -72,8 +74,11 @@ static bool run(struct settings *settings, struct error *error)
     parts.loop = daemon.loop;
     tasks_start(daemon.loop);
     good = start(&daemon, &parts, error);
+    if (good && parts.datapath->agent)
+        good = (host = host_monitor_open(daemon.loop, parts.datapath->agent, &settings->agent, error));
     if (good)
         serve(&daemon, &parts);
+    host_monitor_close(host);
     tasks_stop();
     daemon_close_control(&daemon);
     metrics_server_close(parts.metrics);

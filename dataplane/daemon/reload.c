@@ -3,11 +3,13 @@
 #include "daemon/switch_options.h"
 #include "lib/log.h"
 #include "lib/memory.h"
+#include "node/hddp_options.h"
 #include "ports/port_queues.h"
 
-static const char *const changeable[] = {
-    "port",      "queue",    "controller", "listen",    "private-key",    "certificate", "ca-cert",
-    "peer-name", "openflow", "max-flows",  "fail-mode", "probe-interval", "max-backoff", NULL};
+static const char *const changeable[] = {"port",        "queue",         "controller", "listen",
+                                         "private-key", "certificate",   "ca-cert",    "peer-name",
+                                         "openflow",    "max-flows",     "fail-mode",  "probe-interval",
+                                         "max-backoff", "hddp-key-file", NULL};
 
 struct port_specs {
     struct port_spec *items;
@@ -229,6 +231,8 @@ bool reload_switch(void *context, struct error *error)
         renumber(parts->datapath, wanted, &fresh);
     good = good && plan_ports(&wanted, own, &fresh, error) && queues_have_ports(&fresh, wanted, error) &&
            move(parts, &fresh, wanted, error);
+    if (good)
+        hddp_options_adopt_keys(&parts->settings->agent, &fresh.agent, parts->datapath->agent);
     free(wanted.items);
     settings_release(&fresh);
     return good;

@@ -8,7 +8,7 @@
 #include "offload/entries.h"
 #include "offload/tally.h"
 
-#define MAX_RESERVED_TYPES 3
+#define MAX_RESERVED_TYPES 4
 
 /* What a back end can do. */
 struct abilities {

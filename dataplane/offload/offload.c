@@ -66,7 +66,8 @@ static const char *ban_on_sending(const struct switch_port *port)
 /* On all ports alike, since the tables may not send such a frame to a port that has agents either. */
 static struct reserved_frames find_reserved_frames(const struct offload_context *context)
 {
-    static const unsigned places[CLAIM_KINDS] = {[CLAIM_ETDP] = 0, [CLAIM_ARP] = 1, [CLAIM_HDDP] = 2};
+    static const unsigned places[CLAIM_KINDS] = {
+        [CLAIM_ETDP] = 0, [CLAIM_ARP] = 1, [CLAIM_HDDP] = 2, [CLAIM_LLDP] = 3};
     struct reserved_frames reserved = {0};
     const struct offload_port *port;
 

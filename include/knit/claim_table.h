@@ -3,7 +3,7 @@
 
 #include <linux/types.h>
 
-#define CLAIM_MAX_PATTERNS 6
+#define CLAIM_MAX_PATTERNS 7
 #define CLAIM_MAX_TESTS 5
 #define CLAIM_MAX_LEADS 3
 #define CLAIM_HDDP_ETHERTYPE 0xffaa
@@ -14,6 +14,7 @@ enum claim_kind {
     CLAIM_BFD,
     CLAIM_ARP,
     CLAIM_HDDP,
+    CLAIM_LLDP, /* shared: the agents get a copy, and the frame is also data */
     CLAIM_KINDS,
 };
 

@@ -14,7 +14,7 @@
 #define XDP_PORT_NUMBERS 65536
 #define XDP_INTERFACES 1024
 #define XDP_GROUPS 4096
-#define XDP_RESERVED_TYPES 3
+#define XDP_RESERVED_TYPES 4
 
 /* The start of the switch's own key. */
 struct xdp_key {

@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
+import socket
 import struct
 from typing import Any
 
 from scapy.fields import (
+    ByteEnumField,
     ByteField,
     ConditionalField,
     FieldLenField,
     FieldListField,
     FlagsField,
     IntField,
+    LongField,
     MACField,
     PacketListField,
     ShortEnumField,
     ShortField,
     StrField,
     StrFixedLenField,
+    StrLenField,
     XLongField,
 )
 from scapy.layers.l2 import Ether
@@ -139,6 +143,75 @@ class HDDPLoss(HDDPNote):
         IntField("port", 1),
         ConditionalField(XLongField("neighbour", None), names_neighbour),
     )
+
+
+def counted_text(name: str) -> list[Any]:
+    return [
+        FieldLenField(f"{name}_length", None, length_of=name, fmt="B"),
+        StrLenField(name, b"", length_from=lambda packet: packet.getfieldval(f"{name}_length")),
+    ]
+
+
+class AddressField(StrField):
+    """An IPv4 or IPv6 address after its size. One of another size stays as bytes."""
+
+    FAMILIES = {4: socket.AF_INET, 16: socket.AF_INET6}
+
+    def any2i(self, note: Packet, address: str | bytes) -> str | bytes:
+        return address
+
+    def addfield(self, note: Packet, built: bytes, address: str | bytes) -> bytes:
+        if isinstance(address, str):
+            address = socket.inet_pton(socket.AF_INET6 if ":" in address else socket.AF_INET, address)
+        return built + bytes([len(address)]) + address
+
+    def getfield(self, note: Packet, rest: bytes) -> tuple[bytes, str | bytes]:
+        address = rest[1 : 1 + rest[0]]
+        family = self.FAMILIES.get(len(address))
+        return rest[1 + rest[0] :], socket.inet_ntop(family, address) if family else address
+
+
+def address_fields() -> list[Any]:
+    return [
+        FieldLenField("n_addresses", None, count_of="addresses", fmt="B"),
+        FieldListField("addresses", [], AddressField("", b""), count_from=lambda note: note.n_addresses),
+    ]
+
+
+class HDDPPortName(Packet):
+    fields_desc = [ShortField("port", 1), *counted_text("port_name")]
+
+    def extract_padding(self, rest: bytes) -> tuple[bytes, bytes]:
+        return b"", rest
+
+
+class HDDPDetails(HDDPNote):
+    fields_desc = note_fields(
+        5,
+        XLongField("id", 0),
+        ShortField("n_attached", 0),
+        *address_fields(),
+        PacketListField("ports", [], HDDPPortName),
+    )
+
+
+class HDDPAttached(HDDPNote):
+    fields_desc = note_fields(
+        6,
+        XLongField("id", 0),
+        ShortField("port", 1),
+        MACField("mac", None),
+        ShortEnumField("device_type", 3, TYPES),
+        ByteEnumField("found_by", 1, {1: "lldp", 2: "neighbour-table"}),
+        IntField("age_ms", 0),
+        *address_fields(),
+        *counted_text("device_name"),
+        *counted_text("port_name"),
+    )
+
+
+class HDDPSignature(HDDPNote):
+    fields_desc = note_fields(7, LongField("asked_at_ms", 0), StrFixedLenField("digest", bytes(16), 16))
 
 
 KNOWN_NOTES = {kind().type: kind for kind in HDDPNote.__subclasses__()}

@@ -33,12 +33,16 @@ from knit.scapy_hddp import (  # noqa: F401
     HDDP,
     HDDP_ETHERTYPE,
     HDDPArrays,
+    HDDPAttached,
     HDDPDescription,
+    HDDPDetails,
     HDDPDevice,
     HDDPHeard,
     HDDPLoss,
     HDDPNote,
     HDDPParent,
+    HDDPPortName,
+    HDDPSignature,
     HDDPTrailer,
 )
 

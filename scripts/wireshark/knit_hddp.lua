@@ -4,7 +4,8 @@
 local REPLY, HEADER_SIZE, DEVICE_SIZE, ARRAY_LENGTH, MAGIC = 2, 4, 18, 31, 0x4b6e6974
 local OPCODES = {"request", "reply", "hello"}
 local TYPES = {"switch", "bridge", "sensor", [256] = "gateway", [257] = "host"}
-local NOTES = {"parent", "heard", "description", "loss"}
+local NOTES = {"parent", "heard", "description", "loss", "details", "attached", "signature"}
+local SOURCES = {"lldp", "neighbour-table"}
 
 local fields = {}
 
@@ -19,18 +20,31 @@ local function define_fields()
     define(ProtoField.uint8, "note.type", base.DEC, NOTES)
     define(ProtoField.bytes, "note.value")
     define(ProtoField.string, "form")
-    define(ProtoField.string, "description.name", base.UNICODE)
+    define(ProtoField.uint16, "attached.type", base.DEC, TYPES)
+    define(ProtoField.uint8, "attached.found_by", base.DEC, SOURCES)
+    define(ProtoField.uint64, "signature.asked_at_ms")
+    define(ProtoField.bytes, "signature.digest")
+    for _, name in ipairs({"description.name", "details.port_name", "attached.name", "attached.port_name"}) do
+        define(ProtoField.string, name, base.UNICODE)
+    end
+    for _, note in ipairs({"details", "attached"}) do
+        define(ProtoField.uint64, note .. ".id", base.HEX)
+        define(ProtoField.uint32, note .. ".port")
+        define(ProtoField.ipv4, note .. ".ipv4")
+        define(ProtoField.ipv6, note .. ".ipv6")
+    end
     for name, mask in pairs({sealed = 0x80, changed = 0x40, answer = 0x20}) do
         define(ProtoField.bool, "trailer." .. name, 8, nil, mask)
     end
-    for _, name in ipairs({"trailer.asker", "parent", "heard"}) do
+    for _, name in ipairs({"trailer.asker", "parent", "heard", "attached.mac"}) do
         define(ProtoField.ether, name)
     end
     for _, name in ipairs({"device.id", "description.id", "loss.id", "loss.neighbour"}) do
         define(ProtoField.uint64, name, base.HEX)
     end
     for _, name in ipairs({"count", "device.in_port", "device.out_port", "trailer.round", "trailer.period_ms",
-                           "trailer.hops", "note.length", "description.radio", "loss.port"}) do
+                           "trailer.hops", "note.length", "description.radio", "loss.port",
+                           "details.n_attached", "attached.age_ms"}) do
         define(ProtoField.uint32, name)
     end
 end
@@ -128,6 +142,51 @@ function add_note.loss(tree, value)
     if value.left() > 0 then
         value.add(tree, "loss.neighbour", 8)
     end
+end
+
+local function add_addresses(tree, value, note)
+    for _ = 1, value.take(1):uint() do
+        local size = value.take(1):uint()
+        if size == 4 or size == 16 then
+            value.add(tree, note .. (size == 4 and ".ipv4" or ".ipv6"), size)
+        else
+            value.part(size)
+        end
+    end
+end
+
+local function add_counted_text(tree, value, name)
+    local size = value.take(1):uint()
+    if size > 0 then
+        tree:add_packet_field(fields[name], value.take(size), ENC_UTF_8)
+    end
+end
+
+function add_note.details(tree, value)
+    value.add(tree, "details.id", 8)
+    value.add(tree, "details.n_attached", 2)
+    add_addresses(tree, value, "details")
+    while value.left() > 0 do
+        value.add(tree, "details.port", 2)
+        add_counted_text(tree, value, "details.port_name")
+    end
+end
+
+function add_note.attached(tree, value)
+    value.add(tree, "attached.id", 8)
+    value.add(tree, "attached.port", 2)
+    value.add(tree, "attached.mac", 6)
+    value.add(tree, "attached.type", 2)
+    value.add(tree, "attached.found_by", 1)
+    value.add(tree, "attached.age_ms", 4)
+    add_addresses(tree, value, "attached")
+    add_counted_text(tree, value, "attached.name")
+    add_counted_text(tree, value, "attached.port_name")
+end
+
+function add_note.signature(tree, value)
+    value.add(tree, "signature.asked_at_ms", 8)
+    value.add(tree, "signature.digest", 16)
 end
 
 function add_note.unknown(tree, value)

@@ -26,6 +26,7 @@ enum kind {
     BYTES,     /* as they are, and without a hello if the connection is new */
     HANG_UP,
     PAUSE,
+    REKEY, /* gives the device and the root a key, or takes it away */
     KINDS,
 };
 
@@ -33,6 +34,7 @@ static const uint8_t versions[] = {OFP_VERSION_1_0, OFP_VERSION_1_3, OFP_VERSION
 
 static struct node device;
 static struct node_port ports[N_PORTS];
+static struct hddp_keys keys;
 
 /* The root is started only for an input that talks to it. */
 static struct event_base *loop;
@@ -51,6 +53,30 @@ static void check_sent(struct node_port *port, const uint8_t *bytes, size_t size
     struct hddp_frame frame;
 
     REQUIRE(size <= ETH_FRAME_LEN && hddp_frame_decode(bytes, size, &frame));
+    REQUIRE(!frame.has_trailer || hddp_keys_accept(&keys, &frame, bytes));
+}
+
+static void rekey(void)
+{
+    if (keys.count > 0)
+        hddp_keys_clear(&keys);
+    else
+        keys = (struct hddp_keys){1, {etdp_key_create("key", 3)}};
+    device.hddp.settings.keys = keys;
+}
+
+/* A digest of zeros stands for the true one. */
+static const uint8_t *sign(const struct step *step, uint8_t copy[ETH_FRAME_LEN])
+{
+    static const uint8_t zeros[HDDP_DIGEST_SIZE];
+    struct hddp_frame frame;
+
+    if (keys.count == 0 || !hddp_frame_decode(step->bytes, step->size, &frame) || !frame.is_signed ||
+        memcmp(step->bytes + frame.digest_offset, zeros, sizeof zeros) != 0)
+        return step->bytes;
+    memcpy(copy, step->bytes, step->size);
+    etdp_key_sign(keys.items[0], copy, frame.digest_offset, copy + frame.digest_offset);
+    return copy;
 }
 
 static void start_device(bool sends_hellos)
@@ -60,6 +86,7 @@ static void start_device(bool sends_hellos)
         .hddp = {DEVICE_MAC, HDDP_TYPE_BRIDGE, "device", sends_hellos * 500, HDDP_DEFAULT_TIMEOUT_MS},
         .runs_hddp = true};
 
+    settings.hddp.keys = keys;
     node_init(&device, &settings, &host);
     for (unsigned n = 1; n <= N_PORTS; n++) {
         struct node_port_settings port = {n, DEVICE_MAC + n, .is_wireless = n == N_PORTS};
@@ -84,7 +111,7 @@ static void read_events(int fd, short flags, void *context)
 
 static void start_root(void)
 {
-    static const struct surveyor_settings settings = {.n_targets = 1, .period_ms = 1000};
+    static const struct surveyor_settings settings = {.n_targets = 1, .period_ms = 1000, .keys = &keys};
     struct error error;
 
     publisher = event_publisher_create(loop, &error);
@@ -115,6 +142,7 @@ static void stop_root(void)
 static void send_packet_in(struct client *from, uint8_t version, const struct step *step)
 {
     struct writer writer = {0};
+    uint8_t copy[ETH_FRAME_LEN];
     size_t start;
 
     write_header(&writer, version, OFPT_PACKET_IN, 0);
@@ -130,7 +158,7 @@ static void send_packet_in(struct client *from, uint8_t version, const struct st
         write_tlv_end(&writer, start);
     }
     write_zeros(&writer, 2);
-    write_bytes(&writer, step->bytes, MIN(step->size, OFP_MAX_MESSAGE_SIZE - writer.size));
+    write_bytes(&writer, sign(step, copy), MIN(step->size, OFP_MAX_MESSAGE_SIZE - writer.size));
     client_send_message(from, version, writer.bytes, writer.size);
     free(writer.bytes);
 }
@@ -166,10 +194,11 @@ static void wait_for(unsigned ms)
 static void carry_out(const struct step *step)
 {
     struct node_port *port = &ports[step->argument % N_PORTS];
+    uint8_t copy[ETH_FRAME_LEN];
 
     switch (step->kind % KINDS) {
     case FRAME:
-        node_receive(port, step->bytes, step->size, clock_now_ns());
+        node_receive(port, sign(step, copy), step->size, clock_now_ns());
         break;
     case FLAP:
         node_set_up(port, !port->is_up, clock_now_ns());
@@ -177,6 +206,9 @@ static void carry_out(const struct step *step)
     case RESTART:
         node_release(&device);
         start_device(step->argument & 1);
+        break;
+    case REKEY:
+        rekey();
         break;
     case HANG_UP:
         client_close(&switches[step->argument % ARRAY_SIZE(switches)]);
@@ -199,6 +231,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     if (surveyor)
         stop_root();
     node_release(&device);
+    hddp_keys_clear(&keys);
     host_stop();
     return 0;
 }

@@ -94,5 +94,6 @@ executable(
 )
 executable('state', 'fuzz_state.c', dependencies: fuzz_switch)
 executable('bfd', 'fuzz_bfd.c', dependencies: [fuzz_script, engines])
+executable('lldp', 'fuzz_lldp.c', dependencies: [fuzz_script, engines])
 executable('etdp', 'fuzz_etdp.c', dependencies: [fuzz_script, simulation, fuzz_root])
 executable('hddp', 'fuzz_hddp.c', link_args: wrap.join('-Wl', 'mac_random'), dependencies: [fuzz_host, fuzz_root])

@@ -11,6 +11,10 @@
 #define MAX_CARRIER_DELAY_NS NS_PER_MS
 #define MAX_CONTROL_DELAY_US 2000
 #define RADIO_DELAY_US 500 /* where the graph gives none */
+#define FIRST_ATTACHED_ID UINT64_C(0x0e0000000000)
+#define MAX_ATTACHED 50 /* more than one reply holds */
+#define REPLAY_PERCENT 5
+#define MAX_REPLAY_PERIODS 40
 #define MAX_STEPS_AT_ONCE 2000000
 #define MAX_NODES_CHECKED_AT_EACH_CHANGE 32 /* Larger charts are checked once in each round. */
 
@@ -94,6 +98,17 @@ static void observe_frame(const struct hybrid_port *port, const uint8_t *bytes, 
                 frame.trailer.flags);
 }
 
+/* Replies alone, since a request that is played again is answered, which would pass for a storm. */
+static void record(struct hybrid *world, struct happening arrival, const uint8_t *frame, size_t size)
+{
+    uint64_t period_ns = world->conditions.period_ms * NS_PER_MS;
+
+    if (load_be16(frame + ETH_HLEN) != HDDP_REPLY || prng_below(&world->prng, 100) >= REPLAY_PERCENT)
+        return;
+    arrival.at += period_ns * (2 * HDDP_FRESH_ROUNDS + prng_below(&world->prng, MAX_REPLAY_PERIODS));
+    agenda_add_frame(&world->agenda, arrival, frame, size);
+}
+
 void hybrid_transmit(struct hybrid_port *port, const uint8_t *frame, size_t size)
 {
     struct hybrid *world = port->node->world;
@@ -106,6 +121,8 @@ void hybrid_transmit(struct hybrid_port *port, const uint8_t *frame, size_t size
 
         if (path->is_open && prng_below(&world->prng, 100) >= world->conditions.loss_percent)
             agenda_add_frame(&world->agenda, arrival, frame, size);
+        if (path->is_open && world->conditions.has_keys)
+            record(world, arrival, frame, size);
     }
 }
 
@@ -149,6 +166,8 @@ static struct hybrid_port *add_port(struct hybrid_node *node, bool is_radio)
     port->node = node;
     port->port = (struct hddp_port){
         .number = node->n_ports, .mac = FIRST_MAC | index << 16 | node->n_ports, .is_wireless = is_radio};
+    snprintf(port->name, sizeof port->name, "p%u", node->n_ports);
+    port->port.name = port->name;
     node->radio = is_radio ? port : node->radio;
     return port;
 }
@@ -183,11 +202,46 @@ static void init_node(struct hybrid *world, unsigned index, bool is_switch)
     node->settings = (struct hddp_settings){FIRST_ID + index, .hello_ms = world->conditions.hello_ms,
                                             .timeout_ms = HDDP_DEFAULT_TIMEOUT_MS};
     node->settings.type = is_switch ? HDDP_TYPE_SDN : types[prng_below(&world->prng, ARRAY_SIZE(types))];
+    node->settings.keys = world->keys;
+    TAILQ_INIT(&node->attached);
+    node->attached_table.devices = &node->attached;
     snprintf(node->settings.name, sizeof node->settings.name, "n%u", index);
     node->control_delay_us = 1 + prng_below(&world->prng, MAX_CONTROL_DELAY_US);
     for (unsigned i = 0; is_switch && i < world->n_askers; i++)
         node->channels[i] =
             (struct hybrid_channel){{.id = node->settings.id, .send = send_packet_out}, node, true};
+}
+
+void hybrid_change_details(struct hybrid_node *node)
+{
+    struct hybrid *world = node->world;
+    uint32_t address = prng_next(&world->prng);
+    uint16_t port;
+
+    if (!world->conditions.has_details || hybrid_is_switch(node) || node->n_ports == 0)
+        return;
+    node->addresses = (struct ip_addresses){0};
+    ip_addresses_add(&node->addresses, &address, sizeof address);
+    port = 1 + prng_below(&world->prng, node->n_ports);
+    attached_device_remove_on_port(&node->attached_table, port, 0);
+    for (unsigned n = prng_below(&world->prng, 2) * prng_below(&world->prng, MAX_ATTACHED); n > 0; n--) {
+        if (node->attached_table.count < MAX_ATTACHED)
+            attached_device_add(&node->attached_table,
+                                &(struct attached_device){.id = FIRST_ATTACHED_ID + (uint64_t)address + n,
+                                                          port,
+                                                          HDDP_TYPE_SENSOR,
+                                                          ATTACHED_BY_LLDP,
+                                                          "sensor",
+                                                          .seen_at = world->now});
+    }
+    if (node->is_running)
+        hddp_note_change(&node->hddp, world->now);
+}
+
+void hybrid_swap_keys(struct hybrid_node *node)
+{
+    SWAP(node->settings.keys.items[0], node->settings.keys.items[1]);
+    node->hddp.settings.keys = node->settings.keys;
 }
 
 struct hybrid *hybrid_create(const struct graph *graph, struct hybrid_conditions conditions, uint64_t seed)
@@ -197,13 +251,18 @@ struct hybrid *hybrid_create(const struct graph *graph, struct hybrid_conditions
     *world = (struct hybrid){conditions, {seed}, NS_PER_SECOND, graph->n_nodes};
     world->nodes = memory_zeroed(world->n_nodes * sizeof *world->nodes);
     world->n_askers = 1 + conditions.has_second_asker;
+    if (conditions.has_keys)
+        world->keys = (struct hddp_keys){2, {etdp_key_create("old", 3), etdp_key_create("new", 3)}};
     for (unsigned i = 0; i < world->n_askers; i++) {
         hddp_survey_init(&world->askers[i].survey, FIRST_ASKER + i, conditions.period_ms);
+        world->askers[i].survey.keys = &world->keys;
         world->askers[i].wake_at = CLOCK_NEVER;
     }
     for (unsigned i = 0; i < world->n_nodes; i++)
         init_node(world, i, graph->is_root[i]);
     lay_links(world, graph);
+    for (unsigned i = 0; i < world->n_nodes; i++)
+        hybrid_change_details(&world->nodes[i]);
     return world;
 }
 
@@ -212,12 +271,15 @@ void hybrid_destroy(struct hybrid *world)
     for (unsigned i = 0; i < world->n_nodes; i++)
         hybrid_stop(&world->nodes[i], true);
     for (struct hybrid_node *node = world->nodes; node < world->nodes + world->n_nodes; node++) {
-        for (unsigned i = 0; i < node->n_ports; i++)
+        for (unsigned i = 0; i < node->n_ports; i++) {
+            attached_device_remove_on_port(&node->attached_table, i + 1, 0);
             free(node->ports[i].paths);
+        }
         free(node->ports);
     }
     for (unsigned i = 0; i < world->n_askers; i++)
         hddp_survey_release(&world->askers[i].survey);
+    hddp_keys_clear(&world->keys);
     agenda_release(&world->agenda);
     free(world->nodes);
     free(world);
@@ -330,6 +392,10 @@ static void start_device(struct hybrid_node *node)
     node->settings.seed = prng_next(&node->world->prng);
     node->wake_at = CLOCK_NEVER;
     hddp_init(&node->hddp, &node->settings, send_from_device);
+    if (node->world->conditions.has_details) {
+        node->hddp.addresses = &node->addresses;
+        node->hddp.attached = &node->attached;
+    }
     for (struct hybrid_port *port = node->ports; port < node->ports + node->n_ports; port++) {
         port->port.is_live = false;
         hddp_add_port(&node->hddp, &port->port);

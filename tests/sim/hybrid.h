@@ -16,6 +16,8 @@ struct hybrid_conditions {
     unsigned loss_percent;
     uint32_t jitter_us; /* added at random to each frame's delay, so frames overtake each other */
     bool has_second_asker;
+    bool has_details; /* Devices report addresses, port names and attached devices. */
+    bool has_keys;    /* Frames are signed, and some are recorded and played again where they were heard. */
 };
 
 /* One direction of a link. There is one only if it has been open at some time. */
@@ -32,6 +34,7 @@ struct hybrid_port {
     bool is_unplugged;
     struct hybrid_path *paths;
     unsigned n_paths;
+    char name[HDDP_MAX_PORT_NAME_SIZE + 1];
 };
 
 /* A switch's connection to an asker. */
@@ -52,6 +55,9 @@ struct hybrid_node {
     struct hybrid_port *ports;
     struct hybrid_port *radio;
     struct hddp hddp;
+    struct ip_addresses addresses;
+    struct attached_devices attached;
+    struct attached_table attached_table;
     uint64_t wake_at;
     uint32_t control_delay_us;
     struct hybrid_channel channels[HYBRID_MAX_ASKERS];
@@ -81,6 +87,7 @@ struct hybrid {
     struct agenda agenda;
     struct hybrid_counts counts;
     uint64_t n_steps;
+    struct hddp_keys keys;
     bool has_failed;
     struct error fault;
 };
@@ -102,6 +109,12 @@ void hybrid_stop(struct hybrid_node *node, bool keeps_power);
 
 /* The devices, and after two Hellos the switches. The first round is then due. */
 void hybrid_start_all(struct hybrid *world);
+
+/* Gives a device another address, and up to some dozens of other attached devices. */
+void hybrid_change_details(struct hybrid_node *node);
+
+/* As a reload does at one step of a change of key: the device now signs with the other of the two. */
+void hybrid_swap_keys(struct hybrid_node *node);
 
 /* Each end of the cable notices after a short time of its own. */
 void hybrid_plug(struct hybrid_port *port, bool is_plugged);

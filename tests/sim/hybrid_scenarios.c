@@ -80,6 +80,8 @@ static struct hybrid *choose_world(const struct graph *given, struct prng *prng)
     conditions.loss_percent = prng_below(prng, 2) ? 0 : 1 + prng_below(prng, 2) * 9;
     conditions.jitter_us = prng_below(prng, 2) ? 0 : 10 << prng_below(prng, 10);
     conditions.has_second_asker = prng_below(prng, 4) == 0;
+    conditions.has_details = prng_below(prng, 2);
+    conditions.has_keys = prng_below(prng, 4) == 0;
     graph.edges = memory_zeroed((graph.n_edges + 1) * sizeof *graph.edges);
     for (unsigned i = 0; i < graph.n_edges; i++) {
         graph.edges[i] = given->edges[i];
@@ -130,6 +132,8 @@ static void cause_mishap(struct hybrid *world, uint64_t victims)
     struct hybrid_port *port = &node->ports[prng_below(&victim, node->n_ports)];
     bool was_running = node->is_running;
 
+    hybrid_change_details(node);
+    hybrid_swap_keys(node);
     if (node->n_ports > 0 && prng_below(&victim, 10) < 7) {
         (port->peer ? trouble_cable : move)(world, port);
         return;

@@ -4,6 +4,8 @@
 
 #include "lib/memory.h"
 
+#define MAX_REPORTS 3 /* replies that a device may need for its details and attached devices */
+
 static const struct hybrid_port *port_at(const struct hybrid *world, const struct hddp_chart_end *end)
 {
     return hybrid_find_port(world, end->node->description.id, end->port);
@@ -93,6 +95,41 @@ static bool are_links_charted(const struct hybrid_node *node, const struct hddp_
            ERROR_SET(flaw, "%s has %u of its %u links", name, n_ends, count_visible_ends(node, asker));
 }
 
+static bool is_attached_charted(const struct hddp_inventory *inventory, const struct attached_device *device)
+{
+    for (unsigned i = 0; i < inventory->n_attached; i++) {
+        struct attached_device charted = inventory->attached[i].device;
+
+        if (!attached_device_update(&charted, device))
+            return true;
+    }
+    return false;
+}
+
+static bool are_details_charted(const struct hybrid_node *node, const struct hddp_chart_node *charted,
+                                struct error *flaw)
+{
+    const struct hddp_inventory *inventory = charted->inventory;
+    const char *name = node->settings.name;
+    const struct attached_device *device;
+    const struct hddp_chart_end *end;
+
+    if (!inventory || memcmp(&inventory->addresses, &node->addresses, sizeof node->addresses) != 0)
+        return ERROR_SET(flaw, "%s has the wrong addresses", name);
+    LIST_FOREACH (end, &charted->ends, siblings) {
+        const char *port_name = hddp_inventory_port_name(charted, end->port);
+
+        if (end->link->is_alive && (!port_name || strcmp(port_name, node->ports[end->port - 1].name) != 0))
+            return ERROR_SET(flaw, "%s:%u has the wrong name", name, end->port);
+    }
+    TAILQ_FOREACH (device, &node->attached, siblings) {
+        if (!is_attached_charted(inventory, device))
+            return ERROR_SET(flaw, "%s lacks the attached device %" PRIx64, name, device->id);
+    }
+    return inventory->n_attached == node->attached_table.count ||
+           ERROR_SET(flaw, "%s has attached devices that have gone", name);
+}
+
 static bool is_node_charted(const struct hybrid_node *node, unsigned asker, struct error *flaw)
 {
     const struct hddp_settings *truth = &node->settings;
@@ -105,7 +142,8 @@ static bool is_node_charted(const struct hybrid_node *node, unsigned asker, stru
         return ERROR_SET(flaw, "%s has type %u instead of %u", truth->name, charted->type, truth->type);
     if (!hybrid_is_switch(node) && strcmp(charted->description.name, truth->name) != 0)
         return ERROR_SET(flaw, "%s is named '%s'", truth->name, charted->description.name);
-    return are_links_charted(node, charted, asker, flaw);
+    return are_links_charted(node, charted, asker, flaw) &&
+           (!node->hddp.attached || are_details_charted(node, charted, flaw));
 }
 
 static bool is_charted_by(struct hybrid *world, unsigned asker, struct error *flaw)
@@ -158,6 +196,7 @@ void hybrid_truth_check_for_storm(struct hybrid *world)
     for (const struct hybrid_node *node = world->nodes; node < world->nodes + world->n_nodes; node++) {
         n_devices += !hybrid_is_switch(node);
         n_ports += node->n_ports;
+        n_paths += node->hddp.attached ? MAX_REPORTS : 0;
         for (unsigned i = 0; i < node->n_ports; i++)
             n_paths += node->ports[i].n_paths;
     }

@@ -6,8 +6,8 @@
 /* Fails the world if a live link is not one that frames could ever cross both ways. */
 void hybrid_truth_check_for_invention(struct hybrid *world, const struct hddp_chart *chart);
 
-/* Whether each asker's map has exactly the nodes, kinds, names, links, ports and media that its switches can
- * reach through devices. */
+/* Whether each asker's map has exactly the nodes, kinds, names, details, links, ports and media that its
+ * switches can reach through devices. */
 bool hybrid_truth_is_charted(struct hybrid *world, struct error *flaw);
 
 /* The links that are on the first asker's map. */

@@ -350,7 +350,7 @@ def test_wireshark_and_scapy_read_every_kind_of_frame_that_daemons_send(lab, key
         ("knit-agent --iface=lo", "not an Ethernet"),
         ("knit-agent --iface=a --iface=a", "repeats"),
         ("knit-agent --iface=a --id=1:2:3", "not a MAC address"),
-        ("knit-agent --iface=a --protocols=lldp", "not a protocol"),
+        ("knit-agent --iface=a --protocols=cdp", "not a protocol"),
         ("knit-agent --iface=a --protocols=none", "nothing to run"),
         ("knit-agent --iface=a --bfd-interval=3.2", "from 3.3"),
         ("knit-agent --iface=a --bfd-interval=nan", "from 3.3"),

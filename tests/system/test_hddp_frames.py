@@ -17,12 +17,15 @@ from knit.lab.switch import CHECKOUT
 from knit.scapy_layers import (
     HDDP,
     HDDPArrays,
+    HDDPAttached,
     HDDPDescription,
+    HDDPDetails,
     HDDPDevice,
     HDDPHeard,
     HDDPLoss,
     HDDPNote,
     HDDPParent,
+    HDDPSignature,
     HDDPTrailer,
 )
 
@@ -57,7 +60,8 @@ ONOS_REPLY = (
 KNIT_REQUEST = PAPER_REQUEST + "4b6e6974 00 020000000099 00000005 0036ee80 0001  02 0006 020000000a01"
 KNIT_REPLY = (
     PAPER_REPLY[:-12] + "4b6e6974 00 020000000099 00000005 0036ee80 0002"
-    "03 000c 000002000000000b 00 666172  03 000d 000002000000000a 00 6e656172"
+    "03 000c 000002000000000b 00 666172    05 0010 000002000000000b 0000 00 0007 02 6237"
+    "03 000d 000002000000000a 00 6e656172  05 0015 000002000000000a 0000 00 0001 02 6131 0002 02 6132"
 )
 
 
@@ -222,6 +226,7 @@ def test_a_loop_makes_no_storm_and_shows_each_link(lab, asked):
 def record_every_kind(lab):
     add_links(lab, "asker a1", "a2 b1")
     lab.core.ip(f"link set a1 address {NEAR_PORT}")
+    lab.core.ip("address add 192.0.2.1/24 dev b1")
     wire = open_wire(lab, "asker")
     start_agent(lab, FAR, "--iface=b1", "--name=far")
     start_agent(lab, NEAR, "--iface=a[12]", "--wireless=1", "--hello=20", "--name=café <b>")
@@ -268,6 +273,13 @@ def expected_columns(frame):
         "description.name": [note.device_name.decode() for note in notes(HDDPDescription)],
         "loss.port": [note.port for note in notes(HDDPLoss)],
         "loss.neighbour": [f"{note.neighbour:#018x}" for note in notes(HDDPLoss) if note.neighbour],
+        "details.n_attached": [note.n_attached for note in notes(HDDPDetails)],
+        "details.ipv4": [address for note in notes(HDDPDetails) for address in note.addresses],
+        "details.port_name": [port.port_name.decode() for note in notes(HDDPDetails) for port in note.ports],
+        "attached.mac": [note.mac for note in notes(HDDPAttached)],
+        "attached.ipv6": [address for note in notes(HDDPAttached) for address in note.addresses],
+        "attached.name": [note.device_name.decode() for note in notes(HDDPAttached)],
+        "signature.asked_at_ms": [note.asked_at_ms for note in notes(HDDPSignature)],
         "malformed": [],
     }
 
@@ -282,6 +294,7 @@ def dissect(folder, frames, names, script=CHECKOUT / "scripts" / "wireshark" / "
 
 def test_wireshark_and_scapy_read_every_kind_of_frame_that_agents_send(lab):
     notes = [HDDPNote(value=b"from a later release"), HDDPLoss(id=NEAR, port=3, neighbour=FAR)]
+    notes += [HDDPAttached(mac=ASKER, addresses=["2001:db8::1"], device_name=b"probe"), HDDPSignature()]
     longest = Ether(src=ASKER) / HDDP(opcode="reply", devices=[SWITCH] * 31) / HDDPTrailer(notes=notes)
     frames = [*record_every_kind(lab), bytes(longest), *map(bytes.fromhex, [PAPER_REPLY, ONOS_REPLY])]
     expected, malformed = list(map(expected_columns, frames)), malformed_frames()

@@ -6,6 +6,8 @@ if not builds_all
   subdir_done()
 endif
 
+test('graph', executable('test_graph', 'test_graph.c', dependencies: [agent, cmocka]))
+
 support = static_library('support', 'rig.c', 'support.c', dependencies: [dataplane, cmocka])
 
 foreach name : ['bench', 'classifier', 'codecs', 'frames', 'paths', 'pipeline', 'placement', 'planner', 'planner_growth', 'rates', 'selection', 'state', 'tables', 'tasks', 'transactions', 'workers']

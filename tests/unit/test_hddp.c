@@ -507,6 +507,78 @@ static void test_the_narrow_hash_equals_the_wide_one(void **state)
     }
 }
 
+static struct hddp_keys keys;
+
+static int set_up_keys(void **state)
+{
+    set_up(state);
+    keys = (struct hddp_keys){1, {etdp_key_create("key", 3)}};
+    rig.hddp.settings.keys = keys;
+    return 0;
+}
+
+static int tear_down_keys(void **state)
+{
+    hddp_keys_clear(&keys);
+    return tear_down(state);
+}
+
+/* Returns the opcode of the first frame that the device sends, or 0. */
+static enum hddp_opcode feed_signed(unsigned port, struct hddp_frame frame, uint64_t asked_at_ms)
+{
+    struct wire wire = {0};
+
+    frame.trailer.asked_at_ms = asked_at_ms;
+    wire.size = hddp_keys_encode(&keys, &frame, wire.bytes);
+    feed_wire(port, &wire);
+    return rig.n_sent > 0 ? decode(&rig.sent[0]).opcode : 0;
+}
+
+static enum hddp_opcode ask_signed(uint64_t asker, uint32_t round, uint64_t asked_at_ms)
+{
+    return feed_signed(1, numbered(HDDP_REQUEST, HDDP_BROADCAST, asker, round), asked_at_ms);
+}
+
+static void test_a_recorded_request_takes_no_lock_from_a_living_asker(void **state)
+{
+    assert_int_equal(ask(ASKER, 1), 0);
+    assert_int_equal(rig.hddp.counters.drops[HDDP_DROP_UNAUTHENTIC], 1);
+    for (uint32_t round = 10; round < 13; round++) {
+        for (unsigned dead = 1; dead <= 2 * HDDP_MAX_LOCKS; dead++)
+            ask_signed(ASKER + dead, round, dead);
+        assert_int_equal(ask_signed(ASKER, round, 1000 + round), HDDP_REQUEST);
+        assert_int_equal(decode(&rig.sent[0]).trailer.asked_at_ms, 1000 + round);
+        rig.now += 2 * NS_PER_SECOND;
+        assert_int_equal(ask_signed(ASKER, round - 1, 999 + round), 0);
+    }
+}
+
+static void test_a_recorded_reply_does_not_silence_a_device(void **state)
+{
+    ask_signed(ASKER, 10, 1);
+    assert_int_equal(feed_signed(2, numbered(HDDP_REPLY, PORT_MAC(2), ASKER, 10 - HDDP_FRESH_ROUNDS), 0), 0);
+    assert_int_equal(feed_signed(2, numbered(HDDP_REPLY, PORT_MAC(2), ASKER, 9), 0), HDDP_REPLY);
+    rig.n_sent = 0;
+    hddp_run(&rig.hddp, rig.now + HDDP_DEFAULT_TIMEOUT_MS * NS_PER_MS);
+    assert_int_equal(rig.n_sent, 1);
+    assert_int_equal(decode(&rig.sent[0]).trailer.round, 10);
+}
+
+static void test_a_recorded_hello_reports_no_loss(void **state)
+{
+    struct hddp_frame first = numbered(HDDP_HELLO, HDDP_BROADCAST, 0, 0);
+    struct hddp_frame later;
+
+    first.trailer.flags = HDDP_ANSWER;
+    later = first;
+    hddp_frame_add_note(&first, HDDP_NOTE_HEARD, 0);
+    store_be(hddp_frame_add_note(&later, HDDP_NOTE_HEARD, ETH_ALEN), ETH_ALEN, PORT_MAC(2));
+    ask_signed(ASKER, 1, 1);
+    assert_int_equal(feed_signed(2, later, 0), HDDP_REPLY);
+    assert_int_equal(feed_signed(2, first, 0), 0);
+}
+
+#define KEYED(test) cmocka_unit_test_setup_teardown(test, set_up_keys, tear_down_keys)
 #define RIGGED(test) cmocka_unit_test_setup_teardown(test, set_up, tear_down)
 
 int main(void)
@@ -527,6 +599,9 @@ int main(void)
         RIGGED(test_the_chart_is_bounded_and_finds_room_again),
         RIGGED(test_time_out_mode_has_no_timer_between_rounds),
         RIGGED(test_hellos_go_only_by_radio_and_within_their_interval),
+        KEYED(test_a_recorded_request_takes_no_lock_from_a_living_asker),
+        KEYED(test_a_recorded_reply_does_not_silence_a_device),
+        KEYED(test_a_recorded_hello_reports_no_loss),
         RIGGED(test_the_narrow_hash_equals_the_wide_one),
     };
 

@@ -60,6 +60,16 @@ void hddp_set_live(struct hddp *hddp, struct hddp_port *port, bool is_live, uint
     hddp_reply_with_change(hddp, is_live ? NULL : &(struct hddp_loss){hddp->settings.id, port->number}, now);
 }
 
+void hddp_note_change(struct hddp *hddp, uint64_t now)
+{
+    hddp_reply_with_change(hddp, NULL, now);
+}
+
+static bool has_keys(const struct hddp *hddp)
+{
+    return hddp->settings.keys.count > 0;
+}
+
 static struct hddp_lock *find_lock(struct hddp *hddp, uint64_t asker)
 {
     for (struct hddp_lock *lock = hddp->locks; lock < hddp->locks + HDDP_MAX_LOCKS; lock++) {
@@ -81,6 +91,19 @@ static struct hddp_lock *find_spare_lock(struct hddp *hddp, uint64_t now)
     return now - oldest->taken_at >= LOCK_NS ? oldest : NULL;
 }
 
+/* Recorded requests of askers that have gone must not crowd a living one out. Their times give them away. */
+static struct hddp_lock *find_outdated_lock(struct hddp *hddp, const struct hddp_way *way, uint64_t now)
+{
+    struct hddp_lock *earliest = hddp->locks;
+
+    for (struct hddp_lock *lock = hddp->locks; lock < hddp->locks + HDDP_MAX_LOCKS; lock++) {
+        if (!lock->is_used || (now - lock->taken_at >= LOCK_NS && hddp_reply_has_asker_gone(lock, now)))
+            return lock;
+        earliest = lock->way.trailer.asked_at_ms < earliest->way.trailer.asked_at_ms ? lock : earliest;
+    }
+    return earliest->way.trailer.asked_at_ms < way->trailer.asked_at_ms ? earliest : NULL;
+}
+
 static struct hddp_lock *find_newest_lock(struct hddp *hddp)
 {
     struct hddp_lock *newest = hddp->locks;
@@ -92,7 +115,8 @@ static struct hddp_lock *find_newest_lock(struct hddp *hddp)
 
 /* Without numbers, another request from the locked neighbour is another round, as in the paper. One that has
  * been round a loop has counted more devices. */
-static enum copy judge(const struct hddp_lock *lock, const struct hddp_way *way, uint16_t count, uint64_t now)
+static enum copy judge(const struct hddp_lock *lock, const struct hddp_way *way, uint16_t count,
+                       bool is_signed, uint64_t now)
 {
     uint32_t round = way->trailer.round;
 
@@ -100,7 +124,8 @@ static enum copy judge(const struct hddp_lock *lock, const struct hddp_way *way,
         return COPY_FIRST;
     if (round != 0 && round == lock->way.trailer.round)
         return COPY_LATE;
-    if (now - lock->taken_at >= LOCK_NS)
+    /* A signed request of an earlier round is a recording, however long it has been. */
+    if (now - lock->taken_at >= LOCK_NS && !is_signed)
         return COPY_FIRST;
     if (round != 0)
         return (int32_t)(round - lock->way.trailer.round) > 0 ? COPY_FIRST : COPY_STALE;
@@ -167,7 +192,7 @@ static void take_lock(struct hddp *hddp, struct hddp_lock *lock, const struct hd
         }
     }
     if (!has_asked)
-        hddp_reply_to_lock(hddp, lock);
+        hddp_reply_to_lock(hddp, lock, now);
 }
 
 static void receive_request(struct hddp *hddp, struct hddp_port *port, struct hddp_neighbour *sender,
@@ -182,7 +207,7 @@ static void receive_request(struct hddp *hddp, struct hddp_port *port, struct hd
     lock = find_lock(hddp, way.trailer.asker);
     /* Another asker's first round may have used up the doubt, and each keeps its own list for a switch. */
     is_mutual |= !lock;
-    copy = judge(lock, &way, request->count, now);
+    copy = judge(lock, &way, request->count, has_keys(hddp), now);
     if (hddp_frame_names_parent(request, port->mac))
         return;
     if (copy == COPY_STALE)
@@ -191,13 +216,15 @@ static void receive_request(struct hddp *hddp, struct hddp_port *port, struct hd
         hddp_reply_to_copy(hddp, &way);
     else if (request->count > HDDP_MAX_HOPS)
         hddp->counters.drops[HDDP_DROP_TOO_FAR]++;
-    else if (lock || (lock = find_spare_lock(hddp, now)))
+    else if (lock ||
+             (lock = has_keys(hddp) ? find_outdated_lock(hddp, &way, now) : find_spare_lock(hddp, now)))
         take_lock(hddp, lock, &way, request, now);
     else
         hddp->counters.drops[HDDP_DROP_TABLE_FULL]++;
 }
 
-static void receive_reply(struct hddp *hddp, const struct hddp_port *port, struct hddp_frame *reply)
+static void receive_reply(struct hddp *hddp, const struct hddp_port *port, struct hddp_frame *reply,
+                          uint64_t now)
 {
     bool is_to_us = reply->destination == port->mac;
     struct hddp_lock *lock = find_lock(hddp, reply->has_trailer ? reply->trailer.asker : reply->destination);
@@ -207,10 +234,12 @@ static void receive_reply(struct hddp *hddp, const struct hddp_port *port, struc
         return;
     if (!lock && is_to_us && !reply->has_trailer)
         lock = find_newest_lock(hddp);
-    if (lock)
-        hddp_reply_relay(hddp, lock, port, reply);
-    else
+    if (!lock)
         hddp->counters.drops[HDDP_DROP_NO_ROUTE]++;
+    else if (has_keys(hddp) && (int32_t)(lock->way.trailer.round - reply->trailer.round) >= HDDP_FRESH_ROUNDS)
+        hddp->counters.drops[HDDP_DROP_STALE]++;
+    else
+        hddp_reply_relay(hddp, lock, port, reply, now);
 }
 
 void hddp_receive(struct hddp *hddp, struct hddp_port *port, const uint8_t *bytes, size_t size, uint64_t now)
@@ -220,6 +249,10 @@ void hddp_receive(struct hddp *hddp, struct hddp_port *port, const uint8_t *byte
 
     if (!hddp_frame_decode(bytes, size, &frame)) {
         hddp->counters.drops[HDDP_DROP_MALFORMED]++;
+        return;
+    }
+    if (!hddp_keys_accept(&hddp->settings.keys, &frame, bytes)) {
+        hddp->counters.drops[HDDP_DROP_UNAUTHENTIC]++;
         return;
     }
     /* An access point sends a station's broadcasts back to it. */
@@ -234,7 +267,7 @@ void hddp_receive(struct hddp *hddp, struct hddp_port *port, const uint8_t *byte
     if (frame.opcode == HDDP_REQUEST)
         receive_request(hddp, port, sender, &frame, now);
     else if (frame.opcode == HDDP_REPLY)
-        receive_reply(hddp, port, &frame);
+        receive_reply(hddp, port, &frame, now);
     else
         hddp_hello_receive(hddp, port, sender, &frame, now);
 }
@@ -246,7 +279,7 @@ uint64_t hddp_run(struct hddp *hddp, uint64_t now)
 
     for (struct hddp_lock *lock = hddp->locks; lock < hddp->locks + HDDP_MAX_LOCKS && lock->is_used; lock++) {
         if (now >= lock->reply_at)
-            hddp_reply_to_lock(hddp, lock);
+            hddp_reply_to_lock(hddp, lock, now);
         deadline = MIN(deadline, lock->reply_at);
     }
     TAILQ_FOREACH (port, &hddp->ports, siblings) {
@@ -259,8 +292,8 @@ uint64_t hddp_run(struct hddp *hddp, uint64_t now)
 
 const char *hddp_drop_name(enum hddp_drop reason)
 {
-    static const char *const names[HDDP_DROP_REASONS] = {"malformed", "stale",      "no_route", "too_far",
-                                                         "cut_short", "table_full", "over_rate"};
+    static const char *const names[HDDP_DROP_REASONS] = {
+        "malformed", "stale", "no_route", "too_far", "cut_short", "table_full", "over_rate", "unauthentic"};
 
     return names[reason];
 }

@@ -19,6 +19,9 @@ void hddp_add_port(struct hddp *hddp, struct hddp_port *port);
 void hddp_remove_port(struct hddp *hddp, struct hddp_port *port, uint64_t now);
 void hddp_set_live(struct hddp *hddp, struct hddp_port *port, bool is_live, uint64_t now);
 
+/* Asks for a round, since the device's addresses or attached devices have changed. */
+void hddp_note_change(struct hddp *hddp, uint64_t now);
+
 void hddp_receive(struct hddp *hddp, struct hddp_port *port, const uint8_t *bytes, size_t size, uint64_t now);
 
 /* Returns its next deadline. In time-out mode there is none between rounds. */

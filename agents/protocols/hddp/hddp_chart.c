@@ -70,6 +70,7 @@ static void remove_bare_nodes(struct hddp_chart *chart, bool spares_switches)
     }
     for (struct hddp_chart_node *node; (node = going); free(node)) {
         going = node->next_reached;
+        hddp_inventory_forget(chart, node);
         hash_set_remove(&chart->nodes, &node->by_id);
     }
 }
@@ -103,6 +104,7 @@ void hddp_chart_set_owner(struct hddp_chart *chart, uint64_t id, struct hddp_swi
 
     node->owner = owner;
     node->type = HDDP_TYPE_SDN;
+    hddp_inventory_forget(chart, node);
     if (!owner)
         remove_links_of(chart, node, NULL);
     chart->n_changes++;
@@ -221,6 +223,8 @@ void hddp_chart_age(struct hddp_chart *chart)
                                ? is_dead
                                : is_forgotten);
     remove_bare_nodes(chart, true);
+    HASH_SET_FOREACH (member, &chart->nodes)
+        hddp_inventory_age(chart, NODE_OF(member));
 }
 
 static struct hddp_chart_node **enlist(struct hddp_chart_node **tail, struct hddp_chart_node *node)
@@ -251,13 +255,17 @@ const struct hddp_chart_node *hddp_chart_reach(struct hddp_chart *chart)
     return first;
 }
 
-bool hddp_chart_is_wireless(const struct hddp_chart_link *link)
+bool hddp_chart_has_radio(const struct hddp_chart_node *node, uint32_t port)
 {
-    for (const struct hddp_chart_end *end = link->ends; end < link->ends + 2; end++) {
-        for (unsigned i = 0; i < end->node->description.n_radios; i++) {
-            if (end->node->description.radios[i] == end->port)
-                return true;
-        }
+    for (unsigned i = 0; i < node->description.n_radios; i++) {
+        if (node->description.radios[i] == port)
+            return true;
     }
     return false;
+}
+
+bool hddp_chart_is_wireless(const struct hddp_chart_link *link)
+{
+    return hddp_chart_has_radio(link->ends[0].node, link->ends[0].port) ||
+           hddp_chart_has_radio(link->ends[1].node, link->ends[1].port);
 }

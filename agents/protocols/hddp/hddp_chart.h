@@ -3,44 +3,7 @@
  * goes soon, and a lossy one stays. */
 #pragma once
 
-#include <sys/queue.h>
-
-#include "lib/hash_set.h"
-#include "protocols/hddp/hddp_frame.h"
-
-#define HDDP_CHART_MAX_LINKS 262144
-#define HDDP_CHART_PATIENCE 5 /* periods, for a link that has never been missed */
-
-struct hddp_chart_node {
-    struct hash_link by_id;
-    struct hddp_description description;
-    uint16_t type;
-    struct hddp_switch *owner; /* if it is a switch that the asker controls */
-    LIST_HEAD(, hddp_chart_end) ends;
-    struct hddp_chart_node *next_reached;
-    bool is_reached;
-};
-
-struct hddp_chart_end {
-    LIST_ENTRY(hddp_chart_end) siblings;
-    struct hddp_chart_link *link;
-    struct hddp_chart_node *node;
-    uint32_t port;
-    uint64_t history; /* of frames that arrived here: a bit for each period, the latest lowest */
-};
-
-struct hddp_chart_link {
-    struct hash_link by_ends;
-    struct hddp_chart_end ends[2];
-    bool is_alive;
-};
-
-/* All zeros is an empty chart. */
-struct hddp_chart {
-    struct hash_set nodes;
-    struct hash_set links;
-    uint64_t n_changes;
-};
+#include "protocols/hddp/hddp_inventory.h"
 
 struct hddp_chart_place {
     uint64_t id;
@@ -69,6 +32,7 @@ void hddp_chart_age(struct hddp_chart *chart);
 /* The switches, and the nodes that live links join to them, as a list through `next_reached`. */
 const struct hddp_chart_node *hddp_chart_reach(struct hddp_chart *chart);
 
+bool hddp_chart_has_radio(const struct hddp_chart_node *node, uint32_t port);
 bool hddp_chart_is_wireless(const struct hddp_chart_link *link);
 
 static inline const struct hddp_chart_end *hddp_chart_far_end(const struct hddp_chart_end *end)

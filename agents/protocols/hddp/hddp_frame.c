@@ -6,6 +6,7 @@
 #define MAGIC 0x4b6e6974 /* "Knit" */
 #define TRAILER_SIZE 21
 #define NOTE_HEADER_SIZE 3
+#define SIGNATURE_SIZE (8 + HDDP_DIGEST_SIZE)
 #define MAX_DESCRIPTION_SIZE (NOTE_HEADER_SIZE + 8 + 1 + 2 * HDDP_MAX_RADIOS + HDDP_MAX_NAME_SIZE)
 
 /* Of a device's fields, in their order on the wire. */
@@ -62,14 +63,29 @@ static bool read_devices(struct reader *reader, struct hddp_frame *frame)
     return list;
 }
 
+/* Nothing signs what follows a signature, so only the last note can be one. */
+static void read_signature(const uint8_t *bytes, const uint8_t *last_note, struct hddp_frame *frame)
+{
+    const uint8_t *value = last_note + NOTE_HEADER_SIZE;
+
+    frame->is_signed = *last_note == HDDP_NOTE_SIGNATURE && load_be16(last_note + 1) == SIGNATURE_SIZE;
+    if (!frame->is_signed)
+        return;
+    frame->trailer.asked_at_ms = load_be64(value);
+    frame->digest_offset = value + SIGNATURE_SIZE - HDDP_DIGEST_SIZE - bytes;
+    frame->notes_size -= NOTE_HEADER_SIZE + SIGNATURE_SIZE;
+}
+
 /* Anything else after the devices is padding, and so is a note of type 0. */
-static bool read_trailer(struct reader *reader, struct hddp_frame *frame)
+static bool read_trailer(const uint8_t *bytes, struct reader *reader, struct hddp_frame *frame)
 {
     struct hddp_trailer *trailer = &frame->trailer;
+    const uint8_t *last_note = NULL;
     const uint8_t *notes;
 
     *trailer = (struct hddp_trailer){0};
     frame->notes_size = 0;
+    frame->is_signed = false;
     frame->has_trailer = read_u32(reader) == MAGIC;
     if (!frame->has_trailer)
         return true;
@@ -78,8 +94,13 @@ static bool read_trailer(struct reader *reader, struct hddp_frame *frame)
     trailer->round = read_u32(reader);
     trailer->period_ms = read_u32(reader);
     trailer->hops = read_u16(reader);
-    for (notes = reader->at; reader->left > 0 && read_u8(reader) != 0; frame->notes_size = reader->at - notes)
+    for (notes = reader->at; reader->left > 0 && read_u8(reader) != 0;
+         frame->notes_size = reader->at - notes) {
+        last_note = notes + frame->notes_size;
         read_bytes(reader, read_u16(reader));
+    }
+    if (last_note && !reader->overrun)
+        read_signature(bytes, last_note, frame);
     append_bytes(frame->notes, notes, frame->notes_size);
     return !reader->overrun;
 }
@@ -98,7 +119,7 @@ bool hddp_frame_decode(const uint8_t *bytes, size_t size, struct hddp_frame *fra
         frame->opcode >= HDDP_OPCODE_LIMIT || frame->count == 0 || bytes[ETH_ALEN] & 1)
         return false;
     frame->form = recognise(reader, count_listed(frame));
-    return read_devices(&reader, frame) && read_trailer(&reader, frame);
+    return read_devices(&reader, frame) && read_trailer(bytes, &reader, frame);
 }
 
 static uint8_t *append_devices(uint8_t *list, const struct hddp_frame *frame)
@@ -134,7 +155,17 @@ size_t hddp_frame_encode(const struct hddp_frame *frame, uint8_t bytes[ETH_FRAME
         at = append_be(at, 2, trailer->hops);
         at = append_bytes(at, frame->notes, frame->notes_size);
     }
+    if (frame->has_trailer && frame->is_signed) {
+        at = append_be(append_be(at, 1, HDDP_NOTE_SIGNATURE), 2, SIGNATURE_SIZE);
+        at = append_be(at, 8, trailer->asked_at_ms);
+        at = (uint8_t *)memset(at, 0, HDDP_DIGEST_SIZE) + HDDP_DIGEST_SIZE;
+    }
     return MAX(at - bytes, ETH_ZLEN);
+}
+
+static size_t trailer_size(const struct hddp_frame *frame)
+{
+    return TRAILER_SIZE + frame->notes_size + (frame->is_signed ? NOTE_HEADER_SIZE + SIGNATURE_SIZE : 0);
 }
 
 bool hddp_frame_has_room(const struct hddp_frame *frame)
@@ -142,8 +173,14 @@ bool hddp_frame_has_room(const struct hddp_frame *frame)
     size_t size = HDDP_HEADER_SIZE + list_size(frame) + (frame->form == HDDP_TUPLES ? HDDP_DEVICE_SIZE : 0);
 
     if (frame->has_trailer)
-        size += TRAILER_SIZE + frame->notes_size + MAX_DESCRIPTION_SIZE;
+        size += trailer_size(frame) + MAX_DESCRIPTION_SIZE;
     return size <= ETH_DATA_LEN && (frame->form == HDDP_TUPLES || frame->count < ARRAY_LENGTH);
+}
+
+bool hddp_frame_has_room_for_note(const struct hddp_frame *frame, size_t value_size)
+{
+    return HDDP_HEADER_SIZE + list_size(frame) + trailer_size(frame) + NOTE_HEADER_SIZE + value_size <=
+           ETH_DATA_LEN;
 }
 
 uint8_t *hddp_frame_add_note(struct hddp_frame *frame, enum hddp_note_type type, size_t size)

@@ -14,6 +14,7 @@
 #define HDDP_MAX_NAME_SIZE 63
 #define HDDP_MAX_RADIOS 8
 #define HDDP_MAX_HOPS 1024
+#define HDDP_DIGEST_SIZE 16
 
 enum hddp_opcode {
     HDDP_REQUEST = 1,
@@ -47,6 +48,9 @@ enum hddp_note_type {
     HDDP_NOTE_HEARD,      /* all the addresses that the sender hears */
     HDDP_NOTE_DESCRIPTION,
     HDDP_NOTE_LOSS,
+    HDDP_NOTE_DETAILS,
+    HDDP_NOTE_ATTACHED,
+    HDDP_NOTE_SIGNATURE, /* the last, which the codec keeps apart from the others */
 };
 
 struct hddp_device {
@@ -62,6 +66,7 @@ struct hddp_trailer {
     uint32_t round;     /* 0 if the asker does not number its rounds */
     uint32_t period_ms; /* of the rounds, or of Hellos */
     uint16_t hops;
+    uint64_t asked_at_ms; /* by the asker's calendar; only in a signed request */
 };
 
 struct hddp_frame {
@@ -75,6 +80,8 @@ struct hddp_frame {
     struct hddp_trailer trailer;
     size_t notes_size;
     uint8_t notes[ETH_DATA_LEN];
+    bool is_signed;
+    size_t digest_offset; /* in the bytes that were decoded */
 };
 
 struct hddp_description {
@@ -94,11 +101,12 @@ struct hddp_loss {
 /* False if it is malformed. */
 bool hddp_frame_decode(const uint8_t *bytes, size_t size, struct hddp_frame *frame);
 
-/* It must fit, and the result is its size. */
+/* It must fit, and the result is its size. The digest of a signed frame is left as zeros. */
 size_t hddp_frame_encode(const struct hddp_frame *frame, uint8_t bytes[ETH_FRAME_LEN]);
 
 /* Whether a reply can take one more device, and with a trailer also that device's description. */
 bool hddp_frame_has_room(const struct hddp_frame *frame);
+bool hddp_frame_has_room_for_note(const struct hddp_frame *frame, size_t value_size);
 
 /* Returns where its value goes. The caller knows that there is room. */
 uint8_t *hddp_frame_add_note(struct hddp_frame *frame, enum hddp_note_type type, size_t size);

@@ -47,6 +47,9 @@ void hddp_hello_receive(struct hddp *hddp, struct hddp_port *port, struct hddp_n
     }
     if (!sender || sender->hears_us == hears_us)
         return;
+    /* It may be an old one, played again. If it is true, the link ages out. */
+    if (!hears_us && hddp->settings.keys.count > 0)
+        return;
     sender->id = hello->devices[0].id;
     sender->hears_us = hears_us;
     sender->has_been_tried = !hears_us;

@@ -51,6 +51,15 @@ struct hddp_neighbour *hddp_neighbours_hear(struct hddp_neighbours *neighbours,
     return neighbour;
 }
 
+bool hddp_neighbours_include(const struct hddp_neighbours *neighbours, uint64_t mac)
+{
+    for (unsigned i = 0; i < neighbours->count; i++) {
+        if (neighbours->items[i].mac == mac)
+            return true;
+    }
+    return false;
+}
+
 bool hddp_neighbours_take_silent(struct hddp_neighbours *neighbours, uint64_t now,
                                  struct hddp_neighbour *silent)
 {

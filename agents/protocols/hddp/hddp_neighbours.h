@@ -40,6 +40,8 @@ void hddp_neighbours_clear(struct hddp_neighbours *neighbours);
 struct hddp_neighbour *hddp_neighbours_hear(struct hddp_neighbours *neighbours,
                                             const struct hddp_frame *frame, uint64_t now);
 
+bool hddp_neighbours_include(const struct hddp_neighbours *neighbours, uint64_t mac);
+
 /* Removes one that has been silent for too long, if there is any. */
 bool hddp_neighbours_take_silent(struct hddp_neighbours *neighbours, uint64_t now,
                                  struct hddp_neighbour *silent);

@@ -3,6 +3,7 @@
 #include <knit/util.h>
 
 #include "lib/clock.h"
+#include "protocols/hddp/hddp_report.h"
 
 /* An asker that has missed this many rounds is taken to have gone. */
 #define ASKER_PATIENCE 5
@@ -16,7 +17,7 @@ void hddp_reply_transmit(struct hddp *hddp, struct hddp_port *port, struct hddp_
 
     frame->source = frame->source ? frame->source : port->mac;
     hddp->counters.sent[frame->opcode]++;
-    hddp->send(port, bytes, hddp_frame_encode(frame, bytes));
+    hddp->send(port, bytes, hddp_keys_encode(&hddp->settings.keys, frame, bytes));
 }
 
 static bool is_open(const struct hddp_way *way)
@@ -64,6 +65,7 @@ static struct hddp_frame start(const struct hddp *hddp, const struct hddp_way *w
     struct hddp_frame reply = {.opcode = HDDP_REPLY, .form = way->form, .has_trailer = way->has_trailer};
     uint16_t port = way->port ? way->port->number : 0;
 
+    reply.is_signed = hddp->settings.keys.count > 0;
     reply.trailer =
         (struct hddp_trailer){0, way->trailer.asker, way->trailer.round, way->trailer.period_ms, 1};
     add_self(hddp, &reply, port, port);
@@ -78,11 +80,35 @@ void hddp_reply_to_copy(struct hddp *hddp, const struct hddp_way *way)
     send_back(hddp, way, &reply);
 }
 
-void hddp_reply_to_lock(struct hddp *hddp, struct hddp_lock *lock)
+/* Marks a reply that is full, and sends it along the lock. The round's first takes the device's report with
+ * it, since only then does the asker know the device. */
+static void send_along(struct hddp *hddp, struct hddp_lock *lock, struct hddp_frame *reply, uint64_t now)
 {
+    const struct hddp_way *way = &lock->way;
+    bool reports = hddp->attached && !lock->has_reported && is_open(way) && way->trailer.round != 0 &&
+                   reply->trailer.round == way->trailer.round;
+    bool has_details = reports && hddp_report_add_details(hddp, reply);
+    struct hddp_frame blank;
+
+    if (way->trailer.round != 0 && !hddp_frame_has_room(reply))
+        reply->trailer.flags |= HDDP_SEALED;
+    send_back(hddp, way, reply);
+    if (!reports)
+        return;
+    lock->has_reported = true;
+    blank = start(hddp, way);
+    blank.destination = way->neighbour;
+    blank.notes_size = 0;
+    hddp_report_send(hddp, way->port, &blank, !has_details, now);
+}
+
+void hddp_reply_to_lock(struct hddp *hddp, struct hddp_lock *lock, uint64_t now)
+{
+    struct hddp_frame reply = start(hddp, &lock->way);
+
     lock->reply_at = CLOCK_NEVER;
     lock->has_described = lock->has_replied = true;
-    hddp_reply_to_copy(hddp, &lock->way);
+    send_along(hddp, lock, &reply, now);
 }
 
 /* Only Knit's askers understand a sealed reply, so for others the farthest devices make room. */
@@ -121,7 +147,7 @@ static bool has_looped(const struct hddp *hddp, const struct hddp_frame *reply)
 }
 
 void hddp_reply_relay(struct hddp *hddp, struct hddp_lock *lock, const struct hddp_port *from,
-                      struct hddp_frame *reply)
+                      struct hddp_frame *reply, uint64_t now)
 {
     const struct hddp_way *way = &lock->way;
     bool is_sealed = reply->trailer.flags & HDDP_SEALED;
@@ -139,20 +165,27 @@ void hddp_reply_relay(struct hddp *hddp, struct hddp_lock *lock, const struct hd
         return;
     }
     adapt(way, reply);
+    reply->is_signed = hddp->settings.keys.count > 0;
     if (!hddp_frame_has_room(reply) && !cut_short(hddp, lock, reply))
         return;
     add_self(hddp, reply, from->number, way->port->number);
     if (!lock->has_described)
         describe(hddp, reply);
-    lock->has_described = true;
-    lock->reply_at = CLOCK_NEVER;
+    /* With keys, a reply of another round may be a recording, and must not take the place of our own. */
+    if (hddp->settings.keys.count == 0 || reply->trailer.round == way->trailer.round) {
+        lock->has_described = true;
+        lock->reply_at = CLOCK_NEVER;
+    }
+    send_along(hddp, lock, reply, now);
     /* The last device of a full reply is the first of another, so no link is left out. Once in a round is
      * enough, and more would keep a loop supplied with replies. */
-    is_sealed = way->trailer.round != 0 && !hddp_frame_has_room(reply);
-    reply->trailer.flags |= is_sealed ? HDDP_SEALED : 0;
-    send_back(hddp, way, reply);
-    if (is_sealed && !lock->has_replied)
-        hddp_reply_to_lock(hddp, lock);
+    if (reply->trailer.flags & HDDP_SEALED && !lock->has_replied)
+        hddp_reply_to_lock(hddp, lock, now);
+}
+
+bool hddp_reply_has_asker_gone(const struct hddp_lock *lock, uint64_t now)
+{
+    return now - lock->taken_at > ASKER_PATIENCE * NS_PER_MS * lock->way.trailer.period_ms;
 }
 
 void hddp_reply_with_change(struct hddp *hddp, const struct hddp_loss *loss, uint64_t now)
@@ -161,8 +194,7 @@ void hddp_reply_with_change(struct hddp *hddp, const struct hddp_loss *loss, uin
         const struct hddp_way *way = &lock->way;
         struct hddp_frame reply;
 
-        if (!is_open(way) || way->trailer.round == 0 ||
-            now - lock->taken_at > ASKER_PATIENCE * NS_PER_MS * way->trailer.period_ms)
+        if (!is_open(way) || way->trailer.round == 0 || hddp_reply_has_asker_gone(lock, now))
             continue;
         reply = start(hddp, way);
         reply.trailer.flags = HDDP_CHANGED;

@@ -9,9 +9,11 @@ void hddp_reply_transmit(struct hddp *hddp, struct hddp_port *port, struct hddp_
 /* Starts a reply to a copy of a request that it has not locked on. */
 void hddp_reply_to_copy(struct hddp *hddp, const struct hddp_way *way);
 
-void hddp_reply_to_lock(struct hddp *hddp, struct hddp_lock *lock);
+void hddp_reply_to_lock(struct hddp *hddp, struct hddp_lock *lock, uint64_t now);
 void hddp_reply_relay(struct hddp *hddp, struct hddp_lock *lock, const struct hddp_port *from,
-                      struct hddp_frame *reply);
+                      struct hddp_frame *reply, uint64_t now);
+
+bool hddp_reply_has_asker_gone(const struct hddp_lock *lock, uint64_t now);
 
 /* Tells each of Knit's askers that a link has come, or with `loss` that one has gone. */
 void hddp_reply_with_change(struct hddp *hddp, const struct hddp_loss *loss, uint64_t now);

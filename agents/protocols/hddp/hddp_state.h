@@ -4,6 +4,8 @@
 #include <sys/queue.h>
 
 #include "lib/prng.h"
+#include "protocols/attached_device.h"
+#include "protocols/hddp/hddp_keys.h"
 #include "protocols/hddp/hddp_neighbours.h"
 
 #define HDDP_MAX_LOCKS 16
@@ -17,6 +19,7 @@ enum hddp_drop {
     HDDP_DROP_CUT_SHORT,
     HDDP_DROP_TABLE_FULL,
     HDDP_DROP_OVER_RATE,
+    HDDP_DROP_UNAUTHENTIC,
     HDDP_DROP_REASONS,
 };
 
@@ -34,6 +37,7 @@ struct hddp_settings {
     uint32_t hello_ms; /* 0 for time-out mode */
     uint32_t timeout_ms;
     uint64_t seed;
+    struct hddp_keys keys; /* The caller owns them, and may replace them at any time. */
 };
 
 struct hddp_port {
@@ -44,6 +48,7 @@ struct hddp_port {
     bool is_live;
     struct hddp_neighbours neighbours;
     uint64_t hello_at; /* the next; in time-out mode, the earliest for an answer */
+    const char *name;  /* or NULL */
 };
 
 /* Where a request came from, and how a reply to it must look. */
@@ -65,6 +70,7 @@ struct hddp_lock {
     bool has_described;
     bool has_replied; /* with a reply of its own */
     unsigned n_cut_short;
+    bool has_reported;
 };
 
 typedef void hddp_send_fn(struct hddp_port *port, const uint8_t *frame, size_t size);
@@ -76,4 +82,8 @@ struct hddp {
     TAILQ_HEAD(, hddp_port) ports;
     struct hddp_lock locks[HDDP_MAX_LOCKS];
     struct hddp_counters counters;
+
+    /* The caller sets both or neither, after hddp_init(). Without them the device reports no details. */
+    const struct ip_addresses *addresses;
+    const struct attached_devices *attached;
 };

@@ -2,6 +2,7 @@
 
 #include "lib/clock.h"
 #include "lib/memory.h"
+#include "protocols/hddp/hddp_chart_notes.h"
 
 /* A change brings a round forward: late enough for both ends to have seen it, and not too often. */
 #define EARLY_DELAY_NS (20 * NS_PER_MS)
@@ -12,7 +13,9 @@
 
 void hddp_survey_init(struct hddp_survey *survey, uint64_t asker, uint32_t period_ms)
 {
-    *survey = (struct hddp_survey){asker, period_ms, .ask_early_at = CLOCK_NEVER};
+    static const struct hddp_keys no_keys;
+
+    *survey = (struct hddp_survey){asker, period_ms, .ask_early_at = CLOCK_NEVER, .keys = &no_keys};
     TAILQ_INIT(&survey->switches);
 }
 
@@ -74,6 +77,7 @@ void hddp_survey_set_port(struct hddp_survey *survey, struct hddp_switch *owner,
     struct hddp_switch_port *known = find_port(owner, port.number);
 
     if (known && is_up) {
+        survey->chart.n_changes += strcmp(known->name, port.name) != 0;
         *known = port;
     } else if (known) {
         *known = owner->ports[--owner->n_ports];
@@ -86,13 +90,42 @@ void hddp_survey_set_port(struct hddp_survey *survey, struct hddp_switch *owner,
     }
 }
 
+const char *hddp_survey_port_name(const struct hddp_chart_node *node, uint32_t port)
+{
+    const struct hddp_switch_port *known = node->owner ? find_port(node->owner, port) : NULL;
+
+    return known ? known->name : hddp_inventory_port_name(node, port);
+}
+
+void hddp_survey_set_attached(struct hddp_survey *survey, const struct hddp_switch *owner,
+                              const struct ip_addresses *addresses, const struct attached_device *devices,
+                              unsigned count)
+{
+    struct hddp_chart_node *node = hddp_chart_find(&survey->chart, owner->id);
+    struct hddp_details details = {owner->id, .addresses = *addresses};
+
+    for (const struct attached_device *device = devices; device < devices + count; device++) {
+        if (!hddp_neighbours_include(&owner->neighbours, device->mac))
+            details.n_attached += hddp_inventory_take_attached(&survey->chart, node, device, survey->round);
+    }
+    hddp_inventory_take_details(&survey->chart, node, &details, survey->round);
+}
+
+/* A signature covers the source address, so each port then needs a frame of its own. */
 static void transmit(struct hddp_survey *survey, struct hddp_switch *sender,
-                     const struct hddp_switch_port *ports, unsigned n_ports, const struct hddp_frame *frame)
+                     const struct hddp_switch_port *ports, unsigned n_ports, struct hddp_frame *frame)
 {
     uint8_t bytes[ETH_FRAME_LEN];
 
     survey->counters.sent[frame->opcode]++;
-    sender->send(sender, ports, n_ports, bytes, hddp_frame_encode(frame, bytes));
+    if (survey->keys->count == 0) {
+        sender->send(sender, ports, n_ports, bytes, hddp_frame_encode(frame, bytes));
+        return;
+    }
+    for (const struct hddp_switch_port *port = ports; port < ports + n_ports; port++) {
+        frame->source = port->mac;
+        sender->send(sender, port, 1, bytes, hddp_keys_encode(survey->keys, frame, bytes));
+    }
 }
 
 static struct hddp_frame start_frame(const struct hddp_survey *survey, enum hddp_opcode opcode, uint64_t id,
@@ -151,24 +184,6 @@ static void see_hop(struct hddp_survey *survey, const struct hddp_device *from, 
     hddp_chart_set_type(&survey->chart, to->id, to->type);
 }
 
-static void read_notes(struct hddp_survey *survey, const struct hddp_frame *reply)
-{
-    struct hddp_description description;
-    struct hddp_loss loss;
-    struct reader value;
-
-    for (struct reader notes = hddp_frame_notes(reply);
-         hddp_frame_next_note(&notes, HDDP_NOTE_DESCRIPTION, &value);) {
-        if (hddp_frame_read_description(value, &description) && !hddp_survey_find(survey, description.id))
-            hddp_chart_describe(&survey->chart, &description);
-    }
-    for (struct reader notes = hddp_frame_notes(reply);
-         hddp_frame_next_note(&notes, HDDP_NOTE_LOSS, &value);) {
-        if (hddp_frame_read_loss(value, &loss) && !hddp_survey_find(survey, loss.id))
-            hddp_chart_lose(&survey->chart, &loss);
-    }
-}
-
 static void receive_reply(struct hddp_survey *survey, const struct hddp_switch *receiver,
                           const struct hddp_switch_port *port, const struct hddp_frame *reply, uint64_t now)
 {
@@ -179,7 +194,7 @@ static void receive_reply(struct hddp_survey *survey, const struct hddp_switch *
     if (!(reply->trailer.flags & HDDP_SEALED))
         see_hop(survey, &reply->devices[reply->count - 1],
                 &(struct hddp_device){HDDP_TYPE_SDN, receiver->id, port->number});
-    read_notes(survey, reply);
+    survey->counters.drops[HDDP_DROP_TABLE_FULL] += hddp_chart_notes_read(&survey->chart, reply, now);
     if (reply->trailer.flags & HDDP_CHANGED)
         ask_early(survey, now);
 }
@@ -194,8 +209,17 @@ void hddp_survey_receive(struct hddp_survey *survey, struct hddp_switch *receive
         survey->counters.drops[HDDP_DROP_MALFORMED]++;
         return;
     }
+    if (!hddp_keys_accept(survey->keys, &frame, bytes)) {
+        survey->counters.drops[HDDP_DROP_UNAUTHENTIC]++;
+        return;
+    }
     if (!port || (frame.has_trailer && frame.opcode != HDDP_HELLO && frame.trailer.asker != survey->asker))
         return;
+    if (survey->keys->count > 0 && frame.opcode != HDDP_HELLO &&
+        survey->round - frame.trailer.round >= HDDP_FRESH_ROUNDS) {
+        survey->counters.drops[HDDP_DROP_STALE]++;
+        return;
+    }
     survey->counters.received[frame.opcode]++;
     frame.trailer.period_ms = frame.opcode == HDDP_HELLO ? frame.trailer.period_ms : survey->period_ms;
     /* Other switches never read the list. */
@@ -218,6 +242,7 @@ static void ask(struct hddp_survey *survey, uint64_t now)
         struct hddp_frame request = start_frame(survey, HDDP_REQUEST, sender->id, 0);
         struct hddp_neighbour silent;
 
+        request.trailer.asked_at_ms = (now + survey->calendar_offset_ns) / NS_PER_MS;
         while (hddp_neighbours_take_silent(&sender->neighbours, now, &silent))
             continue;
         hddp_neighbours_list(&sender->neighbours, &request, now);

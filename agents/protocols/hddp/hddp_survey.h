@@ -10,6 +10,7 @@
 struct hddp_switch_port {
     uint32_t number;
     uint64_t mac;
+    char name[HDDP_MAX_PORT_NAME_SIZE + 1];
 };
 
 struct hddp_switch {
@@ -35,6 +36,10 @@ struct hddp_survey {
     TAILQ_HEAD(, hddp_switch) switches;
     struct hddp_chart chart;
     struct hddp_counters counters;
+
+    /* The caller may set these after hddp_survey_init(), and change them at any time. */
+    const struct hddp_keys *keys;
+    uint64_t calendar_offset_ns; /* added to the time, it gives Unix time */
 };
 
 /* The asker is 48 bits that no other has, nor an earlier life of this one. */
@@ -57,6 +62,15 @@ void hddp_survey_set_port(struct hddp_survey *survey, struct hddp_switch *owner,
 
 void hddp_survey_receive(struct hddp_survey *survey, struct hddp_switch *receiver, uint32_t in_port,
                          const uint8_t *bytes, size_t size, uint64_t now);
+
+/* For a switch that is the asker's own machine. Its addresses and attached devices replace the earlier ones.
+ */
+void hddp_survey_set_attached(struct hddp_survey *survey, const struct hddp_switch *owner,
+                              const struct ip_addresses *addresses, const struct attached_device *devices,
+                              unsigned count);
+
+/* Of a switch's port or a device's. NULL if it is not known. */
+const char *hddp_survey_port_name(const struct hddp_chart_node *node, uint32_t port);
 
 /* Call it after each batch of the above, and at the deadline that it returns. */
 uint64_t hddp_survey_run(struct hddp_survey *survey, uint64_t now);

@@ -8,37 +8,49 @@
 /* So that a frame which the device will never take cannot hold up data for long. */
 #define PATIENCE_NS (20 * NS_PER_MS)
 
-static bool is_claimed(const struct claim *claim, const struct rte_mbuf *frame)
+static enum claim_kind classify(const struct claim *claim, const struct rte_mbuf *frame)
 {
-    return claim_classify(claim, rte_pktmbuf_mtod(frame, const uint8_t *), frame->data_len) != CLAIM_NONE;
+    return claim_classify(claim, rte_pktmbuf_mtod(frame, const uint8_t *), frame->data_len);
 }
 
-static void hand_over(struct switch_port *port, struct pipeline *pipeline, struct rte_mbuf *frame)
+static bool is_taken(enum claim_kind kind)
+{
+    return kind != CLAIM_NONE && kind != CLAIM_LLDP;
+}
+
+/* False if the agent has no room for it. */
+static bool copy_to_agent(struct switch_port *port, const struct rte_mbuf *frame, uint64_t now)
 {
     struct agent_traffic *traffic = &port->agent_traffic;
     unsigned size = MIN(frame->pkt_len, ETH_FRAME_LEN + 1); /* enough to show that it is oversized */
     struct agent_frame *copy = NULL;
-    uint64_t now = clock_now_ns();
 
-    /* It was queued before the socket filters were set. A late second copy could take BFD down. */
-    if (OBSERVE(&traffic->has_socket)) {
-        rte_pktmbuf_free(frame);
-        return;
-    }
-    if (OBSERVE(&port->port.is_captured))
-        capture_frames(pipeline->fabric, &port->port, false, &frame, 1);
     if (token_bucket_take(&traffic->allowance, 1, now))
         copy = handoff_reserve(traffic->arrivals, port->port.number % HANDOFF_SHARES, sizeof *copy + size);
     if (!copy) {
         PUBLISH(&traffic->overloaded_at, now);
-        pipeline_drop(pipeline, frame, DROP_AGENT_FULL);
-        return;
+        return false;
     }
     copy->port = port->port.number;
     copy->size = size;
     frame_read(frame, 0, size, copy->bytes);
     handoff_send(traffic->arrivals, &copy->item);
-    rte_pktmbuf_free(frame);
+    return true;
+}
+
+static void hand_over(struct switch_port *port, struct pipeline *pipeline, struct rte_mbuf *frame)
+{
+    /* It was queued before the socket filters were set. A late second copy could take BFD down. */
+    if (OBSERVE(&port->agent_traffic.has_socket)) {
+        rte_pktmbuf_free(frame);
+        return;
+    }
+    if (OBSERVE(&port->port.is_captured))
+        capture_frames(pipeline->fabric, &port->port, false, &frame, 1);
+    if (copy_to_agent(port, frame, clock_now_ns()))
+        rte_pktmbuf_free(frame);
+    else
+        pipeline_drop(pipeline, frame, DROP_AGENT_FULL);
 }
 
 unsigned agent_frames_divert(struct switch_port *port, const struct claim *claim, struct pipeline *pipeline,
@@ -52,7 +64,11 @@ unsigned agent_frames_divert(struct switch_port *port, const struct claim *claim
     for (unsigned i = 0; i < n; i++)
         __builtin_prefetch(rte_pktmbuf_mtod(frames[i], void *));
     for (unsigned i = 0; i < n; i++) {
-        if (UNLIKELY(is_claimed(claim, frames[i])))
+        enum claim_kind kind = classify(claim, frames[i]);
+
+        if (UNLIKELY(kind == CLAIM_LLDP) && !OBSERVE(&port->agent_traffic.has_socket))
+            copy_to_agent(port, frames[i], clock_now_ns());
+        if (UNLIKELY(is_taken(kind)))
             hand_over(port, pipeline, frames[i]);
         else
             frames[kept++] = frames[i];
@@ -66,7 +82,7 @@ unsigned agent_frames_censor(struct switch_port *port, const struct claim *claim
     unsigned kept = 0;
 
     for (unsigned i = 0; i < n; i++) {
-        if (UNLIKELY(is_claimed(claim, frames[i])))
+        if (UNLIKELY(is_taken(classify(claim, frames[i]))))
             output_drop(pipeline, &port->port, DROP_AGENT_FRAME, &frames[i], 1);
         else
             frames[kept++] = frames[i];

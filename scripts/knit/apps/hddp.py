@@ -1,8 +1,11 @@
 """Maps switches, and the devices between and behind them, with HDDP. It forwards nothing.
 
 KNIT_HDDP_MAP names a file for the map, KNIT_HDDP_PERIOD_MS is the time between rounds, and KNIT_HDDP_ROOT
-names the control socket of a knit-root whose topology is merged in. Other applications can listen for
-EventTopologyChanged, or call `lookup_service_brick("Hddp").topology()`.
+names the control socket of a knit-root whose topology is merged in. KNIT_HDDP_KEY_FILE names the files of
+the keys that sign HDDP's frames, with colons between them.
+
+Other applications can listen for EventTopologyChanged, or call
+`lookup_service_brick("Hddp").topology()`.
 """
 
 from __future__ import annotations
@@ -26,11 +29,13 @@ from os_ken.ofproto import ofproto_v1_3_parser as parser
 
 from knit.apps.hddp_chart import Place
 from knit.apps.hddp_frame import ETHERTYPE, is_hddp
+from knit.apps.hddp_keys import read_keys
 from knit.apps.hddp_map import Json
 from knit.apps.hddp_neighbours import DEFAULT_PERIOD_MS, MAX_PERIOD_MS
 from knit.apps.hddp_publisher import Publisher
 from knit.apps.hddp_survey import Survey, Transmission
 from knit.apps.messages import add_flow, send_from_each_port, to_controller
+from knit.text_file import InputError
 
 PRIORITY, MIN_PERIOD_MS, MAX_ROOT_INTERVAL_MS = 65535, 100, 1000
 SILENCING = ofp.OFPPC_PORT_DOWN | ofp.OFPPC_NO_RECV | ofp.OFPPC_NO_FWD
@@ -77,6 +82,13 @@ class Hddp(OSKenApp):
         self.is_due_sooner = hub.Event()
         self.wakes_at = self.survey.deadline
         self.workers: list[Any] = []
+        names = os.environ.get("KNIT_HDDP_KEY_FILE")
+        self.key_paths = [Path(name) for name in names.split(":")] if names else []
+        self.key_complaint = ""
+        try:
+            self.survey.keys = read_keys(self.key_paths)
+        except InputError as error:
+            raise SystemExit(f"KNIT_HDDP_KEY_FILE: {error}") from error
         path = read_map_path()
         try:
             self.publisher = Publisher(self.survey.chart, path, self._announce)
@@ -114,9 +126,24 @@ class Hddp(OSKenApp):
             if switch := self.switches.get(switch_id):  # It may have left while another's queue was full.
                 send_from_each_port(switch, frame, macs_by_port)
 
+    def _reload_keys(self) -> None:
+        """A controller has no reload of its own, so the files are read before each round."""
+        try:
+            keys, self.key_complaint = read_keys(self.key_paths), ""
+        except InputError as error:
+            if str(error) != self.key_complaint:
+                self.logger.warning("HDDP's old keys stay: %s", error)
+            self.key_complaint = str(error)
+            return
+        if keys != self.survey.keys:
+            self.survey.keys = keys
+            self.logger.info("HDDP's keys have been reloaded")
+
     def _ask_for_ever(self) -> None:
         logged: Counter[str] = Counter()
         while True:
+            self._reload_keys()
+            self.survey.calendar_offset = time.time() - time.monotonic()
             self._follow_up(self.survey.run(time.monotonic()))
             drops, logged = self.survey.drops - logged, self.survey.drops.copy()
             for reason, count in drops.items():

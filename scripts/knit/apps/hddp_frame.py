@@ -13,7 +13,8 @@ ETHERTYPE, BROADCAST = 0xFFAA, (1 << 48) - 1
 REQUEST, REPLY, HELLO = 1, 2, 3
 SDN, BRIDGE, GATEWAY, HOST = 1, 2, 256, 257
 SEALED, CHANGED = 0x80, 0x40
-PARENT, HEARD, DESCRIPTION, LOSS = 1, 2, 3, 4
+PARENT, HEARD, DESCRIPTION, LOSS, SIGNATURE = 1, 2, 3, 4, 7
+DIGEST_SIZE = 16
 
 MAGIC = b"Knit"
 MIN_SIZE, MAX_SIZE, ARRAY_LENGTH, MAX_NAME_SIZE, MAX_RADIOS = 60, 1514, 31, 63, 8
@@ -22,6 +23,7 @@ TUPLE = struct.Struct("!HQII")
 ARRAYS = struct.Struct(f"!{ARRAY_LENGTH}H{ARRAY_LENGTH}Q{2 * ARRAY_LENGTH}I")
 TRAILER = struct.Struct("!4sB6sIIH")
 NOTE_HEADER = struct.Struct("!BH")
+SIGNATURE_VALUE = struct.Struct(f"!Q{DIGEST_SIZE}s")
 
 
 class Malformed(Exception):
@@ -69,6 +71,7 @@ class Frame:
     has_arrays: bool = False  # as the ONOS application's frames have, in place of the paper's tuples
     destination: int = BROADCAST
     source: int = 0
+    digest_offset: int = 0  # in the bytes that were decoded; 0 if they were not signed
 
 
 def is_hddp(data: bytes) -> bool:
@@ -99,6 +102,15 @@ def _decode_trailer(rest: bytes) -> Trailer | None:
     return trailer
 
 
+def _find_digest(trailer: Trailer, trailer_offset: int) -> int:
+    """Nothing signs what follows a signature, so only the last note can be one."""
+    notes = trailer.notes
+    if not notes or notes[-1][0] != SIGNATURE or len(notes[-1][1]) != SIGNATURE_VALUE.size:
+        return 0
+    notes_size = sum(NOTE_HEADER.size + len(value) for _, value in notes)
+    return trailer_offset + TRAILER.size + notes_size - DIGEST_SIZE
+
+
 def decode(data: bytes) -> Frame:
     """Raises Malformed, and nothing else."""
     try:
@@ -117,12 +129,13 @@ def decode(data: bytes) -> Frame:
         raise Malformed
     if opcode not in (REQUEST, REPLY, HELLO) or count == 0 or not all(device.type for device in devices):
         raise Malformed
-    return Frame(
-        opcode, devices, trailer, count, has_arrays, int.from_bytes(destination), int.from_bytes(source)
-    )
+    addresses = int.from_bytes(destination), int.from_bytes(source)
+    digest_offset = _find_digest(trailer, HEADER.size + size) if trailer else 0
+    return Frame(opcode, devices, trailer, count, has_arrays, *addresses, digest_offset)
 
 
-def encode(frame: Frame) -> bytes:
+def encode(frame: Frame, asked_at_ms: int | None = None) -> bytes:
+    """With a time, it ends in a signature whose digest is zeros."""
     addresses = frame.destination.to_bytes(6), frame.source.to_bytes(6)
     data = HEADER.pack(*addresses, ETHERTYPE, frame.opcode, frame.count)
     if frame.has_arrays:
@@ -134,6 +147,8 @@ def encode(frame: Frame) -> bytes:
         asker = trailer.asker.to_bytes(6)
         data += TRAILER.pack(MAGIC, trailer.flags, asker, trailer.round, trailer.period_ms, trailer.hops)
         data += b"".join(NOTE_HEADER.pack(kind, len(value)) + value for kind, value in trailer.notes)
+        if asked_at_ms is not None:
+            data += NOTE_HEADER.pack(SIGNATURE, SIGNATURE_VALUE.size) + SIGNATURE_VALUE.pack(asked_at_ms, b"")
     return data.ljust(MIN_SIZE, b"\0")
 
 

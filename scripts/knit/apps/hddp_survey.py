@@ -5,19 +5,22 @@ It does no I/O, so no green thread is switched in the middle of a change. Times 
 
 from __future__ import annotations
 
+import dataclasses
 import hashlib
 import itertools
 import math
 from collections import Counter
 from typing import NamedTuple
 
-from knit.apps import hddp_frame
+from knit.apps import hddp_frame, hddp_keys
 from knit.apps.hddp_chart import Chart, Place
 from knit.apps.hddp_frame import CHANGED, HELLO, REPLY, REQUEST, SDN, SEALED, Device, Frame, Loss, Trailer
 from knit.apps.hddp_neighbours import Neighbours
 
 # A change brings a round forward: late enough for both ends to have seen it, and not too often.
 EARLY_DELAY, EARLY_GAP = 0.02, 0.25
+
+FRESH_ROUNDS = 4  # With keys, a frame counts only in its own round and the next three.
 
 MAX_PORTS, MAX_ROUND = 65536, (1 << 32) - 1
 GROUP_BIT, LOCAL_BIT = 1 << 40, 1 << 41
@@ -54,6 +57,9 @@ class Survey:
         self.switches: dict[int, Switch] = {}
         self.chart = Chart()
         self.drops: Counter[str] = Counter()
+        # The caller may change these at any time. The offset, added to the time, gives Unix time.
+        self.keys: list[bytes] = []
+        self.calendar_offset = 0.0
 
     @property
     def deadline(self) -> float:
@@ -91,6 +97,26 @@ class Survey:
     def _start_trailer(self) -> Trailer:
         return Trailer(self.asker, self.round, self.period_ms)
 
+    def _transmit(
+        self, switch_id: int, macs_by_port: dict[int, int], frame: Frame, asked_at_ms: int = 0
+    ) -> list[Transmission]:
+        """A signature covers the source address, so each port then needs a frame of its own."""
+        if not self.keys:
+            return [Transmission(switch_id, dict(macs_by_port), hddp_frame.encode(frame))]
+        return [
+            Transmission(
+                switch_id,
+                {port: mac},
+                hddp_keys.sign(self.keys[0], dataclasses.replace(frame, source=mac), asked_at_ms),
+            )
+            for port, mac in macs_by_port.items()
+        ]
+
+    def _is_stale(self, frame: Frame) -> bool:
+        if not self.keys or not frame.trailer or frame.opcode == HELLO:
+            return False
+        return (self.round - frame.trailer.round) & MAX_ROUND >= FRESH_ROUNDS
+
     def _see(self, sender: Place, receiver: Place, is_both_ways: bool) -> None:
         if not self.chart.see(sender, receiver, is_both_ways):
             self.drops["table_full"] += 1
@@ -110,7 +136,7 @@ class Survey:
             has_arrays=request.has_arrays,
             destination=request.source,
         )
-        return [Transmission(place.id, {place.port: mac}, hddp_frame.encode(reply))]
+        return self._transmit(place.id, {place.port: mac}, reply)
 
     def _is_credible(self, device: Device, port: int) -> bool:
         """What a switch has said of itself outweighs a reply, which may have been on its way meanwhile."""
@@ -140,9 +166,15 @@ class Survey:
         except hddp_frame.Malformed:
             self.drops["malformed"] += 1
             return []
+        if self.keys and not hddp_keys.is_authentic(self.keys, frame, data):
+            self.drops["unauthentic"] += 1
+            return []
         switch = self.switches[place.id]
         mac = switch.macs_by_port.get(place.port)
         if mac is None or (frame.trailer and frame.opcode != HELLO and frame.trailer.asker != self.asker):
+            return []
+        if self._is_stale(frame):
+            self.drops["stale"] += 1
             return []
         if frame.opcode != REQUEST or frame.count > 1:  # Other switches never read the list.
             switch.neighbours.hear(frame, now)
@@ -152,11 +184,12 @@ class Survey:
             self._receive_reply(place, frame, now)
         return []
 
-    def _ask(self, switch_id: int, switch: Switch, now: float) -> Transmission:
+    def _ask(self, switch_id: int, switch: Switch, now: float) -> list[Transmission]:
         trailer = self._start_trailer()
         trailer.notes = switch.neighbours.notes(now)
         request = Frame(REQUEST, [Device(SDN, switch_id, 0, 0)], trailer)
-        return Transmission(switch_id, dict(switch.macs_by_port), hddp_frame.encode(request))
+        asked_at_ms = max(int((now + self.calendar_offset) * 1000), 0)
+        return self._transmit(switch_id, switch.macs_by_port, request, asked_at_ms)
 
     def run(self, now: float) -> list[Transmission]:
         if now < self.deadline:
@@ -166,4 +199,5 @@ class Survey:
             self.chart.age()
         self.round = self.round % MAX_ROUND + 1
         self.asked_at, self.ask_early_at = now, math.inf
-        return [self._ask(key, switch, now) for key, switch in self.switches.items() if switch.macs_by_port]
+        senders = [(key, switch) for key, switch in self.switches.items() if switch.macs_by_port]
+        return [each for key, switch in senders for each in self._ask(key, switch, now)]

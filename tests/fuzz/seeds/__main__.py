@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from . import frames, offloads, openflow, protocols, state, text
+from . import frames, lldp, offloads, openflow, protocols, state, text
 
 MAKERS: dict[str, Callable[[], Iterator[bytes]]] = {
     "openflow10": lambda: openflow.with_restarts(openflow.seeds_1_0()),
@@ -16,6 +16,7 @@ MAKERS: dict[str, Callable[[], Iterator[bytes]]] = {
     "bfd": protocols.bfd_seeds,
     "etdp": protocols.etdp_seeds,
     "hddp": protocols.hddp_seeds,
+    "lldp": lldp.seeds,
     "state": state.seeds,
 }
 

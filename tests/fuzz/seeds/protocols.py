@@ -123,6 +123,19 @@ def hddp_frames(destination: str) -> Iterator[Any]:
     yield asking / hddp.HDDP(opcode=3, devices=[device(20)]) / trailer(heard)
 
 
+def hddp_reports(destination: str) -> Iterator[Any]:
+    """Of a gateway with one attached device, and then with none."""
+    reply = Ether(src=MAC_2, dst=destination) / hddp.HDDP(
+        opcode=2, devices=[hddp.HDDPDevice(type=256, id=20)]
+    )
+    names = [hddp.HDDPPortName(port_name=b"eth0")]
+    attached = hddp.HDDPAttached(id=20, mac=MAC_1, addresses=["2001:db8::1"], device_name=b"probe")
+    for count in 1, 0:
+        details = hddp.HDDPDetails(id=20, n_attached=count, addresses=["192.0.2.1"], ports=names)
+        notes = [details, *[attached] * count, hddp.HDDPSignature()]
+        yield reply / hddp.HDDPTrailer(asker="02:00:00:00:aa:00", round=2 - count, notes=notes)
+
+
 def switch_port(version: int, number: int) -> bytes:
     mac = bytes([2, 0, 0, 0, version, number & 0xFF])
     if version == 1:
@@ -131,7 +144,7 @@ def switch_port(version: int, number: int) -> bytes:
 
 
 def hddp_seeds() -> Iterator[bytes]:
-    frame, flap, restart, message, packet_in, stream, hang_up, pause = range(8)
+    frame, flap, restart, message, packet_in, stream, hang_up, pause, rekey = range(9)
     for port in range(3):
         frames = list(hddp_frames(f"02:00:00:00:01:{port + 1:02x}"))
         for each in frames:
@@ -160,3 +173,10 @@ def hddp_seeds() -> Iterator[bytes]:
         yield step(stream, raw(version, 0) + messages[0], index) + step(hang_up, argument=index)
     for each in hddp_frames("02:00:00:00:01:01"):
         yield greetings[0] + greetings[1] + step(packet_in, each) + step(pause, argument=64) * 5
+    reports = list(hddp_reports("02:00:00:00:01:01"))
+    for keyed in b"", step(rekey):
+        told = b"".join(step(packet_in, each) + step(pause, argument=20) for each in reports)
+        yield keyed + greetings[0] + step(pause, argument=20) + told
+        asked = next(each for each in hddp_frames(MAC_1) if each.haslayer("HDDPTrailer")).copy()
+        asked["HDDPTrailer"].notes.append(hddp.HDDPSignature())
+        yield keyed + step(frame, asked, 1) + step(frame, reports[0]) + step(pause, argument=30)
