@@ -1,6 +1,7 @@
 #include "node/agent_status.h"
 
 #include "lib/mac.h"
+#include "node/attached_status.h"
 #include "node/bfd_status.h"
 #include "protocols/etdp/etdp_output.h"
 
@@ -148,6 +149,7 @@ json_t *agent_status(struct agent *agent)
     json_t *result;
 
     agent_call(agent, describe, &result);
+    attached_status_describe(agent, result);
     return result;
 }
 

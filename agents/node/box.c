@@ -6,6 +6,7 @@
 #include "node/agent_status.h"
 #include "node/default_id.h"
 #include "node/drain_command.h"
+#include "node/host_monitor.h"
 #include "node/key_command.h"
 
 bool box_open(struct box *box, struct box_settings *settings, enum etdp_kind kind, struct error *error)
@@ -64,7 +65,8 @@ bool box_serve(struct box *box, const char *program, const struct control_comman
 {
     bool good = open_services(box, program, commands, error) &&
                 box_ports_open(box->ports, box->agent, box->watcher, error) &&
-                tunnels_open(&box->tunnels, box->agent, error);
+                tunnels_open(&box->tunnels, box->agent, error) &&
+                (box->host = host_monitor_open(box->daemon.loop, box->agent, &box->settings->agent, error));
     char ready[80];
 
     if (good) {
@@ -99,9 +101,8 @@ bool box_adopt(struct box *box, struct box_settings *fresh, const char *const *c
     SWAP(own->interfaces, fresh->interfaces);
     SWAP(own->n_interfaces, fresh->n_interfaces);
     SWAP(own->given, fresh->given);
-    bfd_options_adopt_keys(box->agent, &own->agent.bfd, &fresh->agent.bfd);
     box_ports_become(box->ports, wanted);
-    key_command_adopt(box->agent, &fresh->agent);
+    key_command_adopt(box->agent, &own->agent, &fresh->agent);
     return true;
 }
 
@@ -131,6 +132,7 @@ void box_close(struct box *box)
 {
     daemon_close_control(&box->daemon);
     tunnels_close(box->tunnels);
+    host_monitor_close(box->host);
     if (box->ports)
         box_ports_destroy(box->ports);
     if (box->agent)

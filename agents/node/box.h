@@ -16,6 +16,7 @@ struct box {
     struct command_router router;
     struct metrics_server *metrics;
     struct remote_commands *remote; /* while it serves, if it runs eTDP */
+    struct host_monitor *host;
     struct agent *agent;
     struct tunnels *tunnels;
     uint64_t id;

@@ -6,6 +6,8 @@
 
 #include "lib/log.h"
 #include "lib/memory.h"
+#include "node/bfd_options.h"
+#include "node/hddp_options.h"
 #include "protocols/etdp/etdp_rekey.h"
 
 struct change {
@@ -44,12 +46,14 @@ bool key_command_check(struct agent *agent, const struct agent_options *fresh, s
     return !agent || can_take(agent, keys_of(fresh), error);
 }
 
-void key_command_adopt(struct agent *agent, const struct agent_options *fresh)
+void key_command_adopt(struct agent *agent, struct agent_options *own, struct agent_options *fresh)
 {
     struct etdp_keys keys = keys_of(fresh);
 
     if (agent)
         agent_call(agent, apply, &keys);
+    bfd_options_adopt_keys(agent, &own->bfd, &fresh->bfd);
+    hddp_options_adopt_keys(own, fresh, agent);
 }
 
 struct own_keys {

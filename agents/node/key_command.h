@@ -4,9 +4,9 @@
 #include "lib/control_socket.h"
 #include "node/agent.h"
 
-/* For a reload, in two steps. The agent may be NULL. */
+/* For a reload, in two steps. The second takes BFD's and HDDP's keys too. The agent may be NULL. */
 bool key_command_check(struct agent *agent, const struct agent_options *fresh, struct error *error);
-void key_command_adopt(struct agent *agent, const struct agent_options *fresh);
+void key_command_adopt(struct agent *agent, struct agent_options *own, struct agent_options *fresh);
 
 /* The request's "sealed" is the new secret under the old key, in hexadecimal, and "proof" is the same under
  * the new key, by which a node knows that it has changed already. The secret replaces the file at `path`,

@@ -1,5 +1,6 @@
 #include "node/node.h"
 
+#include "node/attached.h"
 #include "node/liveness.h"
 #include "node/node_description.h"
 #include "node/segment.h"
@@ -37,6 +38,7 @@ void node_init(struct node *node, const struct node_settings *settings, const st
     etdp_init(&node->etdp, &settings->etdp, send_etdp);
     node->etdp.describe = settings->describes_itself ? node_description_write : NULL;
     hddp_init(&node->hddp, &settings->hddp, send_hddp);
+    attached_init(node);
 }
 
 void node_release(struct node *node)
@@ -47,6 +49,7 @@ void node_release(struct node *node)
         segment_reset(port, 0);
     etdp_release(&node->etdp);
     hddp_release(&node->hddp);
+    attached_release(node);
 }
 
 struct claim node_claim(const struct node_settings *settings, const struct node_port_settings *port)
@@ -55,6 +58,8 @@ struct claim node_claim(const struct node_settings *settings, const struct node_
 
     if (settings->runs_etdp)
         claim_add_etdp(&claim, settings->etdp.wire.ethertype);
+    if (settings->runs_etdp || settings->runs_lldp)
+        claim_add_lldp(&claim);
     if (settings->runs_etdp || port->demands_bfd)
         claim_add_bfd(&claim, ETDP_GROUP_MAC);
     if (port->is_ipv6)
@@ -141,6 +146,7 @@ void node_add_port(struct node *node, struct node_port *port, const struct node_
     hddp_add_port(&node->hddp, &port->hddp);
     port->etdp.is_tunnel = settings->is_tunnel;
     segment_reset(port, now);
+    attached_add_port(port, now);
     port->etdp.runs_bfd = node->settings.bfd_interval_us > 0;
     token_bucket_init(&port->etdp_allowance, ETDP_PER_SECOND, ETDP_BURST, now);
     token_bucket_init(&port->bfd_allowance, BFD_PER_SECOND, BFD_BURST, now);
@@ -164,6 +170,7 @@ void node_remove_port(struct node_port *port, uint64_t now)
     note_change(port->node);
     etdp_remove_port(&port->node->etdp, &port->etdp, now);
     hddp_remove_port(&port->node->hddp, &port->hddp, now);
+    attached_remove_port(port);
     TAILQ_REMOVE(&port->node->ports, port, siblings);
 }
 
@@ -174,6 +181,7 @@ void node_set_up(struct node_port *port, bool is_up, uint64_t now)
     port->is_up = is_up;
     port->other_key_heard_at = 0;
     segment_reset(port, now);
+    attached_follow_carrier(port, now);
     liveness_reset(port, now);
     note_change(port->node);
 }
@@ -245,6 +253,8 @@ void node_receive(struct node_port *port, const uint8_t *frame, size_t size, uin
         return;
     if (kind == CLAIM_HDDP)
         receive_hddp(port, frame, size, now);
+    else if (kind == CLAIM_LLDP)
+        lldp_receive(&port->node->lldp, &port->lldp, frame, size, now);
     else if (port->settings.is_edge && (is_etdp || !port->settings.demands_bfd))
         etdp->counters.drops[ETDP_DROP_EDGE_PORT]++;
     else if (!port->is_up)
@@ -268,7 +278,7 @@ static uint64_t run_port(struct node_port *port, bool has_stalled, uint64_t now)
 uint64_t node_run(struct node *node, uint64_t now)
 {
     bool has_stalled = now > node->deadline && now - node->deadline > STALL_NS;
-    uint64_t deadline = CLOCK_NEVER;
+    uint64_t deadline = attached_run(node, now);
     struct node_port *port;
 
     TAILQ_FOREACH (port, &node->ports, siblings) {

@@ -9,6 +9,7 @@
 #include "protocols/bfd/bfd_auth.h"
 #include "protocols/etdp/etdp.h"
 #include "protocols/hddp/hddp.h"
+#include "protocols/lldp/lldp.h"
 
 /* Port numbers above those of interfaces, for tunnels and for the neighbours on shared segments. */
 #define NODE_FIRST_TUNNEL_PORT 65280
@@ -24,6 +25,7 @@ struct node_settings {
     uint32_t bfd_interval_us; /* 0 for no BFD */
     bool fails_on_admin_down; /* of a BFD peer */
     bool describes_itself;    /* in eTDP's records */
+    bool runs_lldp;           /* it listens with eTDP too */
 };
 
 struct node_port_settings {
@@ -36,6 +38,7 @@ struct node_port_settings {
     bool is_wireless;
     bool skips_hddp;
     char name[IFNAMSIZ];
+    bool reports_sensors;
     bool is_ipv6; /* BFD runs between the next two */
     struct in6_addr local_ipv6;
     struct in6_addr peer_ipv6;
@@ -62,6 +65,7 @@ struct segment {
 struct node_port {
     struct etdp_port etdp;
     struct hddp_port hddp;
+    struct lldp_port lldp;
     TAILQ_ENTRY(node_port) siblings;
     struct node *node;
     struct node_port_settings settings;
@@ -118,6 +122,9 @@ struct node {
     struct node_ports ports;       /* without those of neighbours on shared segments */
     struct ip_addresses addresses; /* of its machine */
     struct attached_devices attached;
+    struct attached_table attached_table;
+    uint64_t may_report_attached_at;
+    struct lldp lldp;
     uint64_t deadline;
     uint64_t bfd_sent;
     uint64_t bfd_received;

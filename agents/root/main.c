@@ -187,6 +187,7 @@ static bool open_station(struct station *station, struct error *error)
         station->surveyor = surveyor_create(box->daemon.loop, surveying, box->id, station->publisher, error);
         if (!station->surveyor)
             return false;
+        surveyor_follow_agent(station->surveyor, box->agent);
         box->watcher = surveyor_watcher(station->surveyor);
     }
     if (station->settings->http.size) {

@@ -16,7 +16,6 @@ root_sources = registry_sources + files(
   'expected_file.c',
   'fault_commands.c',
   'fault_metrics.c',
-  'graph.c',
   'main.c',
   'node_calls.c',
   'node_lookup.c',

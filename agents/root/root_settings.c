@@ -98,6 +98,7 @@ static bool set_expected(void *context, const char *value, struct error *error)
 
 static const struct option_row rows[] = {
     BOX_OPTION_ROWS,
+    HDDP_ASKER_OPTION_ROW,
     {"controller", "TARGET", "carry switches to tcp:HOST[:PORT], ssl:HOST[:PORT] or unix:PATH",
      add_controller},
     {"period", "MS", "between eTDP's reports, and between HDDP's rounds (default 5000)", set_period},
@@ -143,9 +144,9 @@ static bool settle(struct box_settings *box, struct error *error)
     if (!has_ports && (surveyor->n_targets == 0 || has_controller))
         return ERROR_SET(error, "there is no interface to run on; give --iface NAME for each%s",
                          has_controller ? "" : ", or --listen");
-    if (has_ports && !node->runs_etdp && (!node->runs_hddp || has_controller))
+    if (has_ports && !node->runs_etdp && (!(node->runs_hddp || node->runs_lldp) || has_controller))
         return ERROR_SET(error, "--protocols: a root must run etdp%s; leave the option out",
-                         has_controller ? " for --controller" : " or hddp");
+                         has_controller ? " for --controller" : " or hddp or lldp");
     if (!surveyor->uses_tls && (tls->private_key || tls->certificate || tls->ca_certificate))
         return ERROR_SET(error,
                          "--private-key, --certificate and --ca-cert are for --listen pssl:; give that too");
@@ -153,6 +154,10 @@ static bool settle(struct box_settings *box, struct error *error)
         return ERROR_SET(error, "--node-metrics needs --metrics, and eTDP on an --iface; give those too");
     /* A root asks, and is no device. */
     surveyor->uses_own_ports = node->runs_hddp && box->n_interfaces > 0;
+    surveyor->keys = &node->hddp.keys;
+    if (surveyor->keys->count > 0 && !surveyor->uses_own_ports && surveyor->n_targets == 0)
+        return ERROR_SET(
+            error, "--hddp-key-file is for HDDP, which is off; give --listen, or add hddp to --protocols");
     surveyor->period_ms = node->etdp.period_ms;
     node->runs_hddp = false;
     node->runs_etdp &= has_ports;

@@ -14,7 +14,8 @@ enum claim_kind {
     CLAIM_BFD,
     CLAIM_ARP,
     CLAIM_HDDP,
-    CLAIM_ND, /* IPv6 neighbour discovery */
+    CLAIM_ND,   /* IPv6 neighbour discovery */
+    CLAIM_LLDP, /* shared: the agents get a copy, and the frame is also data */
     CLAIM_KINDS,
 };
 

@@ -12,6 +12,7 @@ from peers import DATAPATH, Wire, flow, listen
 from scapy.utils import rdpcap
 
 from knit.lab import CONTROLLER, LabError, wait_until
+from knit.lab.namespace import run
 from knit.lab.network import Network
 from knit.topology import load_topology
 
@@ -87,6 +88,32 @@ def test_fifteen_switches_are_run_from_the_root(lab):
     assert find(
         root.program.ctl("faults")["nodes"], name=victim.name, state="down", since_ms=fault["since_ms"]
     )
+
+
+def test_hosts_that_announce_themselves_are_on_every_root_s_map_and_in_the_inventory(lab):
+    network = Network(lab, load_topology("line:3"), {0: "root", 1: "agent", 2: "root"}, [PATIENT_BFD])
+    first, agent, second = network.nodes
+    host = network.add_host(agent)
+    agent.namespace.ip("address add 198.51.100.7/24 dev n2p1")
+    network.start()
+    network.announce_hosts()
+    for root in first.program, second.program:
+        wanted = {
+            "id": host.mac,
+            "name": "h1",
+            "kind": "host",
+            "found_by": "lldp",
+            "addresses": [host.address],
+        }
+        wait_until(lambda: find(root.ctl("topology")["nodes"], **wanted), "the host")
+        mapped = root.ctl("topology")
+        ends = {"source_port": 3, "source_port_name": "n2p3", "target_port": 0, "target_port_name": "eth0"}
+        assert find(mapped["links"], source=agent.id, target=host.mac, **ends)
+        assert find(
+            find(mapped["nodes"], name="n2", addresses=["198.51.100.7"])["ports"], number=3, edge=True
+        )
+        assert host.address in run(root.ctl_argv("inventory", "--format=csv"))
+    network.wait_for_map()
 
 
 @pytest.mark.skipif(

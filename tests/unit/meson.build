@@ -7,6 +7,7 @@ if not builds_all
 endif
 
 test('registry', executable('test_registry', 'test_registry.c', registry_sources, dependencies: [runtime, cmocka]))
+test('graph', executable('test_graph', 'test_graph.c', dependencies: [agent, cmocka]))
 
 support = static_library('support', 'rig.c', 'support.c', dependencies: [dataplane, cmocka])
 

@@ -12,9 +12,9 @@
 /* A receive queue that is emptied more often than this is keeping up. */
 #define STANDING_BACKLOG_NS (2 * NS_PER_MS)
 
-static bool is_claimed(const struct claim *claim, const struct rte_mbuf *frame)
+static enum claim_kind classify(const struct claim *claim, const struct rte_mbuf *frame)
 {
-    return claim_classify(claim, rte_pktmbuf_mtod(frame, const uint8_t *), frame->data_len) != CLAIM_NONE;
+    return claim_classify(claim, rte_pktmbuf_mtod(frame, const uint8_t *), frame->data_len);
 }
 
 /* Without remote commands' frames, or a capture that a root has asked for would feed on its own stream. */
@@ -26,31 +26,43 @@ static void capture(const struct switch_port *port, struct pipeline *pipeline, b
         capture_frames(pipeline->fabric, &port->port, is_outgoing, &frame, 1);
 }
 
-static void hand_over(struct switch_port *port, struct pipeline *pipeline, struct rte_mbuf *frame)
+static bool is_taken(enum claim_kind kind)
+{
+    return kind != CLAIM_NONE && kind != CLAIM_LLDP;
+}
+
+/* False if the agent has no room for it. */
+static bool copy_to_agent(struct switch_port *port, const struct rte_mbuf *frame, uint64_t now)
 {
     struct agent_traffic *traffic = &port->agent_traffic;
     unsigned size = MIN(frame->pkt_len, ETH_FRAME_LEN + 1); /* enough to show that it is oversized */
     struct agent_frame *copy = NULL;
-    uint64_t now = clock_now_ns();
 
-    /* It was queued before the socket filters were set. A late second copy could take BFD down. */
-    if (OBSERVE(&traffic->has_socket)) {
-        rte_pktmbuf_free(frame);
-        return;
-    }
-    capture(port, pipeline, false, frame);
     if (token_bucket_take(&traffic->allowance, 1, now))
         copy = handoff_reserve(traffic->arrivals, port->port.number % HANDOFF_SHARES, sizeof *copy + size);
     if (!copy) {
         PUBLISH(&traffic->overloaded_at, now);
-        pipeline_drop(pipeline, frame, DROP_AGENT_FULL);
-        return;
+        return false;
     }
     copy->port = port->port.number;
     copy->size = size;
     frame_read(frame, 0, size, copy->bytes);
     handoff_send(traffic->arrivals, &copy->item);
-    rte_pktmbuf_free(frame);
+    return true;
+}
+
+static void hand_over(struct switch_port *port, struct pipeline *pipeline, struct rte_mbuf *frame)
+{
+    /* It was queued before the socket filters were set. A late second copy could take BFD down. */
+    if (OBSERVE(&port->agent_traffic.has_socket)) {
+        rte_pktmbuf_free(frame);
+        return;
+    }
+    capture(port, pipeline, false, frame);
+    if (copy_to_agent(port, frame, clock_now_ns()))
+        rte_pktmbuf_free(frame);
+    else
+        pipeline_drop(pipeline, frame, DROP_AGENT_FULL);
 }
 
 /* In a queue that the worker cannot empty, the agents' frames are late or lost with the rest. The drivers'
@@ -77,7 +89,11 @@ unsigned agent_frames_divert(struct switch_port *port, unsigned queue, const str
     for (unsigned i = 0; i < n; i++)
         __builtin_prefetch(rte_pktmbuf_mtod(frames[i], void *));
     for (unsigned i = 0; i < n; i++) {
-        if (UNLIKELY(is_claimed(claim, frames[i])))
+        enum claim_kind kind = classify(claim, frames[i]);
+
+        if (UNLIKELY(kind == CLAIM_LLDP) && !OBSERVE(&port->agent_traffic.has_socket))
+            copy_to_agent(port, frames[i], clock_now_ns());
+        if (UNLIKELY(is_taken(kind)))
             hand_over(port, pipeline, frames[i]);
         else
             frames[kept++] = frames[i];
@@ -91,7 +107,7 @@ unsigned agent_frames_censor(struct switch_port *port, const struct claim *claim
     unsigned kept = 0;
 
     for (unsigned i = 0; i < n; i++) {
-        if (UNLIKELY(is_claimed(claim, frames[i])))
+        if (UNLIKELY(is_taken(classify(claim, frames[i]))))
             output_drop(pipeline, &port->port, DROP_AGENT_FRAME, &frames[i], 1);
         else
             frames[kept++] = frames[i];

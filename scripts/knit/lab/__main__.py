@@ -183,6 +183,8 @@ def main() -> None:
             lab.wait_for_controller(lab.start_controller(arguments.app))
         network.start()
         network.wait_for_map()
+        if arguments.http and not arguments.sdn:
+            network.announce_hosts()
         mapped = set().union(*map(network.joined_to, network.roots()))
         print(f"{len(mapped)} of {len(topology.names)} nodes are on the map. Logs are in {lab.folder}.")
         for node in network.nodes[: len(topology.names)]:

@@ -81,6 +81,15 @@ def list_links(mapped: Mapping[str, Any]) -> list[list[End]]:
     )
 
 
+def without_attached_devices(mapped: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Those run no agent, and are on the map only because a node reports them."""
+    devices = {node["id"] for node in mapped["nodes"] if "found_by" in node}
+    return {
+        "nodes": [node for node in mapped["nodes"] if node["id"] not in devices],
+        "links": [link for link in mapped["links"] if not devices & {link["source"], link["target"]}],
+    }
+
+
 class Network:
     """Roots share the lab's core with the controller. A node that is not in `kinds` is a switch.
 
@@ -123,6 +132,12 @@ class Network:
         interface = node.interface(node.n_ports)
         self.hosts.append(self.lab.add_host(len(self.hosts) + 1, interface, namespace=node.namespace))
         return self.hosts[-1]
+
+    def announce_hosts(self) -> None:
+        """By LLDP, which puts them on the map."""
+        for host in self.hosts:
+            options = "--protocols=lldp", "--iface=eth0", f"--id={host.mac}", f"--name=h{host.number}"
+            self.lab.launch_agent("knit-agent", *options, namespace=host.namespace)
 
     def _launch_knitd(self, node: Node, options: Sequence[str]) -> Program:
         ports = [f"--port={name}" for name in node.interfaces()]
@@ -214,6 +229,7 @@ class Network:
         """Whether it has just the nodes, kinds, links and ports that are joined to the root, all on trees."""
         joined = self.joined_to(root)
         cables = [cable for cable in self.cables if cable.works and cable.ends[0][0] in joined]
+        mapped = without_attached_devices(mapped)
         nodes = [(node["id"], node["kind"]) for node in mapped["nodes"] if "parent" in node]
         return (
             len(nodes) == len(mapped["nodes"])
