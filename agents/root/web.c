@@ -32,33 +32,41 @@ static const struct file {
     FILE_ROW("/icon.svg", "image/svg+xml", page_icon_svg),
     FILE_ROW("/page.css", "text/css; charset=utf-8", page_page_css),
     FILE_ROW("/camera.js", SCRIPT, page_camera_js),
+    FILE_ROW("/details.js", SCRIPT, page_details_js),
+    FILE_ROW("/dom.js", SCRIPT, page_dom_js),
     FILE_ROW("/drawing.js", SCRIPT, page_drawing_js),
     FILE_ROW("/feed.js", SCRIPT, page_feed_js),
+    FILE_ROW("/keys.js", SCRIPT, page_keys_js),
     FILE_ROW("/kinds.js", SCRIPT, page_kinds_js),
     FILE_ROW("/labels.js", SCRIPT, page_labels_js),
     FILE_ROW("/layout.js", SCRIPT, page_layout_js),
+    FILE_ROW("/legend.js", SCRIPT, page_legend_js),
     FILE_ROW("/log.js", SCRIPT, page_log_js),
+    FILE_ROW("/looks.js", SCRIPT, page_looks_js),
     FILE_ROW("/main.js", SCRIPT, page_main_js),
     FILE_ROW("/network.js", SCRIPT, page_network_js),
     FILE_ROW("/panels.js", SCRIPT, page_panels_js),
+    FILE_ROW("/paths.js", SCRIPT, page_paths_js),
+    FILE_ROW("/search.js", SCRIPT, page_search_js),
     FILE_ROW("/stress.js", SCRIPT, page_stress_js),
     FILE_ROW("/words.js", SCRIPT, page_words_js),
 };
 
-static void serve_topology(const struct web *web, struct evhttp_request *request)
+/* Takes over the JSON. */
+static void serve_json(struct evhttp_request *request, json_t *json)
 {
-    json_t *topology = event_publisher_topology(web->events.publisher);
-    char *text = memory_checked(json_dumps(topology, JSON_COMPACT));
+    char *text = memory_checked(json_dumps(json, JSON_COMPACT));
 
     web_server_reply(request, HTTP_OK, "application/json", text, strlen(text));
     free(text);
-    json_decref(topology);
+    json_decref(json);
 }
 
 static void serve_events(struct web *web, struct evhttp_request *request)
 {
     if (web->events.n_followers == WEB_EVENTS_MAX_FOLLOWERS) {
-        web_server_refuse(request, HTTP_SERVUNAVAIL, "too many are reading the events; close another page\n");
+        web_server_refuse(request, HTTP_SERVUNAVAIL,
+                          "too many are reading the events; stop another reader\n");
         return;
     }
     web_server_add_header(request, "Content-Type", "text/event-stream");
@@ -76,16 +84,22 @@ static void serve_file(struct evhttp_request *request, const char *path)
             return;
         }
     }
-    web_server_refuse(request, HTTP_NOTFOUND,
-                      "there is no such page; ask for /, /topology.json or /events\n");
+    web_server_refuse(
+        request, HTTP_NOTFOUND,
+        "there is no such page; ask for /, /topology.json, /network.json, /revision.json or /events\n");
 }
 
 static void serve(void *context, struct evhttp_request *request, const char *path)
 {
     struct web *web = context;
+    struct event_publisher *publisher = web->events.publisher;
 
     if (strcmp(path, "/topology.json") == 0)
-        serve_topology(web, request);
+        serve_json(request, event_publisher_topology(publisher));
+    else if (strcmp(path, "/network.json") == 0)
+        serve_json(request, event_publisher_network(publisher));
+    else if (strcmp(path, "/revision.json") == 0)
+        serve_json(request, json_pack("{sI}", "revision", (json_int_t)event_publisher_revision(publisher)));
     else if (strcmp(path, "/events") == 0)
         serve_events(web, request);
     else if (strcmp(path, "/d3.js") == 0)

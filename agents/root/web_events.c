@@ -8,7 +8,7 @@
 
 #define MAX_UNSENT ((size_t)64 << 10)
 #define MAX_STALL_SECONDS 30
-#define HEARTBEAT_MS 5000 /* page/feed.js counts on it */
+#define HEARTBEAT_MS 5000
 
 struct follower {
     struct web_events *events;

@@ -2,12 +2,13 @@
 
 import contextlib
 import http.server
+import itertools
 import json
-import queue
 import threading
 from pathlib import Path
 
 from selenium import webdriver
+from selenium.webdriver import ActionChains
 from selenium.webdriver.chrome.service import Service
 from selenium.webdriver.common.by import By
 
@@ -50,7 +51,7 @@ class Browser:
         self.errors()
         self.driver.get(f"http://127.0.0.1:{port}/")
         self.wait_for("#status.live")
-        self.wait_for(".node", n_nodes)
+        self.wait_for("#map .node", n_nodes)
 
     def errors(self):
         """What the console has reported since the last call."""
@@ -80,6 +81,22 @@ class Browser:
     def find(self, selector):
         return self.driver.find_element(By.CSS_SELECTOR, selector)
 
+    def press(self, *keys):
+        ActionChains(self.driver, duration=0).send_keys(*keys).perform()
+
+    def point_at(self, selector):
+        ActionChains(self.driver, duration=0).move_to_element(self.find(selector)).perform()
+
+    def search(self, *keys):
+        """Leaves the pointer where it is."""
+        self.each("#find", "[e.focus(), e.select()]")
+        self.press(*keys)
+
+    def rows(self):
+        """The cells of the table of ports."""
+        cells = self.texts("#ports td")
+        return [cells[start : start + 4] for start in range(0, len(cells), 4)]
+
     def stop_clock(self):
         """Marks then stay until the clock is advanced, however slow the machine."""
         self.driver.execute_script("window.testTime = Date.now(); Date.now = () => testTime")
@@ -91,23 +108,22 @@ class Browser:
 class MockRoot(http.server.ThreadingHTTPServer):
     """Serves the page's source files without a security policy, and any topology."""
 
-    def __init__(self, nodes, links):
+    def __init__(self, nodes, links, **more):
         super().__init__(("127.0.0.1", 0), _MockHandler)
-        self.topology = {"nodes": nodes, "links": links}
-        self.followers = []
+        self.revisions = itertools.count()
+        self.change(nodes, links, **more)
         threading.Thread(target=self.serve_forever, args=[0.02]).start()
 
-    def change(self, nodes, links, event):
-        self.topology = {"nodes": nodes, "links": links}
-        self.announce(event)
-
-    def announce(self, event):
-        """None ends the streams."""
-        for follower in self.followers:
-            follower.put(event)
+    def change(self, nodes, links, faults=(), awaited=(), history=()):
+        self.network = {
+            "revision": next(self.revisions),
+            "topology": {"nodes": nodes, "links": links},
+            "faults": {"nodes": [], "links": [], "problems": [], **dict(faults)},
+            "awaited": {"nodes": [], "links": [], **dict(awaited)},
+            "history": history,
+        }
 
     def server_close(self):
-        self.announce(None)
         self.shutdown()
         super().server_close()
 
@@ -119,22 +135,13 @@ class _MockHandler(http.server.SimpleHTTPRequestHandler):
     def log_message(self, *_):
         """Keeps the tests' output clean."""
 
-    def start_reply(self, content_type):
-        self.send_response(200)
-        self.send_header("Content-Type", content_type)
-        self.end_headers()
-
     def do_GET(self):
+        network = self.server.network
+        replies = {"/network.json": network, "/revision.json": {"revision": network["revision"]}}
         with contextlib.suppress(ConnectionError):
-            if self.path == "/topology.json":
-                self.start_reply("application/json")
-                self.wfile.write(json.dumps(self.server.topology).encode())
-            elif self.path == "/events":
-                self.start_reply("text/event-stream")
-                events = queue.Queue()
-                events.put({"event": "start", "nodes": len(self.server.topology["nodes"])})
-                self.server.followers.append(events)
-                for event in iter(events.get, None):
-                    self.wfile.write(f"data: {json.dumps(event)}\n\n".encode())
+            if self.path in replies:
+                self.send_response(200)
+                self.end_headers()
+                self.wfile.write(json.dumps(replies[self.path]).encode())
             else:
                 super().do_GET()

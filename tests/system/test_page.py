@@ -4,15 +4,19 @@ import contextlib
 import http.client
 import itertools
 import json
+import shutil
+import signal
 import socket
 import subprocess
+import time
 
 import networkx
 import pytest
 from browser import D3, PAGE, MockRoot, open_browser
 from conftest import checked_lab
 from healing import PATIENT_BFD
-from selenium.webdriver import ActionChains, Keys
+from hybrids import make_hybrid
+from selenium.webdriver import Keys
 
 from knit.lab import find_program, wait_until
 from knit.lab.namespace import PATIENCE_SECONDS
@@ -68,6 +72,9 @@ def test_every_file_is_served_as_it_is_and_under_a_strict_policy(lab):
         assert reply.headers["Content-Security-Policy"].startswith("default-src 'none'; script-src 'self';")
     assert ask(lab, "/d3.js").read().strip() == D3.read_bytes().strip()
     assert json.load(ask(lab, "/topology.json?fresh"))["nodes"] == []
+    network = json.load(ask(lab, "/network.json"))
+    assert network["topology"]["nodes"] == network["faults"]["nodes"] == []
+    assert json.load(ask(lab, "/revision.json")) == {"revision": network["revision"]}
     assert [ask(lab, path).status for path in ("/nothing", "/../meson.build", "/page/main.js")] == [404] * 3
 
 
@@ -165,22 +172,27 @@ def browser(home):
 
 @pytest.fixture(scope="module")
 def network(home):
-    """A root, a triangle of agents, and behind the last a gateway with a sensor on its radio."""
+    """A root, a triangle of agents, and behind the last a gateway with a sensor on its radio.
+
+    The first agent also has an edge port with nothing behind it.
+    """
     links = [Link(ends) for ends in [(0, 1), (1, 2), (1, 3), (2, 3)]]
     made = Network(
         home,
-        Topology(list("rabc"), links),
+        Topology(["top", "Chicago", "Denver", "Seattle"], links),
         {0: "root", 1: "agent", 2: "agent", 3: "agent"},
         [PATIENT_BFD, "--protocols=etdp,hddp"],
-        {"root": [f"--http={PORT}", "--period=1000"], "agent": ["--name=box"]},
+        {"root": [f"--http={PORT}", "--period=1000", f"--state-dir={home.folder}/state"]},
     )
-    last = made.nodes[-1]
+    first, last = made.nodes[1], made.nodes[-1]
+    first.edge_ports.append(first.add_port())
+    home.add_link(first.interface(first.n_ports), "vacant", first.namespace, namespace=first.namespace)
     gateway, sensor = home.add_namespace("gateway"), home.add_namespace("sensor")
     home.add_link(last.interface(last.add_port()), "eth0", gateway, namespace=last.namespace)
     home.add_link("air", "air", sensor, namespace=gateway)
     for namespace, *options in [
-        (gateway, f"--id={mac(5)}", "--device-type=gateway", f"--name={MARKUP}", "--iface=2=eth0"),
-        (sensor, f"--id={mac(6)}", "--device-type=sensor", f"--name={REVERSING}"),
+        (gateway, f"--id={mac(10)}", "--device-type=gateway", f"--name={MARKUP}", "--iface=2=eth0"),
+        (sensor, f"--id={mac(16)}", "--device-type=sensor", f"--name={REVERSING}"),
     ]:
         options += ["--protocols=hddp", "--iface=1=air", "--wireless=1"]
         home.start_agent("knit-agent", *options, namespace=namespace)
@@ -195,10 +207,7 @@ def page(browser, network):
     def is_whole():
         topology = network.nodes[0].program.ctl("topology")
         is_measured = [link["delay_us"] is not None for link in topology["links"]]
-        return (
-            sorted(is_measured) == [False] * 2 + [True] * 4
-            and sum("name" in n for n in topology["nodes"]) == 5
-        )
+        return sorted(is_measured) == [False] * 2 + [True] * 4 and all("name" in n for n in topology["nodes"])
 
     wait_until(is_whole, "the whole map")
     browser.visit(PORT, 6)
@@ -221,27 +230,44 @@ def node_at(number):
     return f'.node[data-id="{mac(number)}"]'
 
 
-def test_the_page_shows_kinds_ports_delays_and_the_tree(home, network, page):
+def clock(unix_ms):
+    return time.strftime("%H:%M:%S", time.localtime(unix_ms // 1000))
+
+
+def wait_for_history(page, root):
+    def agrees():
+        texts = [event["text"].replace("\u202e", "\ufffd") for event in root.ctl("history")["events"]]
+        return page.texts("#log span") == texts[::-1][:200]
+
+    wait_until(agrees, "the log to show the root's history")
+
+
+def test_the_page_shows_kinds_names_ports_delays_and_the_tree(home, network, page):
     topology = json.load(ask(home, "/topology.json"))
     assert list_links(topology) == list_links(network.nodes[0].program.ctl("topology"))
-    shapes = page.each(".node .shape", "[e.getAttribute('d'), getComputedStyle(e).fill]")
+    shapes = page.each("#map .shape", "[e.getAttribute('d'), getComputedStyle(e).fill]")
     assert [len(set(looks)) for looks in zip(*shapes)] == [4, 4]
     assert page.texts("#kinds li") == ["root1", "agent3", "gateway1", "sensor1"]
     wait_until(lambda: page.ids("#map .tree") == tree_links(network), "the control tree")
-    assert page.ids("#map .wireless") == {f"{mac(5)}/1 {mac(6)}/1"}
-    ports = [str(link[end]) for link in topology["links"] for end in ("source_port", "target_port")]
-    assert sorted(page.texts("#labels .port")) == sorted(ports)
-    page.wait_for("#labels .delay", len(network.cables))
-    assert all(text.endswith((" µs", " ms")) for text in page.texts("#labels .delay"))
+    assert page.ids("#map .wireless") == {f"{mac(10)}/1 {mac(16)}/1"}
+    assert page.ids("#map .stub") == {f"{mac(2)}/4"}
+    assert {node.name for node in network.nodes} < set(page.texts("#labels .name"))
+    assert {"n1p1", "n2p1", "n2p4"} < set(page.texts("#labels .port"))
+    assert sum(text.endswith((" µs", " ms")) for text in page.texts("#labels .delay")) == len(network.cables)
     page.find(node_at(2)).click()
-    assert page.texts("#details td button") == ["root 01", "box 03", "box 04"]
-    assert page.texts("#details td:first-child") == ["1", "2", "3"]
+    assert [row[:3] for row in page.rows()] == [
+        ["1 (n2p1)", "top", "1 (n1p1)"],
+        ["2 (n2p2)", "Denver", "1 (n3p1)"],
+        ["3 (n2p3)", "Seattle", "1 (n4p1)"],
+        ["4 (n2p4)", "", ""],
+    ]
+    assert page.rows()[-1][-1] == "edge, up"
     assert page.errors() == []
 
 
 def test_names_from_the_network_are_only_text(page):
     assert {MARKUP[:21] + "…", REVERSING.replace("\u202e", "\ufffd")} <= set(page.texts("#labels .name"))
-    page.find("#find").send_keys("<img", Keys.ENTER)
+    page.search("<img", Keys.ENTER)
     page.wait_for_text("#details dd", MARKUP)
     assert page.each("body :is(img, script)", "e.outerHTML") == []
     assert page.errors() == []
@@ -250,7 +276,7 @@ def test_names_from_the_network_are_only_text(page):
 
 
 def test_a_failure_and_its_repair_show_as_they_happen_and_move_nothing(home, network, page):
-    places = page.each(".node", "e.getAttribute('transform')")
+    places = page.each("#map .node", "e.getAttribute('transform')")
     tree = page.ids("#map .tree")
     cable = next(cable for cable in network.cables[1:] if link_id(cable) in tree)
     [spare] = set(map(link_id, network.cables)) - tree
@@ -258,35 +284,110 @@ def test_a_failure_and_its_repair_show_as_they_happen_and_move_nothing(home, net
     network.cut(cable)
     removals = (list_links({"links": [event]}) for event in events if event["event"] == "link-removed")
     assert [cable.places] in removals
-    page.wait_for(f'.link.failed[data-id="{link_id(cable)}"]')
+    page.wait_for(f'.link.down[data-id="{link_id(cable)}"]')
     page.wait_for(f'.link.tree.repaired[data-id="{spare}"]')
-    ends = " – ".join(f"box {node.number:02} port\u00a0{port}" for node, port in cable.ends)
-    page.wait_for_text("#log .bad span", f"Link down: {ends}")
+    page.wait_for_text("header.bad #health", "1 link down")
+    assert page.ids("#map .alarmed") == {node.id for node, _ in cable.ends}
     network.mend(cable)
     page.wait_for(f'.link.repaired[data-id="{link_id(cable)}"]')
-    page.wait_for_text("#log .good span", f"Link up: {ends}")
-
-    victim = network.nodes[2]
-    network.kill(victim)
-    page.wait_for(f"{node_at(3)}.failed")
-    page.wait_for_text("#log .bad span", "Lost box 03")
-    network.start(victim)
-    page.wait_for(f"{node_at(3)}.repaired")
-    page.wait_for("#map .failed", 0)
-    assert page.each(".node", "e.getAttribute('transform')") == places
+    page.wait_for("header.good")
+    wait_for_history(page, network.nodes[0].program)
+    page.advance_clock(7)
+    page.wait_for("#map :is(.down, .alarmed, .repaired)", 0)
+    assert page.each("#map .node", "e.getAttribute('transform')") == places
     assert page.errors() == []
 
 
-def test_the_page_says_when_the_root_is_gone_and_finds_it_again(home, browser):
-    root = start_lone_root(home, PORT + 1)
+def test_a_dead_node_outlasts_a_reload_and_a_restart_of_the_root(network, page):
+    root, _, denver, _ = network.nodes
+    network.kill(denver)
+    page.wait_for(f"{node_at(3)}.down")
+    page.wait_for_text("#health", "1 node down, 2 links down")
+    [fault] = root.program.ctl("faults")["nodes"]
+    assert root.program.daemon.stop() == 0
+    page.wait_for("#status.disconnected")
+    network.start(root)
+    page.visit(PORT, 6)
+    page.wait_for_text("#health", "1 node down, 2 links down")
+    assert page.ids("#map .node.down") == {denver.id}
+    page.find("#faults button").click()
+    [state] = page.texts("#state")
+    assert state.startswith("down since ") and state.endswith(clock(fault["since_ms"]))
+    assert f"Denver, {state}" in page.texts("#labels .name")
+    page.find("#ports button").click()
+    assert page.texts("#details h2 span") == ["Chicago"]
+    assert page.rows()[1][:2] == ["2 (n2p2)", "Denver"] and page.rows()[1][3].startswith("down since ")
+    wait_for_history(page, root.program)
+    network.start(denver)
+    page.wait_for(f"{node_at(3)}.up")
+    page.wait_for("header.good")
+
+
+def test_nodes_behind_a_cut_are_unreachable_in_every_tab(network, page):
+    first = page.driver.current_window_handle
+    for _ in range(6):
+        page.driver.switch_to.new_window("tab")
+        page.visit(PORT, 6)
+    network.cut(network.cables[0])
+    for tab in sorted(page.driver.window_handles, key=first.__eq__):
+        page.driver.switch_to.window(tab)
+        page.wait_for_text("#health", "1 link down, 5 nodes unreachable")
+        if tab != first:
+            page.driver.close()
+    page.wait_for("#map .node.unreachable", 5)
+    assert page.ids("#map .down:not(#labels *)") == {link_id(network.cables[0])}
+    network.mend(network.cables[0])
+    page.wait_for("header.good")
+
+
+@pytest.mark.parametrize("keeps_state", [True, False])
+def test_a_restart_of_the_root_paints_nothing_red(home, network, page, keeps_state):
+    root = network.nodes[0]
+    page.wait_for("header.good")
+    page.find(node_at(4)).click()
+    page.driver.execute_script(
+        "window.red = []; new MutationObserver(() => red.push(...document.querySelectorAll(arguments[0])))"
+        ".observe(document.body, {subtree: true, attributes: true})",
+        "#map :is(.down, .unreachable, .alarmed), header.bad",
+    )
+    assert root.program.daemon.stop() == 0
+    page.wait_for("#status.disconnected")
+    assert page.find("#lost").is_displayed()
+    if not keeps_state:
+        shutil.rmtree(home.folder / "state")
+    network.start(root)
+    page.wait_for("header.good #status.live")
+    page.wait_for("#map .node.up", 6)
+    page.wait_for(f"{node_at(4)}.chosen")
+    assert page.driver.execute_script("return red.map(e => e.outerHTML)") == []
+    assert not page.find("#lost").is_displayed()
+
+
+def test_the_page_says_when_the_root_hangs(home, browser):
+    process = start_lone_root(home, PORT + 1).daemon.process
     browser.visit(PORT + 1, 0)
     assert browser.find("#empty").is_displayed() and not browser.find("#lost").is_displayed()
-    assert root.daemon.stop() == 0
-    browser.wait_for("#status.disconnected")
-    assert browser.find("#lost").is_displayed()
-    start_lone_root(home, PORT + 1)
+    process.send_signal(signal.SIGSTOP)
+    try:
+        browser.wait_for("#status.disconnected")
+        assert browser.find("#lost").is_displayed()
+    finally:
+        process.send_signal(signal.SIGCONT)
     browser.wait_for("#status.live")
-    assert not browser.find("#lost").is_displayed()
+
+
+def test_a_hybrid_lab_shows_its_hosts_and_the_names_of_its_switches(home, browser):
+    topology = Topology(["New York", "Zürich"], [Link((0, 1))])
+    hybrid = make_hybrid(home, topology, "switch", root=[f"--http={PORT + 2}"])
+    for node in hybrid.nodes[:2]:
+        hybrid.add_host(node)
+    hybrid.start()
+    hybrid.wait_for_map()
+    browser.visit(PORT + 2, 4)
+    names = {"New-York", "Zürich", "h1", "h2"}
+    wait_until(lambda: set(browser.texts("#labels .name")) == names, "the names")
+    browser.search("h2", Keys.ENTER)
+    assert browser.texts("#path button") == ["Zürich", "New-York"]
 
 
 def describe(graph, kind="switch"):
@@ -294,6 +395,7 @@ def describe(graph, kind="switch"):
     ports = {node: itertools.count(1) for node in graph}
     parents = dict(networkx.bfs_predecessors(graph, 0))
     nodes, links = {node: {"id": mac(node + 1), "kind": kind} for node in graph}, []
+    nodes[0]["parent"] = None
     for one, other in graph.edges():
         link = {"source": mac(one + 1), "target": mac(other + 1), "delay_us": 1500}
         links.append({**link, "source_port": next(ports[one]), "target_port": next(ports[other])})
@@ -317,25 +419,142 @@ def test_200_nodes_stay_readable(browser):
     graph = networkx.barabasi_albert_graph(200, 2, seed=1)
     with MockRoot(*describe(graph)) as root:
         browser.visit(root.server_port, 200)
-        [window], shapes = browser.boxes("#map"), browser.boxes(".node .shape")
+        browser.point_at("h1")
+        browser.wait_for(".dim", 0)
+        [window], shapes = browser.boxes("#map"), browser.boxes("#map .shape")
         assert all(count_overlaps([window, shape]) and shape["width"] >= 9 for shape in shapes)
         assert count_overlaps(shapes) == count_overlaps(browser.boxes("#labels text")) == 0
         assert len(browser.texts("#labels .tag")) >= 160 and browser.texts("#labels .port") == []
         assert len(browser.ids("#map .tree")) == 199
 
-        ActionChains(browser.driver, duration=0).move_to_element(browser.find(node_at(200))).perform()
-        browser.wait_for(".node:not(.dim)", 1 + graph.degree[199])
+        browser.point_at(node_at(200))
+        browser.wait_for("#map .node:not(.dim)", 1 + graph.degree[199])
         assert "1.5 ms" in browser.texts("#labels .delay")
-        browser.find("#find").click()
-        browser.find("#find").send_keys(mac(100), Keys.ENTER)
+        browser.search(mac(100))
+        wait_until(
+            lambda: browser.ids("#map .node:not(.dim)") == {mac(100)}, "the search to beat the pointer"
+        )
+        browser.press(Keys.ENTER)
         browser.wait_for(f"{node_at(100)}.chosen")
         assert browser.boxes(f"{node_at(100)} .shape")[0]["width"] > 20
         browser.find("#fit").click()
-        wait_until(lambda: browser.boxes(".node .shape") == shapes, "the first view to return")
+        wait_until(lambda: browser.boxes("#map .shape") == shapes, "the first view to return")
         assert browser.errors() == []
 
 
-def test_odd_graphs_are_drawn_and_what_has_failed_is_forgotten(browser):
+def test_a_search_ranks_exact_matches_first(browser):
+    nodes, links = describe(networkx.path_graph(30))
+    for number, name in {1: "an3", 2: "n30", 3: "n19", 4: "N3", 10: "Denver", 11: "twin", 12: "twin"}.items():
+        nodes[number - 1]["name"] = name
+    nodes[4]["addresses"] = ["192.0.2.5"]
+    with MockRoot(nodes, links) as root:
+        browser.visit(root.server_port, 30)
+        for wanted, labels in {
+            "denver": ["Denver"],
+            "10": ["Denver"],
+            "19": ["switch 19", "switch 5", "n19"],
+            "n3": ["N3", "n30", "an3"],
+            "twin": ["twin 11", "twin 12"],
+            mac(25): ["switch 25"],
+        }.items():
+            browser.search(wanted)
+            assert browser.texts("#found") == [f"{len(labels)} found"]
+            for label in labels:
+                browser.press(Keys.ENTER)
+                assert browser.texts("#details h2 span") == [label]
+
+
+def test_the_keyboard_reaches_a_node_whose_path_is_lit_and_whose_details_keep_still(browser):
+    nodes, links = describe(networkx.path_graph(6))
+    with MockRoot(nodes, links) as root:
+        browser.visit(root.server_port, 6)
+        browser.each("#arrange", "e.focus()")
+        browser.press(Keys.TAB * 5)
+        assert browser.ids(":focus") == {mac(5)}
+        [before] = browser.boxes(f"{node_at(5)} .shape")
+        browser.press(Keys.ARROW_RIGHT, Keys.ARROW_DOWN)
+        wait_until(lambda: browser.boxes(f"{node_at(5)} .shape")[0]["y"] < before["y"] - 50, "the map to pan")
+        assert browser.boxes(f"{node_at(5)} .shape")[0]["x"] < before["x"] - 50
+
+        browser.press(Keys.ENTER, Keys.TAB)
+        browser.wait_for("#map .link.path", 4)
+        assert browser.ids("#map .dim") == set()
+        assert browser.texts("#path button") == [f"switch {number}" for number in (4, 3, 2, 1)]
+        browser.each("#facts div:first-child dd", "getSelection().selectAllChildren(e)")
+        root.change(nodes, [{**link, "delay_us": 7} for link in links])
+        browser.wait_for_text("#ports td", "7 µs")
+        assert browser.texts("#ports :focus") == ["switch 4"]
+        assert browser.driver.execute_script("return String(getSelection())") == "5"
+        browser.press(Keys.ESCAPE)
+        assert browser.ids(":focus") == {mac(5)} and not browser.find("#details").is_displayed()
+
+
+def describe_every_mark():
+    nodes, links = describe(networkx.star_graph(9))
+    gone = {"since_ms": 1000 * int(time.time()), "reason": "It has gone."}
+    for link, trait in zip(links, ["wireless", "shared", "tunnel", "drained"]):
+        link[trait] = True
+    nodes[0]["ports"] = [
+        {"number": 10, "name": "eth10", "state": "up", "edge": True},
+        {"number": 11, "name": "eth11", "state": "down", "edge": True},
+    ]
+    nodes[1] = {"id": mac(2), "kind": "switch", "found_by": "lldp"}
+    faults = {
+        "nodes": [
+            {**nodes[8], **gone, "state": "down"},
+            {**nodes[9], **gone, "state": "unreachable"},
+            {"id": None, "name": "spare", "kind": None, **gone, "state": "missing"},
+        ],
+        "links": [{**links[7], **gone, "state": "down"}, {**links[8], **gone, "state": "unreachable"}],
+        "problems": [{"id": mac(3), "port": 1, "text": "the MTU is too small"}],
+    }
+    awaited = {"nodes": [nodes[7]], "links": [links[6]]}
+    return {"nodes": nodes[:7], "links": links[:6], "faults": faults, "awaited": awaited}
+
+
+def test_every_mark_has_its_own_look_and_is_in_the_legend(browser):
+    look = (
+        "[...e.querySelectorAll('path, circle')].map(part => getComputedStyle(part))"
+        ".map(style => [style.fill, style.stroke, style.strokeWidth, style.strokeDasharray]).join()"
+    )
+    with MockRoot(**describe_every_mark()) as root:
+        browser.visit(root.server_port, 11)
+        for kind in "node", "link", "stub":
+            looks = browser.each(f"#legend .{kind}", look)
+            assert len(set(looks)) == len(looks)
+            marks = [
+                set(" ".join(browser.each(f"#{part} .{kind}", "e.classList.value")).split())
+                for part in ("map", "legend")
+            ]
+            assert marks[0] - {"up", "near", "dim"} == marks[1] - {
+                "up",
+                "repaired",
+                "chosen",
+                "path",
+                "spare",
+            }
+        assert browser.texts("header.bad #health") == [
+            "1 node down, 1 link down, 1 node missing, 1 problem, 1 node unreachable, 1 node awaited"
+        ]
+        assert "switch 3 port 1: the MTU is too small" in browser.texts("#faults li")
+        browser.search("spare", Keys.ENTER)
+        assert browser.texts("#state")[0].startswith("missing since ")
+        assert browser.errors() == []
+
+
+def test_a_phone_shows_the_ports_of_the_chosen_node(browser):
+    with MockRoot(**describe_every_mark()) as root, contextlib.ExitStack() as cleanup:
+        cleanup.callback(browser.resize, 1400, 860)
+        browser.resize(390, 700)
+        browser.visit(root.server_port, 11)
+        browser.find(node_at(1)).click()
+        [table], rows = browser.boxes("#ports"), browser.boxes("#ports tbody tr")
+        assert 0 <= table["left"] and table["right"] <= 390 and rows[3]["bottom"] <= 700
+        assert browser.each("html", "[e.scrollWidth, e.scrollHeight]") == [[390, 700]]
+        assert browser.boxes("#map")[0]["height"] > 250
+
+
+def test_odd_graphs_are_drawn_and_what_the_root_forgets_goes(browser):
     graph = networkx.MultiGraph([(0, 1), (0, 1), (1, 1), (1, 2)])
     graph.add_node(3)
     nodes, links = describe(graph, "constructor")
@@ -346,11 +565,9 @@ def test_odd_graphs_are_drawn_and_what_has_failed_is_forgotten(browser):
         assert len(set(browser.each("#map .line", "e.getAttribute('d')"))) == 4
         assert min(browser.each("#map .line", "e.getTotalLength()")) > 50
         newcomer = {"id": "00:01:" + mac(9), "kind": "host"}
-        root.change([*nodes[:2], newcomer], links[:3], {"event": "node-added", **newcomer})
-        browser.wait_for(".node.failed", 2)
-        assert browser.ids(".node.repaired") == {newcomer["id"]}
-        assert count_overlaps(browser.boxes(".node .shape")) == 0
-        browser.advance_clock(16)
-        browser.wait_for("#map :is(.failed, .repaired)", 0)
-        assert len(browser.ids(".node")) == len(browser.ids("#map .link")) == 3
+        root.change([*nodes[:2], newcomer], links[:3])
+        browser.wait_for("#map .node", 3)
+        assert browser.ids("#map .node.repaired") == {newcomer["id"]}
+        assert count_overlaps(browser.boxes("#map .shape")) == 0
+        assert len(browser.ids("#map .link")) == 3
         assert browser.errors() == []

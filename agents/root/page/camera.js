@@ -1,6 +1,6 @@
 // Zoom and pan. Only distances grow with the zoom, not text, so zooming in makes room for labels.
 
-const MARGIN = {x: 64, y: 36};
+const MARGIN = {x: 56, y: 44};
 const [MIN_SCALE, MAX_FITTED_SCALE, MAX_SCALE] = [0.02, 2, 8];
 
 export class Camera {
@@ -39,6 +39,17 @@ export class Camera {
     this.zoom.scale(scale).translate([width / 2 - x * scale, height / 2 - y * scale]);
     this.isSteered = true;
     this.onMove();
+  }
+
+  panBy(right, down) {
+    const {width, height} = this.size;
+    this.centreOn(this.fromScreen({x: width / 2 - right, y: height / 2 - down}));
+  }
+
+  reveal(node) {
+    const [{x, y}, {width, height}] = [this.toScreen(node), this.size];
+    if (x < 0 || x > width || y < 0 || y > height)
+      this.centreOn(node);
   }
 
   zoomBy(factor) {

@@ -1,11 +1,11 @@
 // Chooses the labels that fit: each, in order of importance, takes the first of its places that is free.
 
-import {farEnd} from "./network.js";
-import {delayText, shortId} from "./words.js";
+import {isolated, linkText, shortId, shortName, stateText} from "./words.js";
 
 const FONT_SIZES = {name: 12, tag: 10, port: 10, delay: 10}; // as in page.css
 const CELL = 64;
 const MIN_LABELLED_LENGTH = 70;
+const MIN_NAMED_LENGTH = 150; // a shorter link shows its ports' numbers, unless it is in focus
 const MAX_LINKS_LABELLED = 120; // of those in sight; more would bury the map
 
 const ruler = document.createElement("canvas").getContext("2d");
@@ -47,13 +47,8 @@ class Floor {
 }
 
 // Around the node, starting with the side that its links leave most free.
-function nameLabel(node, isTerse) {
-  const label = isTerse ? measure("tag", node.facts.name ? node.label : shortId(node.id))
-    : measure("name", node.label);
-  const {radius} = node;
-  const {x, y} = node.screen;
-  const headings = node.links.map(link => farEnd(link, node)).map(other =>
-    other === node ? -Math.PI / 2 : Math.atan2(other.screen.y - y, other.screen.x - x));
+function placesAround(node, label) {
+  const {radius, headings, screen: {x, y}} = node;
   const sides = [[0, 1], [0, -1], [1, 0], [-1, 0], [0.6, 0.6], [-0.6, 0.6], [0.6, -0.6], [-0.6, -0.6]];
   const places = sides.map(([dx, dy], order) => {
     const right = dx * (radius + 2) + Math.sign(dx) * label.width / 2;
@@ -61,54 +56,85 @@ function nameLabel(node, isTerse) {
     const crosses = heading => [4, 14, 24, 34].some(gap =>
       Math.abs((radius + gap) * Math.cos(heading) - right) < label.width / 2 + radius / 3 &&
       Math.abs((radius + gap) * Math.sin(heading) - down) < label.height / 2 + radius / 3);
-    return {x: x + right, y: y + down, cost: headings.filter(crosses).length + order / sides.length};
+    const cost = headings.filter(crosses).length + order / sides.length;
+    return {...label, x: x + right, y: y + down, cost};
   });
-  return {...label, key: node.id, item: node, places: places.sort((a, b) => a.cost - b.cost)};
+  return places.sort((a, b) => a.cost - b.cost);
 }
 
-function portLabels(link) {
+function nameLabel(node, isTerse) {
+  const texts = [isTerse && !node.facts.name ? shortId(node.id) : node.label];
+  if (node.state === "down" || node.state === "missing")
+    texts.unshift(`${isolated(node.label)}, ${stateText(node)}`);
+  const boxes = texts.flatMap(text => placesAround(node, measure(isTerse ? "tag" : "name", text)));
+  return {id: node.id, item: node, boxes};
+}
+
+// Its name if that is wanted, and then its number.
+function portSizes({number, name}, isNamed) {
+  return [isNamed && shortName(name), number].filter(Boolean).map(text => measure("port", String(text)));
+}
+
+function portLabels(link, isInFocus) {
   const {length, pointAt} = link.route;
   const radius = Math.max(link.source.radius, link.target.radius);
-  const shares = [14, 26, 38, 50].map(gap => (radius + gap) / length).filter(share => share < 0.45);
-  return [["source_port", share => share], ["target_port", share => 1 - share]].map(([port, fromEnd]) => ({
-    ...measure("port", String(link.facts[port])),
-    key: `${link.id} ${port}`,
+  const sharesFor = ({width}) =>
+    [8, 20, 32, 44].map(gap => (radius + gap + width / 2) / length).filter(share => share < 0.45);
+  return link.ends.map(({id, port}, isTarget) => ({
+    id,
     item: link,
-    places: shares.map(fromEnd).map(pointAt),
+    boxes: portSizes(port, isInFocus || length > MIN_NAMED_LENGTH).flatMap(size =>
+      sharesFor(size).map(share => ({...size, ...pointAt(isTarget ? 1 - share : share)}))),
   }));
 }
 
-function delayLabel(link) {
-  const places = link.failedAt ? [] : [0.5, 0.4, 0.6].map(link.route.pointAt);
-  return {...measure("delay", delayText(link.facts.delay_us)), key: link.id, item: link, places};
+function stubLabel({id, node, port, heading, length}) {
+  const [dx, dy] = [Math.cos(heading), Math.sin(heading)];
+  const boxes = portSizes(port, true).map(size => ({
+    ...size,
+    x: node.screen.x + dx * (length + 3 + size.width / 2),
+    y: node.screen.y + dy * (length + 3 + size.height / 2),
+  }));
+  return {id, item: node, boxes};
 }
 
-// Returns {key, type, text, item, x, y, width, height} for each. `near` is as for Drawing.draw().
-export function placeLabels(network, near, isCrowded, size) {
+// A link to a node that is not up says nothing, since the node does.
+function linkLabel(link) {
+  const texts = link.isUp ? [linkText(link)]
+    : link.source.isUp && link.target.isUp ? [stateText(link), link.state] : [];
+  const boxes = texts.filter(Boolean).flatMap(text =>
+    [0.5, 0.4, 0.6].map(share => ({...measure("delay", text), ...link.route.pointAt(share)})));
+  return {id: link.id, item: link, boxes};
+}
+
+// Returns {id, type, text, item, x, y, width, height} for each. `near` is as for Drawing.draw().
+export function placeLabels(scene, near, isCrowded, size) {
   const floor = new Floor(size);
-  const isLit = item => !near || near.has(item) || item.failedAt;
-  const urgency = node => node.failedAt ? -1 : node.kind.rank;
-  const nodes = network.nodes.filter(node => isLit(node) && floor.shows(node.screen))
+  const isLit = item => !near || near.has(item) || item.state === "down";
+  const urgency = node => node.state === "down" ? -1 : node.kind.rank;
+  const nodes = scene.nodes.filter(node => isLit(node) && floor.shows(node.screen))
     .sort((a, b) => urgency(a) - urgency(b) || b.links.length - a.links.length);
-  const inSight = network.links.filter(link =>
+  const inSight = scene.links.filter(link =>
     isLit(link) && (floor.shows(link.source.screen) || floor.shows(link.target.screen)));
   const links = near ? inSight : inSight.filter(link =>
     link.route.length > MIN_LABELLED_LENGTH && inSight.length <= MAX_LINKS_LABELLED);
+  const stubs = scene.stubs.filter(({node}) => near ? near.has(node) : !isCrowded);
   const placed = [];
 
   for (const node of nodes)
     floor.take({...node.screen, width: 1.9 * node.radius, height: 1.9 * node.radius});
-  for (const label of [
+  for (const {id, item, boxes} of [
     ...nodes.map(node => nameLabel(node, isCrowded && !near && urgency(node) > 0)),
-    ...links.flatMap(portLabels),
-    ...links.map(delayLabel),
+    ...links.filter(link => !link.isUp).map(linkLabel),
+    ...links.flatMap(link => portLabels(link, Boolean(near))),
+    ...stubs.map(stubLabel),
+    ...links.filter(link => link.isUp).map(linkLabel),
   ]) {
-    const boxes = label.places.map(place => ({...label, ...place}));
-    const isVital = label.type === "name" && label.item.facts.kind === "root";
+    const isVital = id === item.id && item.facts.kind === "root";
     const box = boxes.find(candidate => floor.isFree(candidate)) || isVital && boxes[0];
-    if (box && box.text) {
+    if (box) {
       floor.take(box);
-      placed.push(box);
+      placed.push({...box, id, item});
     }
   }
   return placed;

@@ -10,6 +10,7 @@ const N_STEPS = 240;
 const MAX_REMEMBERED = 10000;
 const MAX_UNFOLDED = 500; // its cost grows with the square
 const MAX_STRESS = 0.11;
+const SHELF = {spacing: 1.5 * LINK_LENGTH, rowHeight: MIN_DISTANCE, minColumns: 4};
 const GOLDEN_ANGLE = 2.4;
 
 const placedById = new Map();
@@ -107,8 +108,7 @@ function suitWindow(nodes, first, aspect) {
     Object.assign(node, {x: node.x * byX, y: node.y * byY});
 }
 
-// Lays all out afresh, for a window of this width over height.
-export function arrange(network, aspect) {
+function arrangeAll(network, aspect) {
   const {branches, tops} = span(network.nodes);
   placedById.clear();
   nArranged = network.nodes.length;
@@ -127,8 +127,7 @@ export function arrange(network, aspect) {
   suitWindow(network.nodes, tops[0].node, aspect);
 }
 
-// Finds places for the nodes that have none.
-export function placeNewcomers(network, aspect) {
+function arrangeNewcomers(network, aspect) {
   for (const node of network.nodes) {
     const former = placedById.get(node.id);
     node.fixed = Boolean(former);
@@ -138,7 +137,7 @@ export function placeNewcomers(network, aspect) {
   if (network.nodes.every(node => node.fixed))
     return;
   if (network.nodes.length >= 1.5 * nArranged || placedById.size > MAX_REMEMBERED) {
-    arrange(network, aspect);
+    arrangeAll(network, aspect);
     return;
   }
   const {branches} = span(network.nodes);
@@ -147,4 +146,28 @@ export function placeNewcomers(network, aspect) {
     placedById.set(node.id, node);
   }
   relax(network, branches, 0.5);
+}
+
+// Nodes that never came have no links to hold them near, so they stand in rows below the others.
+function arrangeAroundMissing({nodes, links}, aspect, arrangeOthers) {
+  const isMissing = node => node.state === "missing";
+  const others = nodes.filter(node => !isMissing(node));
+  arrangeOthers({nodes: others, links}, aspect);
+  const [left = 0, right = 0] = d3.extent(others, node => node.x);
+  const bottom = d3.max(others, node => node.y) || 0;
+  const nColumns = Math.max(SHELF.minColumns, Math.floor((right - left) / SHELF.spacing));
+  nodes.filter(isMissing).forEach((node, i) => {
+    node.x = left + i % nColumns * SHELF.spacing;
+    node.y = bottom + (1 + Math.floor(i / nColumns)) * SHELF.rowHeight;
+  });
+}
+
+// Lays all out afresh, for a window of this width over height.
+export function arrange(network, aspect) {
+  arrangeAroundMissing(network, aspect, arrangeAll);
+}
+
+// Finds places for the nodes that have none.
+export function placeNewcomers(network, aspect) {
+  arrangeAroundMissing(network, aspect, arrangeNewcomers);
 }

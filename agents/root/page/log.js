@@ -1,55 +1,16 @@
-// The list of events, newest first.
+// The root's history, newest first.
 
-import {counted, isolated, nodeLabel} from "./words.js";
+import {join, write} from "./dom.js";
+import {printable, timeText} from "./words.js";
 
-const MAX_ENTRIES = 300;
-const clock = d3.time.format("%H:%M:%S");
+const TONES = {down: "bad", unreachable: "warning", up: "good", added: "good"};
 
-const labelsOfAdded = new Map(); // of nodes that the topology does not have yet
-
-function describe(event, network) {
-  const label = id => isolated(
-    network.nodeById.has(id) ? network.nodeById.get(id).label : labelsOfAdded.get(id) || id);
-  const end = side => `${label(event[side])} port\u00a0${event[`${side}_port`]}`;
-  const link = () => `${end("source")} – ${end("target")}`;
-  switch (event.event) {
-  case "start":
-    return ["", `Connected, with ${counted(event.nodes, "node")}`];
-  case "node-added":
-    return ["good", `Found ${label(event.id)}`];
-  case "node-removed":
-    return ["bad", `Lost ${label(event.id)}`];
-  case "node-changed":
-    return ["", event.parent ? `${label(event.id)} is under ${label(event.parent)}`
-      : `${label(event.id)} has changed`];
-  case "link-added":
-    return ["good", `Link up: ${link()}`];
-  case "link-removed":
-    return ["bad", `Link down: ${link()}`];
-  case "link-changed":
-    return ["", `Link changed: ${link()}`];
-  case "failure":
-    return ["bad", `${label(event.id)} reports a failure on port\u00a0${event.port}`];
-  case "overflow":
-    return ["bad", "Too many events: some were missed"];
-  default:
-    return ["", event.event];
-  }
-}
-
-export function logLine(tone, text, time = Date.now()) {
-  const list = document.getElementById("log");
-  const entry = d3.select(list).insert("li", ":first-child").attr("class", tone);
-  entry.append("time").text(clock(new Date(time)));
-  entry.append("span").text(text);
-  if (list.childElementCount > MAX_ENTRIES)
-    list.lastElementChild.remove();
-}
-
-export function logEvent(event, network) {
-  if (event.event === "node-added")
-    labelsOfAdded.set(event.id, nodeLabel(event));
-  logLine(...describe(event, network), event.time_ms);
-  if (event.event === "node-removed")
-    labelsOfAdded.delete(event.id);
+export function showHistory(events) {
+  // A root without a state folder may use a serial again after a restart.
+  const items = events.map(event => ({...event, id: `${event.serial} ${event.time_ms}`})).reverse();
+  const entries = join(d3.select("#log"), "li", items, added => {
+    added.attr("class", ({event}) => TONES[event.split("-")[1]]).append("time");
+    added.append("span").text(event => printable(event.text));
+  });
+  write(entries.select("time"), event => timeText(event.time_ms));
 }

@@ -1,12 +1,18 @@
 // Joins the feed, the network and the views, and holds what the user has in focus.
 
 import {Camera} from "./camera.js";
+import {showDetails} from "./details.js";
+import {write} from "./dom.js";
 import {Drawing} from "./drawing.js";
 import {follow} from "./feed.js";
+import {watchKeys} from "./keys.js";
 import {arrange, placeNewcomers} from "./layout.js";
-import {logEvent, logLine} from "./log.js";
+import {showKinds, showMarks} from "./legend.js";
+import {showHistory} from "./log.js";
 import {Network} from "./network.js";
-import {showConnection, showCounts, showDetails} from "./panels.js";
+import {showConnection, showHealth} from "./panels.js";
+import {pathToRoot} from "./paths.js";
+import {search} from "./search.js";
 
 const EXPIRY_CHECK_MS = 500;
 
@@ -14,30 +20,28 @@ const svg = document.getElementById("map");
 const findBox = document.getElementById("find");
 const network = new Network();
 const camera = new Camera(svg, redraw);
-const drawing = new Drawing(svg, camera, {onHover: hover, onChoose: choose, onDrag: holdCamera});
-let chosen = null;
-let hovered = null;
-let isLive = false;
+const drawing = new Drawing(svg, camera, {onPoint: point, onChoose: choose, onDrag: holdCamera});
+let chosenId = null; // the choice outlasts the node's absence, as while the root restarts
+let pointed = null;
+let found = null;
 let isDrawPending = false;
 
-function matches() {
-  const wanted = findBox.value.trim().toLowerCase();
-  const has = text => text && text.toLowerCase().includes(wanted);
-  return wanted && network.nodes.filter(({label, facts}) =>
-    [label, facts.name, facts.id, facts.kind, facts.dpid].some(has));
+function chosenNode() {
+  return network.nodeById.get(chosenId);
 }
 
 function surroundings(item) {
-  const links = item.links || [item];
-  return new Set([item, ...links.flatMap(link => [link, link.source, link.target])]);
+  return [item, ...(item.links || [item]).flatMap(link => [link, link.source, link.target])];
 }
 
+// What is pointed at adds to a choice or a search, and never hides it.
 function draw() {
-  const found = matches();
-  const focus = hovered || chosen;
+  const chosen = chosenNode();
+  const path = chosen ? pathToRoot(chosen).flatMap(end => [end.link, end.peer]) : [];
+  const asked = chosen ? [...surroundings(chosen), ...path] : found;
+  const near = asked || pointed ? new Set([...asked || [], ...pointed ? surroundings(pointed) : []]) : null;
   isDrawPending = false;
-  drawing.draw(network, focus ? surroundings(focus) : found ? new Set(found) : null, chosen);
-  d3.select("#found").text(found ? `${found.length} found` : "");
+  drawing.draw(network, {near, chosen, path: new Set(path)});
 }
 
 function redraw() {
@@ -46,9 +50,10 @@ function redraw() {
   isDrawPending = true;
 }
 
-function hover(item) {
-  hovered = item;
-  redraw();
+function point(item) {
+  if (item !== pointed)
+    redraw();
+  pointed = item;
 }
 
 function holdCamera() {
@@ -56,10 +61,19 @@ function holdCamera() {
   redraw();
 }
 
-function choose(node) {
-  chosen = node;
-  showDetails(chosen, network, goTo);
+function showFocus() {
+  found = search(network.nodes, findBox.value);
+  write(d3.select("#found"), found ? `${found.length} found` : "");
+  showDetails(chosenNode(), network, open);
   redraw();
+}
+
+function choose(node) {
+  chosenId = node && node.id;
+  pointed = null;
+  showFocus();
+  if (node)
+    d3.selectAll("aside, #details").property("scrollTop", 0);
 }
 
 function goTo(node) {
@@ -68,23 +82,39 @@ function goTo(node) {
     camera.centreOn(node, Math.max(camera.scale, 1));
 }
 
+// Takes the keyboard to the node's details, and close() takes it back.
+function open(node) {
+  goTo(node);
+  document.querySelector("#details h2").focus();
+}
+
+function close() {
+  if (document.activeElement.closest("#details"))
+    drawing.focusOn(chosenNode());
+  choose(null);
+}
+
 function aspect() {
   return camera.size.width / camera.size.height || 1;
 }
 
-function refresh() {
-  if (!network.nodes.includes(hovered) && !network.links.includes(hovered))
-    hovered = null;
-  showCounts(network);
+function takeReport(report) {
+  network.take(report);
+  placeNewcomers(network, aspect());
+  if (!network.nodes.includes(pointed) && !network.links.includes(pointed))
+    pointed = null;
+  showConnection(true);
+  showHealth(network, open);
+  showKinds(network.nodes);
+  showHistory(report.history);
+  showFocus();
   if (!camera.isSteered)
     camera.fit(network.nodes);
-  choose(network.nodes.includes(chosen) ? chosen : null);
 }
 
 function goToNextMatch() {
-  const found = matches();
-  if (found.length)
-    goTo(found[(found.indexOf(chosen) + 1) % found.length]);
+  if (found && found.length)
+    goTo(found[(found.indexOf(chosenNode()) + 1) % found.length]);
 }
 
 d3.select("#zoom-in").on("click", () => camera.zoomBy(1.5));
@@ -94,28 +124,11 @@ d3.select("#arrange").on("click", () => {
   arrange(network, aspect());
   camera.fit(network.nodes);
 });
+d3.select("#close").on("click", close);
 findBox.addEventListener("input", () => choose(null));
 findBox.addEventListener("keydown", event => event.key === "Enter" && goToNextMatch());
-document.addEventListener("keydown", event => event.key === "Escape" && choose(null));
+watchKeys(camera, {onPoint: point, onOpen: open, onClose: close});
 new ResizeObserver(() => camera.isSteered ? redraw() : camera.fit(network.nodes)).observe(svg);
-setInterval(() => network.expire() && refresh(), EXPIRY_CHECK_MS);
-
-follow({
-  onEvent(event) {
-    logEvent(event, network);
-    network.takeEvent(event);
-  },
-  onTopology(topology) {
-    network.takeTopology(topology);
-    placeNewcomers(network, aspect());
-    isLive = true;
-    showConnection(isLive);
-    refresh();
-  },
-  onLoss() {
-    if (isLive)
-      logLine("bad", "Disconnected from knit-root");
-    isLive = false;
-    showConnection(isLive);
-  },
-});
+setInterval(() => network.expire() && redraw(), EXPIRY_CHECK_MS);
+showMarks();
+follow({onReport: takeReport, onLoss: () => showConnection(false)});

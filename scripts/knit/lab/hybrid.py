@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import networkx
 
-from knit.lab.lab import Lab
+from knit.lab.lab import Host, Lab
 from knit.lab.medium import Medium
 from knit.lab.namespace import LabError
 from knit.lab.network import Cable, Network, Node, list_links
@@ -18,6 +20,14 @@ from knit.topology import Topology
 SDN_KINDS = ("switch", "ovs")
 DEVICE_KINDS = ("bridge", "gateway", "host", "sensor", "knitd")  # the last is knitd without a controller
 KINDS_ON_MAP = {"ovs": "switch", "knitd": "bridge"}
+
+
+def name_local_port(node: Node) -> str:
+    """The root calls a switch after its LOCAL port, so this is its name, made fit for an interface."""
+    letters = unicodedata.normalize("NFKD", node.name).encode("ascii", "ignore").decode()
+    name = "-".join(re.findall(r"[\w-]+", letters))[:15]
+    is_taken = name.lower() in ("", "all", "default", "lo", "none", *node.interfaces())
+    return f"switch{node.number}" if is_taken else name
 
 
 class OpenVSwitchProgram(Program):
@@ -53,6 +63,7 @@ class HybridNetwork(Network):
         self.root_path = lab.folder / f"{self.nodes[0].namespace.name}.root"
         self.controllers = [f"unix:{self.root_path}", *filter(None, [controller])]
         self.open_vswitches: dict[Node, OpenVSwitch] = {}
+        self.host_places: list[tuple[Host, Node, int]] = []  # with the port that each is cabled to
         self.medium = Medium(lab)
         self.radios: dict[Node, int] = {}  # their ports
         for node in self.nodes:
@@ -61,6 +72,14 @@ class HybridNetwork(Network):
                 self.medium.add_station(node.number, node.interface(node.n_ports), node.namespace)
         for one, other in (link.ends for link in on_air if link.ends[0] != link.ends[1]):
             self.set_range(self.nodes[one], self.nodes[other])
+
+    def add_host(self, node: Node) -> Host:
+        """It runs an agent, since HDDP finds nothing else. Its ID is its MAC address."""
+        host = super().add_host(node)
+        self.host_places.append((host, node, node.n_ports))
+        options = "--protocols=hddp", "--device-type=host", f"--id={host.mac}", f"--name=h{host.number}"
+        self.lab.start_agent("knit-agent", *options, "--iface=eth0", namespace=host.namespace)
+        return host
 
     def set_range(self, one: Node, other: Node, there: bool = True, back: bool = True) -> None:
         """Whether the other hears the one, and whether the one hears the other."""
@@ -103,9 +122,8 @@ class HybridNetwork(Network):
         if node.kind == "root":
             node.started = self.lab.launch_agent("knit-root", f"--listen=punix:{self.root_path}", *options)
         elif node.kind == "switch":
-            node.started = self._launch_knitd(
-                node, [*options, *(f"--controller={to}" for to in self.controllers)]
-            )
+            options += [f"--controller={to}" for to in self.controllers]
+            node.started = self._launch_knitd(node, [f"--local-port={name_local_port(node)}", *options])
         elif node.kind == "ovs":
             switch = self.open_vswitches[node] = OpenVSwitch(
                 self.lab, node.interfaces(), namespace=node.namespace
@@ -140,9 +158,11 @@ class HybridNetwork(Network):
 
     def map_is_exact(self, root: Node, mapped: Mapping[str, Any]) -> bool:
         joined = self.joined_to(root)
-        nodes = sorted((node.id, KINDS_ON_MAP.get(node.kind, node.kind)) for node in joined)
-        links = sorted(cable.places for cable in self.working_links() if cable.ends[0][0] in joined)
-        return (
-            sorted((node["id"], node["kind"]) for node in mapped["nodes"]) == nodes
-            and list_links(mapped) == links
-        )
+        nodes = [(node.id, KINDS_ON_MAP.get(node.kind, node.kind)) for node in joined]
+        links = [cable.places for cable in self.working_links() if cable.ends[0][0] in joined]
+        for host, node, port in self.host_places:
+            if node in joined:
+                nodes.append((host.mac, "host"))
+                links.append([(node.id, port), (host.mac, 1)])
+        mapped_nodes = [(node["id"], node["kind"]) for node in mapped["nodes"]]
+        return sorted(mapped_nodes) == sorted(nodes) and list_links(mapped) == sorted(links)
