@@ -317,10 +317,14 @@ def test_a_dead_node_outlasts_a_reload_and_a_restart_of_the_root(network, page):
     page.find("#ports button").click()
     assert page.texts("#details h2 span") == ["Chicago"]
     assert page.rows()[1][:2] == ["2 (n2p2)", "Denver"] and page.rows()[1][3].startswith("down since ")
-    wait_for_history(page, root.program)
+
+    assert root.program.daemon.stop() == 0
     network.start(denver)
+    network.start(root)
     page.wait_for(f"{node_at(3)}.up")
     page.wait_for("header.good")
+    wait_for_history(page, root.program)
+    assert any("Denver" in text and "while the root was down" in text for text in page.texts("#log span"))
 
 
 def test_nodes_behind_a_cut_are_unreachable_in_every_tab(network, page):
