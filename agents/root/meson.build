@@ -9,6 +9,7 @@ page_files = custom_target(output: 'page_files.h', command: [embed, '@OUTPUT@', 
 
 root_sources = files(
   'diagnosis.c',
+  'controllers.c',
   'event_publisher.c',
   'expected.c',
   'graph.c',
