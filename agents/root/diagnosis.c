@@ -69,9 +69,19 @@ static struct registry_occasion enter(struct diagnosis *diagnosis, struct regist
     return occasion;
 }
 
-static unsigned count_present_ends(const struct registry_link *link)
+/* A node whose coming or going may yet be undone counts as it was. */
+static bool is_on_map(const struct diagnosis *diagnosis, const struct registry_node *node)
 {
-    return link->ends[0]->entry.is_present + link->ends[1]->entry.is_present;
+    const struct registry_entry *entry = &node->entry;
+
+    if (diagnosis->now.monotonic_ms < entry->changed.monotonic_ms + DIAGNOSIS_SETTLE_MS)
+        return entry->state == REGISTRY_UP;
+    return entry->is_present;
+}
+
+static unsigned count_ends_on_map(const struct diagnosis *diagnosis, const struct registry_link *link)
+{
+    return is_on_map(diagnosis, link->ends[0]) + is_on_map(diagnosis, link->ends[1]);
 }
 
 static void welcome_node(struct diagnosis *diagnosis, struct registry_node *node)
@@ -141,10 +151,16 @@ static bool is_replaced(const struct registry_link *link, json_t *taken_ports)
            (owns_port(link, 1, &key) && json_object_get(taken_ports, key.text));
 }
 
+static bool is_out_of_range(const struct diagnosis *diagnosis, const struct registry_link *link)
+{
+    return registry_flag(&link->entry, "wireless") && count_ends_on_map(diagnosis, link) == 2 &&
+           link->ends[0]->entry.is_present && link->ends[1]->entry.is_present;
+}
+
 static void judge_link(struct diagnosis *diagnosis, struct registry_link *link)
 {
     struct registry_entry *entry = &link->entry;
-    enum registry_state state = count_present_ends(link) > 0 ? REGISTRY_DOWN : REGISTRY_UNREACHABLE;
+    enum registry_state state = count_ends_on_map(diagnosis, link) > 0 ? REGISTRY_DOWN : REGISTRY_UNREACHABLE;
     struct registry_occasion occasion;
 
     if (state == entry->state) {
@@ -154,7 +170,7 @@ static void judge_link(struct diagnosis *diagnosis, struct registry_link *link)
     if (entry->state == REGISTRY_UNREACHABLE && !link->is_reported && !stays_away(diagnosis, entry))
         return;
     if (entry->state == REGISTRY_UP)
-        link->failed_alone = count_present_ends(link) == 2;
+        link->failed_alone = link->ends[0]->entry.is_present && link->ends[1]->entry.is_present;
     occasion = enter(diagnosis, entry, state);
     if (state != REGISTRY_DOWN || link->is_reported || entry->is_doomed)
         return;
@@ -179,10 +195,10 @@ static void judge_links(struct diagnosis *diagnosis)
         if (is_replaced(link, taken_ports))
             registry_events_forget_link(registry, link, diagnosis->now.unix_ms,
                                         "its port has another link now");
-        else if (registry_flag(entry, "wireless") && count_present_ends(link) == 2 && link->is_reported)
+        else if (is_out_of_range(diagnosis, link) && link->is_reported)
             registry_events_forget_link(registry, link, diagnosis->now.unix_ms,
                                         "both ends are up without it");
-        else if (registry_flag(entry, "wireless") && count_present_ends(link) == 2)
+        else if (is_out_of_range(diagnosis, link))
             entry->is_doomed = true;
         judge_link(diagnosis, link);
     }
@@ -221,7 +237,7 @@ static void weigh_link(const struct diagnosis *diagnosis, const struct registry_
 
     evidence->n_links++;
     evidence->n_replaced += entry->is_doomed;
-    if (!registry_is_fault(entry) || !link->ends[!end]->entry.is_present || link == diagnosis->only_link)
+    if (!registry_is_fault(entry) || !is_on_map(diagnosis, link->ends[!end]) || link == diagnosis->only_link)
         return;
     if (registry_flag(entry, "drained"))
         evidence->has_drained_link |= !link->failed_alone;

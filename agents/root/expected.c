@@ -5,6 +5,7 @@
 
 #include "lib/mac.h"
 #include "lib/memory.h"
+#include "lib/text.h"
 
 static void release_device(struct expected_device *device)
 {
@@ -30,13 +31,19 @@ void expected_add(struct expected *expected, const char *id, const char *name)
                                                                     name ? memory_format("%s", name) : NULL};
 }
 
-/* The caller frees the result. */
+/* A no-break space becomes a plain one too. The caller frees the result. */
 static char *fold_case(const char *text)
 {
     char *folded = memory_format("%s", text);
+    char *out = folded;
 
-    for (char *c = folded; *c; c++)
-        *c = (char)tolower((unsigned char)*c);
+    for (; *text; text++) {
+        bool is_space = text_after(text, "\xc2\xa0");
+
+        *out++ = (char)(is_space ? ' ' : tolower((unsigned char)*text));
+        text += is_space;
+    }
+    *out = 0;
     return folded;
 }
 

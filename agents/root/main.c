@@ -5,6 +5,7 @@
 #include "node/box.h"
 #include "node/relay.h"
 #include "root/event_publisher.h"
+#include "root/fault_commands.h"
 #include "root/root.h"
 #include "root/root_metrics.h"
 #include "root/root_settings.h"
@@ -100,7 +101,7 @@ static void change_controller(struct agent *agent, void *context)
 
 static bool reload(void *context, struct error *error)
 {
-    static const char *const changeable[] = {"iface", "controller", NULL};
+    static const char *const changeable[] = {"iface", "controller", "expect", NULL};
     struct station *station = context;
     const struct root_settings *own = station->settings;
     struct root_settings fresh = {0};
@@ -110,6 +111,8 @@ static bool reload(void *context, struct error *error)
 
     if (good && strcmp(own->controller.text, fresh.controller.text) != 0)
         agent_call(station->box.agent, change_controller, &(struct change_of_controller){station, &fresh});
+    if (good)
+        tracker_expect(tracker_of(station), &fresh.expected);
     root_settings_release(&fresh);
     return good;
 }
@@ -135,11 +138,35 @@ static json_t *stream_events(void *station, struct control_call *call)
     return json_object();
 }
 
+static json_t *show_faults(void *station, struct control_call *call)
+{
+    return fault_commands_list(tracker_of(station));
+}
+
+static json_t *show_history(void *station, struct control_call *call)
+{
+    return fault_commands_history(tracker_of(station), call);
+}
+
+static json_t *show_inventory(void *station, struct control_call *call)
+{
+    return fault_commands_inventory(tracker_of(station));
+}
+
+static json_t *forget(void *station, struct control_call *call)
+{
+    return fault_commands_forget(tracker_of(station), call);
+}
+
 static const struct control_command commands[] = {
     {"show", show, 0, 0},
     {"agents", show, 0, 0},
     {"topology", show_topology, 0, 0},
     {"events", stream_events, 0, 0},
+    {"faults", show_faults, 0, 0, .only_reads = true},
+    {"history", show_history, 0, 0, .only_reads = true},
+    {"inventory", show_inventory, 0, 0, .only_reads = true},
+    {"forget", forget, 1, 2},
     {"reload", box_reload, 0, 0},
     {0},
 };
@@ -156,7 +183,10 @@ static bool start_tracker(struct station *station, struct error *error)
     struct root_settings *settings = station->settings;
     struct tracker_settings tracking = {station->box.id, settings->surveyor.period_ms, settings->state_path};
 
-    return tracker_start(tracker_of(station), &tracking, error) || ERROR_WRAP(error, "--state-dir");
+    if (!tracker_start(tracker_of(station), &tracking, error))
+        return ERROR_WRAP(error, "--state-dir");
+    tracker_expect(tracker_of(station), &settings->expected);
+    return true;
 }
 
 static bool open_station(struct station *station, struct error *error)

@@ -7,15 +7,17 @@ foreach name : [
 endforeach
 page_files = custom_target(output: 'page_files.h', command: [embed, '@OUTPUT@', page_arguments])
 
-root_sources = files(
-  'diagnosis.c',
+registry_sources = files('diagnosis.c', 'history.c', 'registry.c', 'registry_events.c')
+
+root_sources = registry_sources + files(
   'event_publisher.c',
   'expected.c',
+  'expected_file.c',
+  'fault_commands.c',
+  'fault_metrics.c',
   'graph.c',
-  'history.c',
   'main.c',
-  'registry.c',
-  'registry_events.c',
+  'node_lookup.c',
   'registry_file.c',
   'registry_json.c',
   'root_metrics.c',

@@ -42,6 +42,19 @@ static json_t *encode_link(const struct registry_link *link)
     return encoded;
 }
 
+static void encode_entries(const struct registry *registry, bool present, json_t *nodes, json_t *links,
+                           int64_t now_ms)
+{
+    REGISTRY_FOREACH (entry, &registry->nodes) {
+        if (entry->state != REGISTRY_NEW && entry->is_present == present)
+            json_array_append_new(nodes, encode_node(registry_node_of(entry), now_ms));
+    }
+    REGISTRY_FOREACH (entry, &registry->links) {
+        if (entry->state != REGISTRY_NEW && entry->is_present == present)
+            json_array_append_new(links, encode_link(registry_link_of(entry)));
+    }
+}
+
 char *registry_file_encode(const struct registry *registry, int64_t now_ms)
 {
     json_t *nodes = json_array();
@@ -50,14 +63,9 @@ char *registry_file_encode(const struct registry *registry, int64_t now_ms)
                              "history", history_list(&registry->history, HISTORY_MAX_EVENTS));
     char *text;
 
-    REGISTRY_FOREACH (entry, &registry->nodes) {
-        if (entry->state != REGISTRY_NEW)
-            json_array_append_new(nodes, encode_node(registry_node_of(entry), now_ms));
-    }
-    REGISTRY_FOREACH (entry, &registry->links) {
-        if (entry->state != REGISTRY_NEW)
-            json_array_append_new(links, encode_link(registry_link_of(entry)));
-    }
+    /* What is present comes last, since it will have left last if it is not there after the restart. */
+    encode_entries(registry, false, nodes, links, now_ms);
+    encode_entries(registry, true, nodes, links, now_ms);
     text = memory_checked(json_dumps(file, JSON_COMPACT));
     json_decref(file);
     return text;

@@ -49,6 +49,19 @@ static json_t *describe_missing(const struct expected_device *device)
     return described;
 }
 
+static json_t *describe_lost_link(struct registry_entry *entry)
+{
+    json_t *described = json_copy(entry->members);
+
+    for (unsigned end = 0; end < 2; end++) {
+        json_t *name = json_object_get(registry_link_of(entry)->ends[end]->entry.members, "name");
+
+        if (name)
+            json_object_set(described, end ? "target_name" : "source_name", name);
+    }
+    return add_state(described, registry_state_name(entry->state), entry->since_ms);
+}
+
 static void add_problems(json_t *problems, const struct registry_entry *entry)
 {
     json_t *problem;
@@ -79,8 +92,7 @@ json_t *registry_json_faults(const struct registry *registry, const struct expec
     }
     REGISTRY_FOREACH (entry, &registry->links) {
         if (registry_is_fault(entry))
-            json_array_append_new(links, add_state(json_copy(entry->members),
-                                                   registry_state_name(entry->state), entry->since_ms));
+            json_array_append_new(links, describe_lost_link(entry));
     }
     return json_pack("{so so so}", "nodes", nodes, "links", links, "problems", problems);
 }

@@ -1,6 +1,7 @@
 #include "root/root_metrics.h"
 
 #include "node/agent_metrics.h"
+#include "root/fault_metrics.h"
 #include "root/root.h"
 
 struct tree_sample {
@@ -57,4 +58,5 @@ void root_metrics_write(struct agent *agent, const struct event_publisher *publi
     write_tree(agent, publisher, metrics);
     if (surveyor)
         write_survey(surveyor, metrics);
+    fault_metrics_write(event_publisher_tracker(publisher), metrics);
 }

@@ -1,5 +1,7 @@
 #include "root/root_settings.h"
 
+#include "root/expected_file.h"
+
 static bool set_controller(void *context, const char *value, struct error *error)
 {
     struct root_settings *settings = context;
@@ -63,6 +65,14 @@ static bool set_state_folder(void *settings, const char *value, struct error *er
     return options_set_text(&((struct root_settings *)settings)->state_path, value, error);
 }
 
+static bool set_expected(void *context, const char *value, struct error *error)
+{
+    struct root_settings *settings = context;
+
+    expected_release(&settings->expected);
+    return expected_file_read(value, &settings->expected, error);
+}
+
 static const struct option_row rows[] = {
     BOX_OPTION_ROWS,
     {"controller", "TARGET", "carry switches to tcp:HOST[:PORT], ssl:HOST[:PORT] or unix:PATH",
@@ -76,6 +86,7 @@ static const struct option_row rows[] = {
     {"http", "[ADDR:]PORT", "serve the topology as JSON and a live page (default: on 127.0.0.1)", set_http},
     {"state-dir", "DIR", "keep the known nodes and links and their history there across restarts",
      set_state_folder},
+    {"expect", "FILE", "report the devices in this list that have never been seen", set_expected},
 };
 
 static const struct option_table table = {
@@ -126,4 +137,5 @@ void root_settings_release(struct root_settings *settings)
     box_settings_release(&settings->box);
     tls_release_settings(&settings->surveyor.tls);
     free(settings->state_path);
+    expected_release(&settings->expected);
 }

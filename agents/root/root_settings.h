@@ -14,6 +14,7 @@ struct root_settings {
     struct surveyor_settings surveyor;
     struct web_address http;
     char *state_path; /* or NULL */
+    struct expected expected;
 };
 
 /* As options_parse(), into zeros. Release the settings whatever the outcome. */
