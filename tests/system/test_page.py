@@ -209,7 +209,11 @@ def page(browser, network):
         is_measured = [link["delay_us"] is not None for link in topology["links"]]
         return sorted(is_measured) == [False] * 2 + [True] * 4 and all("name" in n for n in topology["nodes"])
 
-    wait_until(is_whole, "the whole map")
+    def is_remembered():
+        events = network.nodes[0].program.ctl("history")["events"]
+        return len({event["id"] for event in events if "id" in event}) == 6
+
+    wait_until(lambda: is_whole() and is_remembered(), "the whole map")
     browser.visit(PORT, 6)
     browser.stop_clock()
     browser.wait_for("#map .tree", 3)
@@ -237,6 +241,8 @@ def clock(unix_ms):
 def wait_for_history(page, root):
     def agrees():
         texts = [event["text"].replace("\u202e", "\ufffd") for event in root.ctl("history")["events"]]
+        for number in range(1, 17):
+            texts = [text.replace(f"({mac(number)})", f"({number})") for text in texts]
         return page.texts("#log span") == texts[::-1][:200]
 
     wait_until(agrees, "the log to show the root's history")
@@ -292,8 +298,13 @@ def test_a_failure_and_its_repair_show_as_they_happen_and_move_nothing(home, net
     page.wait_for(f'.link.repaired[data-id="{link_id(cable)}"]')
     page.wait_for("header.good")
     wait_for_history(page, network.nodes[0].program)
-    page.advance_clock(7)
-    page.wait_for("#map :is(.down, .alarmed, .repaired)", 0)
+
+    def is_unmarked():
+        """The tree may move back at any time, which makes a new mark."""
+        page.advance_clock(7)
+        return not page.ids("#map :is(.down, .alarmed, .repaired)")
+
+    wait_until(is_unmarked, "the marks to go")
     assert page.each("#map .node", "e.getAttribute('transform')") == places
     assert page.errors() == []
 

@@ -167,8 +167,8 @@ export class Drawing {
     for (const node of network.nodes)
       node.headings = headingsOf(node);
     const stubs = thinOut(network.nodes.flatMap(stubsOf), focus);
-    // Names keep clear of stubs, as of links.
-    stubs.forEach(stub => stub.node.headings.push(stub.heading));
+    // Names keep clear of these directions. A stub counts twice, since a name would hide all of it.
+    stubs.forEach(stub => stub.node.headings.push(stub.heading, stub.heading));
     const labels = placeLabels({...network, stubs}, focus.near, shrink < CROWDED_BELOW, this.camera.size);
     this.svg.classed("crowded", shrink < CROWDED_BELOW).style("--weight", Math.max(0.55, shrink).toFixed(1));
     this.drawLinks(network.links, focus);
