@@ -186,9 +186,3 @@ bool faults_check_format(const char *name, struct error *error)
     return strcasecmp(name, "table") == 0 || strcasecmp(name, "json") == 0 || strcasecmp(name, "csv") == 0 ||
            ERROR_SET(error, "--format: '%s' is not valid; give table, json or csv", name);
 }
-
-bool faults_has_command(const char *name)
-{
-    return strcmp(name, "faults") == 0 || strcmp(name, "history") == 0 || strcmp(name, "forget") == 0 ||
-           strcmp(name, "inventory") == 0;
-}

@@ -60,6 +60,7 @@ static struct node_port *add_neighbour(struct node_port *port, struct etdp_endpo
                                 .real_port = port};
     added->settings.demands_bfd = false;
     added->settings.local_ip = added->settings.peer_ip = 0;
+    added->settings.is_ipv6 = false;
     added->settings.skips_hddp = true;
     added->settings.least_bfd_interval_us = SEGMENT_LEAST_BFD_INTERVAL_US;
     token_bucket_init(&added->bfd_allowance, BFD_PER_SECOND, BFD_BURST, now);
@@ -75,7 +76,7 @@ static struct node_port *add_neighbour(struct node_port *port, struct etdp_endpo
     return added;
 }
 
-static void share(struct node_port *port, uint64_t now)
+void segment_share(struct node_port *port, uint64_t now)
 {
     port->segment.is_shared = true;
     port->etdp.addressing.from_port = port->settings.number;
@@ -116,7 +117,7 @@ static void take_roll_call(struct node_port *port, const struct etdp_frame *fram
                now < segment->called_at + CALL_GAP_NS) {
         if (frame->stamp.addressing.from_port ||
             (segment->respondent.port && !etdp_endpoint_equals(segment->respondent, sender)))
-            share(port, now);
+            segment_share(port, now);
         segment->respondent = sender;
     }
 }

@@ -1,7 +1,8 @@
 page_arguments = []
 foreach name : [
-  'camera.js', 'drawing.js', 'feed.js', 'icon.svg', 'index.html', 'kinds.js', 'labels.js', 'layout.js',
-  'log.js', 'main.js', 'network.js', 'page.css', 'panels.js', 'stress.js', 'words.js',
+  'camera.js', 'details.js', 'dom.js', 'drawing.js', 'feed.js', 'icon.svg', 'index.html', 'keys.js',
+  'kinds.js', 'labels.js', 'layout.js', 'legend.js', 'log.js', 'looks.js', 'main.js', 'network.js',
+  'page.css', 'panels.js', 'paths.js', 'search.js', 'stress.js', 'words.js',
 ]
   page_arguments += ['page_' + name.underscorify(), files('page' / name)]
 endforeach
@@ -18,7 +19,10 @@ root_sources = registry_sources + files(
   'fault_metrics.c',
   'graph.c',
   'main.c',
+  'node_calls.c',
   'node_lookup.c',
+  'node_metrics.c',
+  'node_samples.c',
   'registry_file.c',
   'registry_json.c',
   'root_metrics.c',

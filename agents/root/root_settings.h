@@ -13,7 +13,8 @@ struct root_settings {
     struct controller_targets controllers;
     struct surveyor_settings surveyor;
     struct web_address http;
-    char *state_path; /* or NULL */
+    unsigned node_metrics_seconds; /* 0 for none */
+    char *state_path;              /* or NULL */
     struct expected expected;
 };
 

@@ -3,6 +3,7 @@
 #include "daemon/switch_options.h"
 #include "lib/log.h"
 #include "lib/memory.h"
+#include "node/bfd_options.h"
 #include "node/key_command.h"
 #include "ports/port_queues.h"
 
@@ -236,8 +237,10 @@ bool reload_switch(void *context, struct error *error)
         renumber(parts->datapath, wanted, &fresh);
     good = good && plan_ports(&wanted, own, &fresh, error) && queues_have_ports(&fresh, wanted, error) &&
            move(parts, &fresh, wanted, error);
-    if (good)
+    if (good) {
         key_command_adopt(parts->datapath->agent, &fresh.agent);
+        bfd_options_adopt_keys(parts->datapath->agent, &parts->settings->agent.bfd, &fresh.agent.bfd);
+    }
     free(wanted.items);
     settings_release(&fresh);
     return good;

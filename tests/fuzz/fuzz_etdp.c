@@ -1,6 +1,9 @@
 /* A neighbour lies, in a simulated network of two roots and two switches that run eTDP and SHP. Its frames
  * reach the tree, the streams, the roots' maps and their exchange. */
+#include "calls.h"
 #include "lib/memory.h"
+#include "node/command_streams.h"
+#include "node/segment.h"
 #include "protocols/etdp/etdp_key.h"
 #include "root/graph.h"
 #include "root/view_json.h"
@@ -23,7 +26,7 @@ enum kind {
     RESTART, /* stops or starts the node that the argument chooses */
     WRITE,   /* into the streams */
     PAUSE,
-    REBUILD, /* the argument's bits turn on a key and BFD */
+    REBUILD, /* the argument's bits turn on a key, BFD, and sharing for the first link */
     KINDS,
 };
 
@@ -66,13 +69,16 @@ static void build(unsigned choice)
     struct conditions conditions = {.bfd_interval_us = choice & 2 ? 100000 : 0,
                                     .period_ms = 1000,
                                     .has_key = choice & 1,
-                                    .has_streams = true};
+                                    .has_streams = true,
+                                    .has_details = true};
 
     if (world)
         world_destroy(world);
     world = world_create(&graph, conditions, 1);
     for (unsigned i = 0; i < N_NODES; i++)
         world_start(&world->nodes[i]);
+    for (unsigned end = 0; choice & 4 && end < 2; end++)
+        segment_share(&world->links[0].ends[end]->port, world->now);
 }
 
 static void check_round_trip(const uint8_t *bytes, size_t size, const struct etdp_wire *wire)
@@ -91,6 +97,7 @@ static void receive(struct sim_port *port, const uint8_t *bytes, size_t size)
 {
     if (!port->node->is_running)
         return;
+    command_streams_own_frame(bytes, size);
     check_round_trip(bytes, size, &port->node->node.settings.etdp.wire);
     node_receive(&port->port, bytes, size, world->now);
     world_wake(port->node);
@@ -160,6 +167,7 @@ static void carry_out(const struct step *step)
         break;
     case WRITE:
         traffic_write(world, step->argument * 16);
+        calls_write(world, step->argument * 16);
         break;
     case PAUSE:
         world_run_for(world, step->argument * step->argument * NS_PER_MS / 16);

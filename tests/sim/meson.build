@@ -3,7 +3,9 @@ simulation = declare_dependency(
     'simulation',
     files(
       'agenda.c',
+      'calls.c',
       'graph.c',
+      'hub.c',
       'hybrid.c',
       'hybrid_scenarios.c',
       'hybrid_truth.c',

@@ -15,7 +15,7 @@ static void send_back(void *user)
         evbuffer_add_buffer(stream->outgoing, stream->incoming);
 }
 
-bool traffic_echo(void *context, struct etdp_stream *stream, int controller)
+bool traffic_echo(void *context, struct etdp_stream *stream)
 {
     stream->on_change = send_back;
     stream->user = stream;

@@ -6,6 +6,7 @@ from typing import Any
 
 from scapy.contrib.bfd import BFD
 from scapy.layers.inet import IP, UDP
+from scapy.layers.inet6 import ICMPv6ND_NA, ICMPv6ND_NS, ICMPv6NDOptDstLLAddr, ICMPv6NDOptSrcLLAddr, IPv6
 from scapy.layers.l2 import ARP, Ether
 
 from knit import scapy_hddp as hddp
@@ -17,7 +18,7 @@ from .script import step
 
 
 def bfd_seeds() -> Iterator[bytes]:
-    frame, control, flap, pause, stall = range(5)
+    frame, control, flap, pause, stall, signed, icmpv6, keys = range(8)
 
     def packet(state: int, flags: str = "") -> Any:
         intervals = {"min_tx_interval": 10000, "min_rx_interval": 10000, "echo_rx_interval": 0}
@@ -34,6 +35,22 @@ def bfd_seeds() -> Iterator[bytes]:
     for operation in 1, 2:
         arp = ARP(op=operation, hwsrc=MAC_2, psrc="10.0.0.2", pdst="10.0.0.1")
         yield step(frame, Ether(src=MAC_2, dst=MAC_1) / arp)
+
+    def with_section(state: int, sequence: int) -> bytes:
+        body = bytearray(bytes(packet(state, "A"))[:24])
+        body[3] = 52
+        return bytes(body) + struct.pack("!BBBxI20x", 5, 28, 1, sequence)
+
+    for text in b"1 meticulous-sha1 secret", b"# a\n2 keyed-sha1 hex:00ff\nnone\n":
+        up = step(signed, with_section(1, 1), 3) + step(signed, with_section(3, 2), 3)
+        yield step(keys, text, 3) + up + step(control, with_section(3, 3), 3) + step(pause, argument=40)
+    solicitation = ICMPv6ND_NS(tgt="fe80::1", cksum=0) / ICMPv6NDOptSrcLLAddr(lladdr=MAC_2)
+    yield step(icmpv6, solicitation, 3)
+    yield step(icmpv6, ICMPv6ND_NA(tgt="fe80::2", cksum=0) / ICMPv6NDOptDstLLAddr(lladdr=MAC_2), 3)
+    for payload in ICMPv6ND_NS(tgt="fe80::1"), UDP(sport=49152, dport=3784) / with_section(1, 1):
+        yield step(
+            frame, Ether(src=MAC_2, dst=MAC_1) / IPv6(src="fe80::2", dst="fe80::1", hlim=255) / payload, 3
+        )
 
 
 def node(index: int) -> str:
@@ -62,6 +79,31 @@ def record(index: int, *neighbours: int, root: int = 0, **more: int) -> list[Any
     return tlvs
 
 
+def etdp_lies_about_links(child: Any) -> Iterator[tuple[int, Any]]:
+    address = layers.DeviceAddress(address=bytes(16))
+    details = [
+        layers.LinkFlags(flags="drained+shared", real_port=1),
+        layers.NodeFlags(flags="takes_commands+lacks_controller"),
+        layers.NodeName(text=b"name"),
+        layers.NodeAddress(),
+        layers.PortDetails(flags="up", problem=2, mac=node(1), port_name=b"eth0"),
+        layers.AttachedDevice(id=node(20), device_name=b"host", port_name=b"eth0", addresses=[address]),
+    ]
+    yield 0, etdp(3, 1, child, layers.Abilities(mtu=300), *record(1, 0), *details)
+    yield 3, etdp(6, 1, position("attached+drains"), layers.Abilities(mtu=68, key_print=1))
+    inner = bytes(etdp(6, 1, child))
+    yield 0, etdp(9, 1, layers.Fragment(size=len(inner)) / inner)
+    yield 0, etdp(9, 1, layers.Fragment() / inner)
+    for flags in "wants_answer", "is_answer":
+        yield 0, etdp(10, 1, layers.Probe(mtu=576), flags=flags)
+        yield 0, etdp(11, 9, flags=flags)
+        for pdu, tlvs in (11, []), (1, [child, layers.Abilities()]):
+            stamp = layers.AddressedStamp(flags=flags, node=node(1), to_node=node(0), to_port=1)
+            yield 0, Ether(src=node(1)) / layers.ETDP(pdu=pdu, tlvs=[stamp, *tlvs])
+    order = layers.Move(node=node(2), root_boot=boot(0), port=3) / layers.MoveFlags(changes_root=1)
+    yield 3, etdp(8, 1, layers.Parcel(kind=2) / order)
+
+
 def etdp_lies() -> Iterator[tuple[int, Any]]:
     """Each with the end that gets it: 0 is root 0's from switch 1, and 1 the reverse; 3 is switch 2's from
     switch 1, and 4 root 0's from switch 2."""
@@ -74,6 +116,7 @@ def etdp_lies() -> Iterator[tuple[int, Any]]:
     yield 3, etdp(4, 1, position(""), layers.NodeID(id=node(1)), layers.NodePort(port=1))
     yield 3, etdp(6, 1, position("attached", (1 << 48) + 1), flags="is_answer")
     yield 1, etdp(7, 0)
+    yield from etdp_lies_about_links(child)
     routes: list[tuple[int, int, dict[str, Any]]] = [
         (0, 1, {"flags": "climbs"}),
         (1, 0, {}),
@@ -83,6 +126,10 @@ def etdp_lies() -> Iterator[tuple[int, Any]]:
         for flags in "opens+wants_ack", "wants_resend", "closes":
             segment = layers.Segment(flags=flags, node=node(1), stream=boot(1) << 32 | 1, offset=9)
             yield end, etdp(8, sender, layers.Parcel(**route) / segment / b"data")
+    for end, sender, route in routes[:2] + [(1, 0, {"flags": "traced"})]:
+        for flags in "opens+wants_ack", "wants_resend", "closes":
+            command = layers.Segment(flags=flags, node=node(1), stream=boot(0) << 32 | 1)
+            yield end, etdp(8, sender, layers.Parcel(kind=5, **route) / command / b"data")
     yield 3, etdp(8, 1, layers.Parcel(kind=2) / layers.Move(node=node(2), root_boot=boot(0), port=2))
     for kind, tlvs in (3, []), (4, record(8, 3, root=3) + record(3, 2, 8, root=3, kind=1)):
         exchange = layers.MapExchange(root=node(3), root_boot=boot(3), until=boot(0), has_more=1, tlvs=tlvs)
@@ -95,6 +142,8 @@ def etdp_seeds() -> Iterator[bytes]:
     for end, told in etdp_lies():
         yield formed + step(lie, told, end) + step(pause, argument=20)
         yield step(frame, told, end) + step(pause, argument=4)
+    for end, told in etdp_lies():
+        yield step(rebuild, argument=4) + formed + step(lie, told, end) + step(pause, argument=20)
     end, told = next(etdp_lies())
     yield step(rebuild, argument=3) + formed + step(lie, told, end) + step(pause, argument=70)
     for event in step(replug), step(restart), step(restart, argument=5):
