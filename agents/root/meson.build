@@ -1,7 +1,8 @@
 page_arguments = []
 foreach name : [
-  'camera.js', 'drawing.js', 'feed.js', 'icon.svg', 'index.html', 'kinds.js', 'labels.js', 'layout.js',
-  'log.js', 'main.js', 'network.js', 'page.css', 'panels.js', 'stress.js', 'words.js',
+  'camera.js', 'details.js', 'dom.js', 'drawing.js', 'feed.js', 'icon.svg', 'index.html', 'keys.js',
+  'kinds.js', 'labels.js', 'layout.js', 'legend.js', 'log.js', 'looks.js', 'main.js', 'network.js',
+  'page.css', 'panels.js', 'paths.js', 'search.js', 'stress.js', 'words.js',
 ]
   page_arguments += ['page_' + name.underscorify(), files('page' / name)]
 endforeach
