@@ -82,8 +82,8 @@ void daemon_init(struct daemon *daemon, const struct options_given *given)
 
 static bool needs_override(const char *name, const char *value)
 {
-    static const char *const files[] = {"config",  "key-file", "private-key",  "certificate",
-                                        "ca-cert", "expect",   "hddp-key-file"};
+    static const char *const files[] = {"config",  "key-file", "private-key",   "certificate",
+                                        "ca-cert", "expect",   "hddp-key-file", "previous-key-file"};
 
     for (size_t i = 0; i < ARRAY_SIZE(files); i++) {
         if (strcmp(name, files[i]) == 0)

@@ -4,6 +4,7 @@
 
 #include "lib/mac.h"
 #include "node/agent_status.h"
+#include "node/attached_status.h"
 #include "protocols/etdp/etdp_details.h"
 #include "root/graph.h"
 
@@ -49,8 +50,8 @@ static void append_to(json_t *object, const char *list, json_t *item)
 
 static void add_addresses(json_t *described, const struct ip_addresses *addresses)
 {
-    for (unsigned i = 0; i < addresses->count; i++)
-        append_to(described, "addresses", json_string(ip_address_to_text(&addresses->items[i]).text));
+    if (addresses->count > 0 && !json_object_get(described, "addresses"))
+        json_object_set_new(described, "addresses", attached_status_addresses(addresses));
 }
 
 static void add_port(struct writer *writer, json_t *node, uint64_t id, const struct etdp_port_details *port)
@@ -162,13 +163,12 @@ static void add_device(struct writer *writer, const struct view_node *node,
     if (!described) {
         described = json_pack("{so ss ss}", "id", agent_status_mac(device->id), "kind",
                               hddp_frame_type_name(MAX(device->type, HDDP_TYPE_BRIDGE)), "found_by",
-                              device->source == ATTACHED_BY_LLDP ? "lldp" : "neighbour-table");
+                              attached_device_source_name(device->source));
         json_object_set_new(writer->nodes, mac_to_text(device->id).text, described);
     }
     if (*device->name && !json_object_get(described, "name"))
         json_object_set_new(described, "name", graph_printable(device->name));
-    if (!json_object_get(described, "addresses"))
-        add_addresses(described, &device->addresses);
+    add_addresses(described, &device->addresses);
     if (seen_ms > json_integer_value(json_object_get(described, "last_seen_ms")))
         json_object_set_new(described, "last_seen_ms", json_integer(seen_ms));
     add_link(writer, end_at(writer, node->summary.id, device->port),

@@ -209,7 +209,7 @@ def test_knit_lab_moves_a_sensor():
         ("knit-agent --protocols=hddp --iface=a --wireless=b", "no port 'b'"),
         ("knit-agent --protocols=hddp --iface=1=a*", "is a pattern"),
         ("knit-agent --protocols=hddp --ebpf=yes", "auto, tc, xdp or off"),
-        ("knit-agent --iface=a --name=n", "HDDP, which is off"),
+        ("knit-agent --iface=a --hello=100", "HDDP, which is off"),
         ("knitd --hddp-part=device", "HDDP, which is off"),
         ("knit-root", "or --listen"),
         ("knit-root --listen=tcp:127.0.0.1", "connects rather than listens"),

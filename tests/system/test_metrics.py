@@ -160,8 +160,9 @@ def test_mbufs_are_found_where_they_are(make_rig):
     assert len(rig.forward(*[udp(payload=bytes(8000))] * 20)[2]) == 20
     mbufs = wait_until(at_rest, "every mbuf to be free or posted")
     assert mbufs["posted"] > 0 and mbufs == rig.switch.ctl("counters")["mbufs"]
-    rig.switch.ctl("add-port", "dpdk:net_null0,no-rx=1")
-    assert wait_until(at_rest, "the new device's pool to be free")["total"] > 4000
+    for number in range(4):
+        rig.switch.ctl("add-port", f"dpdk:net_null{number},no-rx=1")
+    assert wait_until(at_rest, "the grown pool to be free")["total"] > 4000
 
 
 def test_channels_count_connections_requests_and_what_a_deaf_controller_leaves(make_rig, lab):

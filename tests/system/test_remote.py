@@ -94,14 +94,14 @@ def test_with_a_key_every_command_runs_on_a_far_switch_as_it_does_there(lab):
     assert metric(far, "knit_remote_commands_total", kind="change") == 2
 
     # Standard input is read once, and the nodes that fail do not hide the others.
-    network.nodes[1].program.ctl("add-meter", "meter=1,kbps,bands=type=drop,rate=1")
+    network.nodes[3].program.ctl("add-meter", "meter=1,kbps,bands=type=drop,rate=1")
     done = attempt(
         root, "--json", "--node=all", "add-meters", "-", stdin="meter=1,kbps,bands=type=drop,rate=9"
     )
     rows = json.loads(done.stdout)["nodes"]
     assert done.returncode == 1 and "1 of 2 nodes" in done.stderr
     assert [(row["id"], "error" in row, "result" in row) for row in rows] == [
-        (node.id, node.number == 2, node.number != 2) for node in network.nodes if node.kind == "switch"
+        (node.id, node.number == 4, node.number != 4) for node in network.nodes if node.kind == "switch"
     ]
     assert len(near.ctl("dump-meters")["meters"]) == len(far.ctl("dump-meters")["meters"]) == 1
     rates = json.loads(attempt(root, "--json", "--node=all", "top", "--count=2", "--interval=1").stdout)
@@ -197,7 +197,7 @@ def test_a_remote_capture_does_not_feed_on_its_own_stream(lab):
     endless = lab.spawn(root.ctl_argv("--node=all", "--json", "capture", "--count=999999"))
     endless.wait_for_log("capturing on")
     endless.process.send_signal(signal.SIGINT)
-    assert endless.process.wait(PATIENCE_SECONDS) == 1 and '"result": [' in endless.log()
+    assert endless.process.wait(PATIENCE_SECONDS) == 0 and '"result": [' in endless.log()
     wait_for_streams(switch, 0)
 
 
