@@ -89,6 +89,11 @@ static bool needs_override(const char *name, const char *value)
         if (strcmp(name, files[i]) == 0)
             return capabilities_override_access(value, R_OK);
     }
+    if (strcmp(name, "bfd-key-file") == 0) {
+        const char *end_of_ports = value + strcspn(value, "=/");
+
+        return capabilities_override_access(*end_of_ports == '=' ? end_of_ports + 1 : value, R_OK);
+    }
     if (strcmp(name, "state-dir") == 0)
         return capabilities_override_access(value, W_OK | X_OK);
     /* There is no telling who will own a controller's socket. */

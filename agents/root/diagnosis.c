@@ -104,23 +104,32 @@ static void welcome_link(struct diagnosis *diagnosis, struct registry_link *link
     link->is_reported = link->failed_alone = false;
 }
 
-/* What is new counts at once, so that it is missed however soon it fails. A device without an agent has to
- * stay a moment, since it may be a node that eTDP is about to find. */
 static void welcome_arrivals(struct diagnosis *diagnosis)
 {
     REGISTRY_FOREACH (entry, &diagnosis->registry->nodes) {
-        bool is_new = entry->state == REGISTRY_NEW && !json_object_get(entry->members, "found_by");
-
-        if (entry->is_present && entry->state != REGISTRY_UP && (is_new || is_settled(diagnosis, entry)))
+        if (entry->is_present && entry->state != REGISTRY_UP && is_settled(diagnosis, entry))
             welcome_node(diagnosis, registry_node_of(entry));
     }
     REGISTRY_FOREACH (entry, &diagnosis->registry->links) {
-        struct registry_link *link = registry_link_of(entry);
-        bool is_new = entry->state == REGISTRY_NEW && link->ends[0]->entry.state == REGISTRY_UP &&
-                      link->ends[1]->entry.state == REGISTRY_UP;
+        if (entry->is_present && entry->state != REGISTRY_UP && is_settled(diagnosis, entry))
+            welcome_link(diagnosis, registry_link_of(entry));
+    }
+}
 
-        if (entry->is_present && entry->state != REGISTRY_UP && (is_new || is_settled(diagnosis, entry)))
-            welcome_link(diagnosis, link);
+void diagnosis_welcome_new(struct registry *registry, struct registry_time now)
+{
+    struct diagnosis diagnosis = {registry, now, CLOCK_NEVER};
+
+    REGISTRY_FOREACH (entry, &registry->nodes) {
+        if (entry->is_present && entry->state == REGISTRY_NEW && !json_object_get(entry->members, "found_by"))
+            welcome_node(&diagnosis, registry_node_of(entry));
+    }
+    REGISTRY_FOREACH (entry, &registry->links) {
+        struct registry_link *link = registry_link_of(entry);
+
+        if (entry->is_present && entry->state == REGISTRY_NEW && link->ends[0]->entry.state == REGISTRY_UP &&
+            link->ends[1]->entry.state == REGISTRY_UP)
+            welcome_link(&diagnosis, link);
     }
 }
 

@@ -103,6 +103,7 @@ static void observe(struct tracker *tracker, struct registry_time now)
     tracker->is_behind = false;
     if (!registry_observe(tracker->registry, tracker->source(tracker->context), now))
         return;
+    diagnosis_welcome_new(tracker->registry, now);
     tracker->unsettled_from = MIN(tracker->unsettled_from, now.monotonic_ms);
     tracker->diagnose_at =
         MIN(now.monotonic_ms + DIAGNOSIS_SETTLE_MS, tracker->unsettled_from + MAX_UNSETTLED_MS);

@@ -44,6 +44,7 @@ static void show(const char *ids, const char *words, unsigned ms)
                                                "drained", at[4] == 'd', "shared", at[4] == 's', "wireless",
                                                at[4] == 'w'));
     registry_observe(registry, graph, now);
+    diagnosis_welcome_new(registry, now);
     json_decref(graph);
     pass(ms);
 }
@@ -165,7 +166,7 @@ static void a_port_with_a_new_link_forgets_the_old_one(void **state)
     begin_with("012ac", "0111 1221 13a0 14c0s");
     show("012bd", "0111 1222 13b0 14d0s", 300);
     assert_news(
-        "node-added b, node-added d, link-added 12, link-forgotten 12, link-forgotten 1a, link-down 1c, "
+        "link-added 12, node-added b, node-added d, link-forgotten 12, link-forgotten 1a, link-down 1c, "
         "node-forgotten a, node-down c");
     assert_null(registry_find_node(registry, "a"));
 }
