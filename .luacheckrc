@@ -1,2 +1,2 @@
 max_line_length = 110
-read_globals = {"DissectorTable", "ENC_UTF_8", "Proto", "ProtoExpert", "ProtoField", "base", "expert"}
+read_globals = {"Dissector", "DissectorTable", "ENC_UTF_8", "Proto", "ProtoExpert", "ProtoField", "base", "expert"}

@@ -18,6 +18,3 @@ typedef void graph_event_fn(void *context, const char *event, json_t *details);
 /* What has gone comes first, links before their nodes; then what is new, nodes before their links. A change
  * of delay is no event. Nor is one of a node's `ports` or `last_seen_ms`, which events leave out. */
 void graph_compare(json_t *before, json_t *after, graph_event_fn *on_event, void *context);
-
-/* A name of at most HDDP_MAX_NAME_SIZE bytes, with '?' for what is not printable. */
-json_t *graph_printable(const char *name);

@@ -100,7 +100,8 @@ local segment_flags = flags("segment.", "opens", "closes", "wants_ack", "wants_r
 local controller = ProtoField.uint8("etdp.segment.controller", "controller", base.DEC, nil, 7)
 table.insert(segment_flags, field(1, controller)[1])
 local segment = {segment_flags, mac("segment.node"), hex("segment.stream", 8), number("segment.offset", 6),
-                 number("segment.received", 6), number("segment.window", 4), more = {raw("segment.data", REST)}}
+                 number("segment.received", 6), number("segment.window", 4),
+                 more = {raw("segment.data", REST)}}
 local move = {mac("move.node"), hex("move.root_boot", 4), number("move.port", 2),
               more = {number("move.changes_root", 1)}}
 local contents = {segment, move, exchange, exchange, segment}

@@ -49,11 +49,8 @@ def test_fifteen_switches_are_run_from_the_root(lab):
         return root.program.ctl(f"--node={node.name}", *words)
 
     direct, detour = (port_to(network, far, other) for other in (near, around[0]))
-    at(
-        far,
-        "add-group",
-        f"group_id=1,type=ff,bucket=watch_port:{direct},output:{direct},bucket=watch_port:{detour},output:{detour}",
-    )
+    buckets = (f"bucket=watch_port:{port},output:{port}" for port in (direct, detour))
+    at(far, "add-group", ",".join(["group_id=1,type=ff", *buckets]))
     at(far, "add-flow", f"in_port={far.n_ports},actions=group:1")
     at(around[0], "add-flow", f"udp,actions={port_to(network, around[0], around[1])}")
     at(around[1], "add-flow", f"udp,actions={port_to(network, around[1], near)}")

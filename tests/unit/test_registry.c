@@ -105,11 +105,14 @@ static void discovery_and_brief_losses_leave_only_the_new_nodes(void **state)
     show("012", "0111 1221", 1000);
     show("012", "0111 1221 0222", 5000);
     show("01", "0111", 100);
-    show("0123", "0111 1221 0222 2331", 100);
+    show("012a", "0111 1221 0222 23a0", 100);
     show("012", "0111 1221 0222", 5000);
     assert_news("node-added 0, node-added 1, node-added 2");
     show("012", "0111 1221 0222 1323", 300);
     assert_news("link-added 12");
+    show("0123", "0111 1221 0222 1323 2431", 10);
+    show("012", "0111 1221 0222 1323", 1000);
+    assert_news("node-added 3, link-down 23, node-down 3");
 }
 
 static void a_death_that_comes_in_steps_gives_each_node_one_event(void **state)
