@@ -148,6 +148,7 @@ agent = declare_dependency(
     'agent',
     files(
       'node/agent.c',
+      'node/agent_log.c',
       'node/agent_metrics.c',
       'node/agent_options.c',
       'node/agent_socket.c',

@@ -15,7 +15,7 @@ _knitctl() {
     done
 
     case $previous,$command,$word in
-    --ctl,* | --write,* | -w,* | --config,* | --root,* | *,add-flows,* | *,add-groups,* | *,add-meters,*)
+    --ctl,* | --write,* | -w,* | --config,* | --root,* | *,add-flows,* | *,add-groups,* | *,add-meters,* | *,change-key,*)
         compopt -o filenames 2>/dev/null
         mapfile -t COMPREPLY < <(compgen -f -- "$word")
         return
@@ -30,7 +30,7 @@ _knitctl() {
     --format,*) choices=$'table\njson\ndot\ngraphml' ;;
     *,-*) choices=$("$program" help ${command:+"$command"} | grep -o -- '--[a-z-]*' | sort -u) ;;
     *,,* | *,help,*) choices=$("$program" --help | awk '/^Commands:/ { on = 1; next } !NF { on = 0 } on { print $1 }') ;;
-    *,del-port,* | *,capture,* | *,pin-rxq,* | *,unpin-rxq,*)
+    *,del-port,* | *,capture,* | *,pin-rxq,* | *,unpin-rxq,* | *,drain,* | *,undrain,*)
         choices=$("$program" "${socket[@]}" "${node[@]}" --json show 2>/dev/null | sed -n 's/^ *"name": "\([[:alnum:]_.-]*\)",$/\1/p')
         ;;
     *,add-port,* | *,doctor,*) choices=$(ls /sys/class/net) ;;

@@ -7,17 +7,18 @@
 #include "lib/doorbell.h"
 #include "lib/log.h"
 #include "lib/loop_thread.h"
-#include "lib/mac.h"
 #include "lib/memory.h"
 #include "lib/packet_socket.h"
 #include "lib/timer.h"
+#include "node/agent_log.h"
 #include "node/agent_socket.h"
 #include "node/bfd_status.h"
 #include "node/qdisc_bypass.h"
 
 #define PAUSE_MS 1 /* of a port that has used up its allowance */
-#define TUNNEL_BFD_INTERVAL_US \
-    300000 /* at least, since a routed network repairs itself and its delay varies */
+
+/* At least, since a routed network repairs itself and its delay varies. */
+#define TUNNEL_BFD_INTERVAL_US 300000
 
 struct agent {
     struct node node;
@@ -31,13 +32,7 @@ struct agent {
     int doorbell;
     struct event *links_changed;
     struct qdisc_watch *qdiscs;
-
-    /* As last logged. */
-    uint64_t n_parents;
-    bool had_parent;
-    bool had_previous_key;
-    uint64_t n_cut_short;
-    uint64_t n_surplus;
+    struct agent_log log;
 };
 
 static struct agent_port *port_of(struct node_port *port)
@@ -71,27 +66,9 @@ static void on_verdict(struct node_port *node_port)
 {
     const struct agent_port *port = port_of(node_port);
 
-    if (node_port->real_port) {
-        if (node_port->is_held_down)
-            LOG_INFO("port %u (%s): neighbour %s has stopped answering BFD", node_port->settings.number,
-                     node_port->settings.name, mac_to_text(node_port->etdp.addressing.to.node).text);
-        return;
-    }
-    if (port->hooks->on_verdict)
+    if (port->hooks->on_verdict && !node_port->real_port)
         port->hooks->on_verdict(port->context, node_port->is_held_down);
-    if (node_port->is_spared)
-        LOG_INFO("port %u (%s): the peer has shut BFD down; the port is live without it",
-                 node_port->settings.number, node_port->settings.name);
-    else if (node_port->is_up)
-        LOG_INFO("port %u (%s): BFD %s", node_port->settings.number, node_port->settings.name,
-                 node_port->is_held_down ? "down" : "up");
-}
-
-static void on_problem(struct node_port *port)
-{
-    if (port->problem)
-        LOG_WARNING("port %u (%s): %s", port->settings.number, port->settings.name,
-                    etdp_details_problem_text(port->problem));
+    agent_log_verdict(node_port);
 }
 
 static void on_drain(struct node_port *node_port)
@@ -100,8 +77,7 @@ static void on_drain(struct node_port *node_port)
 
     if (port->hooks->on_drain)
         port->hooks->on_drain(port->context, node_port->is_drained);
-    LOG_INFO("port %u (%s): the link is %s", node_port->settings.number, node_port->settings.name,
-             node_port->is_drained ? "drained" : "no longer drained");
+    agent_log_drain(node_port);
 }
 
 static uint64_t overloaded_at(struct node_port *node_port)
@@ -110,38 +86,6 @@ static uint64_t overloaded_at(struct node_port *node_port)
     uint64_t by_data = port->hooks->overloaded_at ? port->hooks->overloaded_at(port->context) : 0;
 
     return MAX(by_data, port->overloaded_at);
-}
-
-static void log_place(struct agent *agent)
-{
-    const struct etdp *etdp = &agent->node.etdp;
-
-    if (etdp->parent && etdp->n_parents != agent->n_parents)
-        LOG_INFO("the way to root %s is by port %u", mac_to_text(etdp->tree.root).text,
-                 etdp_port_real_number(etdp->parent));
-    else if (!etdp->parent && agent->had_parent)
-        LOG_INFO("there is no way to a root");
-    agent->n_parents = etdp->n_parents;
-    agent->had_parent = etdp->parent;
-    if (agent->had_previous_key && !etdp->settings.wire.has_previous_key)
-        LOG_INFO("the change of key is complete here, and the previous key is no longer accepted");
-    agent->had_previous_key = etdp->settings.wire.has_previous_key;
-}
-
-static void log_hddp_limits(struct agent *agent)
-{
-    uint64_t n_surplus = agent->node.hddp.counters.from_surplus_neighbours;
-    uint64_t n_cut_short = agent->node.hddp.counters.drops[HDDP_DROP_CUT_SHORT];
-
-    if (n_cut_short != agent->n_cut_short)
-        LOG_WARNING("a path is longer than one HDDP reply holds, so its farthest devices are "
-                    "left out; ask with knit-root or knit.apps.hddp, which take several");
-    if (n_surplus != agent->n_surplus)
-        LOG_WARNING("a port has more than %d HDDP neighbours, so the loss of the others will show only at "
-                    "the next round",
-                    HDDP_MAX_NEIGHBOURS);
-    agent->n_cut_short = n_cut_short;
-    agent->n_surplus = n_surplus;
 }
 
 static void on_poked(int fd, short events, void *context)
@@ -160,8 +104,7 @@ static void on_poked(int fd, short events, void *context)
                                                      (suseconds_t)(wait_us % us_per_second)}));
     }
     agent->timer_at = deadline;
-    log_place(agent);
-    log_hddp_limits(agent);
+    agent_log_changes(&agent->log, &agent->node);
 }
 
 void agent_poke(struct agent *agent)
@@ -463,8 +406,8 @@ static void destroy(struct agent *agent)
 struct agent *agent_start(const struct agent_options *options, struct etdp_settings identity,
                           const struct agent_hooks *hooks, struct error *error)
 {
-    static const struct node_host host = {send_frame, on_verdict, overloaded_at,
-                                          on_problem, on_drain,   bfd_status_log_failure};
+    static const struct node_host host = {send_frame,        on_verdict, overloaded_at,
+                                          agent_log_problem, on_drain,   bfd_status_log_failure};
     struct node_settings settings = options->node;
     int doorbell = doorbell_open(error);
     struct loop_thread *thread = doorbell >= 0 ? loop_thread_create("agent", error) : NULL;
