@@ -183,7 +183,9 @@ bool shp_order_decode(struct reader bytes, struct shp_order *order)
 void shp_obey(struct etdp *etdp, const struct shp_order *order, struct etdp_port *port, uint64_t now)
 {
     if (!port || !etdp->parent || port == etdp->parent || order->node != etdp->settings.id ||
-        order->tree_boot != etdp->tree.boot || (port == etdp->move.port && etdp->move.rank == etdp->rank))
+        order->tree_boot != etdp->tree.boot ||
+        (port == etdp->move.port && etdp->move.rank == etdp->rank &&
+         etdp->move.changes_root == order->changes_root))
         return;
     etdp->move = (struct shp_move){port, etdp->rank, now + MOVE_PATIENCE_NS, order->changes_root};
     port->owes_request = true;
