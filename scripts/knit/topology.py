@@ -41,6 +41,7 @@ class Topology:
     datapath_ids: list[
         int | None
     ] | None = None  # only in a root's map, where a node without one is no switch
+    ids: list[str] = dataclasses.field(default_factory=list)  # only in a root's map
 
     def datapath_id(self, node: int) -> int | None:
         """Outside a root's map it is the node's number, as in the lab."""
@@ -56,12 +57,15 @@ class Topology:
             [self.names[node] for node in kept],
             [Link((index[link.ends[0]], index[link.ends[1]]), link.delay_us) for link in links],
             [self.datapath_id(node) for node in kept],
+            [self.ids[node] for node in kept if self.ids],
         )
 
     def find(self, word: str) -> int:
-        """By its number, counted from 1, or else by its name."""
+        """By its number, counted from 1, or else by its ID in a root's map, or by its name."""
         if word.isdecimal() and 1 <= int(word) <= len(self.names):
             return int(word) - 1
+        if word.lower() in self.ids:
+            return self.ids.index(word.lower())
         found = [node for node, name in enumerate(self.names) if name.casefold() == word.casefold()]
         if len(found) > 1:
             numbers = ", ".join(str(node + 1) for node in found)
@@ -201,7 +205,9 @@ def read_topology(path: Path) -> Topology:
         Link((index[one], index[other]), _delay_us(attributes, graph.nodes[one], graph.nodes[other]))
         for one, other, attributes in _cables(graph)
     ]
-    return Topology([printable(label) for label in labels], links, datapath_ids)
+    is_map = all("kind" in attributes and "id" in attributes for _, attributes in graph.nodes(data=True))
+    ids = [str(key).lower() for key in graph if is_map]
+    return Topology([printable(label) for label in labels], links, datapath_ids, ids)
 
 
 def _preferential(random: Random, n_nodes: int, n_links: int) -> list[tuple[int, int]]:

@@ -217,10 +217,11 @@ def test_a_root_s_topology_is_merged_in_while_the_root_is_there(site):
     assert "the map goes without the root" in site.controller.log()
     root = site.lab.start_agent("knit-root", f"--id={ROOT}", "--iface=r1", PATIENT_BFD)
     site.root_path.symlink_to(root.control_path)
-    switch = {**NODES[0], "id": KNIT_IN_ETDP, "parent": ROOT, "parent_port": 3, "root": ROOT}
+    in_tree = {"root": ROOT, "name": socket.gethostname(), "takes_commands": True}
+    switch = {**NODES[0], "id": KNIT_IN_ETDP, "parent": ROOT, "parent_port": 3, **in_tree}
     nodes = [
         *NODES[1:],
-        {"id": ROOT, "kind": "root", "parent": None, "parent_port": None, "root": ROOT},
+        {"id": ROOT, "kind": "root", "parent": None, "parent_port": None, **in_tree},
         switch,
     ]
     links = [
@@ -229,12 +230,15 @@ def test_a_root_s_topology_is_merged_in_while_the_root_is_there(site):
         link(GATEWAY, 1, KNIT_IN_ETDP, 2),
         LINKS["g2 b2"],
         LINKS["g3 s1"],
-        link(ROOT, 1, KNIT_IN_ETDP, 3),
+        link(ROOT, 1, KNIT_IN_ETDP, 3, source_port_name="r1", target_port_name="k3"),
     ]
 
     def is_merged():
         merged = site.map()
-        return merged["nodes"] == nodes and [each | {"delay_us": None} for each in merged["links"]] == links
+        ports = [[port["name"] for port in node.pop("ports", [])] for node in merged["nodes"]]
+        is_named = ports[-2:] == [["r1"], ["k1", "k2", "k3", "k4"]]
+        found = [each | {"delay_us": None} for each in merged["links"]]
+        return is_named and merged["nodes"] == nodes and found == links
 
     wait_until(is_merged, "the root's topology")
     assert root.daemon.stop() == 0

@@ -84,7 +84,7 @@ def test_a_roots_map_gives_its_switches_and_their_datapath_ids(lab):
     (path := lab.folder / "map.json").write_text(json.dumps(network.nodes[0].program.ctl("topology")))
     longest = results("control-traffic", path)[1]
     assert (longest["switches"], longest["links"], longest["path_switches"]) == (3, 2, 3)
-    ends = ",".join(network.nodes[index].id for index in (1, 3))
+    ends = f"{network.nodes[1].id},{network.nodes[3].name}"
     (lab.folder / "chains.csv").write_text(f"name,from,to,functions,cpu\na,{ends},nat,1\n")
     [placed] = results("place", path, "--chains", lab.folder / "chains.csv")
     assert [int(stop["dpid"], 16) for stop in placed["chains"][0]["walk"]] == [2, 3, 4]

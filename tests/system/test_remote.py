@@ -105,7 +105,8 @@ def test_with_a_key_every_command_runs_on_a_far_switch_as_it_does_there(lab):
     ]
     assert len(near.ctl("dump-meters")["meters"]) == len(far.ctl("dump-meters")["meters"]) == 1
     rates = json.loads(attempt(root, "--json", "--node=all", "top", "--count=2", "--interval=1").stdout)
-    assert [each["tables"][0]["flows"] for each in rates["nodes"][3]["result"]] == [5000, 5000]
+    _, of_far = rates["nodes"]
+    assert [each["tables"][0]["flows"] for each in of_far["result"]] == [5000, 5000]
     text = run(root.ctl_argv("--node=all", "agents"))
     assert re.findall(r"^== (\S+).* ==$", text, re.MULTILINE) == [node.id for node in network.nodes]
     for program in agent, near, far:
