@@ -1,10 +1,12 @@
 """Headless Chromium on the topology page, and a mock root for networks that would be dear to build."""
 
 import contextlib
-import http.server
 import itertools
 import json
 import threading
+
+# Importing os-ken leaves eventlet's copy of this module in the attribute http.server, and that copy hangs.
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 from selenium import webdriver
@@ -105,7 +107,7 @@ class Browser:
         self.driver.execute_script("testTime += arguments[0] * 1000", seconds)
 
 
-class MockRoot(http.server.ThreadingHTTPServer):
+class MockRoot(ThreadingHTTPServer):
     """Serves the page's source files without a security policy, and any topology."""
 
     def __init__(self, nodes, links, **more):
@@ -128,7 +130,7 @@ class MockRoot(http.server.ThreadingHTTPServer):
         super().server_close()
 
 
-class _MockHandler(http.server.SimpleHTTPRequestHandler):
+class _MockHandler(SimpleHTTPRequestHandler):
     def translate_path(self, path):
         return str({"/": PAGE / "index.html", "/d3.js": D3}.get(path, PAGE / Path(path).name))
 
