@@ -151,6 +151,11 @@ class CountingRig(Rig):
         self.collect()
 
 
+def broadcast(frame):
+    """ENA takes no frame for another station."""
+    return b"\xff" * 6 + bytes(frame)[6:]
+
+
 def xdp_rig(lab, *options):
     return CountingRig(lab, "--offload=xdp", *options)
 

@@ -1,15 +1,15 @@
-"""Ports and rte_flow on the model NIC, with the restrictions of each real driver."""
+"""Ports on the model NIC, with the restrictions of each real driver."""
 
 import contextlib
 import os
 import random
 
 import pytest
-from offloading import NICS, PROFILES, model_rig, nic_rig
+from offloading import NICS, PROFILES, broadcast, model_rig, nic_rig
 from peers import ETHER, packet_out, udp
 from scapy.layers.inet import IP, TCP, UDP
 from scapy.layers.inet6 import IPv6
-from scapy.layers.l2 import ARP, Dot1AD, Dot1Q, Ether
+from scapy.layers.l2 import Dot1AD, Dot1Q
 from vhost_guest import OFFLOADS, PLAIN, Header, VhostGuest, unfinished
 
 from knit.lab import LabError, wait_until
@@ -18,11 +18,6 @@ CPUS = sorted(os.sched_getaffinity(0))
 TWO_CORES = f"--cores={CPUS[0]},{CPUS[-1]}"
 needs_two_cpus = pytest.mark.skipif(len(CPUS) < 2, reason="this needs two CPUs")
 every_profile = pytest.mark.parametrize("profile", PROFILES)
-
-
-def broadcast(frame):
-    """ENA takes no frame for another station."""
-    return b"\xff" * 6 + bytes(frame)[6:]
 
 
 def limits(rig):
@@ -201,42 +196,3 @@ def test_two_workers_get_a_queue_each(lab, profile):
     frames = [udp(port) for port in range(50)]
     rig.wires[1].send(*frames)
     assert sorted(rig.wires[2].receive() for _ in frames) == sorted(frames)
-
-
-@pytest.mark.parametrize(
-    "profile, mode, reason",
-    [
-        *((profile, "mark", "marks only exact matches") for profile in ("i40e", "ice", "iavf")),
-        ("mlx5", "transfer", ""),
-        ("ixgbe", None, "never reports one"),
-        ("bnxt", None, "ignores priorities"),
-        *((profile, None, "Function not implemented") for profile in ("ixgbevf", "virtio", "ena")),
-    ],
-)
-def test_each_driver_gets_the_rules_that_it_can_take_and_knitctl_says_why(lab, profile, mode, reason):
-    rig = nic_rig(lab, profile=profile)
-    rig.add_flows("priority=9,udp,nw_dst=192.0.2.9,udp_dst=7,actions=3", "priority=1,actions=2")
-    port = rig.ctl("offload")["ports"][0]
-    assert port["mode"] == mode and reason in (port["reason"] or "")
-    special, other = (broadcast(ETHER / IP(dst=f"192.0.2.{n}") / UDP(dport=7) / bytes(18)) for n in (9, 8))
-    assert rig.forward(special, other) == {2: [other], 3: [special]}
-    packets = rig.ctl("offload")["packets"]
-    assert (packets["offloaded"], packets["marked"]) == {"transfer": (2, 0), "mark": (0, 1), None: (0, 0)}[
-        mode
-    ]
-    assert rig.panel.n_calls.validate == 0 or profile not in ("ixgbe", "bnxt")
-
-
-@pytest.mark.parametrize("switched_ports", [0b111, 0])
-def test_mlx5_is_not_misled_by_tags(lab, switched_ports):
-    rig = nic_rig(lab, profile="mlx5", switched_ports=switched_ports)
-    rig.add_flows("priority=3,arp,actions=drop", "priority=2,dl_vlan=5,actions=3", "priority=1,actions=2")
-    body = IP() / bytes(40)
-    sent = rig.forward(
-        *(
-            bytes(Ether(bytes(ETHER / tag / load)))
-            for tag in (Dot1Q(vlan=5), Dot1AD(vlan=5))
-            for load in (body, ARP() / bytes(30))
-        )
-    )
-    assert sent == {3: [bytes(ETHER / tag / body) for tag in (Dot1Q(vlan=5), Dot1AD(vlan=5))]}

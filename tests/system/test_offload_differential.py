@@ -7,7 +7,7 @@ import random
 import pytest
 from conftest import checked_lab
 from offload_cases import METER, N_GROUPS, RandomFlows, make_frames, random_group
-from offloading import CountingRig, nic_rig, xdp_rig
+from offloading import CountingRig, broadcast, nic_rig, xdp_rig
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 from peers import DATAPATH
@@ -28,6 +28,11 @@ DEVICES = {
     **{
         f"{name} marks": (lambda lab, name=name: nic_rig(lab, profile=name), [1], 0)
         for name in ("i40e", "ice", "iavf")
+    },
+    # These drivers get no rules, so every packet must reach software.
+    **{
+        name: (lambda lab, name=name: nic_rig(lab, profile=name), [1], None)
+        for name in ("ixgbe", "ixgbevf", "bnxt", "virtio", "ena")
     },
 }
 SINGLE_COMMANDS = {"add": "add-flow", "modify": "mod-flows", "delete": "del-flows"}
@@ -146,19 +151,23 @@ class Pair:
 def test_offloading_changes_no_packets_fate_and_no_count(lab, plain, frames, device):
     make_rig, table_counts, least_share = DEVICES[device]
     rig = make_rig(lab)
-    for seed in range(FIRST_SEED, FIRST_SEED + N_SEEDS):
+    traffic = [broadcast(frame) for frame in frames[False]] if device == "ena" else frames["xdp" in device]
+    for seed in range(FIRST_SEED, FIRST_SEED + (1 if least_share is None else N_SEEDS)):
         print("seed", seed)
         rng = random.Random(f"{device} {seed}")
         pair, flows = Pair(rng, plain, rig), RandomFlows(rng, rng.choice(table_counts))
         try:
             pair.load(flows)
             for _ in range(ROUNDS):
-                pair.compare_traffic(frames["xdp" in device])
+                pair.compare_traffic(traffic)
                 pair.change(flows)
         finally:
             pair.repair()
     packets = rig.ctl("offload")["packets"]
     print(packets)
+    if least_share is None:
+        assert packets["offloaded"] == packets["marked"] == 0
+        return
     assert packets["marked" if "marks" in device else "offloaded"] > least_share * (
         packets["offloaded"] + packets["software"]
     )
