@@ -1,5 +1,6 @@
 """TCP from senders that leave to hardware all that Linux can: BIG TCP, tunnels and extension headers."""
 
+import os
 import socket
 import struct
 
@@ -7,16 +8,18 @@ import pytest
 from traffic import assert_tcp_carries
 
 DESTINATION_OPTIONS = (socket.IPPROTO_IPV6, socket.IPV6_DSTOPTS, bytes.fromhex("0000010400000000"))
+IFLA_GSO_MAX_SIZE, IFLA_GSO_IPV4_MAX_SIZE = 41, 63
 
 
-def raise_gso_size(namespace, name, size):
+def raise_gso_size(namespace, name, size, limits):
     """Debian 12's ip cannot do it for IPv4."""
-    set_link, request_with_ack, limits = 19, 5, (41, 63)
+    set_link, request_with_ack = 19, 5
     with namespace.entered(), socket.socket(socket.AF_NETLINK, socket.SOCK_RAW) as netlink:
         body = struct.pack("=4xi8x", socket.if_nametoindex(name))
         body += b"".join(struct.pack("=HHI", 8, limit, size) for limit in limits)
         netlink.send(struct.pack("=IHH8x", 16 + len(body), set_link, request_with_ack) + body)
-        assert netlink.recv(4096)[16:20] == bytes(4)
+        (error,) = struct.unpack_from("=16xi", netlink.recv(4096))
+    assert error == 0, f"{name} refuses GSO frames of {size} bytes: {os.strerror(-error)}"
 
 
 def connect_hosts(lab, kind, is_tunnelled):
@@ -25,8 +28,9 @@ def connect_hosts(lab, kind, is_tunnelled):
     for n, (host, other) in enumerate([hosts, hosts[::-1]], 1):
         name = "inner" if is_tunnelled else "eth0"
         if is_tunnelled:
+            # Without "dev", Linux 6.18 holds the tunnel to GSO frames of 64 KiB.
             host.namespace.ip(
-                f"link add inner up type vxlan id 5 remote {other.address} dstport 9999 udpcsum"
+                f"link add inner up type vxlan id 5 remote {other.address} dev eth0 dstport 9999 udpcsum"
             )
         host.namespace.set_kernel_option(f"net/ipv6/conf/{name}/disable_ipv6", "0")
         host.namespace.ip(
@@ -56,8 +60,10 @@ def test_tcp_in_a_tunnel_crosses_with_the_peers_offloads_on(lab, kind):
 @pytest.mark.parametrize("size", [66_000, 185_000, 524_280])
 def test_big_tcp_crosses(lab, size, is_tunnelled):
     switch, one, other = connect_hosts(lab, "", is_tunnelled)
-    for name in ["eth0", "inner"][: 1 + is_tunnelled]:
-        raise_gso_size(one.namespace, name, size)
+    raise_gso_size(one.namespace, "eth0", size, [IFLA_GSO_MAX_SIZE, IFLA_GSO_IPV4_MAX_SIZE])
+    if is_tunnelled:
+        # IPv4 only: Linux 6.18 cuts BIG TCP over IPv6 in a tunnel into bad segments, with or without a switch.
+        raise_gso_size(one.namespace, "inner", size, [IFLA_GSO_IPV4_MAX_SIZE])
     if size == 185_000:
         switch.ctl(
             "set-queue", "2,max=100G"
