@@ -11,6 +11,8 @@ from knit.lab import wait_until
 from knit.lab.namespace import PATIENCE_SECONDS, LabError
 
 END = "-- exit status "
+# Not a multiple of 256 KiB: with such a size and without KVM, QEMU before 9.0 loses pages in a migration.
+MEMORY_SIZE = "1048584K"
 
 
 class Guest:
@@ -22,7 +24,7 @@ class Guest:
         self.namespace = lab.add_namespace("guest")
         self.stem = lab.folder / self.namespace.name
         argv = ["qemu-system-x86_64", "-nodefaults", "-display", "none", "-no-reboot", "-accel", "tcg"]
-        argv += ["-machine", "q35", "-cpu", "Nehalem", "-smp", "2", "-m", "1G"]
+        argv += ["-machine", "q35", "-cpu", "Nehalem", "-smp", "2", "-m", MEMORY_SIZE]
         argv += ["-kernel", str(image.kernel), "-initrd", str(image.initramfs)]
         argv += ["-append", f"console=ttyS0 quiet panic=-1 {kernel_words}", "-serial", "file:/dev/stdout"]
         argv += ["-serial", f"unix:{self.stem}.shell", "-qmp", f"unix:{self.stem}.monitor"]
