@@ -1,5 +1,6 @@
 """A Linux guest under QEMU, whose virtio NIC is a vhost-user port."""
 
+import contextlib
 import os
 import random
 import socket
@@ -8,6 +9,7 @@ from pathlib import Path
 import pytest
 from guest import MEMORY_SIZE, Guest
 from guest_image import make_image, needs_guest
+from peers import Wire, udp
 
 from knit.lab import wait_until
 
@@ -32,14 +34,10 @@ def boot(lab, image, chardev, *more):
     return Guest(lab, image, {}, qemu_words=words)
 
 
-def add_addresses(host, guest):
-    host.namespace.ip("address add 198.51.100.2/24 dev eth0")
-    guest.run(f"ip link set eth0 up; ip address add {ADDRESS}/24 dev eth0")
-
-
 def connect_echo(lab, host, guest):
     """One TCP connection, whose other end sends back all that it gets."""
-    add_addresses(host, guest)
+    host.namespace.ip("address add 198.51.100.2/24 dev eth0")
+    guest.run(f"ip link set eth0 up; ip address add {ADDRESS}/24 dev eth0")
     with host.namespace.entered(), socket.create_server(("", 7)) as listener:
         listener.settimeout(60)
         guest.run("nc 198.51.100.2 7 -e dd bs=65536 >/dev/null 2>&1 &")
@@ -64,12 +62,14 @@ def assert_uses_offloads(switch, number):
     assert (device["offloads"], device["queues"]) == (["checksum", "tso"], 2)
 
 
-def migrate(lab, guest, target, meanwhile):
+def start_migration(lab, guest, target):
     target.ask_qemu("migrate-incoming", uri=f"unix:{lab.folder}/migration")
     guest.ask_qemu("migrate", uri=f"unix:{lab.folder}/migration")
-    while (status := guest.ask_qemu("query-migrate")["status"]) != "completed":
-        assert status != "failed"
-        meanwhile()
+
+
+def count_passes(guest):
+    """How often a migration has started to go through the guest's memory."""
+    return guest.ask_qemu("query-migrate").get("ram", {}).get("dirty-sync-count", 0)
 
 
 def read_pages(guest):
@@ -103,7 +103,10 @@ def test_a_connection_outlasts_a_live_migration(lab, image, announces_itself):
     guest = boot(lab, image, f"path={paths[0]},server=on", *option)
     connection = connect_echo(lab, host, guest)
     target = boot(lab, image, f"path={paths[1]},server=on", *option, "-incoming", "defer")
-    migrate(lab, guest, target, lambda: assert_echoes(connection))
+    start_migration(lab, guest, target)
+    while (status := guest.ask_qemu("query-migrate")["status"]) != "completed":
+        assert status != "failed"
+        assert_echoes(connection)
     wait_until(lambda: switch.port(3, "counters")["rx_packets"], "the announcement")
     assert_echoes(connection)
     assert not switch.port(2)["carrier"]
@@ -114,12 +117,21 @@ def test_a_migration_copies_every_page_that_the_switch_writes(lab, image):
     host, paths = lab.add_host(1, "p1"), [lab.folder / f"vm{n}.sock" for n in (1, 2)]
     switch = lab.start_switch("--port=p1", *(f"--port=vhost:{path},client" for path in paths), listen=False)
     guest = boot(lab, image, f"path={paths[0]},server=on")
-    add_addresses(host, guest)
     target = boot(lab, image, f"path={paths[1]},server=on", "-S", "-incoming", "defer")
-    with host.namespace.entered():
-        sender = lab.cleanup.enter_context(socket.socket(type=socket.SOCK_DGRAM))
-    migrate(lab, guest, target, lambda: sender.sendto(random.randbytes(60_000), (ADDRESS, 9)))
-    wait_until(lambda: target.ask_qemu("query-status")["status"] == "paused", "the last pages to arrive")
-    assert switch.port(2, "counters")["tx_packets"] > 1000
+    guest.run("ip link set eth0 up")
+    switch.wait_for_port(2)
+    # With the NIC's interrupt disabled, only the switch writes to the receive buffers.
+    guest.run(r"printf '\4' | dd of=/sys/class/net/eth0/device/../config bs=1 seek=5")
+    # The migration cannot end while the guest dirties more than can be copied in the allowed downtime.
+    guest.run("while dd if=/dev/zero of=/tmp/busy bs=1M count=64 conv=notrunc; do :; done >/dev/null 2>&1 &")
+    guest.ask_qemu("migrate-set-parameters", **{"downtime-limit": 1})
+    start_migration(lab, guest, target)
+    wait_until(lambda: count_passes(guest) > 2, "every page to be copied once")
+
+    frames = [udp(payload=DATA[at : at + 1000]) for at in range(100)]
+    lab.cleanup.enter_context(contextlib.closing(Wire(host.namespace, "eth0"))).send(*frames)
+    wait_until(lambda: switch.port(2, "counters")["tx_packets"] >= len(frames), "the frames to be written")
+    guest.ask_qemu("migrate-set-parameters", **{"downtime-limit": 60_000})
+    wait_until(lambda: target.ask_qemu("query-status")["status"] == "paused", "the migration to end")
     pairs = zip(read_pages(guest), read_pages(target), strict=True)
     assert [number for number, (page, copy) in enumerate(pairs) if page != copy] == []
