@@ -62,7 +62,7 @@ def test_big_tcp_crosses(lab, size, is_tunnelled):
     switch, one, other = connect_hosts(lab, "", is_tunnelled)
     raise_gso_size(one.namespace, "eth0", size, [IFLA_GSO_MAX_SIZE, IFLA_GSO_IPV4_MAX_SIZE])
     if is_tunnelled:
-        # IPv4 only: Linux 6.18 cuts BIG TCP over IPv6 in a tunnel into bad segments, with or without a switch.
+        # IPv4 only: Linux 6.18 cuts BIG TCP over IPv6 in a tunnel into bad segments, even with no switch.
         raise_gso_size(one.namespace, "inner", size, [IFLA_GSO_IPV4_MAX_SIZE])
     if size == 185_000:
         switch.ctl(
