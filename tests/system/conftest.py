@@ -112,7 +112,7 @@ class Rig:
 
     def open_wire(self, number):
         self.switch.wait_for_port(number)
-        return self.lab.cleanup.enter_context(contextlib.closing(Wire(self.outside, f"w{number}")))
+        return Wire.open(self.lab, self.outside, f"w{number}")
 
     def set_link(self, number, up):
         self.outside.ip(f"link set w{number} {'up' if up else 'down'}")

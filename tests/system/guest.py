@@ -38,7 +38,7 @@ class Guest:
         with self._listen("shell") as shell, self._listen("monitor") as monitor:
             self.qemu = lab.spawn(argv, self.namespace)
             self.shell, self.monitor = self._accept(shell), self._accept(monitor)
-        self.wires = {n: self._keep(Wire(self.namespace, f"w{n}")) for n in nics}
+        self.wires = {n: Wire.open(lab, self.namespace, f"w{n}") for n in nics}
         self._read_line(self.monitor)
         self.ask_qemu("qmp_capabilities")
         assert "-incoming" in qemu_words or self._read_line(self.shell) == "ready\n"

@@ -1,5 +1,6 @@
 """The far ends of a switch's links and channels."""
 
+import contextlib
 import socket
 import struct
 
@@ -38,6 +39,11 @@ class Wire:
             self.socket.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, 8 << 20)
             self.socket.bind((interface, ETH_P_ALL))
         self.socket.settimeout(PATIENCE_SECONDS)
+
+    @classmethod
+    def open(cls, lab, namespace, interface):
+        """A wire that the lab closes."""
+        return lab.cleanup.enter_context(contextlib.closing(cls(namespace, interface)))
 
     def send(self, *frames):
         for frame in frames:

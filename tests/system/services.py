@@ -20,8 +20,7 @@ def make_network(lab, topology, ovs, *host_nodes):
     topology = load_topology(topology) if isinstance(topology, str) else topology
     network = ServiceNetwork(lab, topology, range(len(topology.names)) if ovs else ())
     network.wires = {
-        host.number: lab.cleanup.enter_context(contextlib.closing(Wire(host.namespace, "eth0")))
-        for host in network.add_hosts(*host_nodes)
+        host.number: Wire.open(lab, host.namespace, "eth0") for host in network.add_hosts(*host_nodes)
     }
     return network
 

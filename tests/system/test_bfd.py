@@ -23,7 +23,7 @@ ADMINISTRATIVELY_DOWN = 7
 
 
 def open_wire(lab, name):
-    return lab.cleanup.enter_context(contextlib.closing(Wire(lab.core, name)))
+    return Wire.open(lab, lab.core, name)
 
 
 def control_packet(state, yours=0, ttl=255, **fields):

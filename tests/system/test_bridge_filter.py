@@ -1,6 +1,5 @@
 """The eBPF filter of an agent whose interfaces are a Linux bridge's ports."""
 
-import contextlib
 import signal
 
 import pytest
@@ -28,9 +27,7 @@ class Box:
             lab.add_link(f"w{n}", f"e{n}", self.namespace)
             self.namespace.ip(f"link set e{n} master br0")
         wait_until(lambda: self.namespace.run("bridge", "link").count("forwarding") == 2, "the bridge")
-        self.near, self.far = (
-            lab.cleanup.enter_context(contextlib.closing(Wire(lab.core, f"w{n}"))) for n in (1, 2)
-        )
+        self.near, self.far = (Wire.open(lab, lab.core, f"w{n}") for n in (1, 2))
 
     def start(self, *options):
         return self.lab.start_agent("knit-agent", "--iface=br0", *options, namespace=self.namespace)

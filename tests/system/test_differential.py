@@ -1,7 +1,6 @@
 """Random pipelines and frames give the same bytes on the same ports in Knit, its trace, and Open vSwitch."""
 
 import collections
-import contextlib
 import json
 import os
 import random
@@ -25,9 +24,7 @@ def switches():
         for n in 1, 2, 3:
             lab.add_link(f"o{n}", f"x{n}", rig.outside)
         ovs = OpenVSwitch(lab, ["o1", "o2", "o3"])
-        wires = {
-            n: lab.cleanup.enter_context(contextlib.closing(Wire(rig.outside, f"x{n}"))) for n in (1, 2, 3)
-        }
+        wires = {n: Wire.open(lab, rig.outside, f"x{n}") for n in (1, 2, 3)}
         yield rig, ovs, wires
 
 

@@ -1,6 +1,5 @@
 """eTDP on the wire: real daemons, a neighbour played with scapy, and the dissectors."""
 
-import contextlib
 import random
 import select
 
@@ -58,7 +57,7 @@ class Neighbour:
     """Plays the node at the other end of a daemon's port."""
 
     def __init__(self, lab, interface, key=None):
-        self.wire = lab.cleanup.enter_context(contextlib.closing(Wire(lab.core, interface)))
+        self.wire = Wire.open(lab, lab.core, interface)
         self.key, self.serial, self.last = key, 0, Stamp(nonce=0, serial=0)
 
     def build(self, pdu, *tlvs, flags="wants_answer"):
@@ -276,10 +275,7 @@ def record_every_kind(lab, key_file):
     network.kind_options["switch"] = ["--controller=inband", f"--name={'long' * 15}"]
     _, agent, switch, _ = network.nodes
     frames, kinds_seen = [], set()
-    wires = [
-        lab.cleanup.enter_context(contextlib.closing(Wire(node.namespace, node.interface(port))))
-        for node, port in ((agent, 2), (switch, 1))
-    ]
+    wires = [Wire.open(lab, node.namespace, node.interface(port)) for node, port in ((agent, 2), (switch, 1))]
 
     def wait_for(*wanted):
         def is_recorded():

@@ -1,6 +1,5 @@
 """HDDP on the wire: real agents, an asker played with scapy, and the dissectors."""
 
-import contextlib
 import random
 import shutil
 
@@ -71,7 +70,7 @@ def start_agent(lab, number, *options):
 
 
 def open_wire(lab, interface):
-    return lab.cleanup.enter_context(contextlib.closing(Wire(lab.core, interface)))
+    return Wire.open(lab, lab.core, interface)
 
 
 def add_links(lab, *pairs):

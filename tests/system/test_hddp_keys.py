@@ -1,6 +1,5 @@
 """HDDP with keys: forgeries, recordings and changes of key."""
 
-import contextlib
 import hmac
 import json
 
@@ -59,9 +58,7 @@ def test_keys_change_on_a_running_network_with_no_frame_refused(lab):
 def test_forgeries_are_dropped_and_a_recording_keeps_no_device_on_the_map(lab):
     box, options = lab.add_namespace("box"), ["--protocols=hddp", *KeyFiles(lab.folder, "all").options]
     lab.add_link("r1", "eth0", box)
-    near, far = (
-        lab.cleanup.enter_context(contextlib.closing(Wire(*end))) for end in [(lab.core, "r1"), (box, "eth0")]
-    )
+    near, far = (Wire.open(lab, *end) for end in [(lab.core, "r1"), (box, "eth0")])
     agent = lab.start_agent("knit-agent", "--id=0:0:0:0:0:2", "--name=true", *options, namespace=box)
     root = lab.start_agent("knit-root", "--id=0:0:0:0:0:1", "--iface=r1", "--period=100", *options)
     wait_until(lambda: 2 in mapped_nodes(root), "the device to be mapped")

@@ -1,6 +1,5 @@
 """LLDP against lldpd, the sensors in a neighbour table, and both on HDDP's map."""
 
-import contextlib
 import json
 import time
 
@@ -46,10 +45,6 @@ def announcement(chassis=PRINTER, ttl=3600, name=None):
     return bytes(
         (frame / lldp.LLDPDUSystemName(system_name=name) if name else frame) / lldp.LLDPDUEndOfLLDPDU()
     )
-
-
-def open_wire(lab, namespace, interface):
-    return lab.cleanup.enter_context(contextlib.closing(Wire(namespace, interface)))
 
 
 def wait_for_carrier(program):
@@ -109,7 +104,7 @@ def test_neighbours_come_and_go_and_are_bounded(lab):
     lab.add_link("p1", "w1", outside)
     agent = lab.start_agent("knit-agent", "--iface=p1", "--edge=1", f"--metrics={PORT}")
     wait_for_carrier(agent)
-    wire = open_wire(lab, outside, "w1")
+    wire = Wire.open(lab, outside, "w1")
     wire.send(
         announcement(b"dpid:0000000000000001"), announcement()[:25], announcement(name=b"a\x1b\xc2\x9bb")
     )
@@ -134,7 +129,7 @@ def test_a_port_that_has_had_an_etdp_neighbour_ignores_lldp_until_it_loses_carri
     lab.add_link("p1", "w1", outside)
     agent = lab.start_agent("knit-agent", "--iface=p1", PATIENT_BFD)
     wait_for_carrier(agent)
-    wire = open_wire(lab, outside, "w1")
+    wire = Wire.open(lab, outside, "w1")
     wire.send(announcement())
     wait_for_attached(agent, PRINTER)
     root = lab.start_agent("knit-root", "--iface=w1", PATIENT_BFD, namespace=outside)
@@ -146,7 +141,7 @@ def test_a_port_that_has_had_an_etdp_neighbour_ignores_lldp_until_it_loses_carri
     outside.set_link("w1", False)
     wait_until(lambda: agent.port(1, "agents")["state"] == "dead", "the agent to lose the port")
     outside.set_link("w1", True)
-    wire = open_wire(lab, outside, "w1")
+    wire = Wire.open(lab, outside, "w1")
     wait_until(lambda: wire.send(announcement()) or agent.ctl("agents")["attached"], "LLDP to count again")
 
 

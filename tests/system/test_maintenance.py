@@ -1,7 +1,5 @@
 """Draining a link and changing the key, on a running network."""
 
-import contextlib
-
 import pytest
 from healing import PATIENT_BFD, UNPROBED, accept, count_connections, numbered_frames, wait_for_agent_port
 from offloading import nic_rig, xdp_rig
@@ -60,7 +58,7 @@ def test_a_drained_link_is_cut_without_loss_and_stays_drained_until_told(lab):
     a.program.add_flows("in_port=4,udp,actions=group:1")
     c.program.add_flows("in_port=1,udp,actions=2")
     b.program.add_flows("udp,actions=3")
-    wires = [lab.cleanup.enter_context(contextlib.closing(Wire(host.namespace, "eth0"))) for host in hosts]
+    wires = [Wire.open(lab, host.namespace, "eth0") for host in hosts]
     with numbered_frames(*wires) as wait_for_more:
         wait_for_more()
         assert b.program.ctl("drain", b.interface(1)) == {"this_end": "drained", "other_end": "drained"}
@@ -157,7 +155,7 @@ def test_a_key_is_changed_from_the_root_and_stored_on_each_node(lab):
     root = line.network.nodes[0].program
     with pytest.raises(LabError, match="neither the old nor the new"):
         root.ctl("--node=4", "change-key", str(lab.folder / "1.conf"), str(new))
-    wire = lab.cleanup.enter_context(contextlib.closing(Wire(line.network.nodes[1].namespace, "n2p1")))
+    wire = Wire.open(lab, line.network.nodes[1].namespace, "n2p1")
     for _ in range(2):
         assert len(root.ctl("--node=all", "change-key", str(old), str(new))["nodes"]) == 4
         line.assert_undisturbed()

@@ -1,6 +1,5 @@
 """A network that is run from its root alone, and one that mixes this release with an earlier one."""
 
-import contextlib
 import os
 import subprocess
 
@@ -56,7 +55,7 @@ def test_fifteen_switches_are_run_from_the_root(lab):
     at(around[1], "add-flow", f"udp,actions={port_to(network, around[1], near)}")
     at(near, "add-flow", f"udp,actions={near.n_ports}")
     assert f"port {direct}" in at(far, "trace", f"in_port={far.n_ports},udp")["steps"][-1]["text"]
-    wires = [lab.cleanup.enter_context(contextlib.closing(Wire(host.namespace, "eth0"))) for host in hosts]
+    wires = [Wire.open(lab, host.namespace, "eth0") for host in hosts]
     with numbered_frames(*wires) as wait_for_more:
         capture = ["capture", str(direct), "--count=5", f"--write={lab.folder}/far.pcap"]
         subprocess.run(

@@ -1,6 +1,5 @@
 """In-band control on links that are not perfect, and with controllers that die."""
 
-import contextlib
 import shutil
 import socket
 from pathlib import Path
@@ -71,9 +70,7 @@ def test_links_that_cannot_work_are_named_in_the_log_and_on_the_map(lab):
     (lab.folder / "key").write_text("sixteen or more characters")
     root = lab.start_agent("knit-root", "--iface=p1", "--iface=p2", "--iface=p3", "--period=200")
     lab.start_agent("knit-agent", "--iface=w3", f"--key-file={lab.folder}/key")
-    speak_as_old_node(
-        lab.cleanup.enter_context(contextlib.closing(Wire(lab.core, "w1"))), "02:00:00:00:00:09"
-    )
+    speak_as_old_node(Wire.open(lab, lab.core, "w1"), "02:00:00:00:00:09")
     for port, words in enumerate(["cannot split frames", "too small for eTDP", "another key"], 1):
         wait_until(lambda: any(words in text for text in problems(root)), f"the map to say '{words}'")
         assert any(
@@ -121,9 +118,7 @@ def test_nodes_on_one_segment_are_all_neighbours_and_the_death_of_one_spares_the
     wait_until(lambda: len(shared_links()) == 1, "the dead node's links to go")
     assert_long_messages_pass(channel)
     assert switch.port(1)["live"] and count_connections(switch) == 1
-    speak_as_old_node(
-        lab.cleanup.enter_context(contextlib.closing(Wire(join_hub("d"), "d"))), "02:00:00:00:00:09"
-    )
+    speak_as_old_node(Wire.open(lab, join_hub("d"), "d"), "02:00:00:00:00:09")
     wait_until(
         lambda: any("release that cannot" in text for text in problems(root)), "the old node to be named"
     )
@@ -210,7 +205,7 @@ def test_the_period_grows_while_nothing_changes_and_a_change_brings_it_back(lab)
     network.start()
     agent = network.nodes[1].program
     wait_until(lambda: (agent.ctl("agents")["period_ms"] or 0) >= 1600, "the period to grow")
-    wire = lab.cleanup.enter_context(contextlib.closing(Wire(network.nodes[1].namespace, "n2p1")))
+    wire = Wire.open(lab, network.nodes[1].namespace, "n2p1")
     network.cut(network.cables[1])
     while Position not in (frame := Ether(wire.receive())) or frame[Position].period_ms != 100:
         pass

@@ -80,7 +80,7 @@ def test_testpmd_carries_on_when_either_side_restarts(lab, role):
     path = lab.folder / "vm.sock"
     outside = lab.add_namespace("wires")
     lab.add_link("p1", "w1", outside)
-    wire = lab.cleanup.enter_context(contextlib.closing(Wire(outside, "w1")))
+    wire = Wire.open(lab, outside, "w1")
     options = "--port=p1", f"--port=vhost:{path},{role}"
     devargs = f"path={path},server={int(role == 'client')}"
     switch = lab.start_switch(*options)

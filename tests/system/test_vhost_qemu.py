@@ -1,6 +1,5 @@
 """A Linux guest under QEMU, whose virtio NIC is a vhost-user port."""
 
-import contextlib
 import os
 import random
 import socket
@@ -10,6 +9,7 @@ import pytest
 from guest import MEMORY_SIZE, Guest
 from guest_image import make_image, needs_guest
 from peers import Wire, udp
+from vhost_guest import PAGE
 
 from knit.lab import wait_until
 
@@ -17,7 +17,6 @@ pytestmark = needs_guest
 
 DATA = random.Random(1).randbytes(4 << 20)
 ADDRESS = "198.51.100.1"
-PAGE_SIZE = 4096
 
 
 @pytest.fixture(scope="module")
@@ -62,6 +61,12 @@ def assert_uses_offloads(switch, number):
     assert (device["offloads"], device["queues"]) == (["checksum", "tso"], 2)
 
 
+def start_switch_for_two_guests(lab):
+    host, paths = lab.add_host(1, "p1"), [lab.folder / f"vm{n}.sock" for n in (1, 2)]
+    switch = lab.start_switch("--port=p1", *(f"--port=vhost:{path},client" for path in paths), listen=False)
+    return switch, host, paths
+
+
 def start_migration(lab, guest, target):
     target.ask_qemu("migrate-incoming", uri=f"unix:{lab.folder}/migration")
     guest.ask_qemu("migrate", uri=f"unix:{lab.folder}/migration")
@@ -75,7 +80,7 @@ def count_passes(guest):
 def read_pages(guest):
     descriptors = Path(f"/proc/{guest.qemu.process.pid}/fd").iterdir()
     with next(path for path in descriptors if "memory-backend" in os.readlink(path)).open("rb") as memory:
-        while page := memory.read(PAGE_SIZE):
+        while page := memory.read(PAGE):
             yield page
 
 
@@ -97,8 +102,7 @@ def test_a_connection_outlasts_a_killed_switch(lab, image, role):
 
 @pytest.mark.parametrize("announces_itself", ["on", "off"])
 def test_a_connection_outlasts_a_live_migration(lab, image, announces_itself):
-    host, paths = lab.add_host(1, "p1"), [lab.folder / f"vm{n}.sock" for n in (1, 2)]
-    switch = lab.start_switch("--port=p1", *(f"--port=vhost:{path},client" for path in paths), listen=False)
+    switch, host, paths = start_switch_for_two_guests(lab)
     option = "-global", f"virtio-net-pci.guest_announce={announces_itself}"
     guest = boot(lab, image, f"path={paths[0]},server=on", *option)
     connection = connect_echo(lab, host, guest)
@@ -114,8 +118,7 @@ def test_a_connection_outlasts_a_live_migration(lab, image, announces_itself):
 
 
 def test_a_migration_copies_every_page_that_the_switch_writes(lab, image):
-    host, paths = lab.add_host(1, "p1"), [lab.folder / f"vm{n}.sock" for n in (1, 2)]
-    switch = lab.start_switch("--port=p1", *(f"--port=vhost:{path},client" for path in paths), listen=False)
+    switch, host, paths = start_switch_for_two_guests(lab)
     guest = boot(lab, image, f"path={paths[0]},server=on")
     target = boot(lab, image, f"path={paths[1]},server=on", "-S", "-incoming", "defer")
     guest.run("ip link set eth0 up")
@@ -129,7 +132,7 @@ def test_a_migration_copies_every_page_that_the_switch_writes(lab, image):
     wait_until(lambda: count_passes(guest) > 2, "every page to be copied once")
 
     frames = [udp(payload=DATA[at : at + 1000]) for at in range(100)]
-    lab.cleanup.enter_context(contextlib.closing(Wire(host.namespace, "eth0"))).send(*frames)
+    Wire.open(lab, host.namespace, "eth0").send(*frames)
     wait_until(lambda: switch.port(2, "counters")["tx_packets"] >= len(frames), "the frames to be written")
     guest.ask_qemu("migrate-set-parameters", **{"downtime-limit": 60_000})
     wait_until(lambda: target.ask_qemu("query-status")["status"] == "paused", "the migration to end")
