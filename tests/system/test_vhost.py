@@ -224,7 +224,7 @@ def test_a_guest_is_interrupted_only_when_it_asks(guests, features):
     def is_interrupted():
         sender.send(udp())
         receiver.receive()
-        receiver.settle()  # which waits for the worker's burst to end
+        receiver.wait_for_burst()
         return ring.interrupts() > 0
 
     sender, receiver = guests.boot(1), guests.boot(2, features)
@@ -236,6 +236,20 @@ def test_a_guest_is_interrupted_only_when_it_asks(guests, features):
     ring.set_index(ring.available, 0)
     ring.set_index(ring.available + 4 + 2 * virtio.SIZE, ring.n_seen)
     assert is_interrupted()
+
+
+@pytest.mark.parametrize("query", [virtio.GET_FEATURES, virtio.GET_PROTOCOL_FEATURES, virtio.GET_QUEUE_NUM])
+def test_a_query_from_the_hypervisor_costs_no_frame(guests, query):
+    def n_dropped():
+        return guests.switch.port(2, "counters")["tx_dropped"]
+
+    sender, receiver, frame = guests.boot(1), guests.boot(2), udp()
+    for _ in range(virtio.SIZE):
+        receiver.tell(query)
+        sender.send(frame)
+        receiver.answer()
+    wait_until(lambda: n_dropped() or receiver.rings[0].n_new() == virtio.SIZE, "the frames")
+    assert n_dropped() == 0
 
 
 def test_a_migration_is_logged_stopped_and_announced(guests):
@@ -254,7 +268,8 @@ def test_a_migration_is_logged_stopped_and_announced(guests):
     guest.place(0, is_logged=True)
     guest.settle()
     other.send(udp())
-    assert guest.receive() == udp() and guest.settle()
+    assert guest.receive() == udp()
+    guest.wait_for_burst()
     assert is_dirty(ring.slot(0)) and is_dirty(ring.used) and not is_dirty(ring.slot(1))
 
     guest.tell(virtio.SEND_RARP, "6sxx", bytes.fromhex("525400123456"))

@@ -24,6 +24,7 @@ OFFLOADS = CSUM | GUEST_CSUM | GUEST_TSO4 | GUEST_TSO6 | HOST_TSO4 | HOST_TSO6
 GET_FEATURES, SET_FEATURES, SET_OWNER, SET_MEM_TABLE, SET_LOG_BASE = 1, 2, 3, 5, 6
 SET_VRING_NUM, SET_VRING_ADDR, SET_VRING_BASE, GET_VRING_BASE, SET_VRING_KICK, SET_VRING_CALL = range(8, 14)
 SET_PROTOCOL_FEATURES, SET_VRING_ENABLE, SEND_RARP = 16, 18, 19
+GET_PROTOCOL_FEATURES, GET_QUEUE_NUM = 15, 17
 MULTIQUEUE_LOG_AND_RARP = 0b111
 HAS_NEXT, IS_WRITABLE, IS_INDIRECT = 1, 2, 4
 
@@ -126,6 +127,11 @@ class VhostGuest:
         """Returns once the switch has dealt with all earlier messages."""
         self.tell(GET_FEATURES)
         return int.from_bytes(self.answer(), "little")
+
+    def wait_for_burst(self):
+        """The switch lets its workers finish their bursts before it changes a queue."""
+        self.tell(SET_VRING_ENABLE, "II", 0, 1)
+        self.settle()
 
     def connect(self, path):
         peer = socket.socket(socket.AF_UNIX)

@@ -14,7 +14,10 @@
 #define MAX_QUEUE_SIZE 32768
 
 /* The start of a message (QEMU's vhost-user specification, "Message Specification"). */
+#define REQUEST_GET_FEATURES 1
 #define REQUEST_SET_MEM_TABLE 5
+#define REQUEST_GET_PROTOCOL_FEATURES 15
+#define REQUEST_GET_QUEUE_NUM 17
 #define REQUEST_SEND_RARP 19
 struct __attribute__((packed)) message {
     uint32_t request;
@@ -134,13 +137,21 @@ static void publish(struct vhost_socket *socket)
     socket->on_change(socket, queues, rte_vhost_get_numa_node(socket->vid));
 }
 
+/* These change nothing, so the queues can keep running. QEMU takes the answer to mean that its earlier
+ * messages are in effect, and the library sends it before after_message(). */
+static bool is_query(uint32_t request)
+{
+    return request == REQUEST_GET_FEATURES || request == REQUEST_GET_PROTOCOL_FEATURES ||
+           request == REQUEST_GET_QUEUE_NUM;
+}
+
 static enum rte_vhost_msg_result before_message(int vid, void *raw)
 {
     const struct message *message = raw;
 
     if (message->request == REQUEST_SEND_RARP)
         by_vid[vid]->to_announce = load_be(message->payload, ETH_ALEN);
-    else
+    else if (!is_query(message->request))
         withdraw(by_vid[vid]);
     by_vid[vid]->has_memory &= message->request != REQUEST_SET_MEM_TABLE;
     return RTE_VHOST_MSG_RESULT_NOT_HANDLED;

@@ -1,5 +1,5 @@
 /* A vhost-user socket. DPDK's vhost library speaks the protocol, in a thread of its own. This publishes the
- * guest's queues to the workers, and takes them away for as long as each message is handled. */
+ * guest's queues to the workers, and takes them away while a message that may change them is handled. */
 #pragma once
 
 #include <rte_ether.h>
