@@ -14,11 +14,22 @@
 #define PSEUDO FIELD_IN_PSEUDO_HEADER
 #define IP FIELD_IS_IPV4_ADDRESS
 #define HEX FIELD_SHOWN_IN_HEX
+#define REGISTER(first, name, n, size)                                   \
+    [(first) + (n)] = {name #n,    AT(registers) + (size_t)(n) * (size), \
+                       size,       8 * (size),                           \
+                       0,          LAYER_PIPELINE,                       \
+                       0,          NEEDS_NOTHING,                        \
+                       M | W | HEX}
+#define REG(n) REGISTER(FIELD_REG0, "reg", n, 4)
+#define XREG(n) REGISTER(FIELD_XREG0, "xreg", n, 8)
+#define XXREG(n) REGISTER(FIELD_XXREG0, "xxreg", n, 16)
+#define TOS_BITS 0xfc
+#define PCP_BITS 0xe000
 
 /* clang-format off */
 const struct field fields[FIELD_COUNT] = {
     /*                        name           in the key         size bits shift  in the frame */
-    [FIELD_IN_PORT]        = {"in_port",     AT(in_port),        2,  16,  0, LAYER_PIPELINE,   0, NEEDS_NOTHING, FIELD_IS_PORT},
+    [FIELD_IN_PORT]        = {"in_port",     AT(in_port),        2,  16,  0, LAYER_PIPELINE,   0, NEEDS_NOTHING, W | FIELD_IS_PORT},
     /* No port is logical, so the physical port is the same one. */
     [FIELD_IN_PHY_PORT]    = {"in_phy_port", AT(in_port),        2,  16,  0, LAYER_PIPELINE,   0, NEEDS_IN_PORT, FIELD_IS_PORT},
     [FIELD_METADATA]       = {"metadata",    AT(metadata),       8,  64,  0, LAYER_PIPELINE,   0, NEEDS_NOTHING, M | W | HEX},
@@ -61,6 +72,24 @@ const struct field fields[FIELD_COUNT] = {
     [FIELD_TUNNEL_ID]      = {"tunnel_id",   AT(tunnel_id),      8,  64,  0, LAYER_PIPELINE,   0, NEEDS_NOTHING, M | W | HEX},
     [FIELD_IPV6_EXTHDR]    = {"ipv6_exthdr", AT(ipv6_exthdr),    2,   9,  0, LAYER_NETWORK,    0, NEEDS_IPV6,    M | HEX},
     [FIELD_PBB_UCA]        = {"pbb_uca",     AT(tag),            1,   1,  3, LAYER_NETWORK,    0, NEEDS_PBB,     W | FIELD_SINCE_1_4},
+
+    [FIELD_VLAN_TCI]       = {"vlan_tci",    AT(vlan_tci),       2,  16,  0, LAYER_VLAN,       0, NEEDS_NOTHING, M | W | HEX},
+    [FIELD_IP_TTL]         = {"nw_ttl",      AT(ip_ttl),         1,   8,  0, LAYER_NETWORK,    8, NEEDS_IP,      W},
+    [FIELD_IP_FRAG]        = {"ip_frag",     AT(ip_frag),        1,   2,  0, LAYER_NETWORK,    0, NEEDS_IP,      M},
+    [FIELD_TCP_FLAGS]      = {"tcp_flags",   AT(tcp_flags),      2,  12,  0, LAYER_TRANSPORT, 12, NEEDS_TCP,     M | HEX},
+    [FIELD_ND_RESERVED]    = {"nd_reserved", AT(nd_reserved),    4,  32,  0, LAYER_NEIGHBOUR,  4, NEEDS_ND,      W},
+    [FIELD_ND_OPTIONS_TYPE] = {"nd_options_type", AT(nd_options_type), 1, 8, 0, LAYER_NEIGHBOUR, 24, NEEDS_ND,   W},
+    [FIELD_MPLS_TTL]       = {"mpls_ttl",    AT(tag) + 3,        1,   8,  0, LAYER_NETWORK,    3, NEEDS_MPLS,    W},
+    [FIELD_PKT_MARK]       = {"pkt_mark",    AT(pkt_mark),       4,  32,  0, LAYER_PIPELINE,   0, NEEDS_NOTHING, M | W | HEX},
+    [FIELD_CONJ_ID]        = {"conj_id",     AT(conj_id),        4,  32,  0, LAYER_PIPELINE,   0, NEEDS_NOTHING, 0},
+    [FIELD_ACTSET_OUTPUT]  = {"actset_output", AT(actset_output), 2, 16,  0, LAYER_PIPELINE,   0, NEEDS_NOTHING, FIELD_IS_PORT},
+    REG(0), REG(1), REG(2),  REG(3),  REG(4),  REG(5),  REG(6),  REG(7),
+    REG(8), REG(9), REG(10), REG(11), REG(12), REG(13), REG(14), REG(15),
+
+    XREG(0), XREG(1), XREG(2), XREG(3), XREG(4), XREG(5), XREG(6), XREG(7),
+    XXREG(0), XXREG(1), XXREG(2), XXREG(3),
+    [FIELD_IP_TOS]         = {"nw_tos",      AT(ip_tos),         1,   8,  0, LAYER_NETWORK,    1, NEEDS_IP,      W},
+    [FIELD_IN_PORT_16]     = {"in_port",     AT(in_port),        2,  16,  0, LAYER_PIPELINE,   0, NEEDS_NOTHING, W},
 };
 /* clang-format on */
 
@@ -73,17 +102,17 @@ static const uint8_t header_of_layer[] = {
 /* Such a field is at most four bytes long. */
 static bool shares_its_bytes(const struct field *field)
 {
-    return field->bits != 8 * field->size;
+    return field->bits != 8 * field->size || field == &fields[FIELD_IP_TOS];
 }
 
 static uint64_t largest_value(const struct field *field)
 {
-    return (UINT64_C(1) << field->bits) - 1;
+    return field == &fields[FIELD_IP_TOS] ? TOS_BITS : (UINT64_C(1) << field->bits) - 1;
 }
 
 bool field_value_fits(const struct field *field, const uint8_t *plain)
 {
-    return !shares_its_bytes(field) || load_be(plain, field->size) <= largest_value(field);
+    return !shares_its_bytes(field) || !(load_be(plain, field->size) & ~largest_value(field));
 }
 
 void field_place(const struct field *field, const uint8_t *plain, uint8_t *placed)
@@ -143,23 +172,38 @@ void field_add_to_match(const struct field *field, struct match *match, const ui
     }
     if (field->layer == LAYER_VLAN && be16toh(match->value.vlan_tci) & VLAN_ID_MASK)
         match->value.vlan_tci |= match->mask.vlan_tci & htobe16(KEY_VLAN_PRESENT);
-}
-
-bool field_get_from_match(const struct field *field, const struct match *match, uint8_t *value, uint8_t *mask)
-{
-    static const uint8_t untested[FIELD_MAX_SIZE];
-
-    if (!field_is_allowed_by(field, match))
-        return false;
-    field_unplace(field, match->value.bytes + field->key_offset, value);
-    field_unplace(field, match->mask.bytes + field->key_offset, mask);
-    return memcmp(mask, untested, field->size) != 0;
+    /* With no tag there is no priority. */
+    if (field->layer == LAYER_VLAN && !match->value.vlan_tci &&
+        be16toh(match->mask.vlan_tci) & KEY_VLAN_PRESENT)
+        match->mask.vlan_tci &= htobe16((uint16_t)~PCP_BITS);
 }
 
 static bool tests_word_of(const struct field *field, const struct match *match)
 {
     return match->mask.words[field->key_offset / sizeof(uint64_t)] |
            match->mask.words[(field->key_offset + field->size - 1) / sizeof(uint64_t)];
+}
+
+/* Standard OpenFlow matches a priority only whole, and only in a frame that must have a tag. */
+static bool needs_vlan_tci(const struct match *match)
+{
+    const uint16_t priority_bits = be16toh(match->mask.vlan_tci) & PCP_BITS;
+
+    return priority_bits &&
+           (priority_bits != PCP_BITS || !(be16toh(match->value.vlan_tci) & KEY_VLAN_PRESENT));
+}
+
+bool field_get_from_match(const struct field *field, const struct match *match, uint8_t *value, uint8_t *mask)
+{
+    static const uint8_t untested[FIELD_MAX_SIZE];
+
+    if (!tests_word_of(field, match) || field >= &fields[FIELD_FIRST_ALIAS] ||
+        !field_is_allowed_by(field, match) ||
+        (field->layer == LAYER_VLAN && needs_vlan_tci(match) != (field == &fields[FIELD_VLAN_TCI])))
+        return false;
+    field_unplace(field, match->value.bytes + field->key_offset, value);
+    field_unplace(field, match->mask.bytes + field->key_offset, mask);
+    return memcmp(mask, untested, field->size) != 0;
 }
 
 bool field_can_express(const struct match *match)
@@ -170,7 +214,7 @@ bool field_can_express(const struct match *match)
     struct match said = {0};
 
     for (const struct field *field = fields; field < fields + FIELD_COUNT; field++) {
-        if (tests_word_of(field, match) && field_get_from_match(field, match, value, mask))
+        if (field_get_from_match(field, match, value, mask))
             field_add_to_match(field, &said, value, field->flags & FIELD_MASKABLE ? mask : NULL);
     }
     return memcmp(said.mask.words, match->mask.words, sizeof said.mask.words) == 0 &&
@@ -197,7 +241,7 @@ static bool meets(enum field_prerequisite prerequisite, const struct flow_key *k
     case NEEDS_IPV6:
         return type == ETH_P_IPV6;
     case NEEDS_ARP:
-        return type == ETH_P_ARP;
+        return ethertype_is_arp(type);
     case NEEDS_MPLS:
         return ethertype_is_mpls(type);
     case NEEDS_PBB:
@@ -236,8 +280,19 @@ bool field_is_in_key(const struct field *field, const struct flow_key *key)
            meets(field->layer == LAYER_VLAN ? NEEDS_VLAN : field->prerequisite, key);
 }
 
+void field_copy_context(struct flow_key *to, const struct flow_key *from)
+{
+    to->in_port = from->in_port;
+    to->metadata = from->metadata;
+    to->tunnel_id = from->tunnel_id;
+    memcpy(to->words + KEY_ARRIVAL_WORDS, from->words + KEY_ARRIVAL_WORDS,
+           sizeof(uint64_t[KEY_WORDS - KEY_ARRIVAL_WORDS]));
+}
+
 enum parse_depth field_parse_depth(const struct field *field)
 {
+    if (field >= &fields[FIELD_STANDARD_COUNT])
+        return PARSE_EXTENDED;
     if (field->layer == LAYER_PIPELINE)
         return PARSE_NOTHING;
     return field->layer < LAYER_NETWORK ? PARSE_LINK : PARSE_ALL;
@@ -245,6 +300,12 @@ enum parse_depth field_parse_depth(const struct field *field)
 
 enum parse_depth field_mask_parse_depth(const struct flow_key *mask)
 {
+    uint64_t extensions = mask->nd_options_type;
+
+    for (unsigned i = KEY_STANDARD_WORDS; i < KEY_WORDS; i++)
+        extensions |= mask->words[i];
+    if (extensions)
+        return PARSE_EXTENDED;
     if (mask->headers)
         return PARSE_ALL;
     if (mask->eth_type || mask->vlan_tci || load_be64(mask->eth_dst) || load_be64(mask->eth_src))

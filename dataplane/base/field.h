@@ -9,7 +9,7 @@
 _Static_assert(sizeof((struct flow_key){0}.ipv6_src) <= FIELD_MAX_SIZE,
                "an action's value holds the widest field");
 
-/* Numbered as in OpenFlow's basic OXM class. */
+/* The standard ones are numbered as in OpenFlow's basic OXM class. */
 enum field_id {
     FIELD_IN_PORT,
     FIELD_IN_PHY_PORT,
@@ -52,8 +52,32 @@ enum field_id {
     FIELD_TUNNEL_ID,
     FIELD_IPV6_EXTHDR,
     FIELD_PBB_UCA, /* number 41 on the wire, which skips 40 */
+    FIELD_STANDARD_COUNT,
+
+    /* Extensions, as ovs-fields(7) has them. */
+    FIELD_VLAN_TCI = FIELD_STANDARD_COUNT,
+    FIELD_IP_TTL,
+    FIELD_IP_FRAG,
+    FIELD_TCP_FLAGS,
+    FIELD_ND_RESERVED,
+    FIELD_ND_OPTIONS_TYPE,
+    FIELD_MPLS_TTL,
+    FIELD_PKT_MARK,
+    FIELD_CONJ_ID,
+    FIELD_ACTSET_OUTPUT,
+    FIELD_REG0,
+
+    /* Aliases, which are other views of the fields above. A match is never listed by them. */
+    FIELD_XREG0 = FIELD_REG0 + KEY_REGISTERS,
+    FIELD_XXREG0 = FIELD_XREG0 + KEY_REGISTERS / 2,
+    FIELD_IP_TOS = FIELD_XXREG0 + KEY_REGISTERS / 4, /* the DSCP, in its place in the byte */
+    FIELD_IN_PORT_16,                                /* NXM's, which is 16 bits wide in every version */
     FIELD_COUNT,
 };
+
+#define FIELD_FIRST_ALIAS FIELD_XREG0
+
+_Static_assert(FIELD_COUNT <= UINT8_MAX, "an action names its field in one byte");
 
 enum field_layer {
     LAYER_PIPELINE, /* not in the frame */
@@ -97,7 +121,7 @@ enum field_flag {
 
 struct field {
     const char *name;
-    uint8_t key_offset;
+    uint16_t key_offset;
     uint8_t size; /* bytes, in the key and in the frame alike */
     uint8_t bits; /* of the value, which lies `shift` bits up in those bytes */
     uint8_t shift;
@@ -109,7 +133,10 @@ struct field {
 
 extern const struct field fields[FIELD_COUNT];
 
-_Static_assert(sizeof(struct flow_key) <= UINT8_MAX + 1, "`key_offset` is one byte");
+static inline bool field_is_extension(enum field_id id)
+{
+    return id >= FIELD_STANDARD_COUNT;
+}
 
 /* TCP's source or destination port for that of UDP or SCTP, and any other field as it is. */
 static inline enum field_id field_as_tcp(enum field_id id)
@@ -138,12 +165,13 @@ void field_add_to_match(const struct field *field, struct match *match, const ui
                         const uint8_t *mask);
 
 /* False if the match leaves the field free. Fields that share a place in the key are told apart by
- * their prerequisites. */
+ * their prerequisites. Aliases give false. So does vlan_tci where vlan_vid and vlan_pcp can say the same, and
+ * so do those two elsewhere. */
 bool field_get_from_match(const struct field *field, const struct match *match, uint8_t *value,
                           uint8_t *mask);
 
-/* Whether OpenFlow can say it: it tests only fields whose prerequisites it meets, masks only those that may
- * be masked, and names a port that can exist. */
+/* Whether OpenFlow or an extension can say it: it tests only fields whose prerequisites it meets, masks only
+ * those that may be masked, and names a port that can exist. */
 bool field_can_express(const struct match *match);
 
 /* Whether every packet of the match meets the field's prerequisite. */
@@ -151,6 +179,9 @@ bool field_is_allowed_by(const struct field *field, const struct match *match);
 
 /* Whether a packet with this key has the field. */
 bool field_is_in_key(const struct field *field, const struct flow_key *key);
+
+/* Copies the fields that the frame cannot tell, such as in_port and the registers. */
+void field_copy_context(struct flow_key *to, const struct flow_key *from);
 
 enum parse_depth field_parse_depth(const struct field *field);
 

@@ -1,14 +1,18 @@
-/* What rules can match in a packet, as sixteen words. Every value is big-endian, as in the frame.
+/* What rules can match in a packet, as words. Every value is big-endian, as in the frame.
  *
- * Only the first word is always filled in. The others may hold leftovers from an earlier packet, which
- * is safe because a rule that tests one also tests the EtherType and the bit in `headers` that vouch
- * for it. */
+ * Only the first word is always filled in. The other standard words may hold leftovers from an earlier
+ * packet, which is safe because a rule that tests one also tests the EtherType and the bit in `headers` that
+ * vouch for it. The words of the extensions are filled in only at PARSE_EXTENDED. */
 #pragma once
 
 #include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
 
-#define KEY_WORDS 16
+#define KEY_STANDARD_WORDS 16
+#define KEY_ARRIVAL_WORDS 17 /* the later ones are the same for every packet that comes from a port */
+#define KEY_WORDS 27
+#define KEY_REGISTERS 16
 #define KEY_VLAN_PRESENT 0x1000 /* in vlan_tci, in place of the DEI bit */
 
 /* The headers that were found whole. */
@@ -20,6 +24,12 @@ enum key_header {
     KEY_HAS_INNER_TAG = 1 << 3,     /* a second VLAN tag */
     KEY_CAME_EXPIRING = 1 << 4,     /* the TTL was 0 or 1 when the packet was parsed */
     KEY_IS_LATER_FRAGMENT = 1 << 5, /* its ports are zero, and cannot be set */
+};
+
+/* In ip_frag. */
+enum key_fragment {
+    KEY_FRAGMENT_ANY = 1 << 0,
+    KEY_FRAGMENT_LATER = 1 << 1,
 };
 
 struct flow_key {
@@ -42,7 +52,7 @@ struct flow_key {
 
             uint8_t transport[4]; /* the ports, ICMP's type and code, or ARP's opcode */
             uint8_t ip_tos;
-            uint8_t unused;
+            uint8_t nd_options_type; /* an extension */
             uint16_t ipv6_exthdr;
 
             uint32_t tag;       /* the outermost MPLS entry, or the PBB I-TAG */
@@ -54,11 +64,27 @@ struct flow_key {
             uint8_t nd_target[16];
             uint8_t link_src[8]; /* the MAC addresses inside ARP and neighbour discovery */
             uint8_t link_dst[8];
+
+            uint16_t tcp_flags;
+            uint8_t ip_ttl;
+            uint8_t ip_frag;
+            uint32_t nd_reserved;
+
+            uint32_t pkt_mark;
+            uint32_t conj_id;
+
+            uint16_t actset_output;
+            uint8_t unused[6];
+
+            uint32_t registers[KEY_REGISTERS];
         };
     };
 };
 
 _Static_assert(sizeof(struct flow_key) == sizeof(uint64_t[KEY_WORDS]), "the named parts must fit the words");
+_Static_assert(offsetof(struct flow_key, tcp_flags) == sizeof(uint64_t[KEY_STANDARD_WORDS]) &&
+                   offsetof(struct flow_key, pkt_mark) == sizeof(uint64_t[KEY_ARRIVAL_WORDS]),
+               "the counts of words must fit the named parts");
 
 /* Whether `key` has every bit that is set in `bits`. */
 static inline bool flow_key_has_bits(const struct flow_key *key, const struct flow_key *bits)
@@ -75,5 +101,6 @@ enum parse_depth {
     PARSE_NOTHING,
     PARSE_LINK,
     PARSE_ALL,
+    PARSE_EXTENDED, /* also the extensions, which only the translator runs */
     PARSE_DEPTHS,
 };

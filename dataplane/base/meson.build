@@ -1,4 +1,5 @@
 dataplane_sources += files(
   'field.c',
   'rcu.c',
+  'subfield.c',
 )

@@ -233,14 +233,14 @@ const char *datapath_port_name_at(const void *datapath, unsigned index, uint16_t
     return switch_port_of(ports->ports[index])->spec.name;
 }
 
-void datapath_send(struct datapath *datapath, const uint8_t *frame, size_t size, uint16_t in_port,
-                   struct action_list actions)
+void datapath_send(struct datapath *datapath, const uint8_t *frame, size_t size,
+                   const struct flow_key *context, struct action_list actions)
 {
     struct pipeline *pipeline = datapath_control_pipeline(datapath);
     struct rte_mbuf *mbuf = frame_create(datapath->fabric.pool, frame, size);
 
     if (mbuf)
-        ingress_packet_out(pipeline, mbuf, in_port, actions);
+        ingress_packet_out(pipeline, mbuf, be16toh(context->in_port), actions);
     else
         count_add(&pipeline->drops[DROP_NO_BUFFER], 1);
 }
@@ -254,6 +254,12 @@ void datapath_resume(struct datapath *datapath, const struct packet_in *packet_i
         ingress_resume(pipeline, &packet);
     else
         count_add(&pipeline->drops[DROP_NO_BUFFER], 1);
+}
+
+void datapath_continue(struct datapath *datapath, const struct packet_in *packet_in)
+{
+    datapath_send(datapath, packet_in->frame, packet_in->size, &packet_in->context,
+                  packet_in->continuation.actions);
 }
 
 uint64_t datapath_count_drops(const struct datapath *datapath, enum drop reason)

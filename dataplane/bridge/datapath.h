@@ -48,10 +48,15 @@ static inline const struct port_list *datapath_ports(const struct datapath *data
 /* For a `struct port_names`, whose ports are the datapath. */
 const char *datapath_port_name_at(const void *datapath, unsigned index, uint16_t *number);
 
-/* Both run a copy of the frame through the control thread's pipeline. */
-void datapath_send(struct datapath *datapath, const uint8_t *frame, size_t size, uint16_t in_port,
-                   struct action_list actions);
+/* These run a copy of the frame through the control thread's pipeline. Of `context`, they use what
+ * field_copy_context() copies. The actions have passed tables_resolve(). */
+void datapath_send(struct datapath *datapath, const uint8_t *frame, size_t size,
+                   const struct flow_key *context, struct action_list actions);
 void datapath_resume(struct datapath *datapath, const struct packet_in *packet_in);
+
+/* For a packet that a controller sends back after a pause. Uses its frame, context, table, cookie and
+ * continuation. */
+void datapath_continue(struct datapath *datapath, const struct packet_in *packet_in);
 
 uint64_t datapath_count_drops(const struct datapath *datapath, enum drop reason);
 

@@ -9,7 +9,7 @@
 
 #include <knit/util.h>
 
-#define ARENA_MAX_RUN 3
+#define ARENA_MAX_RUN 4
 
 struct arena {
     uint8_t *lines;

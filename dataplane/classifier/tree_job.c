@@ -32,22 +32,22 @@ struct tree_job {
 
 static unsigned n_jobs;
 
-_Static_assert(KEY_WORDS <= CHAR_BIT * sizeof(unsigned), "`tested` has a bit for each key word");
+_Static_assert(KEY_WORDS <= CHAR_BIT * sizeof(uint64_t), "`tested` has a bit for each key word");
 
 static struct tree_words find_words(const uint32_t *rules, size_t n)
 {
     struct tree_words words = {0};
-    unsigned tested = 0;
+    uint64_t tested = 0;
 
     for (size_t i = 0; i < n; i++) {
         const struct mask *mask = rule_at(rules[i])->mask;
 
         for (unsigned j = 0; j < mask->n_words; j++)
-            tested |= 1U << mask->word_at[j];
+            tested |= UINT64_C(1) << mask->word_at[j];
         task_yield();
     }
     for (; tested; tested &= tested - 1)
-        words.at[words.count++] = __builtin_ctz(tested);
+        words.at[words.count++] = __builtin_ctzll(tested);
     return words;
 }
 

@@ -164,9 +164,9 @@ bool ingress_restore(struct pipeline *pipeline, const struct packet_in *packet_i
     if (!frame)
         return false;
     memset(packet, 0, sizeof *packet);
-    packet_init(packet, frame, packet_in->in_port);
-    packet->key.metadata = packet_in->metadata;
-    packet->key.tunnel_id = packet_in->tunnel_id;
+    packet_init(packet, frame, packet_in_port_of(packet_in));
+    packet->key.metadata = packet_in->context.metadata;
+    packet->key.tunnel_id = packet_in->context.tunnel_id;
     packet->next_table = packet_in->table;
     parse_frame(packet, PARSE_ALL);
     return true;

@@ -133,24 +133,46 @@ static __attribute__((noinline)) bool meter_gso_frame(struct pipeline *pipeline,
     }
 }
 
-bool metering_apply(struct pipeline *pipeline, struct packet *packet, const struct meter *meter)
+/* Every band measures all packets. Of those that are exceeded, the one with the highest rate acts. */
+static ALWAYS_INLINE const struct band_spec *measure(struct pipeline *pipeline, struct meter_body *body,
+                                                     struct total size)
 {
-    struct meter_body *body = RCU_OBSERVE(meter->bodies);
-    struct total size = {1, packet->mbuf->pkt_len};
-    unsigned tokens = tokens_for(&body->spec, size);
+    const unsigned tokens = tokens_for(&body->spec, size);
+    const uint64_t now = pipeline_now(pipeline);
     const struct band_spec *chosen = NULL;
-    uint64_t now;
 
-    if (UNLIKELY(gso_frame_is(packet->mbuf)))
-        return meter_gso_frame(pipeline, packet, body);
-    now = pipeline_now(pipeline);
     counter_add(meter_body_counters(body, pipeline->worker_id), size.packets, size.bytes);
-    /* Every band measures all packets. Of those that are exceeded, the one with the highest rate acts. */
     for (unsigned i = 0; i < body->spec.n_bands; i++) {
         const struct band_spec *band = &body->spec.bands[i];
 
         if (!token_bucket_take(&body->buckets[i], tokens, now) && (!chosen || band->rate > chosen->rate))
             chosen = band;
     }
+    return chosen;
+}
+
+bool metering_admits(struct pipeline *pipeline, const struct meter *meter, size_t size)
+{
+    struct meter_body *body = RCU_OBSERVE(meter->bodies);
+    const struct band_spec *chosen;
+
+    pipeline->now_ns = 0;
+    chosen = measure(pipeline, body, (struct total){1, size});
+    if (!chosen)
+        return true;
+    counter_add(&meter_body_counters(body, pipeline->worker_id)[1 + chosen - body->spec.bands], 1, size);
+    count_add(&pipeline->drops[DROP_METER], chosen->type == BAND_DROP);
+    return chosen->type != BAND_DROP;
+}
+
+bool metering_apply(struct pipeline *pipeline, struct packet *packet, const struct meter *meter)
+{
+    struct meter_body *body = RCU_OBSERVE(meter->bodies);
+    struct total size = {1, packet->mbuf->pkt_len};
+    const struct band_spec *chosen;
+
+    if (UNLIKELY(gso_frame_is(packet->mbuf)))
+        return meter_gso_frame(pipeline, packet, body);
+    chosen = measure(pipeline, body, size);
     return !chosen || act(pipeline, packet, body, chosen - body->spec.bands, size);
 }

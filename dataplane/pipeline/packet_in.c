@@ -88,9 +88,9 @@ static void send_in(struct pipeline *pipeline, struct packet *packet, struct pac
     parse_frame(packet, PARSE_ALL);
     kind = kind_of(packet, context.reason);
     origin.share = (packet_in_port(packet) * KINDS + kind) % HANDOFF_SHARES;
-    origin.context.metadata = packet->key.metadata;
-    origin.context.tunnel_id = packet->key.tunnel_id;
-    origin.context.in_port = packet_in_port(packet);
+    origin.context.context.metadata = packet->key.metadata;
+    origin.context.context.tunnel_id = packet->key.tunnel_id;
+    origin.context.context.in_port = packet->key.in_port;
     origin.context.can_resume &= kind != KIND_DISCOVERY && frame_queue(packet->mbuf) == 0;
     if (!gso_frame_is(packet->mbuf))
         hand_over(&origin, packet->mbuf);

@@ -18,22 +18,49 @@ enum packet_in_reason {
     PACKET_IN_UNMATCHED, /* no entry matched, which only OpenFlow 1.0 reports */
 };
 
+#define STACK_MAX_ENTRIES 4096
+
+/* What a push has put on a packet's stack. */
+struct stack_entry {
+    uint8_t number[sizeof(uint128_t)]; /* big-endian */
+    uint8_t size;                      /* in bytes, of the bits that were pushed */
+};
+
+/* What a paused packet has yet to do. In a packet-in, the pointers to groups and meters are void. */
+struct continuation {
+    struct action_list actions; /* the first are of the packet-in's own table and cookie */
+    struct action_list set;     /* as written */
+    unsigned n_stacked;
+    struct stack_entry *stack; /* from the bottom */
+};
+
+/* One allocation, with all that it points to. */
 struct packet_in {
     struct handoff_item item;         /* a share stands for a port and a kind of traffic */
     STAILQ_ENTRY(packet_in) siblings; /* for the control thread */
     uint64_t cookie;
-    uint64_t metadata; /* this and the tunnel ID are big-endian, as in the key */
-    uint64_t tunnel_id;
+    struct flow_key
+        context; /* has just what field_copy_context() copies, without conj_id and actset_output */
     uint32_t size;
-    uint16_t in_port;
+    uint32_t meter_id; /* that the control thread is to pass it through, if there is such a meter */
     uint16_t max_length;
     uint16_t controller_id;
     uint8_t table;
     uint8_t reason;
+    bool is_reason_given; /* by the action, so that PACKET_IN_TABLE_MISS means no_match in every version */
     bool can_resume; /* nothing else became of the packet, and this is all that it had when it came to `table`
                       */
+    bool is_paused;
+    struct continuation continuation; /* if it is paused */
+    size_t userdata_size;
+    uint8_t *userdata;
     uint8_t frame[];
 };
+
+static inline uint16_t packet_in_port_of(const struct packet_in *packet_in)
+{
+    return be16toh(packet_in->context.in_port);
+}
 
 static inline bool packet_in_is_wanted(const struct pipeline *pipeline, enum packet_in_reason reason)
 {

@@ -62,7 +62,7 @@ static const struct path_selection *select_words(struct path_selector *selector,
     mask.words[0] = UINT64_MAX;
     ignore_absent_headers(&mask, packet);
     *selection = (struct path_selection){.kind = kind};
-    for (unsigned i = 0; i < KEY_WORDS; i++) {
+    for (unsigned i = 0; i < KEY_STANDARD_WORDS; i++) {
         if (mask.words[i]) {
             selection->word_at[selection->n_words] = i;
             selection->word_mask[selection->n_words++] = mask.words[i];
@@ -125,7 +125,7 @@ static WIDE ALWAYS_INLINE uint64_t sum_wide(__m512i eight)
     return (uint64_t)_mm_cvtsi128_si64(two) + (uint64_t)_mm_extract_epi64(two, 1);
 }
 
-_Static_assert(KEY_WORDS <= 2 * WIDE_WORDS, "the wide gather chooses among two vectors of the key");
+_Static_assert(KEY_STANDARD_WORDS <= 2 * WIDE_WORDS, "the wide gather chooses among two vectors of the key");
 
 /* The hash is NH (Black and others, "UMAC", 1999): the sum of the products of each word's salted halves. */
 static WIDE void gather_wide(const struct path_selection *restrict selection,
@@ -171,7 +171,7 @@ bool path_key_can_be_wide(void)
 void path_keys_gather(struct path_keys *keys, struct path_selector *selector, const struct packet *packets,
                       size_t n)
 {
-    keys->shortest = KEY_WORDS;
+    keys->shortest = KEY_STANDARD_WORDS;
     keys->longest = 0;
     for (size_t next = 0; next < n;) {
         const struct path_selection *selection = select_words(selector, &packets[next]);

@@ -48,7 +48,7 @@ static enum openflow_error read_action(struct reader *reader, struct action *act
     memset(action, 0, sizeof *action);
     action->type = type & ~STATE_LOOSE_ACTION;
     action->is_loose = type & STATE_LOOSE_ACTION;
-    if (action->type >= ACTION_TYPES || !action_infos[action->type].name)
+    if (action->type >= ACTION_STANDARD_TYPES || !action_infos[action->type].name)
         return REFUSED_ACTION_BAD_TYPE;
     switch (action_infos[action->type].argument) {
     case ARGUMENT_TTL:

@@ -23,7 +23,7 @@ static void write_place(struct writer *writer, const struct flow *flow)
     count_at = writer->size;
     write_u8(writer, 0);
     rule_get_match(flow_rule(flow), &match);
-    for (enum field_id id = 0; id < FIELD_COUNT; id++) {
+    for (enum field_id id = 0; id < FIELD_STANDARD_COUNT; id++) {
         const struct field *field = &fields[id];
 
         if (id != FIELD_IN_PHY_PORT && field_get_from_match(field, &match, value, mask)) {

@@ -1,7 +1,5 @@
 #include "tables/action.h"
 
-#include <knit/bytes.h>
-#include <knit/ethernet.h>
 #include <knit/util.h>
 
 _Static_assert(ACTION_SLOTS <= 64, "an action set has one bit for each slot");
@@ -24,45 +22,30 @@ const struct action_info action_infos[ACTION_TYPES] = {
     [ACTION_SET_FIELD]    = {"set_field",    ARGUMENT_FIELD,     SLOT_SET_FIELD,    PARSE_NOTHING},
     [ACTION_PUSH_PBB]     = {"push_pbb",     ARGUMENT_ETHERTYPE, SLOT_PUSH_PBB,     PARSE_ALL},
     [ACTION_POP_PBB]      = {"pop_pbb",      ARGUMENT_NONE,      SLOT_POP_PBB,      PARSE_ALL},
+
+    [ACTION_COPY_FIELD]       = {"move",             ARGUMENT_OTHER, SLOT_SET_FIELD, PARSE_EXTENDED},
+    [ACTION_METER]            = {"meter",            ARGUMENT_ID,    SLOT_NONE,      PARSE_EXTENDED},
+    [ACTION_SET_BITS]         = {"load",             ARGUMENT_OTHER, SLOT_SET_FIELD, PARSE_EXTENDED},
+    [ACTION_RESUBMIT]         = {"resubmit",         ARGUMENT_OTHER, SLOT_RESUBMIT,  PARSE_EXTENDED},
+    [ACTION_STACK_PUSH]       = {"push",             ARGUMENT_OTHER, SLOT_NONE,      PARSE_EXTENDED},
+    [ACTION_STACK_POP]        = {"pop",              ARGUMENT_OTHER, SLOT_NONE,      PARSE_EXTENDED},
+    [ACTION_OUTPUT_FIELD]     = {"output_reg",       ARGUMENT_OTHER, SLOT_NONE,      PARSE_EXTENDED},
+    [ACTION_OUTPUT_TRUNCATED] = {"output_trunc",     ARGUMENT_OTHER, SLOT_NONE,      PARSE_EXTENDED},
+    [ACTION_CLONE]            = {"clone",            ARGUMENT_OTHER, SLOT_NONE,      PARSE_EXTENDED},
+    [ACTION_NOTE]             = {"note",             ARGUMENT_OTHER, SLOT_NONE,      PARSE_EXTENDED},
+    [ACTION_EXIT]             = {"exit",             ARGUMENT_NONE,  SLOT_NONE,      PARSE_EXTENDED},
+    [ACTION_CONJUNCTION]      = {"conjunction",      ARGUMENT_OTHER, SLOT_NONE,      PARSE_EXTENDED},
+    [ACTION_LEARN]            = {"learn",            ARGUMENT_OTHER, SLOT_NONE,      PARSE_EXTENDED},
+    [ACTION_FIN_TIMEOUT]      = {"fin_timeout",      ARGUMENT_OTHER, SLOT_NONE,      PARSE_EXTENDED},
+    [ACTION_MULTIPATH]        = {"multipath",        ARGUMENT_OTHER, SLOT_NONE,      PARSE_EXTENDED},
+    [ACTION_BUNDLE]           = {"bundle",           ARGUMENT_OTHER, SLOT_NONE,      PARSE_EXTENDED},
+    [ACTION_CHECK_PKT_LARGER] = {"check_pkt_larger", ARGUMENT_OTHER, SLOT_NONE,      PARSE_EXTENDED},
+    [ACTION_DEC_TTL_IDS]      = {"dec_ttl",          ARGUMENT_OTHER, SLOT_DEC_NW_TTL, PARSE_EXTENDED},
+    [ACTION_CONTROLLER]       = {"controller",       ARGUMENT_OTHER, SLOT_NONE,      PARSE_EXTENDED},
+    [ACTION_UNROLL]           = {"unroll_xlate",     ARGUMENT_OTHER, SLOT_NONE,      PARSE_EXTENDED},
+    [ACTION_PART]             = {NULL,               ARGUMENT_OTHER, SLOT_NONE,      PARSE_EXTENDED},
 };
 /* clang-format on */
-
-static bool may_be_loose(const struct action *action)
-{
-    enum field_id id = field_as_tcp(action->field);
-
-    if (action->type != ACTION_SET_FIELD)
-        return action->type == ACTION_SET_QUEUE && action->argument == 0;
-    return id >= FIELD_ETH_DST && id <= FIELD_TCP_DST && id != FIELD_ETH_TYPE && id != FIELD_IP_PROTO;
-}
-
-enum openflow_error action_compile(struct action *action)
-{
-    uint32_t argument = action->argument;
-
-    action->slot = action_infos[action->type].slot;
-    if (action->is_loose && !may_be_loose(action))
-        return REFUSED_ACTION_BAD_TYPE;
-    switch (action->type) {
-    case ACTION_OUTPUT:
-        if (action->delivery.controller_id && argument != PORT_CONTROLLER)
-            return REFUSED_ACTION_BAD_ARGUMENT;
-        return argument == 0 || argument == PORT_ANY ? REFUSED_ACTION_BAD_PORT : ACCEPTED;
-    case ACTION_PUSH_VLAN:
-        return ethertype_is_vlan(argument) ? ACCEPTED : REFUSED_ACTION_BAD_ARGUMENT;
-    case ACTION_PUSH_MPLS:
-        return ethertype_is_mpls(argument) ? ACCEPTED : REFUSED_ACTION_BAD_ARGUMENT;
-    case ACTION_PUSH_PBB:
-        return argument == ETH_P_8021AH ? ACCEPTED : REFUSED_ACTION_BAD_ARGUMENT;
-    case ACTION_SET_QUEUE:
-        return argument == QUEUE_ID_ALL ? REFUSED_ACTION_BAD_QUEUE : ACCEPTED;
-    case ACTION_SET_FIELD:
-        action->slot += action->field;
-        return fields[action->field].flags & FIELD_WRITABLE ? ACCEPTED : REFUSED_ACTION_BAD_SET_TYPE;
-    default:
-        return ACCEPTED;
-    }
-}
 
 void action_list_fit_ports(struct action_list list, const struct match *match)
 {
@@ -73,12 +56,13 @@ void action_list_fit_ports(struct action_list list, const struct match *match)
             if (field_is_allowed_by(&fields[id], match))
                 action->field = id;
         }
-        action_compile(action);
     }
 }
 
 static enum parse_depth action_depth(const struct action *action)
 {
+    if (action_is_extension(action))
+        return PARSE_EXTENDED;
     if (action->type == ACTION_SET_FIELD)
         return field_parse_depth(&fields[action->field]);
     if (action->type == ACTION_OUTPUT && action->argument == PORT_NORMAL)
@@ -98,47 +82,19 @@ enum parse_depth action_list_depth(struct action_list list)
 bool action_list_outputs_to(struct action_list list, uint16_t port)
 {
     for (unsigned i = 0; i < list.count; i++) {
-        if (list.items[i].type == ACTION_OUTPUT && list.items[i].argument == port)
+        if (action_output_port(&list.items[i]) == port)
             return true;
     }
     return false;
 }
 
-/* Only what prerequisites look at is kept up to date. */
-static void follow(const struct action *action, struct flow_key *known)
-{
-    switch (action->type) {
-    case ACTION_PUSH_VLAN:
-        known->vlan_tci = htobe16(KEY_VLAN_PRESENT);
-        break;
-    case ACTION_SET_FIELD:
-        if (action->is_loose && fields[action->field].layer == LAYER_VLAN)
-            known->vlan_tci = htobe16(KEY_VLAN_PRESENT);
-        break;
-    case ACTION_PUSH_MPLS:
-    case ACTION_PUSH_PBB:
-    case ACTION_POP_MPLS:
-        known->eth_type = htobe16(action->argument);
-        break;
-    case ACTION_POP_PBB:
-        known->eth_type = 0;
-        break;
-    default:
-        break;
-    }
-}
-
-enum openflow_error action_list_check_against(struct action_list list, struct match *match)
+bool action_list_has(struct action_list list, enum action_type type)
 {
     for (unsigned i = 0; i < list.count; i++) {
-        const struct action *action = &list.items[i];
-
-        if (action->type == ACTION_SET_FIELD && !action->is_loose &&
-            !field_is_allowed_by(&fields[action->field], match))
-            return REFUSED_ACTION_MATCH_INCONSISTENT;
-        follow(action, &match->value);
+        if (list.items[i].type == type)
+            return true;
     }
-    return ACCEPTED;
+    return false;
 }
 
 struct action_list action_set_flatten(const struct action_set *set, struct action *room)
@@ -153,10 +109,44 @@ struct action_list action_set_flatten(const struct action_set *set, struct actio
     return list;
 }
 
-struct action_list action_list_as_set(struct action_list list, struct action *room)
+static void append(struct action_list *list, const struct action *action)
 {
-    struct action_set set = {0};
+    if (!action)
+        return;
+    memcpy(list->items + list->count, action, (1U + action->n_parts) * sizeof *action);
+    list->count += 1 + action->n_parts;
+}
 
-    action_set_write(&set, list);
+static struct action_list order_with_extensions(const struct action_list *lists, unsigned n_lists,
+                                                struct action *room)
+{
+    const struct action *last[SLOT_NONE + 1] = {0};
+    struct action_list set = {room, 0};
+
+    for (unsigned i = 0; i < n_lists; i++) {
+        ACTIONS_FOREACH (action, lists[i])
+            last[action_infos[action->type].slot] = action;
+    }
+    for (unsigned slot = 0; slot < SLOT_SET_FIELD; slot++)
+        append(&set, last[slot]);
+    for (unsigned i = 0; i < n_lists; i++) {
+        ACTIONS_FOREACH (action, lists[i])
+            append(&set, action_infos[action->type].slot == SLOT_SET_FIELD ? action : NULL);
+    }
+    append(&set, last[SLOT_SET_QUEUE]);
+    append(&set, last[last[SLOT_GROUP] ? SLOT_GROUP : last[SLOT_OUTPUT] ? SLOT_OUTPUT : SLOT_RESUBMIT]);
+    return set;
+}
+
+struct action_list action_lists_as_set(const struct action_list *lists, unsigned n_lists, struct action *room)
+{
+    struct action_set set;
+
+    set.filled = 0;
+    for (unsigned i = 0; i < n_lists; i++) {
+        if (action_list_depth(lists[i]) == PARSE_EXTENDED)
+            return order_with_extensions(lists, n_lists, room);
+        action_set_write(&set, lists[i]);
+    }
     return action_set_flatten(&set, room);
 }

@@ -1,10 +1,12 @@
 #include "tables/flow_admission.h"
 
+#include "tables/action_check.h"
+
 enum openflow_error flow_admission_check(const struct tables *tables, const struct flow_spec *spec,
                                          struct instructions *resolved)
 {
     const struct instructions *instructions = &spec->instructions;
-    struct action room[ACTION_SLOTS];
+    static struct action room[MAX_ACTIONS];
     struct match known = spec->match;
 
     if (!tables_has(tables, spec->table))
@@ -17,6 +19,7 @@ enum openflow_error flow_admission_check(const struct tables *tables, const stru
     if (action_list_outputs_to(instructions->apply, PORT_TABLE) ||
         action_list_outputs_to(instructions->write, PORT_TABLE))
         return REFUSED_ACTION_BAD_PORT;
+    RETURN_IF_REFUSED(action_check_set(instructions->write));
     *resolved = *instructions;
     if (instructions->effects & EFFECT_METER) {
         if (instructions->meter_id == 0 || instructions->meter_id > METER_ID_MAX)
@@ -25,14 +28,14 @@ enum openflow_error flow_admission_check(const struct tables *tables, const stru
         if (!resolved->meter)
             return REFUSED_METER_UNKNOWN;
     }
-    RETURN_IF_REFUSED(group_table_resolve(&tables->groups, instructions->apply));
-    RETURN_IF_REFUSED(group_table_resolve(&tables->groups, instructions->write));
+    RETURN_IF_REFUSED(tables_resolve(tables, instructions->apply));
+    RETURN_IF_REFUSED(tables_resolve(tables, instructions->write));
     /* No codec has seen its match. Its actions may have come with a modification, which was checked against
      * its own match and not the flow's. */
     if (spec->is_restored)
         return field_can_express(&spec->match) ? ACCEPTED : REFUSED_MATCH_BAD_MASK;
-    RETURN_IF_REFUSED(action_list_check_against(instructions->apply, &known));
+    RETURN_IF_REFUSED(action_check_against(instructions->apply, &known));
     if (instructions->write.count == 0)
         return ACCEPTED;
-    return action_list_check_against(action_list_as_set(instructions->write, room), &known);
+    return action_check_against(action_list_as_set(instructions->write, room), &known);
 }

@@ -7,6 +7,7 @@
 #include "lib/clock.h"
 #include "lib/memory.h"
 #include "lib/task.h"
+#include "tables/action_check.h"
 #include "tables/room.h"
 
 void group_table_init(struct group_table *table, struct journal *journal, struct parse_need *parse_need,
@@ -95,6 +96,7 @@ static enum openflow_error fill_bucket(const struct group_table *table, enum gro
         room[n + i] = spec->actions.items[i];
     if (action_list_outputs_to(spec->actions, PORT_TABLE))
         return REFUSED_ACTION_BAD_PORT;
+    RETURN_IF_REFUSED(action_check_set(spec->actions));
     RETURN_IF_REFUSED(group_table_resolve(table, bucket->spec.actions));
     bucket->set = routine_compile(action_list_as_set(bucket->spec.actions, room));
     return set_watches(table, type, bucket);

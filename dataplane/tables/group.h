@@ -39,6 +39,25 @@ struct bucket_spec {
     struct action_list actions;
 };
 
+/* How a select group hashes packets. Without a field, all methods hash the same headers. */
+enum selection_method {
+    SELECTION_DEFAULT,
+    SELECTION_HASH,
+    SELECTION_DP_HASH,
+};
+
+struct selected_field {
+    uint8_t field;
+    uint8_t mask[FIELD_MAX_SIZE]; /* plain */
+};
+
+struct group_selection {
+    enum selection_method method;
+    uint64_t parameter; /* joins the hash's seed */
+    unsigned n_fields;  /* only for SELECTION_HASH */
+    struct selected_field *fields;
+};
+
 struct group_spec {
     uint32_t id;
     enum group_type type;
@@ -67,6 +86,7 @@ struct group_body {
     uint32_t total_weight;
     uint64_t seed; /* differs between groups and switches, or two selects in a row would choose alike */
     enum parse_depth depth;
+    struct group_selection selection;
     size_t counters_per_worker;
     /* In each worker: the packets that no one bucket took, and then each bucket's. */
     struct counter *counters;

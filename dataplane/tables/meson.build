@@ -1,5 +1,6 @@
 dataplane_sources += files(
   'action.c',
+  'action_check.c',
   'cascade.c',
   'flow.c',
   'flow_admission.c',
@@ -11,6 +12,7 @@ dataplane_sources += files(
   'flow_selection.c',
   'group.c',
   'journal.c',
+  'learned_flow.c',
   'mentions.c',
   'meter.c',
   'parse_need.c',

@@ -34,6 +34,20 @@ void tables_destroy(struct tables *tables)
     free(tables);
 }
 
+enum openflow_error tables_resolve(const struct tables *tables, struct action_list list)
+{
+    for (struct action *action = list.items; action < list.items + list.count; action++) {
+        if (action->type != ACTION_METER)
+            continue;
+        if (action->argument == 0 || action->argument > METER_ID_MAX)
+            return REFUSED_METER_INVALID;
+        action->meter = meter_table_find(&tables->meters, action->argument);
+        if (!action->meter)
+            return REFUSED_METER_UNKNOWN;
+    }
+    return group_table_resolve(&tables->groups, list);
+}
+
 static void forget_config(const struct journal_entry *entry)
 {
     free(entry->before);

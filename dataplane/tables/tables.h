@@ -109,6 +109,9 @@ static inline bool tables_has(const struct tables *tables, unsigned table)
     return table < N_TABLES && !tables->flow_tables[table].is_absent;
 }
 
+/* Points the list's actions at their groups and meters. */
+enum openflow_error tables_resolve(const struct tables *tables, struct action_list list);
+
 /* The room that is left, in percent. */
 static inline unsigned flow_table_vacancy(const struct flow_table *table)
 {

@@ -63,6 +63,11 @@ static inline bool ethertype_is_vlan(uint16_t type)
     return type == ETH_P_8021Q || type == ETH_P_8021AD;
 }
 
+static inline bool ethertype_is_arp(uint16_t type)
+{
+    return type == ETH_P_ARP || type == ETH_P_RARP;
+}
+
 static inline bool ethertype_is_mpls(uint16_t type)
 {
     return type == ETH_P_MPLS_UC || type == ETH_P_MPLS_MC;

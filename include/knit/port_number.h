@@ -6,7 +6,8 @@
 
 enum {
     PORT_MAX = 0xfeff,
-    PORT_IN_PORT = 0xfff8,
+    PORT_UNSET = 0xfff7, /* in actset_output, while the action set has no output */
+    PORT_IN_PORT,
     PORT_TABLE,
     PORT_NORMAL,
     PORT_FLOOD,

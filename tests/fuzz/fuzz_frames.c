@@ -44,7 +44,7 @@ static struct rte_mbuf tight_mbuf(const struct step *step)
 static void require_same_fields(const struct packet *one, const struct packet *other)
 {
     REQUIRE(one->key.words[0] == other->key.words[0] && one->network == other->network);
-    for (const struct field *field = fields; field < fields + FIELD_COUNT; field++) {
+    for (const struct field *field = fields; field < fields + FIELD_STANDARD_COUNT; field++) {
         uint8_t values[2][FIELD_MAX_SIZE];
 
         if (!field_is_in_key(field, &one->key))

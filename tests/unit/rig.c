@@ -4,6 +4,7 @@
 
 #include "lib/memory.h"
 #include "pipeline/frame.h"
+#include "tables/action_check.h"
 #include "tables/cascade.h"
 
 #define SERIAL_OFFSET 26 /* the IPv4 source address */
@@ -87,7 +88,7 @@ struct action compiled(enum action_type type, uint32_t argument)
 {
     struct action action = {.type = type, .argument = argument};
 
-    assert_int_equal(action_compile(&action), ACCEPTED);
+    assert_int_equal(action_check(&action), ACCEPTED);
     return action;
 }
 

@@ -5,6 +5,7 @@
 #include "lib/text.h"
 #include "openflow/codec/codec_1_0.h"
 #include "openflow/text/action_text.h"
+#include "tables/action_check.h"
 #include "tables/cascade.h"
 #include "tables/flow.h"
 
@@ -51,15 +52,15 @@ static void every_loose_action_that_is_accepted_has_a_text(void **state)
 {
     unsigned n_accepted = 0;
 
-    for (unsigned i = 0; i < ACTION_TYPES + FIELD_COUNT; i++) {
-        struct action action = {.type = i < ACTION_TYPES ? i : ACTION_SET_FIELD,
-                                .field = i < ACTION_TYPES ? 0 : i - ACTION_TYPES,
+    for (unsigned i = 0; i < ACTION_STANDARD_TYPES + FIELD_STANDARD_COUNT; i++) {
+        struct action action = {.type = i < ACTION_STANDARD_TYPES ? i : ACTION_SET_FIELD,
+                                .field = i < ACTION_STANDARD_TYPES ? 0 : i - ACTION_STANDARD_TYPES,
                                 .is_loose = true};
         struct text_builder builder;
         struct action_list copy;
         char *text;
 
-        if (!action_infos[action.type].name || action_compile(&action) != ACCEPTED)
+        if (!action_infos[action.type].name || action_check(&action) != ACCEPTED)
             continue;
         n_accepted++;
         action_text_print(text_builder_start(&builder), &action);
@@ -76,9 +77,9 @@ static void only_an_output_to_controllers_has_an_id(void **state)
 {
     struct action action = {.type = ACTION_OUTPUT, .argument = 2, .delivery.controller_id = 7};
 
-    assert_int_equal(action_compile(&action), REFUSED_ACTION_BAD_ARGUMENT);
+    assert_int_equal(action_check(&action), REFUSED_ACTION_BAD_ARGUMENT);
     action.argument = PORT_CONTROLLER;
-    assert_int_equal(action_compile(&action), ACCEPTED);
+    assert_int_equal(action_check(&action), ACCEPTED);
 }
 
 static void a_restored_match_must_be_one_that_openflow_can_say(void **state)

@@ -4,6 +4,7 @@
 #include "pipeline/rewrite.h"
 #include "pipeline/set_field.h"
 #include "pipeline/tags.h"
+#include "tables/action_check.h"
 
 #define MACS "020000000002 020000000001 "
 #define IPV4(length, proto) "4500" length "0001 0000 40" proto "0000 0a000001 0a000002 "
@@ -56,7 +57,7 @@ static void assert_same_fields(const struct packet *a, const struct packet *b)
 {
     assert_int_equal(a->key.words[0], b->key.words[0]);
     assert_int_equal(a->network, b->network);
-    for (const struct field *field = fields; field < fields + FIELD_COUNT; field++) {
+    for (const struct field *field = fields; field < fields + FIELD_STANDARD_COUNT; field++) {
         uint8_t values[2][FIELD_MAX_SIZE];
 
         if (!field_is_in_key(field, &a->key))
@@ -109,7 +110,7 @@ static void a_later_fragment_has_ports_of_zero_that_cannot_be_set(void **state)
 
         assert_true(parse_bytes(&packet, bytes, size));
         assert_int_equal(packet.key.headers, KEY_HAS_NETWORK | KEY_HAS_TRANSPORT | KEY_IS_LATER_FRAGMENT);
-        for (enum field_id id = 0; id < FIELD_COUNT; id++) {
+        for (enum field_id id = 0; id < FIELD_STANDARD_COUNT; id++) {
             if (fields[id].layer >= LAYER_TRANSPORT)
                 set_field(&packet, id, (uint8_t[FIELD_MAX_SIZE]){9, 9});
         }
@@ -209,11 +210,12 @@ static bool random_rewrite(struct action *action)
                                          ETH_P_8021AH, ETH_P_IP,     ETH_P_IPV6};
     uint64_t plain[2] = {random_bits(), random_bits()};
 
-    *action = (struct action){.type = random_below(2) ? ACTION_SET_FIELD : random_below(ACTION_TYPES),
-                              .field = random_below(FIELD_COUNT),
-                              .argument = arguments[random_below(ARRAY_SIZE(arguments))]};
+    *action =
+        (struct action){.type = random_below(2) ? ACTION_SET_FIELD : random_below(ACTION_STANDARD_TYPES),
+                        .field = random_below(FIELD_STANDARD_COUNT),
+                        .argument = arguments[random_below(ARRAY_SIZE(arguments))]};
     field_place(&fields[action->field], (const uint8_t *)plain, action->value);
-    return action_infos[action->type].name && action_compile(action) == ACCEPTED &&
+    return action_infos[action->type].name && action_check(action) == ACCEPTED &&
            action->type != ACTION_OUTPUT && action->type != ACTION_GROUP;
 }
 

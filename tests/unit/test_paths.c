@@ -8,6 +8,7 @@
 #include "pipeline/frame.h"
 #include "pipeline/parse.h"
 #include "pipeline/path_key.h"
+#include "tables/action_check.h"
 
 #define N_FRAMES (2 * BURST)
 #define N_RANDOM_TABLES 6
@@ -97,7 +98,7 @@ static struct action random_action(void)
         store_be(plain, fields[action.field].size, KEY_VLAN_PRESENT | random_below(4));
         field_place(&fields[action.field], plain, action.value);
     }
-    assert_int_equal(action_compile(&action), ACCEPTED);
+    assert_int_equal(action_check(&action), ACCEPTED);
     return action;
 }
 

@@ -1,6 +1,7 @@
 /* The indexes of flows against their plain twin, a walk through every list, and the work that they save. */
 #include "support.h"
 
+#include "tables/action_check.h"
 #include "tables/cascade.h"
 #include "tables/flow.h"
 #include "tables/flow_eviction.h"
@@ -43,7 +44,7 @@ static struct flow_spec random_spec(struct action *actions)
     for (unsigned i = 0; i < 2; i++) {
         actions[i] = (struct action){.type = random_below(3) ? ACTION_OUTPUT : ACTION_GROUP,
                                      .argument = 1 + random_below(N_IDS)};
-        action_compile(&actions[i]);
+        action_check(&actions[i]);
     }
     if (random_below(30) == 0) {
         spec.instructions.effects = EFFECT_METER;
@@ -184,7 +185,7 @@ static void add_numbered(unsigned n, uint16_t flags)
         spec.instructions.effects = EFFECT_METER;
         spec.instructions.meter_id = n;
     }
-    action_compile(&action);
+    action_check(&action);
     match_add(&spec.match, FIELD_METADATA, n, UINT64_MAX);
     match_add(&spec.match, n % 2 ? FIELD_IN_PORT : FIELD_TUNNEL_ID, 1, UINT64_MAX);
     assert_int_equal(flow_add(tables, &spec), ACCEPTED);
@@ -231,7 +232,7 @@ static enum openflow_error write_group(uint32_t id, uint32_t next)
     struct action action = {.type = ACTION_GROUP, .argument = next};
     struct group_spec spec = {id, GROUP_ALL, next > 0, &(struct bucket_spec){.actions = {&action, 1}}};
 
-    action_compile(&action);
+    action_check(&action);
     return (group_table_find(&tables->groups, id) ? group_table_modify : group_table_add)(&tables->groups,
                                                                                           &spec);
 }

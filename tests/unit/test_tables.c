@@ -3,6 +3,7 @@
 
 #include "lib/clock.h"
 #include "pipeline/mac_table.h"
+#include "tables/action_check.h"
 #include "tables/cascade.h"
 #include "tables/flow.h"
 
@@ -129,7 +130,7 @@ static enum openflow_error write_group(uint32_t id, unsigned n_buckets, uint32_t
     struct bucket_spec buckets[] = {{.actions = {&action, 1}}, {.actions = {&action, 1}}};
     struct group_spec spec = {id, GROUP_ALL, n_buckets, buckets};
 
-    action_compile(&action);
+    action_check(&action);
     return group_table_find(&tables->groups, id) ? group_table_modify(&tables->groups, &spec)
                                                  : group_table_add(&tables->groups, &spec);
 }

@@ -21,10 +21,12 @@
     ROW(REQUEST_BAD_PACKET,             1, 12) \
     ROW(REQUEST_MULTIPART_OVERFLOW,     1, 13) \
     ROW(ACTION_BAD_TYPE,                2,  0) \
+    ROW(ACTION_NOT_IN_SET,              2,  0) \
     ROW(ACTION_BAD_LENGTH,              2,  1) \
     ROW(ACTION_BAD_EXPERIMENTER,        2,  2) \
     ROW(ACTION_BAD_PORT,                2,  4) \
     ROW(ACTION_BAD_ARGUMENT,            2,  5) \
+    ROW(ACTION_BAD_CONJUNCTION,         2,  5) \
     ROW(ACTION_TOO_MANY,                2,  7) \
     ROW(ACTION_BAD_QUEUE,               2,  8) \
     ROW(ACTION_BAD_GROUP,               2,  9) \

@@ -50,7 +50,7 @@ static enum openflow_error read_action(struct reader *reader, struct action *act
         return REFUSED_ACTION_BAD_LENGTH;
     if (type == OFP_EXPERIMENTER)
         return nicira_actions_read(&body, action);
-    if (type >= ACTION_TYPES || !action_infos[type].name)
+    if (type >= ACTION_STANDARD_TYPES || !action_infos[type].name)
         return REFUSED_ACTION_BAD_TYPE;
     memset(action, 0, sizeof *action);
     action->type = type;

@@ -3,6 +3,9 @@
 #include <string.h>
 
 #include <knit/bytes.h>
+#include <knit/util.h>
+
+#include "tables/action_check.h"
 
 #define N_TRANSPORTS 3
 
@@ -19,7 +22,11 @@ static bool ends_with_loose_port(struct action_list list)
             first[i].field != first->field + 2 * i || load_be16(first[i].value) != load_be16(first->value))
             return false;
     }
-    return true;
+    ACTIONS_FOREACH (action, list) {
+        if (action == first)
+            return true;
+    }
+    return false; /* it lies in a clone */
 }
 
 enum openflow_error action_store_append(struct action_store *store, struct action_list *list,
@@ -38,7 +45,87 @@ enum openflow_error action_store_append(struct action_store *store, struct actio
         stored -= N_TRANSPORTS - 1;
         stored->is_loose = true;
     }
-    return action_compile(stored);
+    return action_check(stored);
+}
+
+enum openflow_error action_store_append_whole(struct action_store *store, struct action_list *list,
+                                              const struct action *action)
+{
+    const unsigned count = 1 + action->n_parts;
+    struct action *stored = &store->actions[store->used];
+
+    if (list->count + count > MAX_ACTIONS || store->used + count > ACTION_STORE_SIZE)
+        return REFUSED_ACTION_TOO_MANY;
+    memmove(stored, action, count * sizeof *stored);
+    store->used += count;
+    list->count += count;
+    return action_check(stored);
+}
+
+enum openflow_error action_store_append_with_data(struct action_store *store, struct action_list *list,
+                                                  const struct action *action, const uint8_t *data,
+                                                  size_t size)
+{
+    const size_t n_parts = howmany(size, FIELD_MAX_SIZE);
+    struct action *stored = &store->actions[store->used];
+
+    if (n_parts >= MAX_ACTIONS || store->used + n_parts >= ACTION_STORE_SIZE)
+        return REFUSED_ACTION_TOO_MANY;
+    memset(stored, 0, (1 + n_parts) * sizeof *stored);
+    memcpy(stored, action, sizeof *stored);
+    stored->n_parts = n_parts;
+    for (size_t i = 0; i < n_parts; i++) {
+        stored[1 + i].type = ACTION_PART;
+        stored[1 + i].argument = MIN(size - i * FIELD_MAX_SIZE, FIELD_MAX_SIZE);
+        memcpy(stored[1 + i].value, data + i * FIELD_MAX_SIZE, stored[1 + i].argument);
+    }
+    return action_store_append_whole(store, list, stored);
+}
+
+enum openflow_error action_store_append_bits(struct action_store *store, struct action_list *list,
+                                             enum field_id id, uint128_t number, uint128_t mask,
+                                             enum action_spelling spelling)
+{
+    struct action actions[2];
+
+    memset(actions, 0, sizeof actions);
+    actions[0].field = id;
+    actions[0].spelling = spelling;
+    if (mask == subfield_ones(subfield_width(id)) && !(number & ~mask)) {
+        actions[0].type = ACTION_SET_FIELD;
+        subfield_place_number(id, number, actions[0].value);
+        if (subfield_number_of(id, actions[0].value) != number)
+            return REFUSED_ACTION_BAD_SET_ARGUMENT;
+    } else {
+        actions[0].type = ACTION_SET_BITS;
+        actions[0].n_parts = 1;
+        store_be128(actions[0].value, number);
+        actions[1].type = ACTION_PART;
+        store_be128(actions[1].value, mask);
+    }
+    return action_store_append_whole(store, list, actions);
+}
+
+enum openflow_error action_store_open_clone(struct action_store *store, struct action_list *list,
+                                            struct action_list *inner)
+{
+    if (store->nesting == MAX_CLONE_NESTING)
+        return REFUSED_ACTION_TOO_MANY;
+    RETURN_IF_REFUSED(action_store_append(store, list, &(struct action){.type = ACTION_CLONE}));
+    store->nesting++;
+    *inner = action_store_start_list(store);
+    return ACCEPTED;
+}
+
+enum openflow_error action_store_close_clone(struct action_store *store, struct action_list *list,
+                                             struct action_list inner)
+{
+    store->nesting--;
+    if (list->count + inner.count > MAX_ACTIONS)
+        return REFUSED_ACTION_TOO_MANY;
+    list->items[list->count - 1].n_parts = inner.count;
+    list->count += inner.count;
+    return ACCEPTED;
 }
 
 enum openflow_error action_store_append_enqueue(struct action_store *store, struct action_list *list,

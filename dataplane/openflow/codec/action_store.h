@@ -8,6 +8,7 @@
 
 struct action_store {
     unsigned used;
+    unsigned nesting; /* of the clones that are open */
     struct action actions[ACTION_STORE_SIZE];
 };
 
@@ -17,9 +18,30 @@ static inline struct action_list action_store_start_list(struct action_store *st
     return (struct action_list){store->actions + store->used, 0};
 }
 
-/* Compiles the action too. Set-fields of one value for the TCP, UDP and SCTP port become one loose action. */
+/* Checks the action, which has no parts. Set-fields of one value for the TCP, UDP and SCTP port become one
+ * loose action. */
 enum openflow_error action_store_append(struct action_store *store, struct action_list *list,
                                         const struct action *action);
+
+/* The action is followed by its parts, each of the type ACTION_PART. */
+enum openflow_error action_store_append_whole(struct action_store *store, struct action_list *list,
+                                              const struct action *action);
+
+/* Makes the action's parts of the data. */
+enum openflow_error action_store_append_with_data(struct action_store *store, struct action_list *list,
+                                                  const struct action *action, const uint8_t *data,
+                                                  size_t size);
+
+/* Sets the masked bits of the field's number: by a set-field if those are all, or else by a set-bits. */
+enum openflow_error action_store_append_bits(struct action_store *store, struct action_list *list,
+                                             enum field_id id, uint128_t number, uint128_t mask,
+                                             enum action_spelling spelling);
+
+/* Append the clone's actions to `inner` in between. Close a clone that was opened, even after an error. */
+enum openflow_error action_store_open_clone(struct action_store *store, struct action_list *list,
+                                            struct action_list *inner);
+enum openflow_error action_store_close_clone(struct action_store *store, struct action_list *list,
+                                             struct action_list inner);
 
 /* OpenFlow 1.0.2, 5.2.4. */
 static inline bool action_store_can_enqueue_to(uint16_t port)

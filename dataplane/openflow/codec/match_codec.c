@@ -21,7 +21,7 @@ bool match_fits_version(const struct match *match, uint8_t version)
     uint8_t value[FIELD_MAX_SIZE];
     uint8_t mask[FIELD_MAX_SIZE];
 
-    for (enum field_id id = 0; id < FIELD_COUNT; id++) {
+    for (enum field_id id = 0; id < FIELD_STANDARD_COUNT; id++) {
         if (!match_version_has(version, id) && field_get_from_match(&fields[id], match, value, mask))
             return false;
     }
@@ -38,7 +38,7 @@ bool match_field_of(uint16_t class, uint8_t number_and_mask, enum field_id *id)
     unsigned number = number_and_mask >> 1;
 
     *id = number - (number > UNASSIGNED_NUMBER);
-    return class == OFPXMC_OPENFLOW_BASIC && number != UNASSIGNED_NUMBER && *id < FIELD_COUNT;
+    return class == OFPXMC_OPENFLOW_BASIC && number != UNASSIGNED_NUMBER && *id < FIELD_STANDARD_COUNT;
 }
 
 static enum openflow_error read_oxm(struct reader *reader, struct oxm *oxm)
@@ -72,7 +72,7 @@ static enum openflow_error read_oxm(struct reader *reader, struct oxm *oxm)
     return ACCEPTED;
 }
 
-_Static_assert(FIELD_COUNT <= 64, "`present` has a bit for each field");
+_Static_assert(FIELD_STANDARD_COUNT <= 64, "`present` has a bit for each field");
 
 /* Afterwards, so that the order of the fields does not matter. */
 static enum openflow_error check_prerequisites(const struct match *match, uint64_t present,
@@ -150,7 +150,7 @@ void match_write(struct writer *writer, const struct match *match)
     uint8_t value[FIELD_MAX_SIZE];
     uint8_t mask[FIELD_MAX_SIZE];
 
-    for (enum field_id id = 0; id < FIELD_COUNT; id++) {
+    for (enum field_id id = 0; id < FIELD_STANDARD_COUNT; id++) {
         if (id != FIELD_IN_PHY_PORT && match_version_has(writer->version, id) &&
             field_get_from_match(&fields[id], match, value, mask))
             write_oxm(writer, (struct oxm){id, value, field_mask_is_full(&fields[id], mask) ? NULL : mask});

@@ -34,7 +34,7 @@ static void write_next_tables(struct writer *writer, struct place place)
 
 static void write_actions(struct writer *writer, struct place place)
 {
-    for (unsigned type = 0; type < ACTION_TYPES; type++) {
+    for (unsigned type = 0; type < ACTION_STANDARD_TYPES; type++) {
         if (action_infos[type].name)
             write_id(writer, type);
     }
@@ -42,7 +42,7 @@ static void write_actions(struct writer *writer, struct place place)
 
 static void write_fields(struct writer *writer, unsigned needed_flags, bool shows_masks)
 {
-    for (enum field_id id = 0; id < FIELD_COUNT; id++) {
+    for (enum field_id id = 0; id < FIELD_STANDARD_COUNT; id++) {
         if ((fields[id].flags & needed_flags) == needed_flags && match_version_has(writer->version, id))
             match_write_field_header(writer, id, shows_masks && fields[id].flags & FIELD_MASKABLE);
     }
@@ -92,7 +92,7 @@ static bool has_action(struct reader *elements, unsigned table)
 {
     uint16_t type = read_id(elements);
 
-    return type < ACTION_TYPES && action_infos[type].name;
+    return type < ACTION_STANDARD_TYPES && action_infos[type].name;
 }
 
 static bool has_field_with(struct reader *elements, unsigned needed_flags)

@@ -133,8 +133,8 @@ static enum openflow_error submit_buffer(struct request *request, const struct f
         request->state->n_packet_outs++;
         datapath_resume(request->datapath, packet_in);
     } else {
-        packet_out_messages_answer(request->state, packet_in->frame, packet_in->size, packet_in->in_port,
-                                   (struct action_list){&to_tables, 1});
+        packet_out_messages_answer(request->state, packet_in->frame, packet_in->size,
+                                   packet_in_port_of(packet_in), (struct action_list){&to_tables, 1});
     }
     free(packet_in);
     return ACCEPTED;

@@ -108,7 +108,7 @@ enum openflow_error group_messages_serve_features(struct request *request)
     struct writer *writer = multipart_start(&reply, request, OFPMP_GROUP_FEATURES);
     uint32_t actions = 0;
 
-    for (unsigned type = 0; type < ACTION_TYPES; type++)
+    for (unsigned type = 0; type < ACTION_STANDARD_TYPES; type++)
         actions |= (uint32_t)(action_infos[type].name != NULL) << type;
     write_u32(writer, (1U << GROUP_TYPES) - 1);
     write_u32(writer,

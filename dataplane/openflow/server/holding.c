@@ -127,8 +127,8 @@ static void release(struct holding *holding, const struct held_flow *flow, struc
 
     /* The actions' groups are looked up anew, since one may have gone. */
     if (flow->actions && !tables_have_answer(holding, flow->table, &flow->key) &&
-        group_table_resolve(&datapath->fabric.tables->groups, actions) == ACCEPTED)
-        datapath_send(datapath, packet_in->frame, packet_in->size, packet_in->in_port, actions);
+        tables_resolve(datapath->fabric.tables, actions) == ACCEPTED)
+        datapath_send(datapath, packet_in->frame, packet_in->size, &packet_in->context, actions);
     else
         datapath_resume(datapath, packet_in);
     free(packet_in);

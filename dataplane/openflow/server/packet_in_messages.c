@@ -11,12 +11,12 @@ static void write_context(struct writer *writer, const struct packet_in *packet_
 {
     struct match match = {0};
 
-    match.value.in_port = htobe16(packet_in->in_port);
+    match.value.in_port = htobe16(packet_in_port_of(packet_in));
     match.mask.in_port = UINT16_MAX;
-    match.value.metadata = packet_in->metadata;
-    match.mask.metadata = packet_in->metadata ? UINT64_MAX : 0;
-    match.value.tunnel_id = packet_in->tunnel_id;
-    match.mask.tunnel_id = packet_in->tunnel_id ? UINT64_MAX : 0;
+    match.value.metadata = packet_in->context.metadata;
+    match.mask.metadata = packet_in->context.metadata ? UINT64_MAX : 0;
+    match.value.tunnel_id = packet_in->context.tunnel_id;
+    match.mask.tunnel_id = packet_in->context.tunnel_id ? UINT64_MAX : 0;
     match_write(writer, &match);
 }
 
@@ -36,7 +36,7 @@ static void write_in(struct writer *writer, const struct packet_in *packet_in, u
     write_u32(writer, buffer);
     write_u16(writer, MIN(packet_in->size, UINT16_MAX));
     if (writer->version == OFP_VERSION_1_0) {
-        write_port(writer, packet_in->in_port);
+        write_port(writer, packet_in_port_of(packet_in));
         write_u8(writer, reason_in(writer->version, packet_in->reason));
         write_zeros(writer, 1);
     } else {

@@ -16,7 +16,7 @@ void packet_out_messages_answer(struct switch_state *state, const uint8_t *frame
                                 uint16_t in_port, struct action_list actions)
 {
     state->n_packet_outs++;
-    datapath_send(state->datapath, frame, size, in_port, actions);
+    datapath_send(state->datapath, frame, size, &(struct flow_key){.in_port = htobe16(in_port)}, actions);
     if (state->holding)
         holding_note_packet_out(state->holding, frame, size, in_port, actions);
 }
@@ -37,7 +37,7 @@ static enum openflow_error read_out(struct request *request, uint16_t *in_port, 
         return REFUSED_REQUEST_BAD_PORT;
     RETURN_IF_REFUSED(
         (is_1_0 ? codec_1_0_read_actions : actions_read)(&actions_part, request->actions, actions));
-    return group_table_resolve(&request->tables->groups, *actions);
+    return tables_resolve(request->tables, *actions);
 }
 
 enum openflow_error packet_out_messages_serve(struct request *request)

@@ -161,7 +161,7 @@ bool action_text_parse_term(const struct syntax *syntax, struct term term, struc
 {
     uint16_t port;
 
-    for (enum action_type type = 0; type < ACTION_TYPES; type++) {
+    for (enum action_type type = 0; type < ACTION_STANDARD_TYPES; type++) {
         if (action_infos[type].name && syntax_is(term.key, action_infos[type].name))
             return parse_typed(syntax, type, term, list);
     }

@@ -7,7 +7,7 @@
 
 #define BIT(id) (UINT64_C(1) << FIELD_##id)
 
-_Static_assert(FIELD_COUNT <= 64, "a set of meanings has a bit for each field");
+_Static_assert(FIELD_STANDARD_COUNT <= 64, "a set of meanings has a bit for each field");
 
 /* Besides those in the table of fields. */
 static const struct {
@@ -41,7 +41,7 @@ uint64_t field_text_meanings(const char *name)
         if (syntax_is(name, aliases[i].name))
             return aliases[i].meanings;
     }
-    for (enum field_id id = 0; id < FIELD_COUNT; id++) {
+    for (enum field_id id = 0; id < FIELD_STANDARD_COUNT; id++) {
         if (syntax_is(name, fields[id].name))
             return UINT64_C(1) << id;
     }

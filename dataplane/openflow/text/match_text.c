@@ -256,7 +256,7 @@ bool match_text_print(FILE *out, const struct match *match, const char *first_se
         left_out |= UINT64_C(1) << FIELD_ETH_TYPE | (uint64_t)(protocol->ip_proto != ANY_PROTO)
                                                         << FIELD_IP_PROTO;
     }
-    for (enum field_id id = 0; id < FIELD_COUNT; id++) {
+    for (enum field_id id = 0; id < FIELD_STANDARD_COUNT; id++) {
         if (left_out >> id & 1 || !field_get_from_match(&fields[id], match, value, mask))
             continue;
         fputs(has_printed ? "," : first_separator, out);
