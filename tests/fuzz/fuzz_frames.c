@@ -162,7 +162,7 @@ static void carry_out(const struct step *step)
         break;
     case REWRITES:
         store.used = 0;
-        if (actions_read(&(struct reader){step->bytes, step->size}, &store, &rewrites))
+        if (actions_read(&(struct reader){step->bytes, step->size}, OFP_VERSION_1_4, &store, &rewrites))
             rewrites.count = 0;
         break;
     case LINE:

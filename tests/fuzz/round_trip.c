@@ -93,7 +93,8 @@ static void check_wire_form(const struct flow *flow, const struct match *match, 
     struct match copy;
 
     require_accepted(match_read(&reader, &copy), line);
-    require_accepted(instructions_read(&reader, switch_syntax(NULL).actions, &instructions), line);
+    require_accepted(instructions_read(&reader, first.version, switch_syntax(NULL).actions, &instructions),
+                     line);
     if (memcmp(copy.mask.words, match->mask.words, sizeof copy.mask.words) != 0)
         script_fail("the match reads back as another: %s", line);
     match_write(&second, &copy);

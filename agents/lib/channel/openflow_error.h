@@ -20,6 +20,7 @@
     ROW(REQUEST_BAD_PORT,               1, 11) \
     ROW(REQUEST_BAD_PACKET,             1, 12) \
     ROW(REQUEST_MULTIPART_OVERFLOW,     1, 13) \
+    ROW(REQUEST_PIPELINE_FIELDS_ONLY,   1, 17) \
     ROW(ACTION_BAD_TYPE,                2,  0) \
     ROW(ACTION_NOT_IN_SET,              2,  0) \
     ROW(ACTION_BAD_LENGTH,              2,  1) \

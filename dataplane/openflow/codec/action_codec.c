@@ -2,6 +2,7 @@
 
 #include <knit/ethernet.h>
 
+#include "openflow/codec/codec_1_0.h"
 #include "openflow/codec/known_headers.h"
 #include "openflow/codec/match_codec.h"
 #include "openflow/codec/nicira_actions.h"
@@ -57,8 +58,11 @@ static enum openflow_error read_action(struct reader *reader, struct action *act
     return read_argument(&body, action);
 }
 
-enum openflow_error actions_read(struct reader *reader, struct action_store *store, struct action_list *list)
+enum openflow_error actions_read(struct reader *reader, uint8_t version, struct action_store *store,
+                                 struct action_list *list)
 {
+    if (version == OFP_VERSION_1_0)
+        return codec_1_0_read_actions(reader, store, list);
     *list = action_store_start_list(store);
     while (reader->left > 0) {
         struct action action;
@@ -67,6 +71,12 @@ enum openflow_error actions_read(struct reader *reader, struct action_store *sto
         RETURN_IF_REFUSED(action_store_append(store, list, &action));
     }
     return ACCEPTED;
+}
+
+enum openflow_error actions_read_continuation(struct reader *reader, uint8_t version,
+                                              struct action_store *store, struct action_list *list)
+{
+    return actions_read(reader, version, store, list);
 }
 
 static void write_action(struct writer *writer, const struct action *action)
@@ -147,7 +157,7 @@ static void write_loose_field(struct writer *writer, const struct action *action
 static void write_actions(struct writer *writer, struct action_list list, struct context *context)
 {
     for (const struct action *action = list.items; action < list.items + list.count; action++) {
-        if (action->type == ACTION_SET_FIELD && !match_version_has(writer->version, action->field))
+        if (action->type == ACTION_SET_FIELD && !oxm_version_has(writer->version, action->field))
             context->is_incomplete = true;
         else if (action->type == ACTION_SET_FIELD && action->is_loose)
             write_loose_field(writer, action, context);
@@ -160,8 +170,23 @@ static void write_actions(struct writer *writer, struct action_list list, struct
     context->is_incomplete = false;
 }
 
-static enum openflow_error read_instruction(uint16_t type, struct reader *body, struct action_store *store,
-                                            struct instructions *instructions)
+void actions_write(struct writer *writer, struct action_list list)
+{
+    if (writer->version == OFP_VERSION_1_0)
+        codec_1_0_write_actions(writer, list);
+    else
+        write_actions(writer, list, &(struct context){.has_room = true});
+}
+
+void actions_write_set(struct writer *writer, struct action_list list)
+{
+    write_actions(
+        writer, list,
+        &(struct context){.known.is_set = true, .has_room = list.count <= MAX_ACTIONS_TO_SPELL_OUT});
+}
+
+static enum openflow_error read_instruction(uint16_t type, struct reader *body, uint8_t version,
+                                            struct action_store *store, struct instructions *instructions)
 {
     uint32_t first = read_u32(body); /* a meter's ID, a table's number and padding, or just padding */
 
@@ -177,9 +202,9 @@ static enum openflow_error read_instruction(uint16_t type, struct reader *body, 
         break;
     case OFPIT_WRITE_ACTIONS:
         instructions->effects |= EFFECT_WRITE;
-        return actions_read(body, store, &instructions->write);
+        return actions_read(body, version, store, &instructions->write);
     case OFPIT_APPLY_ACTIONS:
-        return actions_read(body, store, &instructions->apply);
+        return actions_read(body, version, store, &instructions->apply);
     case OFPIT_CLEAR_ACTIONS:
         instructions->effects |= EFFECT_CLEAR;
         break;
@@ -190,7 +215,7 @@ static enum openflow_error read_instruction(uint16_t type, struct reader *body, 
     return reader_is_finished(body) ? ACCEPTED : REFUSED_INSTRUCTION_BAD_LENGTH;
 }
 
-enum openflow_error instructions_read(struct reader *reader, struct action_store *store,
+enum openflow_error instructions_read(struct reader *reader, uint8_t version, struct action_store *store,
                                       struct instructions *instructions)
 {
     unsigned seen = 0;
@@ -209,7 +234,7 @@ enum openflow_error instructions_read(struct reader *reader, struct action_store
         if (seen & 1U << type)
             return REFUSED_INSTRUCTION_REPEATED;
         seen |= 1U << type;
-        RETURN_IF_REFUSED(read_instruction(type, &body, store, instructions));
+        RETURN_IF_REFUSED(read_instruction(type, &body, version, store, instructions));
     }
     return instructions->apply.count + instructions->write.count > MAX_ACTIONS ? REFUSED_ACTION_TOO_MANY
                                                                                : ACCEPTED;
@@ -276,13 +301,12 @@ enum openflow_error bucket_read(struct reader *reader, struct action_store *stor
     actions = read_part(reader, length - BUCKET_HEADER_SIZE);
     if (reader->overrun)
         return REFUSED_GROUP_BAD_BUCKET;
-    return port_is_valid ? actions_read(&actions, store, &bucket->actions) : REFUSED_GROUP_BAD_WATCH;
+    return port_is_valid ? actions_read(&actions, OFP_VERSION_1_3, store, &bucket->actions)
+                         : REFUSED_GROUP_BAD_WATCH;
 }
 
 void bucket_write(struct writer *writer, const struct bucket_spec *bucket)
 {
-    struct context context = {.known.is_set = true,
-                              .has_room = bucket->actions.count <= MAX_ACTIONS_TO_SPELL_OUT};
     size_t start = writer->size;
 
     write_u16(writer, 0);
@@ -290,6 +314,6 @@ void bucket_write(struct writer *writer, const struct bucket_spec *bucket)
     write_port(writer, bucket->watch_port);
     write_u32(writer, bucket->watch_group);
     write_zeros(writer, 4);
-    write_actions(writer, bucket->actions, &context);
+    actions_write_set(writer, bucket->actions);
     store_be16(writer->bytes + start, writer->size - start);
 }

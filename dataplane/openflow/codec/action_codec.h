@@ -10,9 +10,20 @@
 #define MAX_BUCKETS_SIZE (OFP_MAX_MESSAGE_SIZE - OFP_MULTIPART_HEADER_SIZE - 8)
 
 /* Each of these reads all that is left in the reader. */
-enum openflow_error actions_read(struct reader *reader, struct action_store *store, struct action_list *list);
-enum openflow_error instructions_read(struct reader *reader, struct action_store *store,
+enum openflow_error actions_read(struct reader *reader, uint8_t version, struct action_store *store,
+                                 struct action_list *list);
+enum openflow_error instructions_read(struct reader *reader, uint8_t version, struct action_store *store,
                                       struct instructions *instructions);
+
+/* Also takes ACTION_UNROLL. */
+enum openflow_error actions_read_continuation(struct reader *reader, uint8_t version,
+                                              struct action_store *store, struct action_list *list);
+
+/* A bare list, in any version. */
+void actions_write(struct writer *writer, struct action_list list);
+
+/* A bucket's, which run as a set. */
+void actions_write_set(struct writer *writer, struct action_list list);
 
 enum openflow_error bucket_read(struct reader *reader, struct action_store *store,
                                 struct bucket_spec *bucket);

@@ -74,3 +74,12 @@ void flow_codec_write_instructions(struct writer *writer, const struct program *
     if (!codec_1_0_has_match(match, priority) || !program_fits_1_0(program, match))
         nicira_actions_write_incomplete(writer);
 }
+
+void flow_codec_write_nxm_actions(struct writer *writer, const struct program *program,
+                                  const struct match *match)
+{
+    codec_1_0_write_actions(writer, program->instructions.apply);
+    codec_1_0_write_actions(writer, program->set.actions);
+    if (!match_fits_version(match, OFP_VERSION_1_0) || !program_fits_1_0(program, match))
+        nicira_actions_write_incomplete(writer);
+}

@@ -8,3 +8,7 @@
 void flow_codec_write_match(struct writer *writer, const struct match *match, uint16_t priority);
 void flow_codec_write_instructions(struct writer *writer, const struct program *program,
                                    const struct match *match, uint16_t priority);
+
+/* For OpenFlow 1.0, after match_write_nxm(). */
+void flow_codec_write_nxm_actions(struct writer *writer, const struct program *program,
+                                  const struct match *match);

@@ -5,24 +5,31 @@
 #define MATCH_HEADER_SIZE 4
 #define UNASSIGNED_NUMBER 40 /* later fields have an ID one below their number */
 
-struct oxm {
-    enum field_id id;
-    const uint8_t *value; /* plain, and as long as the field is in the key */
-    const uint8_t *mask;  /* NULL if it has none */
-};
+/* Headers of entries that are no fields here. */
+#define OXM_OF_PACKET_TYPE 0x80005804
+#define NXM_NX_COOKIE 0x00013c08
+#define NXM_NX_COOKIE_W 0x00013d10
+#define PACKET_TYPE_ETHERNET 0
 
-static unsigned wire_size(const struct field *field)
-{
-    return field->flags & FIELD_IS_PORT ? sizeof(uint32_t) : field->size;
-}
+/* A match that is being read. */
+struct reading {
+    struct match *match;
+    uint64_t *cookie; /* NULL if none may come, or no other */
+    uint64_t *cookie_mask;
+    const uint8_t *physical_port;
+    bool has_alias;
+    bool is_present[FIELD_COUNT];
+    uint8_t n_present;
+    uint8_t present[FIELD_COUNT];
+};
 
 bool match_fits_version(const struct match *match, uint8_t version)
 {
     uint8_t value[FIELD_MAX_SIZE];
     uint8_t mask[FIELD_MAX_SIZE];
 
-    for (enum field_id id = 0; id < FIELD_STANDARD_COUNT; id++) {
-        if (!match_version_has(version, id) && field_get_from_match(&fields[id], match, value, mask))
+    for (enum field_id id = FIELD_PBB_ISID; id < FIELD_STANDARD_COUNT; id++) {
+        if (!oxm_version_has(version, id) && field_get_from_match(&fields[id], match, value, mask))
             return false;
     }
     return true;
@@ -41,61 +48,111 @@ bool match_field_of(uint16_t class, uint8_t number_and_mask, enum field_id *id)
     return class == OFPXMC_OPENFLOW_BASIC && number != UNASSIGNED_NUMBER && *id < FIELD_STANDARD_COUNT;
 }
 
-static enum openflow_error read_oxm(struct reader *reader, struct oxm *oxm)
+static bool tests_any_bit_of(const struct match *match, const struct field *field)
 {
-    uint16_t class = read_u16(reader);
-    uint8_t id_and_mask = read_u8(reader);
-    uint8_t length = read_u8(reader);
-    const uint8_t *payload = read_bytes(reader, length);
-    bool has_mask = id_and_mask & 1;
-    const struct field *field;
-    uint16_t port;
+    uint8_t bits[FIELD_MAX_SIZE];
 
-    if (reader->overrun)
+    field_full_mask(field, bits);
+    for (unsigned i = 0; i < field->size; i++) {
+        if (match->mask.bytes[field->key_offset + i] & bits[i])
+            return true;
+    }
+    return false;
+}
+
+static enum openflow_error read_field(struct reader *entries, struct reading *reading)
+{
+    struct oxm oxm;
+
+    RETURN_IF_REFUSED(oxm_read(entries, &oxm));
+    reading->has_alias |= oxm.id >= FIELD_FIRST_ALIAS || oxm.id == FIELD_VLAN_TCI;
+    if (reading->is_present[oxm.id] || (reading->has_alias && oxm.id != FIELD_IN_PHY_PORT &&
+                                        tests_any_bit_of(reading->match, &fields[oxm.id])))
+        return REFUSED_MATCH_DUPLICATE_FIELD;
+    reading->is_present[oxm.id] = true;
+    reading->present[reading->n_present++] = oxm.id;
+    if (oxm.id == FIELD_IN_PHY_PORT)
+        reading->physical_port = oxm.value;
+    else
+        field_add_to_match(&fields[oxm.id], reading->match, oxm.value, oxm.mask);
+    return ACCEPTED;
+}
+
+static enum openflow_error read_cookie(struct reader *entries, struct reading *reading)
+{
+    const bool has_mask = read_u32(entries) == NXM_NX_COOKIE_W;
+    const uint64_t cookie = read_u64(entries);
+    const uint64_t mask = has_mask ? read_u64(entries) : UINT64_MAX;
+
+    if (entries->overrun)
         return REFUSED_MATCH_BAD_LENGTH;
-    if (!match_field_of(class, id_and_mask, &oxm->id))
+    if (!reading->cookie)
         return REFUSED_MATCH_BAD_FIELD;
-    field = &fields[oxm->id];
-    if (length != wire_size(field) << has_mask)
-        return REFUSED_MATCH_BAD_LENGTH;
-    if (has_mask && !(field->flags & FIELD_MASKABLE))
-        return REFUSED_MATCH_BAD_MASK;
-    oxm->value = payload + wire_size(field) - field->size; /* a port's number is the low half */
-    oxm->mask = has_mask ? payload + field->size : NULL;
-    if (field->flags & FIELD_IS_PORT ? !wire_port_to_number(load_be32(payload), &port)
-                                     : !field_value_fits(field, oxm->value))
+    if (*reading->cookie_mask)
+        return REFUSED_MATCH_DUPLICATE_FIELD;
+    *reading->cookie = cookie;
+    *reading->cookie_mask = mask;
+    return cookie & ~mask ? REFUSED_MATCH_BAD_WILDCARDS : ACCEPTED;
+}
+
+/* Every packet is an Ethernet frame, so that type narrows nothing. */
+static enum openflow_error read_packet_type(struct reader *entries)
+{
+    read_u32(entries);
+    if (read_u32(entries) != PACKET_TYPE_ETHERNET)
         return REFUSED_MATCH_BAD_VALUE;
-    for (unsigned i = 0; has_mask && i < field->size; i++) {
-        if (oxm->value[i] & ~oxm->mask[i])
-            return REFUSED_MATCH_BAD_WILDCARDS;
+    return entries->overrun ? REFUSED_MATCH_BAD_LENGTH : ACCEPTED;
+}
+
+static enum openflow_error read_entries(struct reader entries, struct reading *reading)
+{
+    *reading->match = (struct match){0};
+    while (entries.left > 0) {
+        const uint32_t header = read_u32(&(struct reader){entries.at, entries.left});
+
+        if (header == NXM_NX_COOKIE || header == NXM_NX_COOKIE_W)
+            RETURN_IF_REFUSED(read_cookie(&entries, reading));
+        else if (header == OXM_OF_PACKET_TYPE)
+            RETURN_IF_REFUSED(read_packet_type(&entries));
+        else
+            RETURN_IF_REFUSED(read_field(&entries, reading));
     }
     return ACCEPTED;
 }
 
-_Static_assert(FIELD_STANDARD_COUNT <= 64, "`present` has a bit for each field");
-
 /* Afterwards, so that the order of the fields does not matter. */
-static enum openflow_error check_prerequisites(const struct match *match, uint64_t present,
-                                               const uint8_t *physical_port)
+static enum openflow_error check_prerequisites(const struct reading *reading)
 {
-    for (; present; present &= present - 1) {
-        if (!field_is_allowed_by(&fields[__builtin_ctzll(present)], match))
+    const struct match *match = reading->match;
+
+    for (unsigned i = 0; i < reading->n_present; i++) {
+        if (!field_is_allowed_by(&fields[reading->present[i]], match))
             return REFUSED_MATCH_BAD_PREREQUISITE;
     }
-    if (!physical_port)
+    if (!reading->physical_port)
         return ACCEPTED;
     if (!match->mask.in_port)
         return REFUSED_MATCH_BAD_PREREQUISITE;
-    return load_be16(physical_port) == be16toh(match->value.in_port) ? ACCEPTED : REFUSED_MATCH_BAD_VALUE;
+    return load_be16(reading->physical_port) == be16toh(match->value.in_port) ? ACCEPTED
+                                                                              : REFUSED_MATCH_BAD_VALUE;
+}
+
+static enum openflow_error read_padded(struct reader *reader, size_t size, size_t padding,
+                                       struct reading *reading)
+{
+    const struct reader entries = read_part(reader, size);
+
+    read_bytes(reader, padding);
+    if (reader->overrun)
+        return REFUSED_MATCH_BAD_LENGTH;
+    RETURN_IF_REFUSED(read_entries(entries, reading));
+    return check_prerequisites(reading);
 }
 
 enum openflow_error match_read(struct reader *reader, struct match *match)
 {
     uint16_t type = read_u16(reader);
     uint16_t length = read_u16(reader);
-    const uint8_t *physical_port = NULL;
-    uint64_t present = 0;
-    struct reader oxms;
 
     if (reader->overrun)
         return REFUSED_REQUEST_BAD_LENGTH;
@@ -103,65 +160,122 @@ enum openflow_error match_read(struct reader *reader, struct match *match)
         return REFUSED_MATCH_BAD_TYPE;
     if (length < MATCH_HEADER_SIZE)
         return REFUSED_MATCH_BAD_LENGTH;
-    oxms = read_part(reader, length - MATCH_HEADER_SIZE);
-    read_bytes(reader, roundup(length, OFP_ALIGNMENT) - length);
+    return read_padded(reader, length - MATCH_HEADER_SIZE, roundup(length, OFP_ALIGNMENT) - length,
+                       &(struct reading){match});
+}
+
+enum openflow_error match_read_nxm(struct reader *reader, size_t size, struct match *match, uint64_t *cookie,
+                                   uint64_t *cookie_mask)
+{
     if (reader->overrun)
-        return REFUSED_MATCH_BAD_LENGTH;
-    *match = (struct match){0};
-    while (oxms.left > 0) {
-        struct oxm oxm;
+        return REFUSED_REQUEST_BAD_LENGTH;
+    if (cookie)
+        *cookie = *cookie_mask = 0;
+    return read_padded(reader, size, roundup(size, OFP_ALIGNMENT) - size,
+                       &(struct reading){match, cookie, cookie_mask});
+}
 
-        RETURN_IF_REFUSED(read_oxm(&oxms, &oxm));
-        if (present & UINT64_C(1) << oxm.id)
-            return REFUSED_MATCH_DUPLICATE_FIELD;
-        present |= UINT64_C(1) << oxm.id;
-        if (oxm.id == FIELD_IN_PHY_PORT)
-            physical_port = oxm.value;
-        else
-            field_add_to_match(&fields[oxm.id], match, oxm.value, oxm.mask);
+static bool is_context(enum field_id id)
+{
+    return fields[id].layer == LAYER_PIPELINE && id != FIELD_CONJ_ID && id != FIELD_ACTSET_OUTPUT;
+}
+
+enum openflow_error match_read_context(struct reader entries, struct flow_key *context)
+{
+    struct match match;
+    struct reading reading = {&match};
+
+    RETURN_IF_REFUSED(read_entries(entries, &reading));
+    for (unsigned i = 0; i < reading.n_present; i++) {
+        if (!is_context(reading.present[i]))
+            return REFUSED_REQUEST_PIPELINE_FIELDS_ONLY;
     }
-    return check_prerequisites(match, present, physical_port);
+    *context = match.value;
+    return check_prerequisites(&reading);
 }
 
-void match_write_field_header(struct writer *writer, enum field_id id, bool has_mask)
+/* The view of a field that Open vSwitch uses in that version. */
+static enum field_id alias_for(enum field_id id, uint8_t version)
 {
-    write_u16(writer, OFPXMC_OPENFLOW_BASIC);
-    write_u8(writer, match_field_number(id) << 1 | has_mask);
-    write_u8(writer, wire_size(&fields[id]) << has_mask);
-}
-
-static void write_oxm(struct writer *writer, struct oxm oxm)
-{
-    const struct field *field = &fields[oxm.id];
-
-    match_write_field_header(writer, oxm.id, oxm.mask);
-    if (field->flags & FIELD_IS_PORT)
-        write_port(writer, load_be16(oxm.value));
-    else
-        write_bytes(writer, oxm.value, field->size);
-    if (oxm.mask)
-        write_bytes(writer, oxm.mask, field->size);
+    if (version >= OFP_VERSION_1_5 && id >= FIELD_REG0)
+        return FIELD_XREG0 + (id - FIELD_REG0) / 2;
+    if (version != OFP_VERSION_1_0)
+        return id;
+    if (fields[id].layer == LAYER_VLAN)
+        return FIELD_VLAN_TCI;
+    return id == FIELD_IN_PORT ? FIELD_IN_PORT_16 : id == FIELD_IP_DSCP ? FIELD_IP_TOS : id;
 }
 
 /* Fields go out in the order of their numbers, which puts each after its prerequisites. */
-void match_write(struct writer *writer, const struct match *match)
+static void write_entries(struct writer *writer, const struct match *match)
 {
-    size_t start = write_tlv_start(writer, OFPMT_OXM);
+    enum field_id written = FIELD_COUNT;
     uint8_t value[FIELD_MAX_SIZE];
     uint8_t mask[FIELD_MAX_SIZE];
 
-    for (enum field_id id = 0; id < FIELD_STANDARD_COUNT; id++) {
-        if (id != FIELD_IN_PHY_PORT && match_version_has(writer->version, id) &&
-            field_get_from_match(&fields[id], match, value, mask))
-            write_oxm(writer, (struct oxm){id, value, field_mask_is_full(&fields[id], mask) ? NULL : mask});
+    for (enum field_id id = 0; id < FIELD_FIRST_ALIAS; id++) {
+        const struct field *view;
+
+        if (id == FIELD_IN_PHY_PORT || !field_get_from_match(&fields[id], match, value, mask) ||
+            !oxm_version_has(writer->version, id) || alias_for(id, writer->version) == written)
+            continue;
+        written = alias_for(id, writer->version);
+        view = &fields[written];
+        if (written != id) {
+            field_unplace(view, match->value.bytes + view->key_offset, value);
+            field_unplace(view, match->mask.bytes + view->key_offset, mask);
+        }
+        /* "No tag" is usually said with every bit. */
+        if (id == FIELD_VLAN_VID && written != id && !load_be16(value) &&
+            field_mask_is_full(&fields[id], mask))
+            store_be16(mask, UINT16_MAX);
+        oxm_write(writer, (struct oxm){written, value, field_mask_is_full(view, mask) ? NULL : mask});
     }
+}
+
+void match_write(struct writer *writer, const struct match *match)
+{
+    size_t start = write_tlv_start(writer, OFPMT_OXM);
+
+    write_entries(writer, match);
     write_tlv_end(writer, start);
+}
+
+size_t match_write_nxm(struct writer *writer, const struct match *match)
+{
+    const size_t start = writer->size;
+    size_t size;
+
+    write_entries(writer, match);
+    size = writer->size - start;
+    write_padding(writer, start);
+    return size;
+}
+
+static void write_unless_zero(struct writer *writer, enum field_id id, const struct flow_key *context)
+{
+    const uint8_t *value = context->bytes + fields[id].key_offset;
+
+    if (load_be(value, fields[id].size))
+        oxm_write(writer, (struct oxm){id, value});
+}
+
+void match_write_context(struct writer *writer, const struct flow_key *context)
+{
+    const bool has_xregs = writer->version >= OFP_VERSION_1_5;
+
+    oxm_write(writer, (struct oxm){alias_for(FIELD_IN_PORT, writer->version), (uint8_t *)&context->in_port});
+    write_unless_zero(writer, FIELD_METADATA, context);
+    write_unless_zero(writer, FIELD_TUNNEL_ID, context);
+    write_unless_zero(writer, FIELD_PKT_MARK, context);
+    for (unsigned i = 0; i < KEY_REGISTERS; i += 1 + has_xregs)
+        write_unless_zero(writer, alias_for(FIELD_REG0 + i, writer->version), context);
 }
 
 enum openflow_error match_read_assignment(struct reader *reader, enum field_id *id, uint8_t *placed)
 {
     struct oxm oxm;
-    enum openflow_error of_error = read_oxm(reader, &oxm);
+    enum openflow_error of_error = oxm_read(reader, &oxm);
 
     if (of_error == REFUSED_MATCH_BAD_FIELD)
         return REFUSED_ACTION_BAD_SET_TYPE;
@@ -181,5 +295,5 @@ void match_write_assignment(struct writer *writer, enum field_id id, const uint8
     field_unplace(&fields[id], placed, plain);
     if (id == FIELD_VLAN_VID) /* some controllers leave the bit out, and ovs-ofctl cannot read that */
         store_be16(plain, load_be16(plain) | KEY_VLAN_PRESENT);
-    write_oxm(writer, (struct oxm){id, plain, NULL});
+    oxm_write(writer, (struct oxm){id, plain, NULL});
 }

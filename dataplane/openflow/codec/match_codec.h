@@ -1,29 +1,35 @@
-/* Matches and single fields in OXM form (OpenFlow 1.3.5, 7.2.3). */
+/* Matches in OXM form (OpenFlow 1.3.5, 7.2.3) and in NXM, which is what OpenFlow 1.0 writes. Writing leaves
+ * out the fields that the version lacks. */
 #pragma once
 
-#include "base/field.h"
-#include "lib/channel/openflow_error.h"
-#include "lib/channel/wire.h"
+#include "openflow/codec/oxm.h"
 
-static inline bool match_version_has(uint8_t version, enum field_id id)
-{
-    return version >= OFP_VERSION_1_4 || !(fields[id].flags & FIELD_SINCE_1_4);
-}
-
-/* Whether OpenFlow 1.3 or 1.4 has every field that the match tests. */
+/* Whether the version, with its extensions, has every field that the match tests. */
 bool match_fits_version(const struct match *match, uint8_t version);
 
+/* Of a standard field, in the basic class. */
 unsigned match_field_number(enum field_id id);
 
-/* The field that an OXM header's class and next byte name. False if the switch has none such. */
+/* The standard field that an OXM header's class and next byte name. False if there is none such. */
 bool match_field_of(uint16_t class, uint8_t number_and_mask, enum field_id *id);
 
-/* An ofp_match with its padding. Writing leaves out the fields that the version lacks. */
+/* An ofp_match with its padding. */
 enum openflow_error match_read(struct reader *reader, struct match *match);
 void match_write(struct writer *writer, const struct match *match);
+
+/* `size` bytes of fields, and their padding to eight. The cookie and its mask are zero unless NXM_NX_COOKIE
+ * is among them, which is refused if they are NULL. */
+enum openflow_error match_read_nxm(struct reader *reader, size_t size, struct match *match, uint64_t *cookie,
+                                   uint64_t *cookie_mask);
+
+/* Pads, and returns the size without the padding. */
+size_t match_write_nxm(struct writer *writer, const struct match *match);
+
+/* The pipeline fields that travel with a packet, with no header or padding: in_port, and those of metadata,
+ * tunnel_id, pkt_mark and the registers that are not zero. Reading zeroes all the rest of the key. */
+enum openflow_error match_read_context(struct reader entries, struct flow_key *context);
+void match_write_context(struct writer *writer, const struct flow_key *context);
 
 /* The field of a set-field action. `placed` gets its value as it lies in the key. */
 enum openflow_error match_read_assignment(struct reader *reader, enum field_id *id, uint8_t *placed);
 void match_write_assignment(struct writer *writer, enum field_id id, const uint8_t *placed);
-
-void match_write_field_header(struct writer *writer, enum field_id id, bool has_mask);

@@ -7,5 +7,6 @@ dataplane_sources += files(
   'known_headers.c',
   'match_codec.c',
   'nicira_actions.c',
+  'oxm.c',
   'table_properties.c',
 )

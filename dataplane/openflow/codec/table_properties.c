@@ -43,8 +43,8 @@ static void write_actions(struct writer *writer, struct place place)
 static void write_fields(struct writer *writer, unsigned needed_flags, bool shows_masks)
 {
     for (enum field_id id = 0; id < FIELD_STANDARD_COUNT; id++) {
-        if ((fields[id].flags & needed_flags) == needed_flags && match_version_has(writer->version, id))
-            match_write_field_header(writer, id, shows_masks && fields[id].flags & FIELD_MASKABLE);
+        if ((fields[id].flags & needed_flags) == needed_flags && oxm_version_has(writer->version, id))
+            oxm_write_header(writer, id, shows_masks && fields[id].flags & FIELD_MASKABLE);
     }
 }
 

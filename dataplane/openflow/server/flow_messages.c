@@ -56,7 +56,7 @@ static enum openflow_error read_mod(struct request *request, struct flow_mod *mo
     RETURN_IF_REFUSED(match_read(body, &spec->match));
     if (mod->command >= OFPFC_DELETE)
         return ACCEPTED;
-    return instructions_read(body, request->actions, &spec->instructions);
+    return instructions_read(body, request->version, request->actions, &spec->instructions);
 }
 
 /* The switch has no emergency flows, and no flow outputs to port 0. */

@@ -35,8 +35,7 @@ static enum openflow_error read_out(struct request *request, uint16_t *in_port, 
         return REFUSED_REQUEST_BAD_LENGTH;
     if (!port_is_valid)
         return REFUSED_REQUEST_BAD_PORT;
-    RETURN_IF_REFUSED(
-        (is_1_0 ? codec_1_0_read_actions : actions_read)(&actions_part, request->actions, actions));
+    RETURN_IF_REFUSED(actions_read(&actions_part, request->version, request->actions, actions));
     return tables_resolve(request->tables, *actions);
 }
 
