@@ -295,7 +295,7 @@ void survey_channels_accept(struct survey_channels *channels, struct bufferevent
     peer->owner = channels;
     peer->farewell = memory_checked(evtimer_new(bufferevent_get_base(stream), on_farewell, peer));
     peer->channel = channel_create(
-        stream, name, (struct channel_settings){OFP_ALL_VERSIONS, PROBE_INTERVAL_MS}, &events, peer);
+        stream, name, (struct channel_settings){SURVEY_MESSAGES_VERSIONS, PROBE_INTERVAL_MS}, &events, peer);
     LIST_INSERT_HEAD(&channels->all, peer, siblings);
     channels->count++;
 }

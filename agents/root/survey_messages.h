@@ -4,6 +4,7 @@
 #include "lib/channel/wire.h"
 #include "protocols/hddp/hddp_survey.h"
 
+#define SURVEY_MESSAGES_VERSIONS (1U << OFP_VERSION_1_0 | 1U << OFP_VERSION_1_3 | 1U << OFP_VERSION_1_4)
 #define SURVEY_MESSAGES_MAX_PORTS 1024 /* in one packet-out */
 
 enum survey_flow {

@@ -175,7 +175,7 @@ static bool set_versions(void *context, const char *value, struct error *error)
          word = strtok_r(NULL, ", ", &rest))
         settings->versions |= bit;
     free(copy);
-    return bit || ERROR_SET(error, "'%s' is not a list of versions; choose from 1.0,1.3,1.4", value);
+    return bit || ERROR_SET(error, "'%s' is not a list of versions; choose from 1.0,1.3,1.4,1.5", value);
 }
 
 static bool set_buffers(void *context, const char *value, struct error *error)
@@ -309,7 +309,7 @@ static const struct option_row rows[] = {
     {"certificate", "FILE", "the switch's certificate for TLS", set_certificate},
     {"ca-cert", "FILE", "the authority that must have signed the peer's certificate", set_ca_certificate},
     {"peer-name", "NAME", "a name or address that the peer's certificate must carry", set_peer_name},
-    {"openflow", "LIST", "the versions to offer (default 1.0,1.3,1.4)", set_versions},
+    {"openflow", "LIST", "the versions to offer (default 1.0,1.3,1.4,1.5)", set_versions},
     {"buffers", "N", "packets kept for controllers (default 1024; 0 sends them whole)", set_buffers},
     {"hold-repeats", "MS", "hold a new flow's later packets this long for an answer (default 0)", set_hold},
     {"max-flows", "N", "the most flows in each table", set_max_flows},

@@ -1,12 +1,13 @@
-/* Numbers of the OpenFlow 1.3.5 and 1.4.1 wire protocols, under the specifications' names. Those that only
- * OpenFlow 1.0 has stand beside its codecs. */
+/* Numbers of the OpenFlow 1.3.5, 1.4.1 and 1.5.1 wire protocols, under the specifications' names. Those that
+ * only OpenFlow 1.0 has stand beside its codecs. */
 #pragma once
 
 #define OFP_VERSION_1_0 1
 #define OFP_VERSION_1_3 4
 #define OFP_VERSION_1_4 5
 #define OFP_VERSION_1_5 6
-#define OFP_ALL_VERSIONS (1U << OFP_VERSION_1_0 | 1U << OFP_VERSION_1_3 | 1U << OFP_VERSION_1_4)
+#define OFP_ALL_VERSIONS \
+    (1U << OFP_VERSION_1_0 | 1U << OFP_VERSION_1_3 | 1U << OFP_VERSION_1_4 | 1U << OFP_VERSION_1_5)
 #define OFP_HEADER_SIZE 8
 #define OFP_MAX_MESSAGE_SIZE 65535
 #define OFP_MULTIPART_HEADER_SIZE 16
@@ -34,6 +35,8 @@
 #define OFPHET_VERSIONBITMAP 1
 #define OFPMT_OXM 1
 #define OFPXMC_OPENFLOW_BASIC 0x8000
+#define OFPXSC_OPENFLOW_BASIC 0x8002
+#define OFPCID_UNDEFINED 0
 #define OFPMPF_MORE 1
 #define OFPP_PROPERTY_ETHERNET 0         /* in port descriptions, port-mods and port statistics alike */
 #define OFP_PROPERTY_EXPERIMENTER 0xfffe /* and the next */
@@ -94,6 +97,8 @@ enum ofp_multipart_type {
     OFPMP_TABLE_DESC,
     OFPMP_QUEUE_DESC,
     OFPMP_FLOW_MONITOR,
+    OFPMP_FLOW_STATS, /* OpenFlow 1.5 renames OFPMP_FLOW to OFPMP_FLOW_DESC */
+    OFPMP_BUNDLE_FEATURES = 19,
 };
 
 enum ofp_capabilities {
@@ -102,6 +107,8 @@ enum ofp_capabilities {
     OFPC_PORT_STATS = 1 << 2,
     OFPC_GROUP_STATS = 1 << 3,
     OFPC_QUEUE_STATS = 1 << 6,
+    OFPC_BUNDLES = 1 << 9,
+    OFPC_FLOW_MONITORING = 1 << 10,
 };
 
 enum ofp_config_flags {
@@ -113,6 +120,25 @@ enum ofp_table_config {
     OFPTC_DEPRECATED_MASK = 3,
     OFPTC_EVICTION = 1 << 2,
     OFPTC_VACANCY_EVENTS = 1 << 3,
+};
+
+enum ofp_table_features_command {
+    OFPTFC_REPLACE,
+    OFPTFC_MODIFY,
+    OFPTFC_ENABLE,
+    OFPTFC_DISABLE,
+};
+
+enum ofp_table_feature_flag {
+    OFPTFF_INGRESS_TABLE = 1 << 0,
+};
+
+enum oxs_ofb_stat_fields {
+    OFPXST_OFB_DURATION,
+    OFPXST_OFB_IDLE_TIME,
+    OFPXST_OFB_FLOW_COUNT = 3,
+    OFPXST_OFB_PACKET_COUNT,
+    OFPXST_OFB_BYTE_COUNT,
 };
 
 enum ofp_table_mod_prop_type {
@@ -160,6 +186,12 @@ enum ofp_bundle_ctrl_type {
 enum ofp_bundle_flags {
     OFPBF_ATOMIC = 1 << 0,
     OFPBF_ORDERED = 1 << 1,
+    OFPBF_TIME = 1 << 2,
+};
+
+enum ofp_bundle_feature_flags {
+    OFPBF_TIMESTAMP = 1 << 0,
+    OFPBF_TIME_SET_SCHED = 1 << 1,
 };
 
 /* Bundles in OpenFlow 1.3 (the ONF's extension 230). */
@@ -238,6 +270,11 @@ enum ofp_meter_mod_command {
     OFPMC_ADD,
     OFPMC_MODIFY,
     OFPMC_DELETE,
+};
+
+enum ofp_meter_feature_flags {
+    OFPMFF_ANY_POSITION = 1 << 1,
+    OFPMFF_MULTI_LIST = 1 << 2,
 };
 
 enum ofp_group_capabilities {

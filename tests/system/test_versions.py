@@ -20,7 +20,7 @@ def flow_1_0(*actions, match=None, **settings):
     )
 
 
-@pytest.mark.parametrize("version", [IN_1_0, "-O OpenFlow14"])
+@pytest.mark.parametrize("version", [IN_1_0, "-O OpenFlow14", "-O OpenFlow15"])
 @pytest.mark.parametrize(
     "command, expected",
     [

@@ -1,5 +1,5 @@
 /* Why a controller's request was refused. Functions that serve requests return one of these, and have
- * changed nothing unless it is ACCEPTED. Each row has the OpenFlow 1.4 error type and code. */
+ * changed nothing unless it is ACCEPTED. Each row has the OpenFlow 1.5 error type and code. */
 #pragma once
 
 /* clang-format off */
@@ -19,6 +19,7 @@
     ROW(REQUEST_IS_SLAVE,               1, 10) \
     ROW(REQUEST_BAD_PORT,               1, 11) \
     ROW(REQUEST_BAD_PACKET,             1, 12) \
+    ROW(REQUEST_BAD_SCHEDULE,            1, 16) \
     ROW(REQUEST_MULTIPART_OVERFLOW,     1, 13) \
     ROW(REQUEST_PIPELINE_FIELDS_ONLY,   1, 17) \
     ROW(ACTION_BAD_TYPE,                2,  0) \
@@ -84,6 +85,7 @@
     ROW(CONFIG_BAD_LENGTH,             10,  1) \
     ROW(ROLE_STALE,                    11,  0) \
     ROW(ROLE_BAD_ROLE,                 11,  2) \
+    ROW(ROLE_ID_IN_USE,                 11,  4) \
     ROW(METER_EXISTS,                  12,  1) \
     ROW(METER_INVALID,                 12,  2) \
     ROW(METER_UNKNOWN,                 12,  3) \
@@ -96,11 +98,14 @@
     ROW(METER_CANNOT_STORE,            12, 10) \
     ROW(METER_OUT_OF_BANDS,            12, 11) \
     ROW(FEATURES_BAD_TABLE,            13,  0) \
+    ROW(FEATURES_NOT_INGRESS,           13,  8) \
+    ROW(FEATURES_BAD_COMMAND,           13,  9) \
     ROW(PROPERTY_BAD_TYPE,             14,  0) \
     ROW(PROPERTY_BAD_LENGTH,           14,  1) \
     ROW(PROPERTY_BAD_VALUE,            14,  2) \
     ROW(PROPERTY_BAD_EXPERIMENTER,     14,  5) \
     ROW(ASYNC_INVALID,                 15,  0) \
+    ROW(ASYNC_UNSUPPORTED,              15,  1) \
     ROW(MONITOR_TOO_MANY,              16,  0) \
     ROW(MONITOR_EXISTS,                16,  1) \
     ROW(MONITOR_UNKNOWN,               16,  3) \
@@ -116,7 +121,8 @@
     ROW(BUNDLE_BAD_XID,                17,  9) \
     ROW(BUNDLE_UNSUPPORTED,            17, 10) \
     ROW(BUNDLE_TOO_MANY,               17, 12) \
-    ROW(BUNDLE_FAILED,                 17, 13)
+    ROW(BUNDLE_FAILED,                 17, 13) \
+    ROW(BUNDLE_CANNOT_SCHEDULE,        17, 16)
 /* clang-format on */
 
 #define OPENFLOW_ERROR_CONSTANT(name, type, code) REFUSED_##name,

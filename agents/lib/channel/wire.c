@@ -161,8 +161,10 @@ bool wire_type_of(const uint8_t *message, enum ofp_type *type)
 
 const char *wire_version_name(uint8_t version)
 {
-    static const char *const names[] = {
-        [OFP_VERSION_1_0] = "1.0", [OFP_VERSION_1_3] = "1.3", [OFP_VERSION_1_4] = "1.4"};
+    static const char *const names[] = {[OFP_VERSION_1_0] = "1.0",
+                                        [OFP_VERSION_1_3] = "1.3",
+                                        [OFP_VERSION_1_4] = "1.4",
+                                        [OFP_VERSION_1_5] = "1.5"};
 
     return version < ARRAY_SIZE(names) ? names[version] : NULL;
 }

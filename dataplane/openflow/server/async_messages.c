@@ -34,7 +34,7 @@ void async_messages_set_defaults(struct connection *connection)
     masks[NOTICE_FLOW_REMOVED][true] = all_reasons[NOTICE_FLOW_REMOVED];
     if (connection->version == OFP_VERSION_1_0)
         masks[NOTICE_PACKET_IN][true] |= BIT(PACKET_IN_UNMATCHED);
-    if (connection->version == OFP_VERSION_1_4) {
+    if (connection->version >= OFP_VERSION_1_4) {
         masks[NOTICE_ROLE_STATUS][true] = masks[NOTICE_ROLE_STATUS][false] = all_reasons[NOTICE_ROLE_STATUS];
         masks[NOTICE_TABLE_STATUS][true] = all_reasons[NOTICE_TABLE_STATUS];
     }
@@ -49,7 +49,7 @@ enum openflow_error async_messages_serve_get(struct request *request)
         write_u32(reply, masks[kind][true] & ~merged_in_1_3[kind].stands_for);
         write_u32(reply, masks[kind][false] & ~merged_in_1_3[kind].stands_for);
     }
-    for (unsigned type = 0; request->version == OFP_VERSION_1_4 && type < 2 * NOTICE_KINDS; type++) {
+    for (unsigned type = 0; request->version >= OFP_VERSION_1_4 && type < 2 * NOTICE_KINDS; type++) {
         size_t start = write_tlv_start(reply, type);
 
         write_u32(reply, masks[type / 2][type % 2]);
@@ -89,7 +89,7 @@ enum openflow_error async_messages_serve_set(struct request *request)
     uint32_t masks[NOTICE_KINDS][2];
 
     memcpy(masks, request->connection->notice_masks, sizeof masks);
-    if (request->version == OFP_VERSION_1_4)
+    if (request->version >= OFP_VERSION_1_4)
         RETURN_IF_REFUSED(read_masks_1_4(&request->body, masks));
     for (unsigned kind = 0; request->version == OFP_VERSION_1_3 && kind < KINDS_IN_1_3; kind++) {
         masks[kind][true] = read_mask_1_3(&request->body, kind);

@@ -161,6 +161,8 @@ enum openflow_error bundles_serve_control(struct request *request)
 
     if (type > OFPBCT_DISCARD_REQUEST || type % 2)
         return REFUSED_BUNDLE_BAD_TYPE;
+    if (flags & OFPBF_TIME && request->version >= OFP_VERSION_1_5)
+        return REFUSED_BUNDLE_CANNOT_SCHEDULE;
     RETURN_IF_REFUSED(check_properties(request));
     if (bundle)
         RETURN_IF_REFUSED(control_existing(request->connection, bundle, type, flags));

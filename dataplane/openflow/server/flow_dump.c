@@ -17,7 +17,8 @@ static bool step(struct channel_job *job)
         if (!flow) {
             if (dump->finish)
                 dump->finish(dump);
-            multipart_finish(&dump->reply);
+            else
+                multipart_finish(&dump->reply);
             return true;
         }
         dump->add(dump, flow);

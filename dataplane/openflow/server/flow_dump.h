@@ -13,7 +13,7 @@ struct flow_dump {
     bool is_open; /* the cursor, from the first step on: only that is sure to run in a task */
     struct multipart_reply reply;
     void (*add)(struct flow_dump *dump, const struct flow *flow);
-    void (*finish)(struct flow_dump *dump); /* writes the last item; may be NULL */
+    void (*finish)(struct flow_dump *dump); /* calls multipart_finish(); NULL if that is all to do */
     bool sends_each_step;                   /* so that later news cannot overtake what it has seen */
 };
 

@@ -1,11 +1,10 @@
 #include "openflow/server/flow_messages.h"
 
-#include "lib/memory.h"
+#include <stdlib.h>
+
 #include "openflow/codec/codec_1_0.h"
-#include "openflow/codec/flow_codec.h"
 #include "openflow/codec/match_codec.h"
 #include "openflow/server/buffers.h"
-#include "openflow/server/flow_dump.h"
 #include "openflow/server/packet_out_messages.h"
 
 #define OFPFF10_EMERGENCY (1 << 2)
@@ -167,101 +166,7 @@ enum openflow_error flow_messages_serve_mod(struct request *request)
     return submit_buffer(request, &mod);
 }
 
-void flow_messages_write_match(struct writer *writer, const struct flow *flow)
-{
-    struct match match;
-
-    rule_get_match(flow_rule(flow), &match);
-    flow_codec_write_match(writer, &match, rule_priority(flow_rule(flow)));
-}
-
-static void write_removal(struct writer *writer, const struct tables *tables, const struct flow *flow,
-                          enum removal_reason reason)
-{
-    bool is_1_0 = writer->version == OFP_VERSION_1_0;
-    enum removal_reason last_known = is_1_0 ? REMOVED_BY_REQUEST : REMOVED_WITH_GROUP;
-
-    if (is_1_0)
-        flow_messages_write_match(writer, flow);
-    write_u64(writer, flow_rule(flow)->cookie);
-    write_u16(writer, rule_priority(flow_rule(flow)));
-    write_u8(writer, writer->version < OFP_VERSION_1_4 && reason > last_known ? REMOVED_BY_REQUEST : reason);
-    write_u8(writer, is_1_0 ? 0 : flow->table);
-    write_duration(writer, flow->created_ns);
-    write_u16(writer, flow->idle_timeout);
-    write_u16(writer, is_1_0 ? 0 : flow->hard_timeout);
-    multipart_write_total(writer, flow_total(tables, flow));
-    if (!is_1_0)
-        flow_messages_write_match(writer, flow);
-}
-
-void flow_messages_announce_removal(struct switch_state *state, const struct flow *flow,
-                                    enum removal_reason reason)
-{
-    const struct connection *connection;
-
-    LIST_FOREACH (connection, &state->connections, siblings) {
-        if (connection_wants(connection, NOTICE_FLOW_REMOVED, reason)) {
-            write_header(&state->notice, connection->version, OFPT_FLOW_REMOVED, 0);
-            write_removal(&state->notice, state->datapath->fabric.tables, flow, reason);
-            connection_send_news(connection, &state->notice);
-        }
-    }
-}
-
-static void add_statistics(struct flow_dump *dump, const struct flow *flow)
-{
-    struct writer *writer = &dump->reply.writer;
-    bool is_1_0 = writer->version == OFP_VERSION_1_0;
-    struct match match;
-
-    write_u16(writer, 0);
-    write_u8(writer, flow->table);
-    write_zeros(writer, 1);
-    if (is_1_0)
-        flow_messages_write_match(writer, flow);
-    write_duration(writer, flow->created_ns);
-    write_u16(writer, rule_priority(flow_rule(flow)));
-    write_u16(writer, flow->idle_timeout);
-    write_u16(writer, flow->hard_timeout);
-    write_u16(writer, is_1_0 ? 0 : flow->flags);
-    write_u16(writer, writer->version >= OFP_VERSION_1_4 ? flow->importance : 0);
-    write_zeros(writer, 2);
-    write_u64(writer, flow_rule(flow)->cookie);
-    multipart_write_total(writer, flow_total(dump->tables, flow));
-    if (!is_1_0)
-        flow_messages_write_match(writer, flow);
-    rule_get_match(flow_rule(flow), &match);
-    flow_codec_write_instructions(writer, flow_program(flow), &match, rule_priority(flow_rule(flow)));
-    multipart_end_sized_item(&dump->reply);
-}
-
-struct aggregate {
-    struct flow_dump dump;
-    struct total total;
-    uint32_t n_flows;
-};
-
-static void add_to_aggregate(struct flow_dump *dump, const struct flow *flow)
-{
-    struct aggregate *aggregate = (struct aggregate *)dump;
-    struct total total = flow_total(dump->tables, flow);
-
-    aggregate->total.packets += total.packets;
-    aggregate->total.bytes += total.bytes;
-    aggregate->n_flows++;
-}
-
-static void write_aggregate(struct flow_dump *dump)
-{
-    const struct aggregate *aggregate = (struct aggregate *)dump;
-
-    multipart_write_total(&dump->reply.writer, aggregate->total);
-    write_u32(&dump->reply.writer, aggregate->n_flows);
-    write_zeros(&dump->reply.writer, 4);
-}
-
-static enum openflow_error read_filter(struct request *request, struct flow_filter *filter)
+enum openflow_error flow_messages_read_filter(struct request *request, struct flow_filter *filter)
 {
     struct reader *body = &request->body;
     bool is_exact;
@@ -287,31 +192,4 @@ static enum openflow_error read_filter(struct request *request, struct flow_filt
     if (!reader_is_finished(body))
         return REFUSED_REQUEST_BAD_LENGTH;
     return names_tables(filter->table) ? ACCEPTED : REFUSED_REQUEST_BAD_TABLE;
-}
-
-enum openflow_error flow_messages_serve_statistics(struct request *request)
-{
-    struct flow_filter filter;
-    struct flow_dump *dump;
-
-    RETURN_IF_REFUSED(read_filter(request, &filter));
-    dump = memory_zeroed(sizeof *dump);
-    dump->add = add_statistics;
-    multipart_start(&dump->reply, request, OFPMP_FLOW);
-    flow_dump_start(dump, request->tables, &filter);
-    return ACCEPTED;
-}
-
-enum openflow_error flow_messages_serve_aggregate(struct request *request)
-{
-    struct aggregate *aggregate;
-    struct flow_filter filter;
-
-    RETURN_IF_REFUSED(read_filter(request, &filter));
-    aggregate = memory_zeroed(sizeof *aggregate);
-    aggregate->dump.add = add_to_aggregate;
-    aggregate->dump.finish = write_aggregate;
-    multipart_start(&aggregate->dump.reply, request, OFPMP_AGGREGATE);
-    flow_dump_start(&aggregate->dump, request->tables, &filter);
-    return ACCEPTED;
 }

@@ -53,8 +53,8 @@ static void add_update(struct multipart_reply *reply, const struct flow *flow,
     write_u16(writer, rule_priority(flow_rule(flow)));
     write_zeros(writer, 4);
     write_u64(writer, flow_rule(flow)->cookie);
-    flow_messages_write_match(writer, flow);
     rule_get_match(flow_rule(flow), &match);
+    match_write(writer, &match);
     if (flags & OFPFMF_INSTRUCTIONS)
         instructions_write_for(writer, &flow_program(flow)->instructions, &match);
     multipart_end_sized_item(reply);
@@ -148,6 +148,7 @@ static void finish_refresh(struct flow_dump *dump)
 {
     ((struct monitor_dump *)dump)->monitors->is_refreshing = false;
     add_short_update(&dump->reply, OFPFME_RESUMED, 0);
+    multipart_finish(&dump->reply);
 }
 
 void flow_monitors_resume(struct connection *connection)

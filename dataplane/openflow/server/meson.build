@@ -9,6 +9,7 @@ dataplane_sources += files(
   'flow_dump.c',
   'flow_messages.c',
   'flow_monitors.c',
+  'flow_statistics.c',
   'group_messages.c',
   'holding.c',
   'meter_messages.c',

@@ -125,5 +125,9 @@ enum openflow_error meter_messages_serve_features(struct request *request)
     write_u8(writer, MAX_BANDS);
     write_u8(writer, DROP_PRECEDENCES);
     write_zeros(writer, 2);
+    if (request->version >= OFP_VERSION_1_5) {
+        write_u32(writer, OFPMFF_ANY_POSITION | OFPMFF_MULTI_LIST);
+        write_zeros(writer, 4);
+    }
     return multipart_finish(&reply);
 }

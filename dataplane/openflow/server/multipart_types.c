@@ -1,7 +1,7 @@
 #include "openflow/server/multipart_types.h"
 
-#include "openflow/server/flow_messages.h"
 #include "openflow/server/flow_monitors.h"
+#include "openflow/server/flow_statistics.h"
 #include "openflow/server/group_messages.h"
 #include "openflow/server/meter_messages.h"
 #include "openflow/server/multipart.h"
@@ -13,8 +13,8 @@
 
 static const struct request_type types[] = {
     [OFPMP_DESC] = {switch_messages_serve_description, 0},
-    [OFPMP_FLOW] = {flow_messages_serve_statistics, 40, MAY_BE_LONGER},
-    [OFPMP_AGGREGATE] = {flow_messages_serve_aggregate, 40, MAY_BE_LONGER},
+    [OFPMP_FLOW] = {flow_statistics_serve_description, 40, MAY_BE_LONGER},
+    [OFPMP_AGGREGATE] = {flow_statistics_serve_aggregate, 40, MAY_BE_LONGER},
     [OFPMP_TABLE] = {table_messages_serve_statistics, 0},
     [OFPMP_PORT_STATS] = {port_messages_serve_statistics, 8},
     [OFPMP_QUEUE] = {queue_messages_serve_statistics, 8},
@@ -29,6 +29,13 @@ static const struct request_type types[] = {
     [OFPMP_TABLE_DESC] = {table_messages_serve_description, 0},
     [OFPMP_QUEUE_DESC] = {queue_messages_serve_description, 8},
     [OFPMP_FLOW_MONITOR] = {flow_monitors_serve, 0, MAY_BE_LONGER},
+    [OFPMP_FLOW_STATS] = {flow_statistics_serve_counts, 40, MAY_BE_LONGER},
+    [OFPMP_BUNDLE_FEATURES] = {switch_messages_serve_bundle_features, 8, MAY_BE_LONGER},
+};
+
+static const struct request_type changed_in_1_5[ARRAY_SIZE(types)] = {
+    [OFPMP_GROUP_DESC] = {group_messages_serve_description, 8},
+    [OFPMP_PORT_DESC] = {port_messages_serve_description, 8},
 };
 
 /* Open vSwitch lists ports this way in OpenFlow 1.0 too, when the features reply cannot hold them all. */
@@ -36,6 +43,8 @@ static bool version_has(uint8_t version, unsigned type)
 {
     if (version == OFP_VERSION_1_0)
         return type <= OFPMP_QUEUE || type == OFPMP_PORT_DESC;
+    if (version >= OFP_VERSION_1_5)
+        return type < ARRAY_SIZE(types) && types[type].serve;
     return type <= (version == OFP_VERSION_1_3 ? OFPMP_PORT_DESC : OFPMP_FLOW_MONITOR);
 }
 
@@ -55,5 +64,7 @@ enum openflow_error multipart_types_serve(struct request *request)
         return REFUSED_REQUEST_MULTIPART_OVERFLOW;
     if (type == OFPMP_TABLE || type == OFPMP_PORT_STATS || type == OFPMP_GROUP)
         offload_collect(request->datapath->offload);
+    if (request->version >= OFP_VERSION_1_5 && changed_in_1_5[type].serve)
+        return request_serve_as(request, &changed_in_1_5[type]);
     return request_serve_as(request, &types[type]);
 }

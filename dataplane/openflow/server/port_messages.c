@@ -219,7 +219,11 @@ list_ports(struct request *request, enum ofp_multipart_type type, const struct s
 
 enum openflow_error port_messages_serve_description(struct request *request)
 {
-    return list_ports(request, OFPMP_PORT_DESC, NULL, port_messages_write_description);
+    struct switch_port *port = NULL;
+
+    if (request->version >= OFP_VERSION_1_5 && !port_messages_read_ports(request, &port))
+        return REFUSED_REQUEST_BAD_PORT;
+    return list_ports(request, OFPMP_PORT_DESC, port, port_messages_write_description);
 }
 
 enum openflow_error port_messages_serve_statistics(struct request *request)

@@ -70,7 +70,7 @@ static void write_description(struct writer *writer, const struct switch_port *p
     size_t start = writer->size;
     size_t length_at;
 
-    if (writer->version == OFP_VERSION_1_4)
+    if (writer->version >= OFP_VERSION_1_4)
         write_port(writer, port->port.number);
     write_u32(writer, queue->spec.id);
     if (writer->version == OFP_VERSION_1_3)
@@ -106,7 +106,7 @@ static void write_statistics(struct writer *writer, const struct switch_port *po
 {
     size_t start = writer->size;
 
-    write_zeros(writer, writer->version == OFP_VERSION_1_4 ? 8 : 0);
+    write_zeros(writer, writer->version >= OFP_VERSION_1_4 ? 8 : 0);
     write_port(writer, port->port.number);
     write_zeros(writer, writer->version == OFP_VERSION_1_0 ? 2 : 0);
     write_u32(writer, queue->spec.id);
@@ -115,7 +115,7 @@ static void write_statistics(struct writer *writer, const struct switch_port *po
     write_u64(writer, count_read(&queue->drops));
     if (writer->version != OFP_VERSION_1_0)
         write_duration(writer, queue->created_ns);
-    if (writer->version == OFP_VERSION_1_4)
+    if (writer->version >= OFP_VERSION_1_4)
         store_be16(writer->bytes + start, writer->size - start);
 }
 

@@ -45,6 +45,10 @@ static const struct request_type changed_in_1_4[ARRAY_SIZE(types)] = {
     [OFPT_SET_ASYNC] = {async_messages_serve_set, 0, MAY_BE_LONGER},
 };
 
+static const struct request_type changed_in_1_5[ARRAY_SIZE(types)] = {
+    [OFPT_GROUP_MOD] = {group_messages_serve_mod, 16, MAY_BE_LONGER | CHANGES_SWITCH},
+};
+
 const struct request_type *request_types_find(const uint8_t *message)
 {
     enum ofp_type type;
@@ -53,7 +57,9 @@ const struct request_type *request_types_find(const uint8_t *message)
         return NULL;
     if (message[0] == OFP_VERSION_1_0 && changed_in_1_0[type].serve)
         return &changed_in_1_0[type];
-    if (message[0] == OFP_VERSION_1_4 && changed_in_1_4[type].serve)
+    if (message[0] >= OFP_VERSION_1_5 && changed_in_1_5[type].serve)
+        return &changed_in_1_5[type];
+    if (message[0] >= OFP_VERSION_1_4 && changed_in_1_4[type].serve)
         return &changed_in_1_4[type];
     return &types[type];
 }

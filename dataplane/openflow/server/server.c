@@ -2,8 +2,8 @@
 
 #include "lib/memory.h"
 #include "openflow/server/buffers.h"
-#include "openflow/server/flow_messages.h"
 #include "openflow/server/flow_monitors.h"
+#include "openflow/server/flow_statistics.h"
 #include "openflow/server/holding.h"
 #include "openflow/server/packet_in_messages.h"
 #include "openflow/server/port_messages.h"
@@ -38,7 +38,7 @@ static void on_packet_ins(int fd, short events, void *context)
 
 static void on_flow_removed(void *state, const struct flow *flow, enum removal_reason reason)
 {
-    flow_messages_announce_removal(state, flow, reason);
+    flow_statistics_announce_removal(state, flow, reason);
 }
 
 static void on_flow_change(void *context, const struct flow *flow, enum flow_event event)

@@ -32,7 +32,8 @@ enum openflow_error switch_messages_serve_features(struct request *request)
     if (request->version == OFP_VERSION_1_0) {
         write_features_1_0(reply, datapath_ports(request->datapath));
     } else {
-        write_u32(reply, CAPABILITIES | OFPC_GROUP_STATS);
+        write_u32(reply, CAPABILITIES | OFPC_GROUP_STATS |
+                             (request->version >= OFP_VERSION_1_5 ? OFPC_BUNDLES | OFPC_FLOW_MONITORING : 0));
         write_zeros(reply, 4);
     }
     return request_send_reply(request);
@@ -51,6 +52,20 @@ enum openflow_error switch_messages_serve_description(struct request *request)
     write_text(writer, KNIT_VERSION, OFP_DESC_STR_LEN);
     write_text(writer, id, OFP_SERIAL_NUM_LEN);
     write_text(writer, rte_version(), OFP_DESC_STR_LEN);
+    return multipart_finish(&reply);
+}
+
+enum openflow_error switch_messages_serve_bundle_features(struct request *request)
+{
+    uint32_t flags = read_u32(&request->body);
+    struct multipart_reply reply;
+    struct writer *writer;
+
+    if (flags & OFPBF_TIME_SET_SCHED)
+        return REFUSED_REQUEST_BAD_SCHEDULE;
+    writer = multipart_start(&reply, request, OFPMP_BUNDLE_FEATURES);
+    write_u16(writer, OFPBF_ATOMIC | OFPBF_ORDERED);
+    write_zeros(writer, 6);
     return multipart_finish(&reply);
 }
 
