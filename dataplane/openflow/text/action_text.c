@@ -72,7 +72,6 @@ static bool parse_assignment(const struct syntax *syntax, struct term term, stru
     char *name = strstr(term.value, "->");
     uint8_t value[FIELD_MAX_SIZE];
     struct action loose;
-    uint64_t meanings;
     uint64_t number;
     enum field_id id;
 
@@ -87,10 +86,8 @@ static bool parse_assignment(const struct syntax *syntax, struct term term, stru
         name += strlen("NXM_OF_");
     if (strlen(name) > 2 && strcmp(name + strlen(name) - 2, "[]") == 0)
         name[strlen(name) - 2] = '\0';
-    meanings = field_text_meanings(name);
-    if (!meanings)
-        return ERROR_SET(syntax->error, "'%.80s' is not a whole field of OpenFlow; check its spelling", name);
-    id = __builtin_ctzll(meanings);
+    if (!field_name_parse(syntax, name, &id))
+        return false;
     if (syntax_is(term.key, "load")) {
         if (!syntax_number(syntax, name, term.value, UINT64_MAX >> (64 - MIN(fields[id].bits, 64)), &number))
             return false;
@@ -294,7 +291,7 @@ static void print_assignment(FILE *out, const struct action *action)
     if (!action->is_loose) {
         fputs("set_field:", out);
         field_text_print(out, id, value, NULL);
-        fprintf(out, "->%s", id == FIELD_TUNNEL_ID ? field_text_usual_name(id) : fields[id].name);
+        fprintf(out, "->%s", field_name_in_action(id));
         return;
     }
     while (shorthand->field != field_as_tcp(id))

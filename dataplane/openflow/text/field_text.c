@@ -5,56 +5,27 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-#define BIT(id) (UINT64_C(1) << FIELD_##id)
+#include "openflow/text/flag_text.h"
 
-_Static_assert(FIELD_STANDARD_COUNT <= 64, "a set of meanings has a bit for each field");
-
-/* Besides those in the table of fields. */
-static const struct {
-    const char *name;
-    uint64_t meanings;
-    uint64_t is_usual_for;
-} aliases[] = {
-    {"dl_src", BIT(ETH_SRC), BIT(ETH_SRC)},
-    {"dl_dst", BIT(ETH_DST), BIT(ETH_DST)},
-    {"dl_type", BIT(ETH_TYPE), BIT(ETH_TYPE)},
-    {"dl_vlan_pcp", BIT(VLAN_PCP), BIT(VLAN_PCP)},
-    {"nw_src", BIT(IPV4_SRC) | BIT(ARP_SPA), BIT(IPV4_SRC)},
-    {"nw_dst", BIT(IPV4_DST) | BIT(ARP_TPA), BIT(IPV4_DST)},
-    {"nw_proto", BIT(IP_PROTO) | BIT(ARP_OP), BIT(IP_PROTO)},
-    {"nw_ecn", BIT(IP_ECN), BIT(IP_ECN)},
-    {"tp_src", BIT(TCP_SRC) | BIT(UDP_SRC) | BIT(SCTP_SRC) | BIT(ICMPV4_TYPE) | BIT(ICMPV6_TYPE),
-     BIT(TCP_SRC) | BIT(UDP_SRC) | BIT(SCTP_SRC)},
-    {"tp_dst", BIT(TCP_DST) | BIT(UDP_DST) | BIT(SCTP_DST) | BIT(ICMPV4_CODE) | BIT(ICMPV6_CODE),
-     BIT(TCP_DST) | BIT(UDP_DST) | BIT(SCTP_DST)},
-    {"icmp_type", BIT(ICMPV4_TYPE) | BIT(ICMPV6_TYPE), BIT(ICMPV6_TYPE)},
-    {"icmp_code", BIT(ICMPV4_CODE) | BIT(ICMPV6_CODE), BIT(ICMPV6_CODE)},
-    {"tun_id", BIT(TUNNEL_ID), BIT(TUNNEL_ID)},
-    {"ipv4_src", BIT(IPV4_SRC)},
-    {"ipv4_dst", BIT(IPV4_DST)},
-    {"ipv6_flabel", BIT(IPV6_FLABEL)},
-};
-
-uint64_t field_text_meanings(const char *name)
+uint128_t field_text_to_number(enum field_id id, const uint8_t *plain)
 {
-    for (size_t i = 0; i < ARRAY_SIZE(aliases); i++) {
-        if (syntax_is(name, aliases[i].name))
-            return aliases[i].meanings;
-    }
-    for (enum field_id id = 0; id < FIELD_STANDARD_COUNT; id++) {
-        if (syntax_is(name, fields[id].name))
-            return UINT64_C(1) << id;
-    }
-    return 0;
+    uint8_t placed[FIELD_MAX_SIZE];
+
+    field_place(&fields[id], plain, placed);
+    return subfield_number_of(id, placed);
 }
 
-const char *field_text_usual_name(enum field_id id)
+static void store_number(const struct field *field, uint128_t number, uint8_t *plain)
 {
-    for (size_t i = 0; i < ARRAY_SIZE(aliases); i++) {
-        if (aliases[i].is_usual_for >> id & 1)
-            return aliases[i].name;
-    }
-    return fields[id].name;
+    if (field->size == sizeof number)
+        store_be128(plain, number);
+    else
+        store_be(plain, field->size, (uint64_t)number);
+}
+
+void field_text_from_number(enum field_id id, uint128_t number, uint8_t *plain)
+{
+    store_number(&fields[id], number, plain);
 }
 
 static void set_prefix(uint8_t *mask, unsigned size, unsigned length)
@@ -76,7 +47,13 @@ static int address_family(const struct field *field)
 {
     if (field->flags & FIELD_IS_IPV4_ADDRESS)
         return AF_INET;
-    return field->size == sizeof(struct in6_addr) ? AF_INET6 : AF_UNSPEC;
+    return field->size == sizeof(struct in6_addr) && !(field->flags & FIELD_SHOWN_IN_HEX) ? AF_INET6
+                                                                                          : AF_UNSPEC;
+}
+
+static bool is_port(const struct field *field)
+{
+    return field->flags & FIELD_IS_PORT || field == &fields[FIELD_IN_PORT_16];
 }
 
 /* ether_aton() would ignore what follows the address. */
@@ -109,12 +86,23 @@ static bool parse_ipv4(const char *text, uint8_t *address)
     return true;
 }
 
+static bool parse_port(const struct syntax *syntax, const struct field *field, const char *text,
+                       uint8_t *bytes)
+{
+    uint16_t port = PORT_UNSET;
+
+    if (!(field == &fields[FIELD_ACTSET_OUTPUT] && (syntax_is(text, "unset") || syntax_is(text, "65527"))) &&
+        !syntax_port(syntax, text, &port))
+        return false;
+    store_be16(bytes, port);
+    return true;
+}
+
 static bool parse_one(const struct syntax *syntax, const char *name, const struct field *field,
                       const char *text, uint8_t *bytes)
 {
     int family = address_family(field);
-    uint64_t number;
-    uint16_t port;
+    uint128_t number;
 
     if (family != AF_UNSPEC)
         return (family == AF_INET ? parse_ipv4(text, bytes) : inet_pton(family, text, bytes) == 1) ||
@@ -124,14 +112,25 @@ static bool parse_one(const struct syntax *syntax, const char *name, const struc
         return parse_mac(text, bytes) ||
                ERROR_SET(syntax->error,
                          "%s: '%.80s' is not valid; write an address such as 02:00:00:00:00:01", name, text);
-    if (field->flags & FIELD_IS_PORT) {
-        if (!syntax_port(syntax, text, &port))
-            return false;
-        number = port;
-    } else if (!syntax_number(syntax, name, text, UINT64_MAX >> (64 - field->bits), &number)) {
+    if (is_port(field))
+        return parse_port(syntax, field, text, bytes);
+    if (!syntax_wide_number(syntax, name, text, field->bits, &number))
         return false;
-    }
-    store_be(bytes, field->size, number);
+    store_number(field, number, bytes);
+    /* Only nw_tos leaves out bits within its width. */
+    return field_value_fits(field, bytes) ||
+           ERROR_SET(syntax->error, "%s: the low two bits are ECN; give them in nw_ecn", name);
+}
+
+static bool parse_flags(const struct syntax *syntax, enum field_id id, const char *text, uint8_t *value,
+                        uint8_t *mask)
+{
+    struct masked_flags flags;
+
+    if (!(id == FIELD_TCP_FLAGS ? flag_text_parse_tcp : flag_text_parse_fragment)(syntax, text, &flags))
+        return false;
+    store_number(&fields[id], flags.value, value);
+    store_number(&fields[id], flags.mask, mask);
     return true;
 }
 
@@ -141,6 +140,8 @@ bool field_text_parse(const struct syntax *syntax, const char *name, enum field_
     const struct field *field = &fields[id];
     uint64_t length;
 
+    if ((id == FIELD_TCP_FLAGS || id == FIELD_IP_FRAG) && !isdigit((unsigned char)*text))
+        return parse_flags(syntax, id, text, value, mask);
     if (!parse_one(syntax, name, field, strsep(&text, "/"), value))
         return false;
     if (!text) {
@@ -165,11 +166,30 @@ static void print_one(FILE *out, const struct field *field, const uint8_t *bytes
     } else if (field->size == ETH_ALEN) {
         for (unsigned i = 0; i < ETH_ALEN; i++)
             fprintf(out, "%s%02x", i ? ":" : "", bytes[i]);
-    } else if (field->flags & FIELD_IS_PORT) {
+    } else if (field == &fields[FIELD_ACTSET_OUTPUT] && load_be16(bytes) == PORT_UNSET) {
+        fputs("UNSET", out);
+    } else if (is_port(field)) {
         syntax_print_port(out, load_be16(bytes));
+    } else if (field->size == sizeof(uint128_t)) {
+        syntax_print_hex(out, load_be128(bytes));
     } else {
         fprintf(out, in_hex ? "0x%" PRIx64 : "%" PRIu64, load_be(bytes, field->size));
     }
+}
+
+/* False if names cannot say it. */
+static bool print_flags(FILE *out, enum field_id id, const uint8_t *value, const uint8_t *mask)
+{
+    const uint16_t all = subfield_ones(fields[id].bits);
+    const struct masked_flags flags = {load_be(value, fields[id].size),
+                                       mask ? load_be(mask, fields[id].size) & all : all};
+
+    if (id == FIELD_IP_FRAG)
+        return flag_text_fragment_name(flags) && fputs(flag_text_fragment_name(flags), out) != EOF;
+    if (!flags.value && (flags.mask == all || !flags.mask))
+        return false;
+    flag_text_print_tcp(out, flags);
+    return true;
 }
 
 void field_text_print(FILE *out, enum field_id id, const uint8_t *value, const uint8_t *mask)
@@ -179,6 +199,8 @@ void field_text_print(FILE *out, enum field_id id, const uint8_t *value, const u
     uint8_t prefix[FIELD_MAX_SIZE];
     unsigned length = 0;
 
+    if ((id == FIELD_TCP_FLAGS || id == FIELD_IP_FRAG) && print_flags(out, id, value, mask))
+        return;
     print_one(out, field, value, is_masked || field->flags & FIELD_SHOWN_IN_HEX);
     if (!is_masked)
         return;

@@ -1,17 +1,15 @@
-/* The names and values of fields as text. Values are plain, as in field.h. */
+/* The values of fields as text. Values are plain, as in field.h. */
 #pragma once
 
-#include "openflow/text/syntax.h"
+#include "openflow/text/field_name.h"
 
-/* A bit for each field that the name can mean, such as tp_dst for three. 0 for an unknown name. */
-uint64_t field_text_meanings(const char *name);
-
-/* As ovs-ofctl prints it in a match. */
-const char *field_text_usual_name(enum field_id id);
-
-/* VALUE or VALUE/MASK. Without one, `mask` gets all the field's bits. */
+/* VALUE or VALUE/MASK. Without one, `mask` gets all the field's bits. `name` is for errors. */
 bool field_text_parse(const struct syntax *syntax, const char *name, enum field_id id, char *text,
                       uint8_t *value, uint8_t *mask);
 
 /* A NULL mask means all bits. */
 void field_text_print(FILE *out, enum field_id id, const uint8_t *value, const uint8_t *mask);
+
+/* Between a plain value and the field's number, as in subfield.h. */
+uint128_t field_text_to_number(enum field_id id, const uint8_t *plain);
+void field_text_from_number(enum field_id id, uint128_t number, uint8_t *plain);

@@ -21,18 +21,6 @@ struct parsed_flow {
     unsigned given; /* a bit for each setting */
 };
 
-/* The count if it is not among them. */
-static size_t index_of(const char *word, const char *const *names, size_t count)
-{
-    size_t i = 0;
-
-    while (i < count && !syntax_is(word, names[i]))
-        i++;
-    return i;
-}
-
-#define INDEX_OF(word, names) index_of(word, names, ARRAY_SIZE(names))
-
 enum setting {
     TABLE,
     PRIORITY,
@@ -88,16 +76,17 @@ static bool parse_setting(const struct syntax *syntax, enum setting setting, cha
 
 static bool parse_head(const struct syntax *syntax, char *text, struct parsed_flow *flow)
 {
-    struct match_terms terms = {0};
+    struct match_terms terms;
 
+    terms.count = 0;
     *flow = (struct parsed_flow){.spec.priority = DEFAULT_PRIORITY, .filter = flow_filter_all()};
     for (struct term term; syntax_next_term(&text, &term);) {
-        enum setting setting = INDEX_OF(term.key, setting_names);
-        size_t flag = INDEX_OF(term.key, flag_names);
+        enum setting setting = SYNTAX_INDEX_OF(term.key, setting_names);
+        size_t flag = SYNTAX_INDEX_OF(term.key, flag_names);
 
         if (flag < ARRAY_SIZE(flag_names) && !*term.value)
             flow->spec.flags |= 1U << flag;
-        else if (INDEX_OF(term.key, statistics_names) < ARRAY_SIZE(statistics_names))
+        else if (SYNTAX_INDEX_OF(term.key, statistics_names) < ARRAY_SIZE(statistics_names))
             continue;
         else if (setting < SETTINGS ? !parse_setting(syntax, setting, term.value, flow)
                                     : !match_text_gather(syntax, &terms, term))

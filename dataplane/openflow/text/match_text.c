@@ -3,10 +3,10 @@
 #include <netinet/in.h>
 
 #include "openflow/text/field_text.h"
+#include "openflow/text/flag_text.h"
+#include "openflow/text/subfield_text.h"
 
 #define ANY_PROTO (-1)
-#define VLAN_VID_BITS 0x1fff
-#define VLAN_PCP_SHIFT 13
 
 /* Those with an IP protocol come first, so that the closest is printed. */
 static const struct protocol {
@@ -70,13 +70,13 @@ static bool add_bytes(const struct builder *builder, enum field_id id, const uin
     return true;
 }
 
-static bool add_number(const struct builder *builder, enum field_id id, uint64_t value, uint64_t mask)
+static bool add_number(const struct builder *builder, enum field_id id, uint128_t value, uint128_t mask)
 {
     uint8_t value_bytes[FIELD_MAX_SIZE];
     uint8_t mask_bytes[FIELD_MAX_SIZE];
 
-    store_be(value_bytes, fields[id].size, value);
-    store_be(mask_bytes, fields[id].size, mask);
+    field_text_from_number(id, value, value_bytes);
+    field_text_from_number(id, mask, mask_bytes);
     return add_bytes(builder, id, value_bytes, mask_bytes);
 }
 
@@ -89,90 +89,92 @@ static bool add_vlan(const struct builder *builder, const char *text)
            add_number(builder, FIELD_VLAN_VID, id == VLAN_NONE ? 0 : id | KEY_VLAN_PRESENT, UINT64_MAX);
 }
 
-static bool add_tci(const struct builder *builder, char *text)
-{
-    uint64_t mask = UINT16_MAX;
-    uint64_t tci;
-
-    if (!syntax_masked_number(builder->syntax, builder->key, text, &tci, &mask))
-        return false;
-    if (!(tci & mask) && mask & KEY_VLAN_PRESENT)
-        mask &= VLAN_VID_BITS; /* with no tag there is no priority */
-    if (tci > UINT16_MAX ||
-        (mask > VLAN_VID_BITS && (mask >> VLAN_PCP_SHIFT != 7 || !(tci & mask & KEY_VLAN_PRESENT))))
-        return ERROR_SET(builder->syntax->error,
-                         "vlan_tci: OpenFlow cannot match that; use dl_vlan and dl_vlan_pcp");
-    return add_number(builder, FIELD_VLAN_VID, tci, mask) &&
-           add_number(builder, FIELD_VLAN_PCP, tci >> VLAN_PCP_SHIFT, mask >> VLAN_PCP_SHIFT);
-}
-
-static bool add_tos(const struct builder *builder, const char *text)
-{
-    uint64_t tos;
-
-    if (!syntax_number(builder->syntax, builder->key, text, UINT8_MAX, &tos))
-        return false;
-    if (tos % (1 << DSCP_SHIFT))
-        return ERROR_SET(builder->syntax->error, "nw_tos: the low two bits are ECN; match them with nw_ecn");
-    return add_number(builder, FIELD_IP_DSCP, tos >> DSCP_SHIFT, UINT64_MAX);
-}
-
-static bool add_field(const struct builder *builder, enum field_id id, struct term term)
+static bool add_field(const struct builder *builder, enum field_id id, char *text)
 {
     uint8_t value[FIELD_MAX_SIZE];
     uint8_t mask[FIELD_MAX_SIZE];
 
-    if (syntax_is(term.key, "nw_tos"))
-        return add_tos(builder, term.value);
-    if (syntax_is(term.key, "dl_vlan"))
-        return add_vlan(builder, term.value);
-    if (syntax_is(term.key, "vlan_tci"))
-        return add_tci(builder, term.value);
     if (id == FIELD_VLAN_PCP && !add_number(builder, FIELD_VLAN_VID, KEY_VLAN_PRESENT, KEY_VLAN_PRESENT))
         return false;
-    return field_text_parse(builder->syntax, term.key, id, term.value, value, mask) &&
+    return field_text_parse(builder->syntax, builder->key, id, text, value, mask) &&
            add_bytes(builder, id, value, mask);
 }
 
-static uint64_t meanings_of(const char *key)
+static bool add_subfield(const struct builder *builder, struct subfield subfield, char *text)
 {
-    if (syntax_is(key, "dl_vlan") || syntax_is(key, "vlan_tci"))
-        return UINT64_C(1) << FIELD_VLAN_VID;
-    return syntax_is(key, "nw_tos") ? UINT64_C(1) << FIELD_IP_DSCP : field_text_meanings(key);
+    uint128_t number;
+
+    if (!(fields[subfield.field].flags & FIELD_MASKABLE))
+        return subfield_text_is_whole(subfield)
+                   ? add_field(builder, subfield.field, text)
+                   : ERROR_SET(builder->syntax->error, "%s takes no mask; match all of its bits",
+                               fields[subfield.field].name);
+    return syntax_wide_number(builder->syntax, builder->key, text, subfield.n_bits, &number) &&
+           add_number(builder, subfield.field, number << subfield.offset, subfield_mask(subfield));
 }
 
-static bool add_protocol(const struct builder *builder, struct term term)
+static const struct protocol *protocol_by_name(const char *name)
 {
     for (const struct protocol *protocol = protocols; protocol < protocols + ARRAY_SIZE(protocols);
          protocol++) {
-        if (syntax_is(term.key, protocol->name) && !*term.value)
-            return add_number(builder, FIELD_ETH_TYPE, protocol->eth_type, UINT64_MAX) &&
-                   (protocol->ip_proto == ANY_PROTO ||
-                    add_number(builder, FIELD_IP_PROTO, protocol->ip_proto, UINT64_MAX));
+        if (syntax_is(name, protocol->name))
+            return protocol;
     }
-    return ERROR_SET(builder->syntax->error, "'%.80s' is not a field of OpenFlow; check its spelling",
-                     term.key);
+    return NULL;
 }
 
-/* Adds the term unless its prerequisite is still missing, in which case `is_added` gets false. */
-static bool try_term(struct builder *builder, struct term term, bool *is_added)
+static bool add_protocol(const struct builder *builder, const struct protocol *protocol)
 {
-    uint64_t meanings = meanings_of(term.key);
+    return add_number(builder, FIELD_ETH_TYPE, protocol->eth_type, UINT64_MAX) &&
+           (protocol->ip_proto == ANY_PROTO ||
+            add_number(builder, FIELD_IP_PROTO, protocol->ip_proto, UINT64_MAX));
+}
 
-    builder->key = term.key;
-    *is_added = true;
-    if (!meanings)
-        return add_protocol(builder, term);
-    if (strcmp(term.value, "*") == 0)
+/* Every packet here is an Ethernet frame, so these two say nothing. */
+static bool says_ethernet(struct term term)
+{
+    return (syntax_is(term.key, "eth") && !*term.value) ||
+           (syntax_is(term.key, "packet_type") && syntax_is(term.value, "(0,0)"));
+}
+
+/* Adds the term, unless it gives `needed` a prerequisite that is still missing. */
+static bool try_field(const struct builder *builder, struct term term, enum field_prerequisite *needed)
+{
+    struct field_meanings meanings;
+    struct subfield subfield = {0};
+
+    if (!strchr(term.key, '['))
+        meanings = field_name_meanings(term.key);
+    else if (subfield_text_parse(builder->syntax, term.key, &subfield))
+        meanings = (struct field_meanings){1, {subfield.field}};
+    else
+        return false;
+    if (meanings.count == 0)
+        return says_ethernet(term) || field_name_refuse(builder->syntax, term.key);
+    if (syntax_is(term.value, "*"))
         return true;
-    for (; meanings; meanings &= meanings - 1) {
-        enum field_id id = __builtin_ctzll(meanings);
+    for (unsigned i = 0; i < meanings.count; i++) {
+        const enum field_id id = meanings.ids[i];
 
         if (id == FIELD_VLAN_PCP || field_is_allowed_by(&fields[id], builder->match))
-            return add_field(builder, id, term);
+            return subfield.n_bits ? add_subfield(builder, subfield, term.value)
+                                   : add_field(builder, id, term.value);
     }
-    *is_added = false;
+    *needed = fields[meanings.ids[0]].prerequisite;
     return true;
+}
+
+static bool try_term(struct builder *builder, struct term term, enum field_prerequisite *needed)
+{
+    const struct protocol *protocol = *term.value ? NULL : protocol_by_name(term.key);
+
+    builder->key = term.key;
+    *needed = NEEDS_NOTHING;
+    if (protocol)
+        return add_protocol(builder, protocol);
+    if (syntax_is(term.key, "dl_vlan"))
+        return syntax_is(term.value, "*") || add_vlan(builder, term.value);
+    return try_field(builder, term, needed);
 }
 
 /* An exact match of OpenFlow 1.0 has zeros for the fields that its packets lack, and ovs-ofctl prints them.
@@ -198,22 +200,24 @@ bool match_text_parse(const struct syntax *syntax, struct match_terms *terms, st
 
     *match = (struct match){0};
     while (terms->count > 0) {
+        enum field_prerequisite first_needed = NEEDS_NOTHING;
         unsigned n = terms->count;
 
         terms->count = 0;
         for (unsigned i = 0; i < n; i++) {
-            bool is_added;
+            enum field_prerequisite needed;
 
-            if (!try_term(&builder, terms->items[i], &is_added))
+            if (!try_term(&builder, terms->items[i], &needed))
                 return false;
-            if (!is_added)
+            if (terms->count == 0)
+                first_needed = needed;
+            if (needed != NEEDS_NOTHING)
                 terms->items[terms->count++] = terms->items[i];
         }
         if (terms->count == n)
             return are_fillers(terms, match) ||
                    ERROR_SET(syntax->error, "%s needs its protocol; add %s or the like", terms->items[0].key,
-                             prerequisite_terms[fields[__builtin_ctzll(meanings_of(terms->items[0].key))]
-                                                    .prerequisite]);
+                             prerequisite_terms[first_needed]);
     }
     return true;
 }
@@ -233,31 +237,39 @@ static void print_field(FILE *out, enum field_id id, const uint8_t *value, const
 {
     if (id == FIELD_IP_DSCP) {
         fprintf(out, "nw_tos=%u", value[0] << DSCP_SHIFT);
-    } else if (id != FIELD_VLAN_VID) {
-        fprintf(out, "%s=", field_text_usual_name(id));
+    } else if (id == FIELD_IP_FRAG && !flag_text_fragment_name((struct masked_flags){*value, *mask})) {
+        /* ovs-ofctl takes a number only for a subfield. */
+        subfield_text_print(out, (struct subfield){id, __builtin_ctz(*mask), __builtin_popcount(*mask)});
+        fprintf(out, "=%u", *value >> __builtin_ctz(*mask));
+    } else if (id != FIELD_VLAN_VID && id != FIELD_VLAN_TCI) {
+        fprintf(out, "%s=", field_name_in_match(id));
         field_text_print(out, id, value, mask);
-    } else if (load_be16(value) & KEY_VLAN_PRESENT && field_mask_is_full(&fields[id], mask)) {
+    } else if (id == FIELD_VLAN_VID && load_be16(value) & KEY_VLAN_PRESENT &&
+               field_mask_is_full(&fields[id], mask)) {
         fprintf(out, "dl_vlan=%u", load_be16(value) & VLAN_ID_MASK);
     } else {
         fprintf(out, "vlan_tci=0x%04x/0x%04x", load_be16(value), load_be16(mask));
     }
 }
 
+/* Whether the protocol's name, or another field, says it. */
+static bool is_implied(enum field_id id, const struct protocol *protocol)
+{
+    return id == FIELD_IN_PHY_PORT ||
+           (protocol && (id == FIELD_ETH_TYPE || (id == FIELD_IP_PROTO && protocol->ip_proto != ANY_PROTO)));
+}
+
 bool match_text_print(FILE *out, const struct match *match, const char *first_separator)
 {
     const struct protocol *protocol = find_protocol(match);
-    uint64_t left_out = UINT64_C(1) << FIELD_IN_PHY_PORT;
     bool has_printed = protocol;
     uint8_t value[FIELD_MAX_SIZE];
     uint8_t mask[FIELD_MAX_SIZE];
 
-    if (protocol) {
+    if (protocol)
         fprintf(out, "%s%s", first_separator, protocol->name);
-        left_out |= UINT64_C(1) << FIELD_ETH_TYPE | (uint64_t)(protocol->ip_proto != ANY_PROTO)
-                                                        << FIELD_IP_PROTO;
-    }
-    for (enum field_id id = 0; id < FIELD_STANDARD_COUNT; id++) {
-        if (left_out >> id & 1 || !field_get_from_match(&fields[id], match, value, mask))
+    for (enum field_id id = 0; id < FIELD_FIRST_ALIAS; id++) {
+        if (is_implied(id, protocol) || !field_get_from_match(&fields[id], match, value, mask))
             continue;
         fputs(has_printed ? "," : first_separator, out);
         print_field(out, id, value, mask);

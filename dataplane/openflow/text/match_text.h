@@ -3,7 +3,7 @@
 
 #include "openflow/text/syntax.h"
 
-#define MATCH_TEXT_MAX_TERMS 64
+#define MATCH_TEXT_MAX_TERMS 512
 
 /* Terms come in any order, so they are gathered first. */
 struct match_terms {

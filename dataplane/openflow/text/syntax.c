@@ -6,6 +6,7 @@
 #include <stdlib.h>
 
 #include "lib/channel/openflow_error_codec.h"
+#include "lib/text.h"
 
 #define SEPARATORS ", \t"
 #define SIGNS "=:("
@@ -37,16 +38,24 @@ bool syntax_check_nesting(const struct syntax *syntax, const char *text)
     return is_closed || ERROR_SET(syntax->error, "a parenthesis or quote has no partner; add or remove one");
 }
 
-bool syntax_next_term(char **text, struct term *term)
+char *syntax_next_word(char **text)
 {
     char *start = *text + strspn(*text, SEPARATORS);
     char *end = start + span_until(start, SEPARATORS, NULL);
+
+    *text = *end ? end + 1 : end;
+    *end = '\0';
+    return start;
+}
+
+bool syntax_next_term(char **text, struct term *term)
+{
+    char *start = syntax_next_word(text);
+    char *end = start + strlen(start);
     char *sign;
 
     if (start == end)
         return false;
-    *text = *end ? end + 1 : end;
-    *end = '\0';
     sign = start + span_until(start, SIGNS, NULL);
     *term = (struct term){start, *sign ? sign + 1 : sign};
     if (*sign == '(' && end[-1] == ')')
@@ -102,6 +111,76 @@ bool syntax_decimal(const struct syntax *syntax, const char *what, const char *t
                     uint64_t *number)
 {
     return (is_number(text, false, number) && *number <= max) || refuse_number(syntax, what, text, max);
+}
+
+/* False if a character is no digit of the base, or the number has more than 128 bits. */
+static bool is_wide_number(const char *digits, unsigned base, uint128_t *number)
+{
+    *number = 0;
+    for (const char *at = digits; *at; at++) {
+        const int letter = tolower((unsigned char)*at);
+        const unsigned digit = isdigit(letter) ? letter - '0' : letter - 'a' + 10;
+
+        if (!isxdigit(letter) || digit >= base || __builtin_mul_overflow(*number, base, number) ||
+            __builtin_add_overflow(*number, digit, number))
+            return false;
+    }
+    return *digits;
+}
+
+bool syntax_wide_number(const struct syntax *syntax, const char *what, const char *text, unsigned n_bits,
+                        uint128_t *number)
+{
+    const bool is_hex = strncasecmp(text, "0x", 2) == 0;
+    const unsigned other_base = *text == '0' ? 8 : 10;
+    uint64_t narrow;
+
+    if (n_bits <= 64) {
+        const bool good = syntax_number(syntax, what, text, subfield_ones(n_bits), &narrow);
+
+        *number = narrow;
+        return good;
+    }
+    return (is_wide_number(is_hex ? text + 2 : text, is_hex ? 16 : other_base, number) &&
+            *number <= subfield_ones(n_bits)) ||
+           ERROR_SET(syntax->error, "%s: '%.80s' is not valid; give a number of at most %u bits", what, text,
+                     n_bits);
+}
+
+void syntax_print_hex(FILE *out, uint128_t number)
+{
+    if (number >> 64)
+        fprintf(out, "0x%" PRIx64 "%016" PRIx64, (uint64_t)(number >> 64), (uint64_t)number);
+    else
+        fprintf(out, "0x%" PRIx64, (uint64_t)number);
+}
+
+size_t syntax_index_of(const char *word, const char *const *names, size_t count)
+{
+    size_t i = 0;
+
+    while (i < count && !syntax_is(word, names[i]))
+        i++;
+    return i;
+}
+
+bool syntax_keyword(const struct syntax *syntax, const char *what, const char *text, const char *const *names,
+                    size_t count, uint8_t *index)
+{
+    struct text_builder builder;
+    char *choices;
+    FILE *out;
+
+    *index = syntax_index_of(text, names, count);
+    if (*index < count)
+        return true;
+    out = text_builder_start(&builder);
+    for (size_t i = 0; i + 1 < count; i++)
+        fprintf(out, i + 2 < count ? "%s, " : "%s or ", names[i]);
+    choices = text_builder_finish(&builder);
+    error_format(syntax->error, "%s: '%.80s' is not valid; use %s%s", what, text, choices, names[count - 1]);
+    free(choices);
+    return false;
 }
 
 bool syntax_masked_number(const struct syntax *syntax, const char *what, char *text, uint64_t *value,
@@ -166,6 +245,12 @@ void syntax_print_port(FILE *out, uint16_t port)
         fprintf(out, "%u", port);
 }
 
+bool syntax_refuse_feature(const struct syntax *syntax, const char *word, const char *feature)
+{
+    return ERROR_SET(syntax->error, "'%.80s' is for %s, which this switch lacks; do without it", word,
+                     feature);
+}
+
 #define NO_MEMORY "memory is short; delete rules, or raise the switch's memory limit"
 #define CANNOT_STORE "the disk of --state-dir is full or has failed; make room, or see knitctl show"
 
@@ -173,13 +258,21 @@ bool syntax_accepts(const struct syntax *syntax, enum openflow_error of_error)
 {
     static const char *const explanations[] = {
         [REFUSED_ACTION_BAD_PORT] = "no action here can output to that port; name another",
-        [REFUSED_ACTION_BAD_ARGUMENT] = "the EtherType does not suit the push; use 0x8100, 0x8847 or 0x88e7",
-        [REFUSED_ACTION_TOO_MANY] = "there are too many actions; use at most 2048",
+        [REFUSED_ACTION_BAD_ARGUMENT] = "an action's argument is out of range; see ovs-actions(7)",
+        [REFUSED_ACTION_NOT_IN_SET] =
+            "write_actions and buckets hold action sets, which cannot have one of these actions; put it in "
+            "a flow's own actions, and resubmit to that flow",
+        [REFUSED_ACTION_BAD_CONJUNCTION] =
+            "conjunction can stand only among a flow's own actions, beside conjunction and note; move the "
+            "rest to a flow that matches conj_id",
+        [REFUSED_ACTION_TOO_MANY] =
+            "there are too many actions, or they are too long; use at most 2048, and fewer if they are long",
         [REFUSED_ACTION_BAD_QUEUE] = "that number stands for all queues; name one",
         [REFUSED_ACTION_BAD_GROUP] = "an action names a group that does not exist; add the group first",
         [REFUSED_ACTION_MATCH_INCONSISTENT] =
-            "a set_field needs a header that the match does not ensure; match on its protocol",
+            "an action names a field whose header the match does not ensure; match on its protocol",
         [REFUSED_ACTION_BAD_SET_TYPE] = "that field cannot be set; remove the action",
+        [REFUSED_ACTION_BAD_SET_ARGUMENT] = "an action gives a field a value that it cannot hold; correct it",
         [REFUSED_INSTRUCTION_BAD_TABLE] = "goto_table leads back, or to no table; name a later one",
         [REFUSED_FLOW_TABLE_FULL] = "the table is full; delete flows, or raise its limit",
         [REFUSED_FLOW_NO_MEMORY] = NO_MEMORY,

@@ -34,10 +34,18 @@ struct term {
 /* False at the end of the text. */
 bool syntax_next_term(char **text, struct term *term);
 
+/* The same for an argument that is known by its position, and is not cut at a sign. Empty at the end. */
+char *syntax_next_word(char **text);
+
 static inline bool syntax_is(const char *word, const char *expected)
 {
     return strcasecmp(word, expected) == 0;
 }
+
+/* The count if the word is not among the names. */
+size_t syntax_index_of(const char *word, const char *const *names, size_t count);
+
+#define SYNTAX_INDEX_OF(word, names) syntax_index_of(word, names, ARRAY_SIZE(names))
 
 /* Whether every parenthesis and quote is closed. Check a line before taking terms from it. */
 bool syntax_check_nesting(const struct syntax *syntax, const char *text);
@@ -55,6 +63,18 @@ bool syntax_number(const struct syntax *syntax, const char *what, const char *te
 bool syntax_decimal(const struct syntax *syntax, const char *what, const char *text, uint64_t max,
                     uint64_t *number);
 
+/* As syntax_number(), for a number of up to 128 bits. */
+bool syntax_wide_number(const struct syntax *syntax, const char *what, const char *text, unsigned n_bits,
+                        uint128_t *number);
+void syntax_print_hex(FILE *out, uint128_t number);
+
+/* Finds the text among the names. The error lists them. */
+bool syntax_keyword(const struct syntax *syntax, const char *what, const char *text, const char *const *names,
+                    size_t count, uint8_t *index);
+
+#define SYNTAX_KEYWORD(syntax, what, text, names, index) \
+    syntax_keyword(syntax, what, text, names, ARRAY_SIZE(names), index)
+
 /* VALUE or VALUE/MASK. Without a mask, `mask` is left as it is. */
 bool syntax_masked_number(const struct syntax *syntax, const char *what, char *text, uint64_t *value,
                           uint64_t *mask);
@@ -63,6 +83,15 @@ bool syntax_masked_number(const struct syntax *syntax, const char *what, char *t
 bool syntax_find_port(struct port_names ports, const char *text, uint16_t *port);
 bool syntax_port(const struct syntax *syntax, const char *text, uint16_t *port);
 void syntax_print_port(FILE *out, uint16_t port);
+
+/* What Open vSwitch has, and this switch lacks. */
+#define SYNTAX_CONNTRACK "connection tracking and NAT"
+#define SYNTAX_TUNNELS "tunnel ports"
+#define SYNTAX_NSH "NSH"
+#define SYNTAX_BARE_PACKETS "packets other than Ethernet frames"
+
+/* Sets the error for a word that belongs to such a feature, and returns false. */
+bool syntax_refuse_feature(const struct syntax *syntax, const char *word, const char *feature);
 
 /* An OpenFlow error as an error for people. True for ACCEPTED. */
 bool syntax_accepts(const struct syntax *syntax, enum openflow_error of_error);
