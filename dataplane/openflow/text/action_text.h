@@ -10,6 +10,7 @@ bool action_text_parse_term(const struct syntax *syntax, struct term term, struc
 bool action_text_parse_instructions(const struct syntax *syntax, char *text,
                                     struct instructions *instructions);
 
+/* With its parts. */
 void action_text_print(FILE *out, const struct action *action);
 
 /* Both print "drop" for nothing. */

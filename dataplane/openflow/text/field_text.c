@@ -1,7 +1,6 @@
 #include "openflow/text/field_text.h"
 
 #include <arpa/inet.h>
-#include <ctype.h>
 #include <inttypes.h>
 #include <stdlib.h>
 
@@ -28,6 +27,16 @@ void field_text_from_number(enum field_id id, uint128_t number, uint8_t *plain)
     store_number(&fields[id], number, plain);
 }
 
+bool field_text_can_say(enum field_id id, uint128_t number)
+{
+    uint8_t placed[FIELD_MAX_SIZE];
+
+    if (field_text_is_port(id) && (uint16_t)number > PORT_MAX && (uint16_t)number < PORT_IN_PORT)
+        return false;
+    subfield_place_number(id, number, placed);
+    return subfield_number_of(id, placed) == number;
+}
+
 static void set_prefix(uint8_t *mask, unsigned size, unsigned length)
 {
     for (unsigned i = 0; i < size; i++, length -= MIN(length, CHAR_BIT))
@@ -49,11 +58,6 @@ static int address_family(const struct field *field)
         return AF_INET;
     return field->size == sizeof(struct in6_addr) && !(field->flags & FIELD_SHOWN_IN_HEX) ? AF_INET6
                                                                                           : AF_UNSPEC;
-}
-
-static bool is_port(const struct field *field)
-{
-    return field->flags & FIELD_IS_PORT || field == &fields[FIELD_IN_PORT_16];
 }
 
 /* ether_aton() would ignore what follows the address. */
@@ -112,7 +116,7 @@ static bool parse_one(const struct syntax *syntax, const char *name, const struc
         return parse_mac(text, bytes) ||
                ERROR_SET(syntax->error,
                          "%s: '%.80s' is not valid; write an address such as 02:00:00:00:00:01", name, text);
-    if (is_port(field))
+    if (field_text_is_port(field - fields))
         return parse_port(syntax, field, text, bytes);
     if (!syntax_wide_number(syntax, name, text, field->bits, &number))
         return false;
@@ -140,7 +144,7 @@ bool field_text_parse(const struct syntax *syntax, const char *name, enum field_
     const struct field *field = &fields[id];
     uint64_t length;
 
-    if ((id == FIELD_TCP_FLAGS || id == FIELD_IP_FRAG) && !isdigit((unsigned char)*text))
+    if ((id == FIELD_TCP_FLAGS || id == FIELD_IP_FRAG) && !syntax_starts_as_number(text))
         return parse_flags(syntax, id, text, value, mask);
     if (!parse_one(syntax, name, field, strsep(&text, "/"), value))
         return false;
@@ -168,7 +172,7 @@ static void print_one(FILE *out, const struct field *field, const uint8_t *bytes
             fprintf(out, "%s%02x", i ? ":" : "", bytes[i]);
     } else if (field == &fields[FIELD_ACTSET_OUTPUT] && load_be16(bytes) == PORT_UNSET) {
         fputs("UNSET", out);
-    } else if (is_port(field)) {
+    } else if (field_text_is_port(field - fields)) {
         syntax_print_port(out, load_be16(bytes));
     } else if (field->size == sizeof(uint128_t)) {
         syntax_print_hex(out, load_be128(bytes));

@@ -5,8 +5,6 @@
 #include "openflow/text/action_text.h"
 #include "openflow/text/match_text.h"
 
-#define DEFAULT_PRIORITY 0x8000
-
 static const char *const flag_names[] = {"send_flow_rem", "check_overlap", "reset_counts", "no_packet_counts",
                                          "no_byte_counts"};
 static const char *const statistics_names[] = {"duration", "n_packets",         "n_bytes",        "idle_age",
@@ -79,7 +77,7 @@ static bool parse_head(const struct syntax *syntax, char *text, struct parsed_fl
     struct match_terms terms;
 
     terms.count = 0;
-    *flow = (struct parsed_flow){.spec.priority = DEFAULT_PRIORITY, .filter = flow_filter_all()};
+    *flow = (struct parsed_flow){.spec.priority = SYNTAX_DEFAULT_PRIORITY, .filter = flow_filter_all()};
     for (struct term term; syntax_next_term(&text, &term);) {
         enum setting setting = SYNTAX_INDEX_OF(term.key, setting_names);
         size_t flag = SYNTAX_INDEX_OF(term.key, flag_names);

@@ -105,10 +105,8 @@ static bool add_subfield(const struct builder *builder, struct subfield subfield
     uint128_t number;
 
     if (!(fields[subfield.field].flags & FIELD_MASKABLE))
-        return subfield_text_is_whole(subfield)
-                   ? add_field(builder, subfield.field, text)
-                   : ERROR_SET(builder->syntax->error, "%s takes no mask; match all of its bits",
-                               fields[subfield.field].name);
+        return subfield_text_check_matchable(builder->syntax, subfield) &&
+               add_field(builder, subfield.field, text);
     return syntax_wide_number(builder->syntax, builder->key, text, subfield.n_bits, &number) &&
            add_number(builder, subfield.field, number << subfield.offset, subfield_mask(subfield));
 }

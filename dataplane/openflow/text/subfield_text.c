@@ -53,9 +53,21 @@ bool subfield_text_parse_destination(const struct syntax *syntax, const char *te
             ERROR_SET(syntax->error, "%s cannot be set; name another field", fields[subfield->field].name));
 }
 
+bool subfield_text_parse_bit(const struct syntax *syntax, const char *what, const char *text,
+                             struct subfield *subfield)
+{
+    return subfield_text_parse_destination(syntax, text, subfield) &&
+           (subfield->n_bits == 1 ||
+            ERROR_SET(syntax->error, "%s sets one bit; name one, such as reg0[0]", what));
+}
+
 bool subfield_text_names_field(const char *text)
 {
-    return (text[0] != '[' && text[strcspn(text, "[\"+-|")] == '[') || field_name_meanings(text).count > 0;
+    const char *end = text;
+
+    while (isalnum((unsigned char)*end) || *end == '_')
+        end++;
+    return *end == '[' ? end > text : field_name_meanings(text).count > 0;
 }
 
 char *subfield_text_split(const struct syntax *syntax, char *text, const char *usage)
@@ -68,6 +80,12 @@ char *subfield_text_split(const struct syntax *syntax, char *text, const char *u
     }
     *arrow = '\0';
     return arrow + strlen("->");
+}
+
+bool subfield_text_check_matchable(const struct syntax *syntax, struct subfield subfield)
+{
+    return fields[subfield.field].flags & FIELD_MASKABLE || subfield_text_is_whole(subfield) ||
+           ERROR_SET(syntax->error, "%s takes no mask; match all of its bits", fields[subfield.field].name);
 }
 
 bool subfield_text_check_widths(const struct syntax *syntax, const char *what, struct subfield source,

@@ -9,6 +9,10 @@ bool subfield_text_parse(const struct syntax *syntax, const char *text, struct s
 bool subfield_text_parse_destination(const struct syntax *syntax, const char *text,
                                      struct subfield *subfield);
 
+/* The same, of one bit for a result. `what` names it in an error. */
+bool subfield_text_parse_bit(const struct syntax *syntax, const char *what, const char *text,
+                             struct subfield *subfield);
+
 /* Whether the text starts as a subfield does, and so is no port or value. */
 bool subfield_text_names_field(const char *text);
 
@@ -20,6 +24,9 @@ static inline bool subfield_text_is_whole(struct subfield subfield)
 /* Cuts SOURCE->DESTINATION at the arrow, and returns the destination. NULL, with an error that shows `usage`,
  * if there is no arrow. */
 char *subfield_text_split(const struct syntax *syntax, char *text, const char *usage);
+
+/* Whether a flow can match on just these bits. */
+bool subfield_text_check_matchable(const struct syntax *syntax, struct subfield subfield);
 
 bool subfield_text_check_widths(const struct syntax *syntax, const char *what, struct subfield source,
                                 struct subfield destination);

@@ -1,11 +1,9 @@
 #include "openflow/text/syntax.h"
 
-#include <ctype.h>
 #include <errno.h>
 #include <inttypes.h>
 #include <stdlib.h>
 
-#include "lib/channel/openflow_error_codec.h"
 #include "lib/text.h"
 
 #define SEPARATORS ", \t"
@@ -64,6 +62,19 @@ bool syntax_next_term(char **text, struct term *term)
     return true;
 }
 
+bool syntax_no_value(const struct syntax *syntax, struct term term)
+{
+    return !*term.value ||
+           ERROR_SET(syntax->error, "%s takes no value; remove '%.80s'", term.key, term.value);
+}
+
+bool syntax_no_more(const struct syntax *syntax, const char *what, char *rest)
+{
+    const char *word = syntax_next_word(&rest);
+
+    return !*word || ERROR_SET(syntax->error, "%s has too many arguments; remove '%.80s'", what, word);
+}
+
 char *syntax_split_at(char *text, const char *key)
 {
     size_t length = strlen(key);
@@ -83,7 +94,7 @@ static bool is_number(const char *text, bool may_be_octal, uint64_t *number)
 
     errno = 0;
     *number = strtoull(text, &end, may_be_octal || strncasecmp(text, "0x", 2) == 0 ? 0 : 10);
-    return isdigit((unsigned char)*text) && !*end && errno == 0;
+    return syntax_starts_as_number(text) && !*end && errno == 0;
 }
 
 static bool refuse_number(const struct syntax *syntax, const char *what, const char *text, uint64_t max)
@@ -105,6 +116,15 @@ bool syntax_number(const struct syntax *syntax, const char *what, const char *te
     if (max == UINT64_MAX && strcmp(text, "-1") == 0)
         return true;
     return (is_number(text, true, number) && *number <= max) || refuse_number(syntax, what, text, max);
+}
+
+bool syntax_u16(const struct syntax *syntax, const char *what, const char *text, uint16_t *number)
+{
+    uint64_t wide;
+    const bool good = syntax_number(syntax, what, text, UINT16_MAX, &wide);
+
+    *number = wide;
+    return good;
 }
 
 bool syntax_decimal(const struct syntax *syntax, const char *what, const char *text, uint64_t max,
@@ -245,71 +265,35 @@ void syntax_print_port(FILE *out, uint16_t port)
         fprintf(out, "%u", port);
 }
 
-bool syntax_refuse_feature(const struct syntax *syntax, const char *word, const char *feature)
+bool syntax_bytes(const struct syntax *syntax, const char *what, const char *text, struct writer *bytes)
 {
-    return ERROR_SET(syntax->error, "'%.80s' is for %s, which this switch lacks; do without it", word,
-                     feature);
+    bytes->size = 0;
+    for (const char *at = text; *(at += strspn(at, ".")); at += 2) {
+        if (!isxdigit((unsigned char)at[0]) || !isxdigit((unsigned char)at[1]))
+            return ERROR_SET(syntax->error,
+                             "%s: '%.80s' is not valid; write pairs of hexadecimal digits, such as 01.ab",
+                             what, text);
+        write_u8(bytes, strtoul((char[]){at[0], at[1], '\0'}, NULL, 16));
+    }
+    return true;
 }
 
-#define NO_MEMORY "memory is short; delete rules, or raise the switch's memory limit"
-#define CANNOT_STORE "the disk of --state-dir is full or has failed; make room, or see knitctl show"
-
-bool syntax_accepts(const struct syntax *syntax, enum openflow_error of_error)
+void syntax_print_data(FILE *out, const struct action *action)
 {
-    static const char *const explanations[] = {
-        [REFUSED_ACTION_BAD_PORT] = "no action here can output to that port; name another",
-        [REFUSED_ACTION_BAD_ARGUMENT] = "an action's argument is out of range; see ovs-actions(7)",
-        [REFUSED_ACTION_NOT_IN_SET] =
-            "write_actions and buckets hold action sets, which cannot have one of these actions; put it in "
-            "a flow's own actions, and resubmit to that flow",
-        [REFUSED_ACTION_BAD_CONJUNCTION] =
-            "conjunction can stand only among a flow's own actions, beside conjunction and note; move the "
-            "rest to a flow that matches conj_id",
-        [REFUSED_ACTION_TOO_MANY] =
-            "there are too many actions, or they are too long; use at most 2048, and fewer if they are long",
-        [REFUSED_ACTION_BAD_QUEUE] = "that number stands for all queues; name one",
-        [REFUSED_ACTION_BAD_GROUP] = "an action names a group that does not exist; add the group first",
-        [REFUSED_ACTION_MATCH_INCONSISTENT] =
-            "an action names a field whose header the match does not ensure; match on its protocol",
-        [REFUSED_ACTION_BAD_SET_TYPE] = "that field cannot be set; remove the action",
-        [REFUSED_ACTION_BAD_SET_ARGUMENT] = "an action gives a field a value that it cannot hold; correct it",
-        [REFUSED_INSTRUCTION_BAD_TABLE] = "goto_table leads back, or to no table; name a later one",
-        [REFUSED_FLOW_TABLE_FULL] = "the table is full; delete flows, or raise its limit",
-        [REFUSED_FLOW_NO_MEMORY] = NO_MEMORY,
-        [REFUSED_GROUP_NO_MEMORY] = NO_MEMORY,
-        [REFUSED_METER_NO_MEMORY] = NO_MEMORY,
-        [REFUSED_FLOW_CANNOT_STORE] = CANNOT_STORE,
-        [REFUSED_GROUP_CANNOT_STORE] = CANNOT_STORE,
-        [REFUSED_METER_CANNOT_STORE] = CANNOT_STORE,
-        [REFUSED_FLOW_BAD_TABLE] =
-            "there is no such table; use 0 to 253, among those that the controller has left",
-        [REFUSED_FLOW_OVERLAP] =
-            "the flow overlaps another of its priority; change the priority, or drop check_overlap",
-        [REFUSED_GROUP_EXISTS] = "the group exists; use mod-group",
-        [REFUSED_GROUP_INVALID] =
-            "the group's ID is reserved, or it is indirect without exactly one bucket; correct that",
-        [REFUSED_GROUP_OUT_OF_GROUPS] = "there is no room for another group; delete some",
-        [REFUSED_GROUP_OUT_OF_BUCKETS] = "the group is too large; chain several smaller ones",
-        [REFUSED_GROUP_CHAIN_TOO_LARGE] = "the chain of groups is too deep or too wide; shorten it",
-        [REFUSED_GROUP_LOOP] = "groups would lead to one another in a loop; break it",
-        [REFUSED_GROUP_UNKNOWN] = "there is no such group; use add-group",
-        [REFUSED_GROUP_IN_USE_BY_GROUP] = "another group uses this one; delete that first",
-        [REFUSED_GROUP_BAD_WATCH] =
-            "a bucket watches a reserved port, or a group that does not exist; watch another",
-        [REFUSED_METER_EXISTS] = "the meter exists; use mod-meter",
-        [REFUSED_METER_INVALID] = "that meter's ID cannot be used here; use 1 to 4294901760",
-        [REFUSED_METER_UNKNOWN] = "there is no such meter; use add-meter first",
-        [REFUSED_METER_BAD_FLAGS] = "a meter has one unit; give kbps or pktps",
-        [REFUSED_METER_BAD_RATE] = "a band has no rate; give one above 0",
-        [REFUSED_METER_BAD_BAND] = "a band has no type; give type=drop or type=dscp_remark",
-        [REFUSED_METER_OUT_OF_METERS] = "there is no room for another meter; delete some",
-        [REFUSED_METER_OUT_OF_BANDS] = "there are too many bands; use at most 16",
-    };
+    for (size_t i = 0; i < action_data_size(action); i++)
+        fprintf(out, "%s%02x", i ? "." : "", action_data_byte(action, i));
+}
 
-    if (syntax->of_error)
-        *syntax->of_error = of_error;
-    if (of_error && of_error < ARRAY_SIZE(explanations) && explanations[of_error])
-        return ERROR_SET(syntax->error, "%s", explanations[of_error]);
-    return !of_error ||
-           ERROR_SET(syntax->error, "the switch refuses this: %s", openflow_error_name(of_error));
+FILE *syntax_next_item(struct syntax_list *list)
+{
+    if (list->has_items)
+        fputc(',', list->out);
+    list->has_items = true;
+    return list->out;
+}
+
+void syntax_print_unless_zero(struct syntax_list *list, const char *key, uint32_t number)
+{
+    if (number)
+        fprintf(syntax_next_item(list), "%s=%u", key, number);
 }
