@@ -16,6 +16,7 @@ enum command_option {
     OPTION_CONFIG = 1 << 8,
     OPTION_CORES = 1 << 9,
     OPTION_ROOT = 1 << 10,
+    OPTION_MAY_CREATE = 1 << 11,
     OPTION_FOLLOW = 1 << 15,
 };
 

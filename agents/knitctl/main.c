@@ -36,6 +36,7 @@ static const struct option options[] = {
     {"no-stats", no_argument, NULL, OPTION_NO_STATS},
     {"n", no_argument, NULL, OPTION_NO_STATS}, /* likewise, with --node */
     {"no", no_argument, NULL, OPTION_NO_STATS},
+    {"may-create", no_argument, NULL, OPTION_MAY_CREATE},
     {"follow", no_argument, NULL, OPTION_FOLLOW},
     {"count", required_argument, NULL, OPTION_COUNT},
     {"co", required_argument, NULL, OPTION_COUNT}, /* likewise, with --config and --cores */
@@ -178,9 +179,10 @@ static json_t *make_request(const struct invocation *invocation)
 
     for (unsigned i = 0; i < invocation->n_arguments; i++)
         json_array_append_new(arguments, control_socket_string(invocation->arguments[i]));
-    return json_pack("{so so sb sb}", "command", control_socket_string(invocation->command), "arguments",
+    return json_pack("{so so sb sb sb}", "command", control_socket_string(invocation->command), "arguments",
                      arguments, "strict", invocation->given & OPTION_STRICT, "no-stats",
-                     invocation->given & OPTION_NO_STATS);
+                     invocation->given & OPTION_NO_STATS, "may-create",
+                     invocation->given & OPTION_MAY_CREATE);
 }
 
 static bool ask_daemon(struct invocation *invocation, struct error *error)

@@ -132,10 +132,19 @@ static const struct manual_entry entries[] = {
      "  knitctl add-group group_id=1,type=ff,bucket=watch_port:2,output:2,bucket=watch_port:3,output:3\n",
      requests_change, 0, 1, 1},
     {"add-groups", "FILE", "add the groups in a file",
-     ABOUT_FILES "  knitctl add-groups uplinks.groups\n", requests_change, 0, 1, 1, .prepare = requests_load},
-    {"mod-group", "GROUP", "replace a group's type and buckets",
+     ABOUT_FILES "A line may start with add, modify, add_or_mod, delete, insert_bucket or remove_bucket.\n\n"
+     "  knitctl add-groups uplinks.groups\n", requests_change, 0, 1, 1, .prepare = requests_load},
+    {"mod-group", "[--may-create] GROUP", "replace a group's type and buckets",
+     "--may-create adds the group if it does not exist.\n\n"
      "  knitctl mod-group group_id=1,type=select,bucket=weight:2,output:2,bucket=output:3\n",
+     requests_change, OPTION_MAY_CREATE, 1, 1},
+    {"insert-buckets", "BUCKETS", "add buckets to a group, and keep those that it has",
+     "command_bucket_id is first, last, or the ID of the bucket that they are to follow.\n\n"
+     "  knitctl insert-buckets group_id=1,command_bucket_id=last,bucket=bucket_id:7,output:4\n",
      requests_change, 0, 1, 1},
+    {"remove-buckets", "BUCKET", "remove one bucket from a group, or all",
+     "command_bucket_id is first, last, all, or a bucket's ID.\n\n"
+     "  knitctl remove-buckets group_id=1,command_bucket_id=7\n", requests_change, 0, 1, 1},
     {"del-groups", "[ID]", "delete a group, or all, and the flows that use them",
      "  knitctl del-groups group_id=1\n", requests_change, 0, 0, 1},
     {"dump-groups", "[ID]", "list groups; --json adds their counters",

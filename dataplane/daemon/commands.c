@@ -78,6 +78,8 @@ const struct control_command commands[] = {
     {"add-group", table_commands_add_group, 1, 1},
     {"add-groups", table_commands_add_groups, 1, 1},
     {"mod-group", table_commands_modify_group, 1, 1},
+    {"insert-buckets", table_commands_insert_buckets, 1, 1},
+    {"remove-buckets", table_commands_remove_buckets, 1, 1},
     {"del-groups", table_commands_delete_groups, 0, 1},
     {"dump-groups", table_dumps_groups, 0, 1, .only_reads = true},
     {"add-meter", table_commands_add_meter, 1, 1},

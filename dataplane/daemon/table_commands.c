@@ -152,19 +152,25 @@ json_t *table_commands_add_group(void *context, struct control_call *call)
     return change(context, call, GROUPS, OFPGC_ADD);
 }
 
-static bool add_group_line(const struct syntax *syntax, struct tables *tables, char *line)
-{
-    return group_text_apply(syntax, tables, OFPGC_ADD, line);
-}
-
 json_t *table_commands_add_groups(void *context, struct control_call *call)
 {
-    return load(context, call, add_group_line);
+    return load(context, call, group_text_apply_line);
 }
 
 json_t *table_commands_modify_group(void *context, struct control_call *call)
 {
-    return change(context, call, GROUPS, OFPGC_MODIFY);
+    return change(context, call, GROUPS,
+                  control_call_flag(call, "may-create") ? OFPGC_ADD_OR_MODIFY : OFPGC_MODIFY);
+}
+
+json_t *table_commands_insert_buckets(void *context, struct control_call *call)
+{
+    return change(context, call, GROUPS, OFPGC_INSERT_BUCKET);
+}
+
+json_t *table_commands_remove_buckets(void *context, struct control_call *call)
+{
+    return change(context, call, GROUPS, OFPGC_REMOVE_BUCKET);
 }
 
 json_t *table_commands_delete_groups(void *context, struct control_call *call)

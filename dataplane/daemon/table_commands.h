@@ -12,6 +12,8 @@ json_t *table_commands_delete_flows(void *context, struct control_call *call);
 json_t *table_commands_add_group(void *context, struct control_call *call);
 json_t *table_commands_add_groups(void *context, struct control_call *call);
 json_t *table_commands_modify_group(void *context, struct control_call *call);
+json_t *table_commands_insert_buckets(void *context, struct control_call *call);
+json_t *table_commands_remove_buckets(void *context, struct control_call *call);
 json_t *table_commands_delete_groups(void *context, struct control_call *call);
 
 json_t *table_commands_add_meter(void *context, struct control_call *call);

@@ -146,8 +146,12 @@ static json_t *describe_group(const struct tables *tables, uint32_t id)
         return NULL;
     total = group_total(&tables->groups, group);
     buckets = json_array();
-    for (unsigned i = 0; i < group->latest->n_buckets; i++)
-        json_array_append_new(buckets, describe_total(group_bucket_total(&tables->groups, group, i)));
+    for (unsigned i = 0; i < group->latest->n_buckets; i++) {
+        json_t *bucket = describe_total(group_bucket_total(&tables->groups, group, i));
+
+        json_object_set_new(bucket, "id", json_integer(group->latest->buckets[i].spec.id));
+        json_array_append_new(buckets, bucket);
+    }
     group_text_print(text_builder_start(&text), group);
     return json_pack("{sI ss so sI sI so so}", "id", (json_int_t)id, "type",
                      group_text_type_name(group->latest->type), "duration", seconds_since(group->created_ns),

@@ -58,6 +58,7 @@ static void free_body(void *object)
 
     for (unsigned i = 0; i < body->n_buckets; i++)
         free(body->buckets[i].set.actions.items);
+    free(body->selection.fields);
     free(body->counters);
     free(body->edges);
     free(body);
@@ -76,9 +77,12 @@ static enum openflow_error set_watches(const struct group_table *table, enum gro
     if (spec->watch_port != PORT_ANY && !port_number_is_physical(spec->watch_port))
         return REFUSED_GROUP_BAD_WATCH;
     bucket->watched_port = spec->watch_port;
+    if (spec->ignores_watch_group)
+        return ACCEPTED;
     bucket->watched_group = group_table_find(table, spec->watch_group);
     if (bucket->watched_group || spec->watch_group == GROUP_ID_ANY)
         return ACCEPTED;
+    bucket->spec.ignores_watch_group = true;
     return spec->watch_group == 0 && spec->watch_port != PORT_ANY ? ACCEPTED : REFUSED_GROUP_BAD_WATCH;
 }
 
@@ -96,6 +100,8 @@ static enum openflow_error fill_bucket(const struct group_table *table, enum gro
         room[n + i] = spec->actions.items[i];
     if (action_list_outputs_to(spec->actions, PORT_TABLE))
         return REFUSED_ACTION_BAD_PORT;
+    if (n > MAX_EXTENDED_BUCKET_ACTIONS && action_list_depth(spec->actions) == PARSE_EXTENDED)
+        return REFUSED_ACTION_TOO_MANY;
     RETURN_IF_REFUSED(action_check_set(spec->actions));
     RETURN_IF_REFUSED(group_table_resolve(table, bucket->spec.actions));
     bucket->set = routine_compile(action_list_as_set(bucket->spec.actions, room));
@@ -114,20 +120,38 @@ static void add_up_weights(struct group_body *body)
     body->total_weight = body->n_buckets;
 }
 
+static size_t count_actions(const struct group_spec *spec)
+{
+    size_t count = 0;
+
+    for (unsigned i = 0; i < spec->n_buckets; i++)
+        count += spec->buckets[i].actions.count;
+    return count;
+}
+
+static enum openflow_error check_spec(const struct group_spec *spec)
+{
+    if (spec->id > GROUP_ID_MAX || (spec->type == GROUP_INDIRECT && spec->n_buckets != 1))
+        return REFUSED_GROUP_INVALID;
+    if (spec->n_buckets > MAX_BUCKETS || count_actions(spec) > MAX_GROUP_ACTIONS)
+        return REFUSED_GROUP_OUT_OF_BUCKETS;
+    if (spec->type != GROUP_SELECT && spec->selection.method != SELECTION_DEFAULT)
+        return REFUSED_PROPERTY_BAD_VALUE;
+    return group_selection_check(&spec->selection);
+}
+
 static enum openflow_error build_body(const struct group_table *table, const struct group_spec *spec,
                                       struct group_body **built)
 {
     struct group_body *body;
 
-    if (spec->id > GROUP_ID_MAX || (spec->type == GROUP_INDIRECT && spec->n_buckets != 1))
-        return REFUSED_GROUP_INVALID;
-    if (spec->n_buckets > MAX_BUCKETS)
-        return REFUSED_GROUP_OUT_OF_BUCKETS;
+    RETURN_IF_REFUSED(check_spec(spec));
     body = memory_aligned(sizeof *body + spec->n_buckets * sizeof body->buckets[0]);
     body->type = spec->type;
     body->n_buckets = spec->n_buckets;
-    body->seed = hash_mix(hash_seed, spec->id);
-    body->depth = spec->type == GROUP_SELECT ? PARSE_ALL : PARSE_NOTHING;
+    body->selection = group_selection_copy(&spec->selection);
+    body->seed = hash_mix(hash_mix(hash_seed, spec->id), spec->selection.parameter);
+    body->depth = spec->type == GROUP_SELECT ? group_selection_depth(&spec->selection) : PARSE_NOTHING;
     body->counters_per_worker = roundup(1 + spec->n_buckets, CACHE_LINE / sizeof(struct counter));
     body->counters = memory_aligned(table->n_workers * body->counters_per_worker * sizeof(struct counter));
     for (unsigned i = 0; i < spec->n_buckets; i++) {
@@ -249,12 +273,10 @@ static void count_references(struct group *group, const struct group_body *body,
 static enum openflow_error give_body(struct group_table *table, struct group *group,
                                      const struct group_spec *spec)
 {
+    const size_t n_parts = spec->n_buckets + count_actions(spec) + spec->selection.n_fields;
     struct group_body *body;
-    size_t n_parts = spec->n_buckets;
     enum openflow_error of_error;
 
-    for (unsigned i = 0; i < spec->n_buckets; i++)
-        n_parts += spec->buckets[i].actions.count;
     RETURN_IF_REFUSED(room_check(table->store_hooks, 1, n_parts, ROOM_ERRORS(GROUP)));
     RETURN_IF_REFUSED(build_body(table, spec, &body));
     of_error = check_chains(table, group, body);

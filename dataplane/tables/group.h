@@ -7,6 +7,7 @@
 #include "base/rcu.h"
 #include "lib/hash_set.h"
 #include "tables/counter.h"
+#include "tables/group_selection.h"
 #include "tables/journal.h"
 #include "tables/offload_hooks.h"
 #include "tables/parse_need.h"
@@ -19,7 +20,10 @@
 #define GROUP_ID_ANY UINT32_C(0xffffffff)
 
 #define MAX_GROUPS (1 << 20)
-#define MAX_BUCKETS 4000 /* so that a group's statistics fit in one reply */
+#define MAX_BUCKETS 4000                              /* so that a group's statistics fit in one reply */
+#define MAX_GROUP_ACTIONS 8192                        /* in all of a group's buckets, with their parts */
+#define MAX_EXTENDED_BUCKET_ACTIONS (MAX_ACTIONS / 2) /* so that a bucket with extensions fits in one reply \
+                                                       */
 #define MAX_CHAIN_DEPTH 32
 #define MAX_CHAIN_WORK (1 << 20) /* buckets that one packet may touch */
 
@@ -37,25 +41,11 @@ struct bucket_spec {
     uint16_t watch_port;
     uint32_t watch_group;
     struct action_list actions;
-};
-
-/* How a select group hashes packets. Without a field, all methods hash the same headers. */
-enum selection_method {
-    SELECTION_DEFAULT,
-    SELECTION_HASH,
-    SELECTION_DP_HASH,
-};
-
-struct selected_field {
-    uint8_t field;
-    uint8_t mask[FIELD_MAX_SIZE]; /* plain */
-};
-
-struct group_selection {
-    enum selection_method method;
-    uint64_t parameter; /* joins the hash's seed */
-    unsigned n_fields;  /* only for SELECTION_HASH */
-    struct selected_field *fields;
+    uint32_t id;
+    bool lacks_weight; /* only in a request to insert it */
+    /* No group had that ID when the bucket was added. It must not come to watch one, and still shows the ID.
+     */
+    bool ignores_watch_group;
 };
 
 struct group_spec {
@@ -63,6 +53,7 @@ struct group_spec {
     enum group_type type;
     unsigned n_buckets;
     struct bucket_spec *buckets;
+    struct group_selection selection;
 };
 
 struct bucket {
@@ -137,6 +128,16 @@ static inline const struct group_body *group_body(const struct group *group)
 static inline struct counter *group_body_counters(const struct group_body *body, unsigned worker_id)
 {
     return &body->counters[worker_id * body->counters_per_worker];
+}
+
+/* False if the buckets are numbered 0, 1, 2 and so on, as they are when nobody gives them IDs. */
+static inline bool group_body_has_own_bucket_ids(const struct group_body *body)
+{
+    for (unsigned i = 0; i < body->n_buckets; i++) {
+        if (body->buckets[i].spec.id != i)
+            return true;
+    }
+    return false;
 }
 
 void group_table_init(struct group_table *table, struct journal *journal, struct parse_need *parse_need,

@@ -11,6 +11,8 @@ dataplane_sources += files(
   'flow_search.c',
   'flow_selection.c',
   'group.c',
+  'group_mod.c',
+  'group_selection.c',
   'journal.c',
   'learned_flow.c',
   'mentions.c',

@@ -264,6 +264,9 @@ enum ofp_group_mod_command {
     OFPGC_ADD,
     OFPGC_MODIFY,
     OFPGC_DELETE,
+    OFPGC_INSERT_BUCKET,
+    OFPGC_REMOVE_BUCKET = 5,
+    OFPGC_ADD_OR_MODIFY = 0x8000, /* Open vSwitch's */
 };
 
 enum ofp_meter_mod_command {

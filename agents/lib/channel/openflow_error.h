@@ -72,6 +72,8 @@
     ROW(GROUP_BAD_COMMAND,              6, 11) \
     ROW(GROUP_BAD_BUCKET,               6, 12) \
     ROW(GROUP_BAD_WATCH,                6, 13) \
+    ROW(GROUP_UNKNOWN_BUCKET,           6, 15) \
+    ROW(GROUP_BUCKET_EXISTS,            6, 16) \
     ROW(PORT_BAD_PORT,                  7,  0) \
     ROW(PORT_BAD_ADDRESS,               7,  1) \
     ROW(PORT_BAD_CONFIG,                7,  2) \
@@ -103,7 +105,9 @@
     ROW(PROPERTY_BAD_TYPE,             14,  0) \
     ROW(PROPERTY_BAD_LENGTH,           14,  1) \
     ROW(PROPERTY_BAD_VALUE,            14,  2) \
+    ROW(PROPERTY_REPEATED,             14,  4) \
     ROW(PROPERTY_BAD_EXPERIMENTER,     14,  5) \
+    ROW(PROPERTY_BAD_EXPERIMENTER_TYPE, 14, 6) \
     ROW(ASYNC_INVALID,                 15,  0) \
     ROW(ASYNC_UNSUPPORTED,              15,  1) \
     ROW(MONITOR_TOO_MANY,              16,  0) \

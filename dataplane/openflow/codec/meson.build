@@ -4,6 +4,7 @@ dataplane_sources += files(
   'codec_1_0.c',
   'field_header.c',
   'flow_codec.c',
+  'group_codec.c',
   'known_headers.c',
   'match_codec.c',
   'nicira_actions.c',

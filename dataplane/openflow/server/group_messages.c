@@ -1,42 +1,50 @@
 #include "openflow/server/group_messages.h"
 
-#include "lib/memory.h"
 #include "lib/task.h"
+#include "openflow/codec/group_codec.h"
 #include "openflow/server/multipart.h"
 #include "openflow/server/request_forward.h"
-#include "tables/cascade.h"
-
-#define MIN_BUCKET_SIZE 16
-
-static enum openflow_error write_group(struct request *request, struct group_spec *spec, uint16_t command)
-{
-    while (request->body.left > 0)
-        RETURN_IF_REFUSED(bucket_read(&request->body, request->actions, &spec->buckets[spec->n_buckets++]));
-    return command == OFPGC_ADD ? group_table_add(&request->tables->groups, spec)
-                                : group_table_modify(&request->tables->groups, spec);
-}
 
 static enum openflow_error change_groups(struct request *request)
 {
-    struct reader *body = &request->body;
-    uint16_t command = read_u16(body);
-    struct group_spec spec = {.type = read_u8(body)};
-    enum openflow_error of_error;
+    struct reader body = request->body; /* a copy, since forwarding reads it again */
+    struct group_mod mod;
+    enum openflow_error of_error = group_codec_read_mod(&body, request->version, request->actions, &mod);
 
-    read_bytes(body, 1);
-    spec.id = read_u32(body);
-    if (command > OFPGC_DELETE)
-        return REFUSED_GROUP_BAD_COMMAND;
-    if (command == OFPGC_DELETE)
-        return cascade_delete_group(request->tables, spec.id);
-    if (spec.type >= GROUP_TYPES)
-        return REFUSED_GROUP_BAD_TYPE;
-    if (body->left > MAX_BUCKETS_SIZE)
-        return REFUSED_GROUP_OUT_OF_BUCKETS;
-    spec.buckets = memory_zeroed(howmany(body->left, MIN_BUCKET_SIZE) * sizeof *spec.buckets);
-    of_error = write_group(request, &spec, command);
-    free(spec.buckets);
+    if (!of_error)
+        of_error = group_mod_apply(request->tables, &mod);
+    group_mod_release(&mod);
     return of_error;
+}
+
+/* Turns a command for single buckets into a modification that has all that the group now has. */
+static bool spell_out(const struct group_table *groups, struct group_mod *mod)
+{
+    const struct group *group = group_table_find(groups, mod->spec.id);
+
+    if (!group)
+        return false;
+    group_mod_release(mod);
+    *mod = (struct group_mod){OFPGC_MODIFY, BUCKET_ID_ALL, {group->id, group->latest->type}};
+    for (unsigned i = 0; i < group->latest->n_buckets; i++)
+        *group_mod_add_bucket(mod) = group->latest->buckets[i].spec;
+    return true;
+}
+
+bool group_messages_write_mod(struct writer *writer, const struct request *request)
+{
+    struct reader body = request->body;
+    struct group_mod mod;
+    bool good;
+
+    request->actions->used = 0;
+    good = group_codec_read_mod(&body, request->version, request->actions, &mod) == ACCEPTED;
+    if (good && group_mod_edits_buckets(&mod) && !group_codec_has_properties(writer->version))
+        good = spell_out(&request->tables->groups, &mod);
+    if (good)
+        group_codec_write_mod(writer, &mod);
+    group_mod_release(&mod);
+    return good;
 }
 
 enum openflow_error group_messages_serve_mod(struct request *request)
@@ -80,25 +88,30 @@ enum openflow_error group_messages_serve_statistics(struct request *request)
 
 static void write_description(void *context, const struct group *group)
 {
-    const struct group_body *body = group_body(group);
     struct multipart_reply *reply = context;
+    unsigned next = 0;
 
-    write_u16(&reply->writer, 0);
-    write_u8(&reply->writer, body->type);
-    write_zeros(&reply->writer, 1);
-    write_u32(&reply->writer, group->id);
-    for (unsigned i = 0; i < body->n_buckets; i++)
-        bucket_write(&reply->writer, &body->buckets[i].spec);
-    multipart_end_sized_item(reply);
+    do {
+        next = group_codec_write_description(&reply->writer, group, next,
+                                             OFP_MAX_MESSAGE_SIZE - reply->header_size);
+        multipart_end_item(reply);
+    } while (next < group->latest->n_buckets);
 }
 
 /* In an order in which they can be added again. */
 enum openflow_error group_messages_serve_description(struct request *request)
 {
+    struct group_table *groups = &request->tables->groups;
+    const uint32_t id =
+        group_codec_has_properties(request->version) ? read_u32(&request->body) : GROUP_ID_ALL;
+    const struct group *group = group_table_find(groups, id);
     struct multipart_reply reply;
 
     multipart_start(&reply, request, OFPMP_GROUP_DESC);
-    group_table_visit(&request->tables->groups, write_description, &reply);
+    if (group)
+        write_description(&reply, group);
+    else if (id == GROUP_ID_ALL)
+        group_table_visit(groups, write_description, &reply);
     return multipart_finish(&reply);
 }
 
@@ -110,6 +123,8 @@ enum openflow_error group_messages_serve_features(struct request *request)
 
     for (unsigned type = 0; type < ACTION_STANDARD_TYPES; type++)
         actions |= (uint32_t)(action_infos[type].name != NULL) << type;
+    if (request->version >= OFP_VERSION_1_5)
+        actions |= 1U << ACTION_COPY_FIELD;
     write_u32(writer, (1U << GROUP_TYPES) - 1);
     write_u32(writer,
               OFPGFC_SELECT_WEIGHT | OFPGFC_SELECT_LIVENESS | OFPGFC_CHAINING | OFPGFC_CHAINING_CHECKS);

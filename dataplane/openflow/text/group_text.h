@@ -10,6 +10,9 @@
 bool group_text_apply(const struct syntax *syntax, struct tables *tables, enum ofp_group_mod_command command,
                       char *text);
 
+/* A line of a file, which adds a group unless it starts with another command. */
+bool group_text_apply_line(const struct syntax *syntax, struct tables *tables, char *line);
+
 /* group_id=N or just N. Nothing, or "all", gives GROUP_ID_ALL. */
 bool group_text_parse_id(const struct syntax *syntax, char *text, uint32_t *id);
 
