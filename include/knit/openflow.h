@@ -14,9 +14,7 @@
 #define OFP_ALIGNMENT 8
 #define ONF_EXPERIMENTER_ID 0x4f4e4600
 
-/* Of Nicira's extensions, only controller IDs: a connection takes one, and an action names one. */
 #define NX_EXPERIMENTER_ID 0x00002320
-#define NXT_SET_CONTROLLER_ID 20
 #define NXAST_CONTROLLER 20
 
 #define OFP_NO_BUFFER 0xffffffffU
@@ -114,6 +112,8 @@ enum ofp_capabilities {
 enum ofp_config_flags {
     OFPC_FRAG_NORMAL,
     OFPC_FRAG_DROP,
+    OFPC_FRAG_NX_MATCH = 3,
+    OFPC_INVALID_TTL_TO_CONTROLLER = 1 << 2, /* before OpenFlow 1.3 */
 };
 
 enum ofp_table_config {
@@ -194,10 +194,55 @@ enum ofp_bundle_feature_flags {
     OFPBF_TIME_SET_SCHED = 1 << 1,
 };
 
-/* Bundles in OpenFlow 1.3 (the ONF's extension 230). */
+/* The ONF's extensions of OpenFlow 1.3: flow monitors (187) and bundles (230). */
 enum onf_exp_type {
+    ONFST_FLOW_MONITOR = 1870, /* a multipart type */
+    ONFT_FLOW_MONITOR_CANCEL = 1870,
+    ONFT_FLOW_MONITOR_PAUSED,
+    ONFT_FLOW_MONITOR_RESUMED,
     ONF_ET_BUNDLE_CONTROL = 2300,
     ONF_ET_BUNDLE_ADD_MESSAGE,
+};
+
+/* Nicira's messages, under Open vSwitch's names. */
+enum nx_type {
+    NXT_ROLE_REQUEST = 10,
+    NXT_ROLE_REPLY,
+    NXT_SET_FLOW_FORMAT,
+    NXT_FLOW_MOD,
+    NXT_FLOW_REMOVED,
+    NXT_FLOW_MOD_TABLE_ID,
+    NXT_SET_PACKET_IN_FORMAT,
+    NXT_PACKET_IN,
+    NXT_SET_ASYNC_CONFIG = 19,
+    NXT_SET_CONTROLLER_ID,
+    NXT_FLOW_MONITOR_CANCEL,
+    NXT_FLOW_MONITOR_PAUSED,
+    NXT_FLOW_MONITOR_RESUMED,
+    NXT_SET_ASYNC_CONFIG2 = 27,
+    NXT_RESUME,
+    NXT_PACKET_IN2 = 30,
+    NXT_GROUP_MOD,
+};
+
+enum nx_stats_type {
+    NXST_FLOW,
+    NXST_AGGREGATE,
+    NXST_FLOW_MONITOR,
+    NXST_GROUP = 7,
+    NXST_GROUP_DESC,
+    NXST_GROUP_FEATURES,
+};
+
+enum nx_flow_format {
+    NXFF_OPENFLOW10,
+    NXFF_NXM = 2,
+};
+
+enum nx_packet_in_format {
+    NXPIF_STANDARD,
+    NXPIF_NXT_PACKET_IN,
+    NXPIF_NXT_PACKET_IN2,
 };
 
 enum ofp_flow_monitor_command {

@@ -189,7 +189,7 @@ static void send_error(struct channel *channel, uint8_t version, uint32_t xid, e
 
     LOG_WARNING("%s: refused the request with xid %#x: %s", channel->name, xid,
                 openflow_error_name(of_error));
-    openflow_error_write(writer, version, xid, of_error);
+    openflow_error_write(writer, version, xid, of_error, wire_is_extension(data, size));
     write_bytes(writer, data, MIN(size, OFP_MAX_MESSAGE_SIZE - writer->size));
     send_written(channel);
 }

@@ -1,5 +1,6 @@
 /* Why a controller's request was refused. Functions that serve requests return one of these, and have
- * changed nothing unless it is ACCEPTED. Each row has the OpenFlow 1.5 error type and code. */
+ * changed nothing unless it is ACCEPTED. Each row has the OpenFlow 1.5 error type and code, or NX and
+ * Nicira's code. */
 #pragma once
 
 /* clang-format off */
@@ -19,6 +20,8 @@
     ROW(REQUEST_IS_SLAVE,               1, 10) \
     ROW(REQUEST_BAD_PORT,               1, 11) \
     ROW(REQUEST_BAD_PACKET,             1, 12) \
+    ROW(REQUEST_BAD_FORMAT,              1,  5) \
+    ROW(REQUEST_FOREIGN_CONTINUATION,   NX, 35) \
     ROW(REQUEST_BAD_SCHEDULE,            1, 16) \
     ROW(REQUEST_MULTIPART_OVERFLOW,     1, 13) \
     ROW(REQUEST_PIPELINE_FIELDS_ONLY,   1, 17) \
@@ -28,7 +31,7 @@
     ROW(ACTION_BAD_EXPERIMENTER,        2,  2) \
     ROW(ACTION_BAD_PORT,                2,  4) \
     ROW(ACTION_BAD_ARGUMENT,            2,  5) \
-    ROW(ACTION_BAD_CONJUNCTION,         2,  5) \
+    ROW(ACTION_BAD_CONJUNCTION,        NX, 15) \
     ROW(ACTION_TOO_MANY,                2,  7) \
     ROW(ACTION_BAD_QUEUE,               2,  8) \
     ROW(ACTION_BAD_GROUP,               2,  9) \
@@ -50,6 +53,7 @@
     ROW(MATCH_BAD_MASK,                 4,  8) \
     ROW(MATCH_BAD_PREREQUISITE,         4,  9) \
     ROW(MATCH_DUPLICATE_FIELD,          4, 10) \
+    ROW(MATCH_COOKIE_IN_ADDITION,       NX,  2) \
     ROW(FLOW_TABLE_FULL,                5,  1) \
     ROW(FLOW_NO_MEMORY,                 5,  1) \
     ROW(FLOW_CANNOT_STORE,              5,  1) \

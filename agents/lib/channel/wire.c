@@ -144,6 +144,14 @@ void write_header(struct writer *writer, uint8_t version, enum ofp_type type, ui
     write_u32(writer, xid);
 }
 
+void write_experimenter_header(struct writer *writer, uint8_t version, uint32_t experimenter,
+                               uint32_t subtype, uint32_t xid)
+{
+    write_header(writer, version, OFPT_EXPERIMENTER, xid);
+    write_u32(writer, experimenter);
+    write_u32(writer, subtype);
+}
+
 bool wire_type_of(const uint8_t *message, enum ofp_type *type)
 {
     *type = message[1];
@@ -157,6 +165,16 @@ bool wire_type_of(const uint8_t *message, enum ofp_type *type)
     default:
         return *type <= OFPT_BUNDLE_ADD_MESSAGE && *type != OFPT_QUEUE_GET_CONFIG_REQUEST;
     }
+}
+
+bool wire_is_extension(const uint8_t *message, size_t size)
+{
+    enum ofp_type type;
+
+    if (size < OFP_HEADER_SIZE + sizeof(uint16_t) || !wire_type_of(message, &type))
+        return false;
+    return type == OFPT_EXPERIMENTER ||
+           (type == OFPT_MULTIPART_REQUEST && load_be16(message + OFP_HEADER_SIZE) == OFP_EXPERIMENTER);
 }
 
 const char *wire_version_name(uint8_t version)

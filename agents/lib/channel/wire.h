@@ -56,8 +56,13 @@ enum openflow_error read_no_properties(struct reader *reader);
 
 /* Empties the writer and starts a message. Its length is set when it is sent. */
 void write_header(struct writer *writer, uint8_t version, enum ofp_type type, uint32_t xid);
+void write_experimenter_header(struct writer *writer, uint8_t version, uint32_t experimenter,
+                               uint32_t subtype, uint32_t xid);
 
 /* The type of a received message, as later versions number it. False if its version has no such type. */
 bool wire_type_of(const uint8_t *message, enum ofp_type *type);
+
+/* Whether the bytes start an experimenter's message or multipart request. */
+bool wire_is_extension(const uint8_t *message, size_t size);
 
 const char *wire_version_name(uint8_t version);

@@ -7,6 +7,8 @@
 #define LIKE_DELETE (BIT(REMOVED_WITH_METER) | BIT(REMOVED_BY_EVICTION))
 
 #define KINDS_IN_1_3 NOTICE_ROLE_STATUS
+#define KINDS_IN_1_5 \
+    (NOTICE_KINDS + 2) /* the switch never sends flow statistics or controller status unasked */
 
 static const uint32_t all_reasons[NOTICE_KINDS] = {
     [NOTICE_PACKET_IN] = BIT(PACKET_IN_PACKET_OUT + 1) - 1,
@@ -58,43 +60,61 @@ enum openflow_error async_messages_serve_get(struct request *request)
     return request_send_reply(request);
 }
 
-/* OpenFlow 1.3 has no error for an unknown bit, and controllers set them all. */
-static uint32_t read_mask_1_3(struct reader *body, enum notice_kind kind)
+/* From the reasons that the version has to the switch's own. */
+static uint32_t widen(uint32_t mask, uint8_t version, enum notice_kind kind)
 {
-    uint32_t mask = read_u32(body) & all_reasons[kind] & ~merged_in_1_3[kind].stands_for;
-
-    return mask & merged_in_1_3[kind].reason ? mask | merged_in_1_3[kind].stands_for : mask;
+    if (version >= OFP_VERSION_1_4 || kind >= KINDS_IN_1_3)
+        return mask;
+    mask &= ~merged_in_1_3[kind].stands_for;
+    if (mask & merged_in_1_3[kind].reason)
+        mask |= merged_in_1_3[kind].stands_for;
+    if (version == OFP_VERSION_1_0 && kind == NOTICE_PACKET_IN && mask & BIT(PACKET_IN_TABLE_MISS))
+        mask |= BIT(PACKET_IN_UNMATCHED);
+    if (version == OFP_VERSION_1_0 && kind == NOTICE_FLOW_REMOVED && mask & BIT(REMOVED_BY_REQUEST))
+        mask |= BIT(REMOVED_WITH_GROUP);
+    return mask;
 }
 
-static enum openflow_error read_masks_1_4(struct reader *body, uint32_t (*masks)[2])
+/* OpenFlow 1.3 has no error for an unknown bit, and controllers set them all. */
+enum openflow_error async_messages_serve_set(struct request *request)
 {
-    while (body->left > 0) {
-        struct reader property;
-        uint16_t type;
+    uint32_t(*masks)[2] = request->connection->notice_masks;
 
-        RETURN_IF_REFUSED(read_property(body, &type, &property));
-        if (type >= 2 * NOTICE_KINDS)
-            return REFUSED_PROPERTY_BAD_TYPE;
-        masks[type / 2][type % 2] = read_u32(&property);
-        if (!reader_is_finished(&property))
-            return REFUSED_PROPERTY_BAD_LENGTH;
-        if (masks[type / 2][type % 2] & ~all_reasons[type / 2])
-            return REFUSED_ASYNC_INVALID;
+    for (unsigned kind = 0; kind < KINDS_IN_1_3; kind++) {
+        masks[kind][true] = widen(read_u32(&request->body) & all_reasons[kind], request->version, kind);
+        masks[kind][false] = widen(read_u32(&request->body) & all_reasons[kind], request->version, kind);
     }
+    connection_note_wishes(request->state);
     return ACCEPTED;
 }
 
-enum openflow_error async_messages_serve_set(struct request *request)
+static enum openflow_error read_mask(struct reader *body, uint8_t version, uint32_t (*masks)[2])
+{
+    struct reader property;
+    uint32_t mask;
+    uint16_t type;
+
+    RETURN_IF_REFUSED(read_property(body, &type, &property));
+    if (type / 2 >= (version >= OFP_VERSION_1_5 ? KINDS_IN_1_5 : NOTICE_KINDS))
+        return REFUSED_PROPERTY_BAD_TYPE;
+    mask = read_u32(&property);
+    if (!reader_is_finished(&property))
+        return REFUSED_PROPERTY_BAD_LENGTH;
+    if (type / 2 >= (version >= OFP_VERSION_1_4 ? NOTICE_KINDS : KINDS_IN_1_3))
+        return mask ? REFUSED_ASYNC_UNSUPPORTED : ACCEPTED;
+    if (mask & ~all_reasons[type / 2])
+        return REFUSED_ASYNC_INVALID;
+    masks[type / 2][type % 2] = widen(mask, version, type / 2);
+    return ACCEPTED;
+}
+
+enum openflow_error async_messages_serve_set_properties(struct request *request)
 {
     uint32_t masks[NOTICE_KINDS][2];
 
     memcpy(masks, request->connection->notice_masks, sizeof masks);
-    if (request->version >= OFP_VERSION_1_4)
-        RETURN_IF_REFUSED(read_masks_1_4(&request->body, masks));
-    for (unsigned kind = 0; request->version == OFP_VERSION_1_3 && kind < KINDS_IN_1_3; kind++) {
-        masks[kind][true] = read_mask_1_3(&request->body, kind);
-        masks[kind][false] = read_mask_1_3(&request->body, kind);
-    }
+    while (request->body.left > 0)
+        RETURN_IF_REFUSED(read_mask(&request->body, request->version, masks));
     memcpy(request->connection->notice_masks, masks, sizeof masks);
     connection_note_wishes(request->state);
     return ACCEPTED;

@@ -5,4 +5,7 @@
 
 void async_messages_set_defaults(struct connection *connection);
 enum openflow_error async_messages_serve_get(struct request *request);
+
+/* The forms of OpenFlow 1.3 and of 1.4, which Nicira's extensions bring to the other versions. */
 enum openflow_error async_messages_serve_set(struct request *request);
+enum openflow_error async_messages_serve_set_properties(struct request *request);

@@ -156,7 +156,6 @@ enum openflow_error bundles_serve_control(struct request *request)
     uint16_t type = read_u16(&request->body);
     uint16_t flags = read_u16(&request->body);
     struct bundle *bundle = find(request->connection, id);
-    bool is_extension = request->version == OFP_VERSION_1_3;
     struct writer *reply;
 
     if (type > OFPBCT_DISCARD_REQUEST || type % 2)
@@ -169,11 +168,8 @@ enum openflow_error bundles_serve_control(struct request *request)
     else
         RETURN_IF_REFUSED(type == OFPBCT_OPEN_REQUEST ? open_bundle(request->connection, id, flags)
                                                       : REFUSED_BUNDLE_BAD_ID);
-    reply = request_start_reply(request, is_extension ? OFPT_EXPERIMENTER : OFPT_BUNDLE_CONTROL);
-    if (is_extension) {
-        write_u32(reply, ONF_EXPERIMENTER_ID);
-        write_u32(reply, ONF_ET_BUNDLE_CONTROL);
-    }
+    reply = request->experimenter ? request_start_extension_reply(request, ONF_ET_BUNDLE_CONTROL)
+                                  : request_start_reply(request, OFPT_BUNDLE_CONTROL);
     write_u32(reply, id);
     write_u16(reply, type + 1);
     write_u16(reply, flags);

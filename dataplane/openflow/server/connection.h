@@ -24,6 +24,12 @@ struct connection {
     uint8_t version;
     enum ofp_controller_role role;
     uint16_t controller_id; /* 0 but for a helper, which gets only the packet-ins that name it */
+    uint16_t short_id;      /* of OpenFlow 1.5's role requests; only a label */
+
+    /* What it has asked for with Nicira's messages. */
+    bool uses_nxm;     /* in flow-removed messages */
+    bool names_tables; /* in the upper byte of an OpenFlow 1.0 flow-mod's command */
+    enum nx_packet_in_format packet_in_format;
 
     /* A bit for each reason, as the switch numbers them: as a slave, and in the other roles. */
     uint32_t notice_masks[NOTICE_KINDS][2];
@@ -44,6 +50,7 @@ struct switch_state {
     LIST_HEAD(, connection) connections;
     bool has_generation;
     uint64_t generation;
+    bool reports_nx_match; /* as the mode for fragments, which does what the normal one does */
     struct buffers *buffers;
     struct holding *holding;                                /* NULL unless repeats are held */
     struct table_description *table_descriptions[N_TABLES]; /* NULL unless a controller has written one */

@@ -180,7 +180,7 @@ static void turn_away(const struct endpoint *endpoint, int fd)
 
     error_format(&cause, "the listener has %d connections already; close some", MAX_PEERS);
     LOG_WARNING("%s: %s", endpoint->target.text, cause.text);
-    openflow_error_write(&writer, OFP_VERSION_1_0, 0, REFUSED_HELLO_TOO_MANY_CONNECTIONS);
+    openflow_error_write(&writer, OFP_VERSION_1_0, 0, REFUSED_HELLO_TOO_MANY_CONNECTIONS, false);
     write_bytes(&writer, cause.text, strlen(cause.text));
     store_be16(writer.bytes + 2, writer.size);
     listener_turn_away(fd, writer.bytes, endpoint->target.uses_tls ? 0 : writer.size);

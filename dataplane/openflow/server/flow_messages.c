@@ -65,14 +65,11 @@ static void select_emergency_flows(struct flow_filter *filter)
     filter->out_port = 0;
 }
 
-/* It adds to table 0 and deletes from all. */
-static enum openflow_error read_mod_1_0(struct request *request, struct flow_mod *mod)
+/* From the cookie to the flags, which Nicira's flow-mod has too. */
+static void read_settings_1_0(struct reader *body, struct flow_mod *mod)
 {
-    struct reader *body = &request->body;
     struct flow_spec *spec = &mod->spec;
-    bool is_exact;
 
-    RETURN_IF_REFUSED(codec_1_0_read_match(body, &spec->match, &is_exact));
     spec->cookie = read_u64(body);
     spec->modifies_cookie = spec->cookie != NO_COOKIE; /* which is reserved */
     if (!spec->modifies_cookie)
@@ -82,15 +79,56 @@ static enum openflow_error read_mod_1_0(struct request *request, struct flow_mod
     spec->hard_timeout = read_u16(body);
     spec->priority = read_u16(body);
     mod->buffer = read_u32(body);
-    mod->filter.out_port = flow_messages_read_out_port(body, request->version);
+    mod->filter.out_port = flow_messages_read_out_port(body, OFP_VERSION_1_0);
     mod->filter.out_group = GROUP_ID_ANY;
     spec->flags = read_u16(body);
+}
+
+static enum openflow_error read_head_1_0(struct reader *body, struct flow_mod *mod)
+{
+    bool is_exact;
+
+    RETURN_IF_REFUSED(codec_1_0_read_match(body, &mod->spec.match, &is_exact));
+    read_settings_1_0(body, mod);
     if (is_exact)
-        spec->priority = CODEC_1_0_EXACT_PRIORITY;
+        mod->spec.priority = CODEC_1_0_EXACT_PRIORITY;
+    return ACCEPTED;
+}
+
+static enum openflow_error read_head_nxm(struct reader *body, struct flow_mod *mod)
+{
+    uint16_t match_size;
+
+    read_settings_1_0(body, mod);
+    match_size = read_u16(body);
+    read_bytes(body, 6);
+    return match_read_nxm(body, match_size, &mod->spec.match, &mod->filter.cookie, &mod->filter.cookie_mask);
+}
+
+/* Unless it names a table, it adds to table 0 and deletes from all. It modifies table 0 if it uses none of
+ * Nicira's extensions, and otherwise all. */
+static void choose_tables_1_0(const struct request *request, struct flow_mod *mod)
+{
+    uint8_t table = request->experimenter || mod->command >= OFPFC_DELETE ? TABLE_ALL : 0;
+
+    if (request->connection->names_tables) {
+        table = mod->command >> 8;
+        mod->command &= UINT8_MAX;
+    }
+    mod->filter.table = table;
+    mod->spec.table = table == TABLE_ALL ? 0 : table;
+}
+
+static enum openflow_error read_mod_1_0(struct request *request, struct flow_mod *mod)
+{
+    struct reader *body = &request->body;
+    struct flow_spec *spec = &mod->spec;
+
+    RETURN_IF_REFUSED(request->experimenter ? read_head_nxm(body, mod) : read_head_1_0(body, mod));
+    choose_tables_1_0(request, mod);
     if (mod->command > OFPFC_DELETE_STRICT)
         return REFUSED_FLOW_BAD_COMMAND;
     if (mod->command >= OFPFC_DELETE) {
-        mod->filter.table = TABLE_ALL;
         if (spec->flags & OFPFF10_EMERGENCY)
             select_emergency_flows(&mod->filter);
         return ACCEPTED;
@@ -99,9 +137,11 @@ static enum openflow_error read_mod_1_0(struct request *request, struct flow_mod
         return spec->idle_timeout || spec->hard_timeout ? REFUSED_FLOW_EMERGENCY : REFUSED_FLOW_TABLE_FULL;
     if (spec->flags > OFPFF10_EMERGENCY)
         return REFUSED_FLOW_BAD_FLAGS;
+    if (mod->command == OFPFC_ADD && mod->filter.cookie_mask)
+        return REFUSED_MATCH_COOKIE_IN_ADDITION;
     if (mod->command == OFPFC_ADD)
         spec->flags |= FLOW_RESET_COUNTS; /* OpenFlow 1.0.2, 4.6 */
-    RETURN_IF_REFUSED(codec_1_0_read_actions(body, request->actions, &spec->instructions.apply));
+    RETURN_IF_REFUSED(actions_read(body, OFP_VERSION_1_0, request->actions, &spec->instructions.apply));
     action_list_fit_ports(spec->instructions.apply, &spec->match);
     return ACCEPTED;
 }
@@ -110,9 +150,9 @@ static enum openflow_error add_or_modify(struct request *request, struct flow_mo
 {
     mod->filter.out_port = PORT_ANY;
     mod->filter.out_group = GROUP_ID_ANY;
-    /* In OpenFlow 1.0, a modification that finds nothing is an addition. */
-    if (mod->command == OFPFC_ADD ||
-        (request->version == OFP_VERSION_1_0 && !flow_any_selected(request->tables, &mod->filter)))
+    /* In OpenFlow 1.0, a modification that finds nothing is an addition, unless it selects by cookie. */
+    if (mod->command == OFPFC_ADD || (request->version == OFP_VERSION_1_0 && !mod->filter.cookie_mask &&
+                                      !flow_any_selected(request->tables, &mod->filter)))
         return flow_add(request->tables, &mod->spec);
     return flow_modify(request->tables, &mod->filter, &mod->spec);
 }
@@ -133,7 +173,8 @@ static enum openflow_error submit_buffer(struct request *request, const struct f
         datapath_resume(request->datapath, packet_in);
     } else {
         packet_out_messages_answer(request->state, packet_in->frame, packet_in->size,
-                                   packet_in_port_of(packet_in), (struct action_list){&to_tables, 1});
+                                   &(struct flow_key){.in_port = packet_in->context.in_port},
+                                   (struct action_list){&to_tables, 1});
     }
     free(packet_in);
     return ACCEPTED;
@@ -166,29 +207,52 @@ enum openflow_error flow_messages_serve_mod(struct request *request)
     return submit_buffer(request, &mod);
 }
 
+static enum openflow_error read_filter_1_0(struct reader *body, struct flow_filter *filter)
+{
+    bool is_exact;
+
+    RETURN_IF_REFUSED(codec_1_0_read_match(body, &filter->match, &is_exact));
+    filter->table = read_u8(body);
+    read_bytes(body, 1);
+    filter->out_port = flow_messages_read_out_port(body, OFP_VERSION_1_0);
+    if (filter->table == EMERGENCY_TABLE_1_0)
+        select_emergency_flows(filter);
+    return ACCEPTED;
+}
+
+static enum openflow_error read_filter_nxm(struct reader *body, struct flow_filter *filter)
+{
+    uint16_t match_size;
+
+    filter->out_port = flow_messages_read_out_port(body, OFP_VERSION_1_0);
+    match_size = read_u16(body);
+    filter->table = read_u8(body);
+    read_bytes(body, 3);
+    return match_read_nxm(body, match_size, &filter->match, &filter->cookie, &filter->cookie_mask);
+}
+
+static enum openflow_error read_filter_oxm(struct reader *body, struct flow_filter *filter)
+{
+    filter->table = read_u8(body);
+    read_bytes(body, 3);
+    filter->out_port = flow_messages_read_out_port(body, OFP_VERSION_1_3);
+    filter->out_group = read_u32(body);
+    read_bytes(body, 4);
+    filter->cookie = read_u64(body);
+    filter->cookie_mask = read_u64(body);
+    return match_read(body, &filter->match);
+}
+
 enum openflow_error flow_messages_read_filter(struct request *request, struct flow_filter *filter)
 {
     struct reader *body = &request->body;
-    bool is_exact;
 
     *filter = flow_filter_all();
-    if (request->version == OFP_VERSION_1_0) {
-        RETURN_IF_REFUSED(codec_1_0_read_match(body, &filter->match, &is_exact));
-        filter->table = read_u8(body);
-        read_bytes(body, 1);
-        filter->out_port = flow_messages_read_out_port(body, request->version);
-        if (filter->table == EMERGENCY_TABLE_1_0)
-            select_emergency_flows(filter);
-    } else {
-        filter->table = read_u8(body);
-        read_bytes(body, 3);
-        filter->out_port = flow_messages_read_out_port(body, request->version);
-        filter->out_group = read_u32(body);
-        read_bytes(body, 4);
-        filter->cookie = read_u64(body);
-        filter->cookie_mask = read_u64(body);
-        RETURN_IF_REFUSED(match_read(body, &filter->match));
-    }
+    if (request->version == OFP_VERSION_1_0)
+        RETURN_IF_REFUSED(request->experimenter ? read_filter_nxm(body, filter)
+                                                : read_filter_1_0(body, filter));
+    else
+        RETURN_IF_REFUSED(read_filter_oxm(body, filter));
     if (!reader_is_finished(body))
         return REFUSED_REQUEST_BAD_LENGTH;
     return names_tables(filter->table) ? ACCEPTED : REFUSED_REQUEST_BAD_TABLE;

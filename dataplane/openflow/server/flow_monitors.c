@@ -4,6 +4,7 @@
 #include "openflow/codec/match_codec.h"
 #include "openflow/server/flow_dump.h"
 #include "openflow/server/flow_messages.h"
+#include "openflow/server/flow_updates.h"
 
 #define MAX_MONITORS 128 /* of a connection; each change is compared with them all */
 
@@ -37,43 +38,6 @@ static unsigned interest_in(const struct flow_monitors *monitors, const struct f
     return flags;
 }
 
-static void add_update(struct multipart_reply *reply, const struct flow *flow,
-                       enum ofp_flow_update_event event, unsigned flags)
-{
-    struct writer *writer = &reply->writer;
-    uint8_t reason = flow->removal_reason == REMOVED_WITH_TABLE ? REMOVED_BY_REQUEST : flow->removal_reason;
-    struct match match;
-
-    write_u16(writer, 0);
-    write_u16(writer, event);
-    write_u8(writer, flow->table);
-    write_u8(writer, event == OFPFME_REMOVED ? reason : 0);
-    write_u16(writer, flow->idle_timeout);
-    write_u16(writer, flow->hard_timeout);
-    write_u16(writer, rule_priority(flow_rule(flow)));
-    write_zeros(writer, 4);
-    write_u64(writer, flow_rule(flow)->cookie);
-    rule_get_match(flow_rule(flow), &match);
-    match_write(writer, &match);
-    if (flags & OFPFMF_INSTRUCTIONS)
-        instructions_write_for(writer, &flow_program(flow)->instructions, &match);
-    multipart_end_sized_item(reply);
-}
-
-static void add_short_update(struct multipart_reply *reply, enum ofp_flow_update_event event, uint32_t xid)
-{
-    write_u16(&reply->writer, 0);
-    write_u16(&reply->writer, event);
-    write_u32(&reply->writer, xid);
-    multipart_end_sized_item(reply);
-}
-
-static void start_updates(struct multipart_reply *reply, struct connection *connection)
-{
-    multipart_start(reply, &(struct request){.connection = connection, .version = connection->version},
-                    OFPMP_FLOW_MONITOR);
-}
-
 static void tell(struct connection *connection, const struct flow *flow, enum flow_event event)
 {
     const struct switch_state *state = connection->state;
@@ -87,21 +51,22 @@ static void tell(struct connection *connection, const struct flow *flow, enum fl
     if (!flags || (monitors->paused_ns && event != FLOW_REMOVED) ||
         (abbreviates && monitors->last_abbreviated == state->request->number))
         return;
-    start_updates(&reply, connection);
+    flow_updates_start(&reply, connection);
     if (abbreviates) {
         monitors->last_abbreviated = state->request->number;
-        add_short_update(&reply, OFPFME_ABBREV, state->request->xid);
+        flow_updates_add_abbreviated(&reply, state->request->xid);
     } else {
-        add_update(&reply, flow, (enum ofp_flow_update_event)event, flags);
+        flow_updates_add(&reply, flow, (enum ofp_flow_update_event)event, flags);
     }
     if (!monitors->paused_ns && !monitors->is_refreshing && channel_is_backlogged(connection->channel)) {
         const struct journal *journal = &state->datapath->fabric.tables->journal;
 
         /* A transaction's flows have all changed before the first is announced. */
         monitors->paused_ns = journal->is_open ? journal->opened_ns : clock_now_ns();
-        add_short_update(&reply, OFPFME_PAUSED, 0);
+        flow_updates_finish_with(&reply, OFPFME_PAUSED);
+    } else {
+        multipart_finish(&reply);
     }
-    multipart_finish(&reply);
 }
 
 void flow_monitors_announce(struct switch_state *state, const struct flow *flow, enum flow_event event)
@@ -141,14 +106,13 @@ static void add_if_changed(struct flow_dump *dump, const struct flow *flow)
         return;
     flags = interest_in(refresh->monitors, flow, is_new ? OFPFMF_ADD : OFPFMF_MODIFY, 0);
     if (flags)
-        add_update(&dump->reply, flow, is_new ? OFPFME_ADDED : OFPFME_MODIFIED, flags);
+        flow_updates_add(&dump->reply, flow, is_new ? OFPFME_ADDED : OFPFME_MODIFIED, flags);
 }
 
 static void finish_refresh(struct flow_dump *dump)
 {
     ((struct monitor_dump *)dump)->monitors->is_refreshing = false;
-    add_short_update(&dump->reply, OFPFME_RESUMED, 0);
-    multipart_finish(&dump->reply);
+    flow_updates_finish_with(&dump->reply, OFPFME_RESUMED);
 }
 
 void flow_monitors_resume(struct connection *connection)
@@ -165,23 +129,46 @@ void flow_monitors_resume(struct connection *connection)
     refresh->since_ns = monitors->paused_ns;
     monitors->paused_ns = 0;
     monitors->is_refreshing = true;
-    start_updates(&refresh->dump.reply, connection);
+    flow_updates_start(&refresh->dump.reply, connection);
     flow_dump_start(&refresh->dump, connection->state->datapath->fabric.tables, &everything);
 }
 
-static enum openflow_error read_command(struct reader *body, struct flow_monitors *monitors)
+static enum openflow_error read_monitor(struct reader *body, struct monitor *monitor, uint8_t *command)
 {
-    struct monitor monitor = {.id = read_u32(body)};
-    unsigned at = 0;
-    uint8_t command;
+    monitor->filter.out_port = flow_messages_read_out_port(body, OFP_VERSION_1_4);
+    monitor->filter.out_group = read_u32(body);
+    monitor->flags = read_u16(body);
+    monitor->filter.table = read_u8(body);
+    *command = read_u8(body);
+    return match_read(body, &monitor->filter.match);
+}
 
-    monitor.filter.out_port = flow_messages_read_out_port(body, OFP_VERSION_1_4);
-    monitor.filter.out_group = read_u32(body);
-    monitor.flags = read_u16(body);
-    monitor.filter.table = read_u8(body);
-    command = read_u8(body);
-    RETURN_IF_REFUSED(match_read(body, &monitor.filter.match));
-    while (at < monitors->count && monitors->items[at].id != monitor.id)
+/* Nicira's in OpenFlow 1.0, and the ONF's in 1.3. Their flags are the standard's but for the last. */
+static enum openflow_error read_extension(struct reader *body, uint8_t version, struct monitor *monitor)
+{
+    uint16_t match_size;
+
+    monitor->flags = read_u16(body);
+    if (monitor->flags & OFPFMF_ONLY_OWN)
+        return REFUSED_MONITOR_BAD_FLAGS;
+    read_bytes(body, version == OFP_VERSION_1_0 ? 0 : sizeof match_size); /* the match has it too */
+    monitor->filter.out_port = flow_messages_read_out_port(body, version);
+    monitor->filter.out_group = GROUP_ID_ANY;
+    match_size = version == OFP_VERSION_1_0 ? read_u16(body) : 0;
+    monitor->filter.table = read_u8(body);
+    read_bytes(body, version == OFP_VERSION_1_0 ? 5 : 3);
+    if (body->overrun)
+        return REFUSED_REQUEST_BAD_LENGTH;
+    return version == OFP_VERSION_1_0 ? match_read_nxm(body, match_size, &monitor->filter.match, NULL, NULL)
+                                      : match_read(body, &monitor->filter.match);
+}
+
+static enum openflow_error carry_out(struct flow_monitors *monitors, uint8_t command,
+                                     const struct monitor *monitor)
+{
+    unsigned at = 0;
+
+    while (at < monitors->count && monitors->items[at].id != monitor->id)
         at++;
     if (command > OFPFMC_DELETE)
         return REFUSED_MONITOR_BAD_COMMAND;
@@ -191,15 +178,26 @@ static enum openflow_error read_command(struct reader *body, struct flow_monitor
         monitors->items[at] = monitors->items[--monitors->count];
         return ACCEPTED;
     }
-    if (monitor.flags & ~OFPFMF_ALL)
+    if (monitor->flags & ~OFPFMF_ALL)
         return REFUSED_MONITOR_BAD_FLAGS;
-    if (monitor.filter.table >= N_TABLES && monitor.filter.table != TABLE_ALL)
+    if (monitor->filter.table >= N_TABLES && monitor->filter.table != TABLE_ALL)
         return REFUSED_MONITOR_BAD_TABLE;
     if (at == MAX_MONITORS)
         return REFUSED_MONITOR_TOO_MANY;
-    monitors->items[at] = monitor;
+    monitors->items[at] = *monitor;
     monitors->count += command == OFPFMC_ADD;
     return ACCEPTED;
+}
+
+static enum openflow_error read_command(struct request *request, struct flow_monitors *monitors)
+{
+    struct reader *body = &request->body;
+    struct monitor monitor = {.id = read_u32(body)};
+    uint8_t command = OFPFMC_ADD;
+
+    RETURN_IF_REFUSED(request->experimenter ? read_extension(body, request->version, &monitor)
+                                            : read_monitor(body, &monitor, &command));
+    return carry_out(monitors, command, &monitor);
 }
 
 static void add_initial(struct flow_dump *dump, const struct flow *flow)
@@ -207,7 +205,7 @@ static void add_initial(struct flow_dump *dump, const struct flow *flow)
     unsigned flags = interest_in(((struct monitor_dump *)dump)->monitors, flow, OFPFMF_INITIAL, 0);
 
     if (flags)
-        add_update(&dump->reply, flow, OFPFME_INITIAL, flags);
+        flow_updates_add(&dump->reply, flow, OFPFME_INITIAL, flags);
 }
 
 enum openflow_error flow_monitors_serve(struct request *request)
@@ -223,7 +221,7 @@ enum openflow_error flow_monitors_serve(struct request *request)
     for (unsigned i = 0; i < changed->count; i++)
         changed->items[i].flags &= ~OFPFMF_INITIAL;
     while (!of_error && request->body.left > 0)
-        of_error = read_command(&request->body, changed);
+        of_error = read_command(request, changed);
     if (of_error) {
         free(changed);
         return of_error;
@@ -235,6 +233,14 @@ enum openflow_error flow_monitors_serve(struct request *request)
     flow_dump_start(&initial->dump, request->tables,
                     changed->count == 1 ? &changed->items[0].filter : &everything);
     return ACCEPTED;
+}
+
+enum openflow_error flow_monitors_serve_cancel(struct request *request)
+{
+    struct flow_monitors *monitors = request->connection->monitors;
+    struct monitor monitor = {.id = read_u32(&request->body)};
+
+    return monitors ? carry_out(monitors, OFPFMC_DELETE, &monitor) : REFUSED_MONITOR_UNKNOWN;
 }
 
 void flow_monitors_release(struct connection *connection)

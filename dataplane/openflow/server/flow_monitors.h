@@ -5,6 +5,7 @@
 #include "tables/flow.h"
 
 enum openflow_error flow_monitors_serve(struct request *request);
+enum openflow_error flow_monitors_serve_cancel(struct request *request); /* before OpenFlow 1.4 */
 void flow_monitors_announce(struct switch_state *state, const struct flow *flow, enum flow_event event);
 
 /* Ends a pause, if the controller has caught up. */

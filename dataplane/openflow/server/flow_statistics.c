@@ -85,6 +85,30 @@ static void write_removal_1_5(struct writer *writer, const struct flow_report *r
     write_oxs(writer, report);
 }
 
+/* Fills in the 16-bit length that was left at `length_at`. */
+static void write_nxm(struct writer *writer, const struct match *match, size_t length_at)
+{
+    size_t size = match_write_nxm(writer, match);
+
+    store_be16(writer->bytes + length_at, size);
+}
+
+static void write_removal_nxm(struct writer *writer, const struct flow_report *report, uint8_t reason)
+{
+    size_t length_at;
+
+    write_u64(writer, report->cookie);
+    write_u16(writer, report->priority);
+    write_u8(writer, reason);
+    write_u8(writer, report->flow->table + 1); /* 0 is for an unknown table */
+    write_duration(writer, report->flow->created_ns);
+    write_u16(writer, report->flow->idle_timeout);
+    length_at = writer->size;
+    write_u16(writer, 0);
+    multipart_write_total(writer, report->total);
+    write_nxm(writer, &report->match, length_at);
+}
+
 uint8_t flow_statistics_reason_in(uint8_t version, enum removal_reason reason)
 {
     enum removal_reason last_known = version >= OFP_VERSION_1_4   ? REMOVED_BY_EVICTION
@@ -107,9 +131,14 @@ void flow_statistics_announce_removal(struct switch_state *state, const struct f
 
         if (!connection_wants(connection, NOTICE_FLOW_REMOVED, reason))
             continue;
-        write_header(notice, connection->version, OFPT_FLOW_REMOVED, 0);
-        (connection->version >= OFP_VERSION_1_5 ? write_removal_1_5 : write_removal)(notice, &report,
-                                                                                     its_reason);
+        if (connection->uses_nxm) {
+            write_experimenter_header(notice, connection->version, NX_EXPERIMENTER_ID, NXT_FLOW_REMOVED, 0);
+            write_removal_nxm(notice, &report, its_reason);
+        } else {
+            write_header(notice, connection->version, OFPT_FLOW_REMOVED, 0);
+            (connection->version >= OFP_VERSION_1_5 ? write_removal_1_5 : write_removal)(notice, &report,
+                                                                                         its_reason);
+        }
         connection_send_news(connection, notice);
     }
 }
@@ -135,6 +164,30 @@ static void write_description(struct writer *writer, const struct flow_report *r
     if (!is_1_0)
         match_write(writer, &report->match);
     flow_codec_write_instructions(writer, flow_program(flow), &report->match, report->priority);
+}
+
+/* Its ages are in seconds plus one, and 0 if unknown. The age for the hard time-out is always the duration.
+ */
+static void write_description_nxm(struct writer *writer, const struct flow_report *report)
+{
+    const struct flow *flow = report->flow;
+    size_t length_at;
+
+    write_u8(writer, flow->table);
+    write_zeros(writer, 1);
+    write_duration(writer, flow->created_ns);
+    write_u16(writer, report->priority);
+    write_u16(writer, flow->idle_timeout);
+    write_u16(writer, flow->hard_timeout);
+    length_at = writer->size;
+    write_u16(writer, 0);
+    write_u16(writer,
+              flow->idle_timeout ? MIN((clock_now_ns() - flow->used_ns) / NS_PER_SECOND + 1, UINT16_MAX) : 0);
+    write_u16(writer, 0);
+    write_u64(writer, report->cookie);
+    multipart_write_total(writer, report->total);
+    write_nxm(writer, &report->match, length_at);
+    flow_codec_write_nxm_actions(writer, flow_program(flow), &report->match);
 }
 
 static void write_place_1_5(struct writer *writer, const struct flow_report *report)
@@ -200,6 +253,8 @@ static enum openflow_error list_flows(struct request *request, enum ofp_multipar
 
 enum openflow_error flow_statistics_serve_description(struct request *request)
 {
+    if (request->experimenter)
+        return list_flows(request, OFPMP_FLOW, write_description_nxm);
     return list_flows(request, OFPMP_FLOW,
                       request->version >= OFP_VERSION_1_5 ? write_description_1_5 : write_description);
 }

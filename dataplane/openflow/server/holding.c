@@ -60,8 +60,7 @@ static struct flow_key key_of(struct packet *packet)
 /* What a packet-out's frame alone can tell. */
 static struct flow_key headers_of(struct flow_key key)
 {
-    key.in_port = 0;
-    key.metadata = key.tunnel_id = 0;
+    field_copy_context(&key, &(struct flow_key){0});
     return key;
 }
 
@@ -230,6 +229,7 @@ void holding_admit(struct holding *holding, struct packet_in *packet_in)
         return;
     }
     key = key_of(&packet);
+    field_copy_context(&key, &packet_in->context);
     flow = find(holding, packet_in->table, &key);
     if (!flow) {
         admit_first(holding, packet_in, &key);

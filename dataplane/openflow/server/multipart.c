@@ -2,6 +2,8 @@
 
 #include <stdlib.h>
 
+#include "lib/log.h"
+
 #define FLAGS_OFFSET 10
 
 struct writer *multipart_start(struct multipart_reply *reply, const struct request *request,
@@ -9,8 +11,13 @@ struct writer *multipart_start(struct multipart_reply *reply, const struct reque
 {
     *reply = (struct multipart_reply){.channel = request->connection->channel};
     write_header(&reply->writer, request->version, OFPT_MULTIPART_REPLY, request->xid);
-    write_u16(&reply->writer, type);
+    write_u16(&reply->writer, request->experimenter ? OFP_EXPERIMENTER : type);
     write_zeros(&reply->writer, 2 + multipart_padding_size(request->version));
+    if (request->experimenter) {
+        write_u32(&reply->writer, request->experimenter);
+        write_u32(&reply->writer, request->subtype);
+        write_padding(&reply->writer, 0);
+    }
     reply->header_size = reply->item_start = reply->writer.size;
     return &reply->writer;
 }
@@ -31,6 +38,12 @@ void multipart_flush(struct multipart_reply *reply)
 
 void multipart_end_item(struct multipart_reply *reply)
 {
+    size_t size = reply->writer.size - reply->item_start;
+
+    if (reply->header_size + size > OFP_MAX_MESSAGE_SIZE) {
+        LOG_WARNING("a reply leaves out an item of %zu bytes, which no OpenFlow message can hold", size);
+        reply->writer.size = reply->item_start;
+    }
     if (reply->writer.size > OFP_MAX_MESSAGE_SIZE)
         multipart_flush(reply);
     reply->item_start = reply->writer.size;

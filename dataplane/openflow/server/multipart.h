@@ -16,7 +16,7 @@ struct multipart_reply {
     size_t item_start;
 };
 
-/* Returns the writer for the items. */
+/* Returns the writer for the items. The reply to an extension has its subtype in place of `type`. */
 struct writer *multipart_start(struct multipart_reply *reply, const struct request *request,
                                enum ofp_multipart_type type);
 

@@ -38,6 +38,16 @@ static const struct request_type changed_in_1_5[ARRAY_SIZE(types)] = {
     [OFPMP_PORT_DESC] = {port_messages_serve_description, 8},
 };
 
+static const struct extension_type extensions[] = {
+    {NX_EXPERIMENTER_ID, NXST_FLOW, OFP_VERSION_1_0, {flow_statistics_serve_description, 8, MAY_BE_LONGER}},
+    {NX_EXPERIMENTER_ID,
+     NXST_AGGREGATE,
+     OFP_VERSION_1_0,
+     {flow_statistics_serve_aggregate, 8, MAY_BE_LONGER}},
+    {NX_EXPERIMENTER_ID, NXST_FLOW_MONITOR, OFP_VERSION_1_0, {flow_monitors_serve, 0, MAY_BE_LONGER}},
+    {ONF_EXPERIMENTER_ID, ONFST_FLOW_MONITOR, OFP_VERSION_1_3, {flow_monitors_serve, 0, MAY_BE_LONGER}},
+};
+
 /* Open vSwitch lists ports this way in OpenFlow 1.0 too, when the features reply cannot hold them all. */
 static bool version_has(uint8_t version, unsigned type)
 {
@@ -54,14 +64,15 @@ enum openflow_error multipart_types_serve(struct request *request)
     uint16_t flags = read_u16(&request->body);
 
     read_bytes(&request->body, multipart_padding_size(request->version));
-    if (type == OFP_EXPERIMENTER)
-        return REFUSED_REQUEST_BAD_EXPERIMENTER;
-    if (!version_has(request->version, type))
+    if (type != OFP_EXPERIMENTER && !version_has(request->version, type))
         return REFUSED_REQUEST_BAD_MULTIPART;
     request->has_more = flags & OFPMPF_MORE;
     /* Only table features can be asked for in parts. */
     if (request->has_more && type != OFPMP_TABLE_FEATURES)
         return REFUSED_REQUEST_MULTIPART_OVERFLOW;
+    if (type == OFP_EXPERIMENTER)
+        return request_serve_extension(request, extensions, ARRAY_SIZE(extensions),
+                                       request->version == OFP_VERSION_1_0 ? 4 : 0);
     if (type == OFPMP_TABLE || type == OFPMP_PORT_STATS || type == OFPMP_GROUP)
         offload_collect(request->datapath->offload);
     if (request->version >= OFP_VERSION_1_5 && changed_in_1_5[type].serve)

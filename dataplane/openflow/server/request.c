@@ -8,6 +8,13 @@ struct writer *request_start_reply(struct request *request, enum ofp_type type)
     return &request->state->reply;
 }
 
+struct writer *request_start_extension_reply(struct request *request, uint32_t subtype)
+{
+    write_experimenter_header(&request->state->reply, request->version, request->experimenter, subtype,
+                              request->xid);
+    return &request->state->reply;
+}
+
 enum openflow_error request_send_reply(struct request *request)
 {
     connection_send(request->connection, &request->state->reply);
@@ -21,6 +28,27 @@ enum openflow_error request_serve_as(struct request *request, const struct reque
     if (type->traits & CHANGES_SWITCH && request->connection->role == OFPCR_ROLE_SLAVE)
         return REFUSED_REQUEST_IS_SLAVE;
     return type->serve(request);
+}
+
+enum openflow_error request_serve_extension(struct request *request, const struct extension_type *types,
+                                            size_t count, size_t padding)
+{
+    enum openflow_error of_error = REFUSED_REQUEST_BAD_EXPERIMENTER;
+
+    request->experimenter = read_u32(&request->body);
+    request->subtype = read_u32(&request->body);
+    read_bytes(&request->body, padding);
+    for (const struct extension_type *each = types; each < types + count; each++) {
+        if (each->experimenter != request->experimenter ||
+            (each->version != ANY_VERSION && each->version != request->version))
+            continue;
+        if (request->body.overrun)
+            return REFUSED_REQUEST_BAD_LENGTH;
+        if (each->subtype == request->subtype)
+            return request_serve_as(request, &each->type);
+        of_error = REFUSED_REQUEST_BAD_EXPERIMENTER_TYPE;
+    }
+    return of_error;
 }
 
 enum openflow_error request_serve(struct connection *connection, const uint8_t *message,

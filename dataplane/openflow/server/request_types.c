@@ -32,9 +32,9 @@ static const struct request_type types[OFPT_BUNDLE_ADD_MESSAGE + 1] = {
 };
 
 static const struct request_type changed_in_1_0[ARRAY_SIZE(types)] = {
-    [OFPT_PACKET_OUT] = {packet_out_messages_serve, 8, MAY_BE_LONGER},
-    [OFPT_FLOW_MOD] = {flow_messages_serve_mod, 64, MAY_BE_LONGER},
-    [OFPT_PORT_MOD] = {port_messages_serve_mod, 24},
+    [OFPT_PACKET_OUT] = {packet_out_messages_serve, 8, MAY_BE_LONGER | CHANGES_SWITCH},
+    [OFPT_FLOW_MOD] = {flow_messages_serve_mod, 64, MAY_BE_LONGER | CHANGES_SWITCH},
+    [OFPT_PORT_MOD] = {port_messages_serve_mod, 24, CHANGES_SWITCH},
     [OFPT_MULTIPART_REQUEST] = {multipart_types_serve, 4, MAY_BE_LONGER},
     [OFPT_QUEUE_GET_CONFIG_REQUEST] = {queue_messages_serve_config, 4},
 };
@@ -42,7 +42,7 @@ static const struct request_type changed_in_1_0[ARRAY_SIZE(types)] = {
 static const struct request_type changed_in_1_4[ARRAY_SIZE(types)] = {
     [OFPT_PORT_MOD] = {port_messages_serve_mod, 24, MAY_BE_LONGER | CHANGES_SWITCH},
     [OFPT_TABLE_MOD] = {table_messages_serve_mod, 8, MAY_BE_LONGER | CHANGES_SWITCH},
-    [OFPT_SET_ASYNC] = {async_messages_serve_set, 0, MAY_BE_LONGER},
+    [OFPT_SET_ASYNC] = {async_messages_serve_set_properties, 0, MAY_BE_LONGER},
 };
 
 static const struct request_type changed_in_1_5[ARRAY_SIZE(types)] = {

@@ -4,3 +4,4 @@
 #include "openflow/server/request.h"
 
 enum openflow_error role_messages_serve(struct request *request);
+enum openflow_error role_messages_serve_nicira(struct request *request); /* which has no generation ID */

@@ -9,6 +9,7 @@
 #include "openflow/server/port_messages.h"
 #include "openflow/server/table_features.h"
 #include "openflow/server/table_messages.h"
+#include "pipeline/metering.h"
 
 /* In one turn of the event loop, so that a storm leaves time for requests. */
 #define PACKET_INS_PER_TURN 128
@@ -22,6 +23,17 @@ struct server {
     struct endpoint **endpoints; /* one for each target, in no order */
 };
 
+/* A suspended task yields only between whole changes to the table of meters, so the search is safe. While a
+ * bundle is committed, it may find a meter that the bundle adds, and miss one that it deletes. */
+static bool passes_meter(const struct switch_state *state, const struct packet_in *packet_in)
+{
+    const struct meter *meter =
+        packet_in->meter_id ? meter_table_find(&state->datapath->fabric.tables->meters, packet_in->meter_id)
+                            : NULL;
+
+    return !meter || metering_admits(datapath_control_pipeline(state->datapath), meter, packet_in->size);
+}
+
 static void on_packet_ins(int fd, short events, void *context)
 {
     struct switch_state *state = context;
@@ -29,7 +41,9 @@ static void on_packet_ins(int fd, short events, void *context)
 
     for (unsigned i = 0;
          i < PACKET_INS_PER_TURN && (packet_in = handoff_take(state->datapath->fabric.packet_ins)); i++) {
-        if (state->holding)
+        if (!passes_meter(state, packet_in))
+            free(packet_in);
+        else if (state->holding)
             holding_admit(state->holding, packet_in);
         else
             packet_in_messages_deliver(state, packet_in);

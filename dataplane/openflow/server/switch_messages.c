@@ -12,6 +12,7 @@
 #define CAPABILITIES (OFPC_FLOW_STATS | OFPC_TABLE_STATS | OFPC_PORT_STATS | OFPC_QUEUE_STATS)
 #define OFPC10_ARP_MATCH_IP (1 << 7)
 #define PORT_SIZE_1_0 48
+#define CUSTOMARY_MAX_LENGTH 65534 /* OpenFlow reserves it, but users give it to `ovs-ofctl monitor` */
 
 static void write_features_1_0(struct writer *reply, const struct port_list *ports)
 {
@@ -39,7 +40,7 @@ enum openflow_error switch_messages_serve_features(struct request *request)
     return request_send_reply(request);
 }
 
-/* It must not resemble Open vSwitch's, or controllers expect Nicira's extensions. */
+/* It must not resemble Open vSwitch's, or controllers expect all of that switch's extensions. */
 enum openflow_error switch_messages_serve_description(struct request *request)
 {
     struct multipart_reply reply;
@@ -72,22 +73,42 @@ enum openflow_error switch_messages_serve_bundle_features(struct request *reques
 enum openflow_error switch_messages_serve_get_config(struct request *request)
 {
     struct writer *reply = request_start_reply(request, OFPT_GET_CONFIG_REPLY);
+    uint16_t flags = request->state->reports_nx_match ? OFPC_FRAG_NX_MATCH : OFPC_FRAG_NORMAL;
 
-    write_u16(reply, request->datapath->fabric.drops_fragments ? OFPC_FRAG_DROP : OFPC_FRAG_NORMAL);
+    if (request->datapath->fabric.drops_fragments)
+        flags = OFPC_FRAG_DROP;
+    if (request->version == OFP_VERSION_1_0 &&
+        request->connection->notice_masks[NOTICE_PACKET_IN][true] & 1U << PACKET_IN_INVALID_TTL)
+        flags |= OFPC_INVALID_TTL_TO_CONTROLLER;
+    write_u16(reply, flags);
     write_u16(reply, request->datapath->fabric.miss_send_length);
     return request_send_reply(request);
 }
 
+/* Open vSwitch takes this flag of OpenFlow 1.1 in 1.0 too, for the one connection. */
+static void set_invalid_ttl_flag(struct connection *connection, bool is_set)
+{
+    uint32_t *mask = &connection->notice_masks[NOTICE_PACKET_IN][true];
+
+    *mask = (*mask & ~(1U << PACKET_IN_INVALID_TTL)) | (uint32_t)is_set << PACKET_IN_INVALID_TTL;
+    connection_note_wishes(connection->state);
+}
+
 enum openflow_error switch_messages_serve_set_config(struct request *request)
 {
+    bool is_1_0 = request->version == OFP_VERSION_1_0;
     uint16_t flags = read_u16(&request->body);
     uint16_t length = read_u16(&request->body);
+    uint16_t mode = is_1_0 ? flags & ~OFPC_INVALID_TTL_TO_CONTROLLER : flags;
 
-    if (flags != OFPC_FRAG_NORMAL && flags != OFPC_FRAG_DROP)
+    if (mode != OFPC_FRAG_NORMAL && mode != OFPC_FRAG_DROP && mode != OFPC_FRAG_NX_MATCH)
         return REFUSED_CONFIG_BAD_FLAGS;
-    if (length > OFPCML_MAX && length != OFPCML_NO_BUFFER && request->version != OFP_VERSION_1_0)
+    if (length > OFPCML_MAX && length < CUSTOMARY_MAX_LENGTH && !is_1_0)
         return REFUSED_CONFIG_BAD_LENGTH;
-    PUBLISH(&request->datapath->fabric.drops_fragments, flags == OFPC_FRAG_DROP);
+    if (is_1_0)
+        set_invalid_ttl_flag(request->connection, flags & OFPC_INVALID_TTL_TO_CONTROLLER);
+    request->state->reports_nx_match = mode == OFPC_FRAG_NX_MATCH;
+    PUBLISH(&request->datapath->fabric.drops_fragments, mode == OFPC_FRAG_DROP);
     PUBLISH(&request->datapath->fabric.miss_send_length, length);
     STORE_HOOK_CALL(request->tables->store_hooks, note_configuration);
     offload_refresh(request->datapath->offload);

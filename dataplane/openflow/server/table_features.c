@@ -37,7 +37,8 @@ static void write_start(struct writer *writer, unsigned table, const struct tabl
 {
     write_u16(writer, FIXED_PART_SIZE + description->size);
     write_u8(writer, table);
-    write_zeros(writer, 5);
+    write_u8(writer, OFPTFC_REPLACE);
+    write_u32(writer, writer->version >= OFP_VERSION_1_5 ? OFPTFF_INGRESS_TABLE : 0);
     write_text(writer, description->name, OFP_MAX_TABLE_NAME_LEN);
     write_u64(writer, description->matched_metadata);
     write_u64(writer, description->written_metadata);
@@ -75,7 +76,29 @@ static enum openflow_error send_features(struct request *request)
     return multipart_finish(&reply);
 }
 
-static enum openflow_error read_table(struct reader *reader, struct table_description **descriptions)
+/* The tables that a request names, all with one command. */
+struct rewrite {
+    uint8_t version;
+    unsigned count;
+    enum ofp_table_features_command command;
+    struct table_description *descriptions[N_TABLES];
+};
+
+/* Before OpenFlow 1.5, this is padding. */
+static enum openflow_error read_command(struct reader *body, struct rewrite *rewrite)
+{
+    uint8_t command = read_u8(body);
+    uint32_t features = read_u32(body);
+
+    if (rewrite->version < OFP_VERSION_1_5)
+        return ACCEPTED;
+    if (command > OFPTFC_DISABLE || (rewrite->count++ > 0 && command != rewrite->command))
+        return REFUSED_FEATURES_BAD_COMMAND;
+    rewrite->command = command;
+    return features & ~OFPTFF_INGRESS_TABLE ? REFUSED_FEATURES_NOT_INGRESS : ACCEPTED;
+}
+
+static enum openflow_error read_table(struct reader *reader, struct rewrite *rewrite)
 {
     uint16_t length = read_u16(reader);
     struct reader body = read_part(reader, (size_t)length - sizeof length);
@@ -84,10 +107,11 @@ static enum openflow_error read_table(struct reader *reader, struct table_descri
 
     if (length < FIXED_PART_SIZE || length > FIXED_PART_SIZE + MAX_PROPERTIES_SIZE || reader->overrun)
         return REFUSED_PROPERTY_BAD_LENGTH;
-    if (table >= N_TABLES || descriptions[table])
+    if (table >= N_TABLES || rewrite->descriptions[table])
         return REFUSED_FEATURES_BAD_TABLE;
-    description = descriptions[table] = memory_zeroed(sizeof *description + length - FIXED_PART_SIZE);
-    read_bytes(&body, 5);
+    RETURN_IF_REFUSED(read_command(&body, rewrite));
+    description = rewrite->descriptions[table] =
+        memory_zeroed(sizeof *description + length - FIXED_PART_SIZE);
     memcpy(description->name, body.at, sizeof description->name - 1);
     read_bytes(&body, sizeof description->name);
     description->matched_metadata = read_u64(&body);
@@ -129,17 +153,56 @@ void table_features_reset(struct switch_state *state)
         describe(state, table, NULL);
 }
 
-enum openflow_error table_features_apply(struct switch_state *state, struct reader body)
+static struct table_description *copy_of(const struct table_description *head,
+                                         const struct table_description *properties)
+{
+    struct table_description *copy = memory_zeroed(sizeof *copy + properties->size);
+
+    *copy = *head;
+    copy->given = properties->given;
+    copy->size = properties->size;
+    memcpy(copy->properties, properties->properties, properties->size);
+    return copy;
+}
+
+/* What a table is to be after a command other than a replacement, or NULL if it is to be absent. `named` is
+ * NULL unless the request names it (OpenFlow 1.5.1, 7.3.5.18.1). */
+static struct table_description *outcome_for(const struct switch_state *state, unsigned table,
+                                             enum ofp_table_features_command command,
+                                             const struct table_description *named)
+{
+    const struct table_description *old = description_of(state, table);
+
+    if (!named)
+        return tables_has(state->datapath->fabric.tables, table) ? copy_of(old, old) : NULL;
+    if (command == OFPTFC_MODIFY)
+        return copy_of(named, named->size > 0 ? named : old);
+    return command == OFPTFC_ENABLE ? copy_of(old, old) : NULL;
+}
+
+/* Reads the request as the replacement that has the same effect. */
+static enum openflow_error read_rewrite(const struct switch_state *state, struct reader body,
+                                        struct rewrite *rewrite)
+{
+    while (body.left > 0)
+        RETURN_IF_REFUSED(read_table(&body, rewrite));
+    for (unsigned table = 0; rewrite->command != OFPTFC_REPLACE && table < N_TABLES; table++) {
+        struct table_description *named = rewrite->descriptions[table];
+
+        rewrite->descriptions[table] = outcome_for(state, table, rewrite->command, named);
+        free(named);
+    }
+    return rewrite->descriptions[0] ? ACCEPTED : REFUSED_FEATURES_BAD_TABLE; /* every packet starts there */
+}
+
+static enum openflow_error apply(struct switch_state *state, struct reader body, uint8_t version)
 {
     struct tables *tables = state->datapath->fabric.tables;
-    struct table_description *descriptions[N_TABLES] = {0};
+    struct rewrite rewrite = {version};
+    struct table_description **descriptions = rewrite.descriptions;
     struct flow_filter flows = flow_filter_all();
-    enum openflow_error of_error = ACCEPTED;
+    enum openflow_error of_error = read_rewrite(state, body, &rewrite);
 
-    while (!of_error && body.left > 0)
-        of_error = read_table(&body, descriptions);
-    if (!of_error && !descriptions[0])
-        of_error = REFUSED_FEATURES_BAD_TABLE; /* every packet starts there */
     for (flows.table = 0; flows.table < N_TABLES; flows.table++) {
         if (of_error) {
             free(descriptions[flows.table]);
@@ -152,6 +215,11 @@ enum openflow_error table_features_apply(struct switch_state *state, struct read
         }
     }
     return of_error;
+}
+
+enum openflow_error table_features_apply(struct switch_state *state, struct reader body)
+{
+    return apply(state, body, OFP_VERSION_1_4);
 }
 
 static enum openflow_error gather_part(struct request *request)
@@ -194,7 +262,7 @@ enum openflow_error table_features_serve(struct request *request)
     if (!of_error && request->has_more)
         return ACCEPTED;
     if (!of_error && parts->size > 0)
-        of_error = table_features_apply(request->state, (struct reader){parts->bytes, parts->size});
+        of_error = apply(request->state, (struct reader){parts->bytes, parts->size}, request->version);
     forget_parts(connection);
     connection->table_features_failed = request->has_more;
     return of_error ? of_error : send_features(request);
