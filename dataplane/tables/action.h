@@ -68,6 +68,7 @@ enum action_spelling {
     SPELT_USUALLY,
     SPELT_AS_LOAD,     /* a set-field or set-bits: load, and not set_field */
     SPELT_AS_ORIGINAL, /* another of two forms, such as the ONF's copy-field; the codec says which */
+    SPELT_AS_SUCCESSOR, /* a set-field or set-bits: set_tunnel64 for the tunnel ID, or else reg_load2 */
 };
 
 enum action_argument {

@@ -2,6 +2,7 @@
 
 #include "lib/channel/openflow_error_codec.h"
 #include "lib/memory.h"
+#include "openflow/codec/action_codec.h"
 #include "openflow/codec/codec_1_0.h"
 #include "openflow/codec/flow_codec.h"
 #include "openflow/codec/match_codec.h"
@@ -58,64 +59,96 @@ static void require_accepted(enum openflow_error of_error, const char *line)
         script_fail("its own encoding is refused with %s: %s", openflow_error_name(of_error), line);
 }
 
-/* The text does not keep what has no effect: the length of an output that is not to a controller. */
+/* The text does not keep what has no effect: the length of an output that is not to a controller, and most
+ * spellings. */
 static struct action_list normalise(struct action_list list, struct action *room)
 {
     for (unsigned i = 0; i < list.count; i++) {
         room[i] = list.items[i];
+        room[i].spelling =
+            room[i].type == ACTION_SET_FIELD && !room[i].is_loose ? SPELT_AS_LOAD : SPELT_USUALLY;
         if (room[i].type == ACTION_OUTPUT && room[i].argument != PORT_CONTROLLER)
             room[i].delivery.max_length = 0;
     }
     return (struct action_list){room, list.count};
 }
 
+static struct writer encode(uint8_t version, const struct match *match,
+                            const struct instructions *instructions)
+{
+    struct writer writer = {.version = version};
+
+    match_write(&writer, match);
+    instructions_write_for(&writer, instructions, match);
+    return writer;
+}
+
+/* In the version that has every field, and splits a mask into loads as the text may. */
 static struct writer encode_flow(const struct flow *flow)
 {
     static struct action rooms[2][MAX_ACTIONS];
     struct instructions instructions = flow_program(flow)->instructions;
-    struct writer writer = {.version = OFP_VERSION_1_4};
     struct match match;
 
     instructions.apply = normalise(instructions.apply, rooms[0]);
     instructions.write = normalise(instructions.write, rooms[1]);
     rule_get_match(flow_rule(flow), &match);
-    match_write(&writer, &match);
-    instructions_write_for(&writer, &instructions, &match);
-    return writer;
+    return encode(OFP_VERSION_1_4, &match, &instructions);
 }
 
-static void check_wire_form(const struct flow *flow, const struct match *match, const char *line)
+/* False if it is refused for a reason that a dump may have: it is marked as incomplete, which OpenFlow 1.5
+ * never needs, or its loads are more actions than the masks that they stand for. */
+static bool read_back(const struct writer *writer, struct match *match, struct instructions *instructions,
+                      const char *line)
 {
-    struct writer first = encode_flow(flow);
-    struct writer second = {.version = first.version};
-    struct reader reader = reader_of(&first);
+    struct reader reader = reader_of(writer);
+    enum openflow_error of_error;
+
+    REQUIRE(writer->size < OFP_MAX_MESSAGE_SIZE);
+    require_accepted(match_read(&reader, match), line);
+    of_error = instructions_read(&reader, writer->version, switch_syntax(NULL).actions, instructions);
+    if (writer->version < OFP_VERSION_1_5 &&
+        (of_error == REFUSED_ACTION_INCOMPLETE_DUMP || of_error == REFUSED_ACTION_TOO_MANY))
+        return false;
+    require_accepted(of_error, line);
+    return true;
+}
+
+static void check_wire_form(uint8_t version, const struct flow *flow, const struct match *match,
+                            const char *line)
+{
+    struct writer first = encode(version, match, &flow_program(flow)->instructions);
     struct instructions instructions;
+    struct writer second;
     struct match copy;
 
-    require_accepted(match_read(&reader, &copy), line);
-    require_accepted(instructions_read(&reader, first.version, switch_syntax(NULL).actions, &instructions),
-                     line);
-    if (memcmp(copy.mask.words, match->mask.words, sizeof copy.mask.words) != 0)
+    if (!read_back(&first, &copy, &instructions, line)) {
+        free(first.bytes);
+        return;
+    }
+    if (memcmp(&copy, match, sizeof copy) != 0)
         script_fail("the match reads back as another: %s", line);
-    match_write(&second, &copy);
-    instructions_write_for(&second, &instructions, &copy);
+    second = encode(version, &copy, &instructions);
+    /* In OpenFlow 1.0, instructions become actions, which may be spelt otherwise the next time. */
+    if (version == OFP_VERSION_1_0) {
+        REQUIRE(read_back(&second, &copy, &instructions, line));
+        free(first.bytes);
+        first = encode(version, &copy, &instructions);
+    }
     require_same(&first, &second, "the flow's encoding", line);
 }
 
-/* OpenFlow 1.0 leaves out what it cannot say, but what it does say must be valid. */
-static void check_old_wire_form(const struct flow *flow, const struct match *match, const char *line)
+/* OpenFlow 1.0's fixed match leaves out what it cannot say, but what it does say must be valid. */
+static void check_fixed_match(const struct flow *flow, const struct match *match, const char *line)
 {
     struct writer writer = {.version = OFP_VERSION_1_0};
-    struct action_list actions;
     struct reader reader;
     struct match copy;
     bool is_exact;
 
     flow_codec_write_match(&writer, match, rule_priority(flow_rule(flow)));
-    codec_1_0_write_actions(&writer, flow_program(flow)->instructions.apply);
     reader = reader_of(&writer);
     require_accepted(codec_1_0_read_match(&reader, &copy, &is_exact), line);
-    require_accepted(codec_1_0_read_actions(&reader, switch_syntax(NULL).actions, &actions), line);
     free(writer.bytes);
 }
 
@@ -148,8 +181,10 @@ void round_trip_check_wire(void)
             char *line = print_flow(flow);
 
             rule_get_match(flow_rule(flow), &match);
-            check_wire_form(flow, &match, line);
-            check_old_wire_form(flow, &match, line);
+            check_wire_form(OFP_VERSION_1_0, flow, &match, line);
+            for (unsigned version = OFP_VERSION_1_3; version <= OFP_VERSION_1_5; version++)
+                check_wire_form(version, flow, &match, line);
+            check_fixed_match(flow, &match, line);
             free(line);
         }
     }

@@ -185,9 +185,9 @@ def test_a_flow_that_1_0_does_not_mark_loads_back_alike(rig, seed, loader):
         flows[priority] = loose_flow(rng, priority, instructions)
     load(rig, ["", "", "\n".join(flows.values())])
     marked = re.findall(r"priority=(\d+).*note:", dump(rig, "flows", "OpenFlow10"))
-    assert 10 < len(marked) < 65
-    if loader == "ovs-ofctl":  # it sends IPv6's DSCP only in Nicira's own format
-        marked += [str(priority) for priority, text in flows.items() if re.search("ipv6,.*ip_dscp=", text)]
+    assert 0 < len(marked) < 20
+    if loader == "ovs-ofctl":  # it sends a load of ECN only with a match on IP
+        marked += [str(priority) for priority, text in flows.items() if "mod_nw_ecn" in text]
     load(rig, ["", "", "\n".join(text for priority, text in flows.items() if str(priority) not in marked)])
     saved, expected = dump(rig, "flows", "OpenFlow10"), fates(rig, seed)
     rig.switch.ctl("del-flows")
@@ -204,23 +204,35 @@ def test_a_flow_that_1_0_does_not_mark_loads_back_alike(rig, seed, loader):
 @pytest.mark.parametrize(
     "rule",
     [
-        "actions=goto_table:1",
-        "actions=group:1",
-        "ip,actions=dec_ttl,output:2",
-        "actions=set_queue:1,normal",
-        "ipv6,ipv6_src=2001:db8::1,actions=output:2",
-        "dl_dst=01:00:00:00:00:00/01:00:00:00:00:00,actions=output:2",
-        "dl_vlan=5,actions=push_vlan:0x8100,set_field:4102->vlan_vid,output:2",
+        "actions=meter:1",
+        "actions=clear_actions",
+        "actions=write_actions(output:2),goto_table:1",
+        "actions=clone(push_vlan:0x88a8)",
+        "mpls,actions=copy_ttl_in",
+        "dl_type=0x88e7,pbb_isid=5,actions=drop",
+        "dl_type=0x88e7,actions=move:pbb_isid[]->reg0[0..23]",
     ],
 )
 def test_a_flow_that_1_0_cannot_say_is_not_loaded_as_another(rig, rule):
-    load(rig, ["", "group_id=1,type=all", rule])
-    before, saved = rig.flows(), dump(rig, "flows", "OpenFlow10")
-    with pytest.raises(LabError, match="not shown whole"):
+    load(rig, ["meter=1 kbps bands=type=drop rate=1", "", rule])
+    before, saved = dump(rig, "flows", "knitctl"), dump(rig, "flows", "OpenFlow10")
+    assert "actions=drop" not in saved
+    with pytest.raises(LabError, match="not show whole"):
         rig.switch.ctl("add-flows", "-", stdin=saved)
     with pytest.raises(LabError, match="OFPBAC_BAD_VENDOR"):
         rig.switch.ofctl("-O OpenFlow10 add-flows", "-", stdin=saved)
-    assert rig.flows() == before
+    assert dump(rig, "flows", "knitctl") == before
+
+
+def test_1_0_shows_metadata_before_a_goto_in_an_order_that_ovs_ofctl_can_read(rig):
+    rig.switch.ctl("add-flow", "actions=write_metadata:5/0xf,goto_table:1")
+    assert dump(rig, "flows", "OpenFlow10").strip() == "actions=load:0x5->OXM_OF_METADATA[0..3],resubmit(,1)"
+
+
+def test_a_meter_among_the_actions_is_marked_before_1_5(rig):
+    load(rig, ["meter=1 kbps bands=type=drop rate=1", "", "actions=output:1,meter:1,output:2"])
+    assert dump(rig, "flows", "OpenFlow15").strip() == "actions=output:1,meter:1,output:2"
+    assert "actions=output:1,output:2,note:69.6e" in dump(rig, "flows", "OpenFlow14")
 
 
 @pytest.mark.parametrize("rule", ["pbb_uca=1,actions=drop", "actions=set_field:1->pbb_uca"])
@@ -266,6 +278,25 @@ def test_the_longest_flow_still_fits_in_a_reply(rig):
     for count in 1024, 2048:
         rig.switch.ctl("add-flow", "actions=" + ",".join(["mod_tp_dst:1"] * count))
         assert rig.flows()[0].count("->tcp_dst") == count
+
+
+def test_a_flow_is_refused_unless_it_fits_in_a_reply_of_every_version(rig):
+    def masked_writes(count):  # each is 16 loads before OpenFlow 1.5
+        return "actions=" + ",".join(["set_field:0/0x55555555->reg0"] * count)
+
+    with pytest.raises(LabError, match="too many actions"):
+        rig.switch.ctl("add-flow", masked_writes(170))
+    with pytest.raises(LabError, match="OFPBAC_TOO_MANY"):
+        rig.switch.ofctl("-O OpenFlow15 add-flow", masked_writes(170))
+    rig.switch.ctl("add-flow", masked_writes(167))
+    for version in "OpenFlow10", "OpenFlow13":
+        assert dump(rig, "flows", version).count("load:") == 167 * 16
+
+
+def test_the_longest_standard_flow_is_taken_though_1_0_cannot_show_it(rig):
+    rig.switch.ctl("add-flow", "ipv6,actions=" + ",".join(["set_field:::1->ipv6_dst"] * 2048))
+    assert rig.flows()[0].count("->ipv6_dst") == 2048
+    assert "actions=note:" in dump(rig, "flows", "OpenFlow10")
 
 
 @pytest.mark.parametrize("dumper", ["ovs-ofctl", "knitctl"])

@@ -49,6 +49,10 @@ def instructing(*instructions, table=0):
     return flow_mod(match() + b"".join(instructions), table)
 
 
+def nicira(subtype, body=""):
+    return tlv(0xFFFF, struct.pack("!IH", 0x2320, subtype) + bytes.fromhex(body))
+
+
 def applying(*actions):
     return instructing(tlv(ofp.OFPIT_APPLY_ACTIONS, bytes(4) + output(2) + b"".join(actions)))
 
@@ -119,6 +123,16 @@ CASES = {
         ("OFPBAC_BAD_LEN", applying(tlv(ofp.OFPAT_OUTPUT))),
         ("OFPBAC_BAD_LEN", applying(tlv(ofp.OFPAT_POP_VLAN, bytes(12)))),
         ("OFPBAC_BAD_EXPERIMENTER", applying(tlv(0xFFFF))),
+        ("OFPBAC_BAD_EXPERIMENTER", applying(nicira(8, b"incomplete".hex()))),
+        ("OFPBAC_BAD_EXP_TYPE", applying(nicira(99))),
+        ("OFPBAC_BAD_TYPE", applying(tlv(29, bytes(4)))),  # OpenFlow 1.5's meter
+        ("OFPBAC_BAD_LEN", applying(nicira(7))),  # load
+        ("OFPBAC_BAD_LEN", applying(nicira(21, "0009 00000000 0001"))),  # dec_ttl with too few IDs
+        ("OFPBAC_BAD_LEN", applying(nicira(42, "00" * 6 + "0000 0010 00000001"))),  # in a clone
+        ("OFPBAC_BAD_ARGUMENT", applying(nicira(7, "0003 00010004 0000000000000010"))),  # 16 in four bits
+        ("OFPBAC_BAD_ARGUMENT", applying(nicira(37, "00" * 6 + "0009 0004"))),  # a controller's property
+        ("OFPBAC_BAD_SET_LEN", applying(nicira(7, "005f 00010004" + "00" * 8))),  # reg0[1..32]
+        ("OFPBAC_BAD_SET_TYPE", applying(nicira(7, "001f 0001fe04" + "00" * 8))),
         ("OFPBAC_BAD_OUT_PORT", applying(output(0))),
         ("OFPBAC_BAD_OUT_PORT", applying(output(ANY))),
         ("OFPBAC_BAD_OUT_PORT", applying(output(0x10002))),
@@ -153,7 +167,16 @@ CASES = {
         ("OFPBMC_BAD_LEN", matching(IPV4[:5])),
         ("OFPBMC_BAD_WILDCARDS", matching(IPV4, oxm(12, "0a000001", "ff000000"))),
         ("OFPBMC_BAD_FIELD", matching(oxm(99, "00"))),
-        ("OFPBMC_BAD_FIELD", matching(oxm(0, "0001", oxm_class=0))),
+        ("OFPBMC_BAD_FIELD", matching(oxm(0, "0001", oxm_class=2))),
+        ("OFPBMC_BAD_FIELD", matching(oxm(30, "00" * 8, oxm_class=1))),  # NXM_NX_COOKIE
+        ("OFPBMC_BAD_FIELD", matching(oxm(42, "000023200000", oxm_class=0xFFFF))),
+        ("OFPBMC_BAD_VALUE", matching(oxm(0, "fffffff7"))),  # only actset_output may be unset
+        ("OFPBMC_BAD_VALUE", matching(IPV4, oxm(5, "01", oxm_class=0))),  # an ECN bit in NXM_OF_IP_TOS
+        ("OFPBMC_BAD_VALUE", matching(oxm(44, "00010800"))),  # a packet type other than Ethernet
+        ("OFPBMC_BAD_MASK", matching(oxm(37, "00000001", "000000ff", oxm_class=1))),  # conj_id
+        ("OFPBMC_BAD_PREREQ", matching(IPV4, oxm(34, "0002", oxm_class=1))),  # tcp_flags
+        ("OFPBMC_DUP_FIELD", matching(oxm(0, "00000001"), oxm(0, "0001", oxm_class=0))),
+        ("OFPBMC_DUP_FIELD", matching(oxm(0, "00" * 8, oxm_class=0x8001), oxm(1, "00" * 4, oxm_class=1))),
         ("OFPBMC_BAD_VALUE", matching(IPV4, oxm(8, "40"))),
         ("OFPBMC_BAD_VALUE", matching(oxm(5, "8847"), oxm(34, "00100000"))),
         ("OFPBMC_BAD_MASK", matching(oxm(5, "0800", "ff00"))),

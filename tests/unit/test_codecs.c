@@ -3,7 +3,7 @@
 
 #include "lib/memory.h"
 #include "lib/text.h"
-#include "openflow/codec/codec_1_0.h"
+#include "openflow/codec/action_codec.h"
 #include "openflow/text/action_text.h"
 #include "tables/action_check.h"
 #include "tables/cascade.h"
@@ -40,10 +40,10 @@ static void openflow_1_0_enqueues_only_to_ports_that_have_queues(void **state)
     struct writer writer = {.version = OFP_VERSION_1_0};
     struct action_list list;
 
-    codec_1_0_write_actions(&writer, parse_actions("set_queue:1,normal,flood,all,controller:9,output:2"));
-    assert_int_equal(codec_1_0_read_actions(&(struct reader){writer.bytes, writer.size}, &store, &list),
+    actions_write(&writer, parse_actions("set_queue:1,normal,pop_queue,enqueue:2:1"));
+    assert_int_equal(actions_read(&(struct reader){writer.bytes, writer.size}, writer.version, &store, &list),
                      ACCEPTED);
-    assert_actions_are(list, "NORMAL,FLOOD,ALL,CONTROLLER:9,set_queue:1,output:2,pop_queue");
+    assert_actions_are(list, "set_queue:1,NORMAL,pop_queue,set_queue:1,output:2,pop_queue");
     free(writer.bytes);
 }
 

@@ -29,6 +29,8 @@
     ROW(ACTION_NOT_IN_SET,              2,  0) \
     ROW(ACTION_BAD_LENGTH,              2,  1) \
     ROW(ACTION_BAD_EXPERIMENTER,        2,  2) \
+    ROW(ACTION_INCOMPLETE_DUMP,         2,  2) \
+    ROW(ACTION_BAD_EXPERIMENTER_TYPE,   2,  3) \
     ROW(ACTION_BAD_PORT,                2,  4) \
     ROW(ACTION_BAD_ARGUMENT,            2,  5) \
     ROW(ACTION_BAD_CONJUNCTION,        NX, 15) \

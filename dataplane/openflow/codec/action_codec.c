@@ -1,188 +1,65 @@
 #include "openflow/codec/action_codec.h"
 
-#include <knit/ethernet.h>
+#include <stdlib.h>
 
-#include "openflow/codec/codec_1_0.h"
-#include "openflow/codec/known_headers.h"
+#include "openflow/codec/action_lists.h"
+#include "openflow/codec/field_writing.h"
 #include "openflow/codec/match_codec.h"
 #include "openflow/codec/nicira_actions.h"
 
-#define BUCKET_HEADER_SIZE 16
-
-/* A loose action for a transport port may take three set-fields, or twice the room of the longest action. */
+/* A loose action for a transport port may take three set-fields, and an IPv6 address two loads. Either is
+ * twice the room of any other standard action. */
 #define MAX_ACTIONS_TO_SPELL_OUT (MAX_ACTIONS / 2)
 
-static enum openflow_error read_argument(struct reader *body, struct action *action)
+/* Leaves room for the headers of any message that shows a flow, and for the largest match. */
+#define MAX_INSTRUCTIONS_SIZE (OFP_MAX_MESSAGE_SIZE - 1024)
+
+/* An action and its part take the most room as 64 loads of single bits. */
+#define MAX_SIZE_OF_ACTION (64 * 24 / 2)
+
+static enum openflow_error read_list(struct reader *reader, struct action_reading reading)
 {
-    enum field_id field;
-    uint16_t port;
-
-    switch (action_infos[action->type].argument) {
-    case ARGUMENT_TTL:
-        action->argument = read_u8(body);
-        break;
-    case ARGUMENT_ETHERTYPE:
-        action->argument = read_u16(body);
-        break;
-    case ARGUMENT_ID:
-        action->argument = read_u32(body);
-        break;
-    case ARGUMENT_PORT:
-        action->argument = wire_port_to_number(read_u32(body), &port) ? port : PORT_ANY;
-        action->delivery.max_length = read_u16(body);
-        break;
-    case ARGUMENT_FIELD:
-        RETURN_IF_REFUSED(match_read_assignment(body, &field, action->value));
-        action->field = field;
-        return body->left < OFP_ALIGNMENT ? ACCEPTED : REFUSED_ACTION_BAD_SET_LENGTH;
-    default:
-        break;
-    }
-    /* Only padding may be left. */
-    return body->overrun || body->left >= OFP_ALIGNMENT ? REFUSED_ACTION_BAD_LENGTH : ACCEPTED;
-}
-
-static enum openflow_error read_action(struct reader *reader, struct action *action)
-{
-    struct reader body;
-    uint16_t type;
-
-    if (!read_aligned_tlv(reader, &type, &body))
-        return REFUSED_ACTION_BAD_LENGTH;
-    if (type == OFP_EXPERIMENTER)
-        return nicira_actions_read(&body, action);
-    if (type >= ACTION_STANDARD_TYPES || !action_infos[type].name)
-        return REFUSED_ACTION_BAD_TYPE;
-    memset(action, 0, sizeof *action);
-    action->type = type;
-    return read_argument(&body, action);
+    *reading.list = action_store_start_list(reading.store);
+    return action_lists_read(reader, reading);
 }
 
 enum openflow_error actions_read(struct reader *reader, uint8_t version, struct action_store *store,
                                  struct action_list *list)
 {
-    if (version == OFP_VERSION_1_0)
-        return codec_1_0_read_actions(reader, store, list);
-    *list = action_store_start_list(store);
-    while (reader->left > 0) {
-        struct action action;
-
-        RETURN_IF_REFUSED(read_action(reader, &action));
-        RETURN_IF_REFUSED(action_store_append(store, list, &action));
-    }
-    return ACCEPTED;
+    return read_list(reader, (struct action_reading){version, store, list});
 }
 
-enum openflow_error actions_read_continuation(struct reader *reader, uint8_t version,
-                                              struct action_store *store, struct action_list *list)
+static void write_actions(struct action_writing *writing, struct action_list list)
 {
-    return actions_read(reader, version, store, list);
-}
-
-static void write_action(struct writer *writer, const struct action *action)
-{
-    size_t start = write_tlv_start(writer, action->type);
-
-    switch (action_infos[action->type].argument) {
-    case ARGUMENT_TTL:
-        write_u8(writer, action->argument);
-        break;
-    case ARGUMENT_ETHERTYPE:
-        write_u16(writer, action->argument);
-        break;
-    case ARGUMENT_ID:
-        write_u32(writer, action->argument);
-        break;
-    case ARGUMENT_PORT:
-        write_port(writer, action->argument);
-        write_u16(writer, action->delivery.max_length);
-        break;
-    case ARGUMENT_FIELD:
-        match_write_assignment(writer, action->field, action->value);
-        break;
-    default:
-        break;
-    }
-    write_padding(writer, start);
-    write_tlv_end(writer, start);
-}
-
-/* Of the actions that are being written. */
-struct context {
-    struct known_headers known;
-    bool has_match;     /* which must ensure the prerequisites of set-fields */
-    bool has_room;      /* for three set-fields in place of one */
-    bool is_incomplete; /* the version lacks a field, and no note has said so yet */
-};
-
-/* For the protocol that the packet is known to have, or else for all three. */
-static void write_loose_port(struct writer *writer, struct action action, const struct context *context)
-{
-    const enum field_id first = field_as_tcp(action.field);
-
-    for (action.field = first; action.field <= FIELD_SCTP_DST; action.field += 2) {
-        if (field_is_allowed_by(&fields[action.field], &context->known.match)) {
-            write_action(writer, &action);
-            return;
-        }
-    }
-    for (action.field = first; action.field <= (context->has_room ? FIELD_SCTP_DST : first);
-         action.field += 2)
-        write_action(writer, &action);
-}
-
-/* As standard actions, wherever those have the same effect and would be accepted. */
-static void write_loose_field(struct writer *writer, const struct action *action,
-                              const struct context *context)
-{
-    const struct known_headers *known = &context->known;
-    const struct field *field = &fields[action->field];
-    bool is_standard = !context->has_match || field_is_allowed_by(field, &known->match);
-
-    if (field->layer == LAYER_TRANSPORT) {
-        write_loose_port(writer, *action, context);
-        return;
-    }
-    if (field->layer == LAYER_VLAN) {
-        is_standard = known_headers_are_tagged(known) || known_headers_are_untagged(known);
-        if (known_headers_are_untagged(known))
-            write_action(writer, &(struct action){.type = ACTION_PUSH_VLAN, .argument = ETH_P_8021Q});
-    }
-    if (is_standard)
-        write_action(writer, action);
-    else
-        nicira_actions_write_load(writer, action);
-}
-
-static void write_actions(struct writer *writer, struct action_list list, struct context *context)
-{
-    for (const struct action *action = list.items; action < list.items + list.count; action++) {
-        if (action->type == ACTION_SET_FIELD && !oxm_version_has(writer->version, action->field))
-            context->is_incomplete = true;
-        else if (action->type == ACTION_SET_FIELD && action->is_loose)
-            write_loose_field(writer, action, context);
-        else if (!nicira_actions_write_controller(writer, action))
-            write_action(writer, action);
-        known_headers_follow(&context->known, action);
-    }
-    if (context->is_incomplete)
-        nicira_actions_write_incomplete(writer);
-    context->is_incomplete = false;
+    action_lists_write(writing, list);
+    if (writing->is_incomplete)
+        nicira_actions_write_incomplete(writing->writer);
+    writing->is_incomplete = false;
 }
 
 void actions_write(struct writer *writer, struct action_list list)
 {
-    if (writer->version == OFP_VERSION_1_0)
-        codec_1_0_write_actions(writer, list);
-    else
-        write_actions(writer, list, &(struct context){.has_room = true});
+    write_actions(&(struct action_writing){writer, .has_room = list.count <= MAX_ACTIONS_TO_SPELL_OUT}, list);
 }
 
 void actions_write_set(struct writer *writer, struct action_list list)
 {
-    write_actions(
-        writer, list,
-        &(struct context){.known.is_set = true, .has_room = list.count <= MAX_ACTIONS_TO_SPELL_OUT});
+    write_actions(&(struct action_writing){writer, .known.is_set = true,
+                                           .has_room = list.count <= MAX_ACTIONS_TO_SPELL_OUT},
+                  list);
+}
+
+/* In OpenFlow 1.5, a first action stands for the meter instruction. */
+static void take_meter(struct instructions *instructions)
+{
+    struct action_list *apply = &instructions->apply;
+
+    if (apply->count > 0 && apply->items->type == ACTION_METER) {
+        instructions->effects |= EFFECT_METER;
+        instructions->meter_id = apply->items->argument;
+        apply->items++;
+        apply->count--;
+    }
 }
 
 static enum openflow_error read_instruction(uint16_t type, struct reader *body, uint8_t version,
@@ -221,6 +98,9 @@ enum openflow_error instructions_read(struct reader *reader, uint8_t version, st
     unsigned seen = 0;
 
     *instructions = (struct instructions){0};
+    if (version == OFP_VERSION_1_0)
+        RETURN_IF_REFUSED(
+            read_list(reader, (struct action_reading){version, store, &instructions->apply, instructions}));
     while (reader->left > 0) {
         struct reader body;
         uint16_t type;
@@ -229,91 +109,139 @@ enum openflow_error instructions_read(struct reader *reader, uint8_t version, st
             return REFUSED_INSTRUCTION_BAD_LENGTH;
         if (type == OFP_EXPERIMENTER)
             return REFUSED_INSTRUCTION_BAD_EXPERIMENTER;
-        if (type < OFPIT_GOTO_TABLE || type > OFPIT_METER)
+        if (type < OFPIT_GOTO_TABLE || type > instructions_last_type(version))
             return REFUSED_INSTRUCTION_UNKNOWN;
         if (seen & 1U << type)
             return REFUSED_INSTRUCTION_REPEATED;
         seen |= 1U << type;
         RETURN_IF_REFUSED(read_instruction(type, &body, version, store, instructions));
     }
-    return instructions->apply.count + instructions->write.count > MAX_ACTIONS ? REFUSED_ACTION_TOO_MANY
-                                                                               : ACCEPTED;
+    RETURN_IF_REFUSED(instructions_check_size(instructions));
+    take_meter(instructions);
+    return ACCEPTED;
 }
 
-static void write_action_instruction(struct writer *writer, enum ofp_instruction_type type,
-                                     struct action_list list, struct context *context)
+static void write_metadata_values(struct writer *writer, size_t start,
+                                  const struct instructions *instructions)
 {
-    size_t start = write_tlv_start(writer, type);
+    write_padding(writer, start);
+    write_u64(writer, be64toh(instructions->metadata));
+    write_u64(writer, be64toh(instructions->metadata_mask));
+    write_tlv_end(writer, start);
+}
+
+/* As one list of actions, which cannot meter a packet or carry a set on to another table. */
+static void write_in_1_0(struct action_writing *writing, const struct instructions *instructions)
+{
+    static struct action room[MAX_ACTIONS];
+    const struct action_list set = action_list_as_set(instructions->write, room);
+    const uint64_t mask = be64toh(instructions->metadata_mask);
+    const bool goes_on = instructions->effects & EFFECT_GOTO;
+    struct action jump = {ACTION_RESUBMIT, .argument = PORT_IN_PORT};
+    bool ends_with_metadata;
+
+    writing->is_incomplete |=
+        instructions->effects & (EFFECT_METER | EFFECT_CLEAR) || (goes_on && set.count > 0);
+    action_lists_write(writing, instructions->apply);
+    /* Open vSwitch's tools allow no action after NXAST_WRITE_METADATA. */
+    ends_with_metadata =
+        instructions->effects & EFFECT_METADATA && !goes_on && set.count == 0 && !writing->is_incomplete;
+    if (ends_with_metadata)
+        write_metadata_values(writing->writer,
+                              action_wire_start(writing->writer, NX_EXPERIMENTER_ID, NXAST_WRITE_METADATA),
+                              instructions);
+    else if (mask)
+        field_writing_load(writing, FIELD_METADATA, be64toh(instructions->metadata) & mask, mask);
+    action_lists_write(writing, set);
+    jump.table = instructions->next_table;
+    write_actions(writing, (struct action_list){&jump, goes_on});
+}
+
+static size_t start_list_instruction(struct writer *writer, enum ofp_instruction_type type)
+{
+    const size_t start = write_tlv_start(writer, type);
 
     write_padding(writer, start);
-    write_actions(writer, list, context);
-    write_tlv_end(writer, start);
+    return start;
+}
+
+static void write_meter_and_apply(struct action_writing *writing, const struct instructions *instructions)
+{
+    struct writer *writer = writing->writer;
+    const bool has_meter = instructions->effects & EFFECT_METER;
+    const bool has_meter_action = has_meter && writer->version >= OFP_VERSION_1_5;
+    struct action meter = {ACTION_METER, .argument = instructions->meter_id};
+    size_t start;
+
+    if (has_meter && !has_meter_action) {
+        start = write_tlv_start(writer, OFPIT_METER);
+        write_u32(writer, instructions->meter_id);
+        write_tlv_end(writer, start);
+    }
+    if (instructions->apply.count > 0 || has_meter_action || writing->is_incomplete) {
+        start = start_list_instruction(writer, OFPIT_APPLY_ACTIONS);
+        action_lists_write(writing, (struct action_list){&meter, has_meter_action});
+        write_actions(writing, instructions->apply);
+        write_tlv_end(writer, start);
+    }
+}
+
+static void write_since_1_3(struct action_writing *writing, const struct instructions *instructions)
+{
+    struct writer *writer = writing->writer;
+    size_t start;
+
+    write_meter_and_apply(writing, instructions);
+    if (instructions->effects & EFFECT_CLEAR)
+        write_tlv_end(writer, start_list_instruction(writer, OFPIT_CLEAR_ACTIONS));
+    if (instructions->effects & EFFECT_WRITE) {
+        known_headers_enter_set(&writing->known, instructions->write);
+        start = start_list_instruction(writer, OFPIT_WRITE_ACTIONS);
+        write_actions(writing, instructions->write);
+        write_tlv_end(writer, start);
+    }
+    if (instructions->effects & EFFECT_METADATA)
+        write_metadata_values(writer, write_tlv_start(writer, OFPIT_WRITE_METADATA), instructions);
+    if (instructions->effects & EFFECT_GOTO) {
+        start = write_tlv_start(writer, OFPIT_GOTO_TABLE);
+        write_u8(writer, instructions->next_table);
+        action_wire_end(writer, start);
+    }
+}
+
+void instructions_write_marked(struct writer *writer, const struct instructions *instructions,
+                               const struct match *match, bool is_incomplete)
+{
+    struct action_writing writing = {writer, known_headers_of(match), .has_match = true,
+                                     .has_room = instructions->apply.count + instructions->write.count <=
+                                                 MAX_ACTIONS_TO_SPELL_OUT,
+                                     .is_incomplete = is_incomplete};
+
+    (writer->version == OFP_VERSION_1_0 ? write_in_1_0 : write_since_1_3)(&writing, instructions);
 }
 
 void instructions_write_for(struct writer *writer, const struct instructions *instructions,
                             const struct match *match)
 {
-    struct context context = {known_headers_of(match), .has_match = true,
-                              .has_room = instructions->apply.count + instructions->write.count <=
-                                          MAX_ACTIONS_TO_SPELL_OUT,
-                              .is_incomplete = !match_fits_version(match, writer->version)};
-    size_t start;
-
-    if (instructions->effects & EFFECT_METER) {
-        start = write_tlv_start(writer, OFPIT_METER);
-        write_u32(writer, instructions->meter_id);
-        write_tlv_end(writer, start);
-    }
-    if (instructions->apply.count > 0 || context.is_incomplete)
-        write_action_instruction(writer, OFPIT_APPLY_ACTIONS, instructions->apply, &context);
-    if (instructions->effects & EFFECT_CLEAR)
-        write_action_instruction(writer, OFPIT_CLEAR_ACTIONS, (struct action_list){0}, &context);
-    known_headers_enter_set(&context.known, instructions->write);
-    if (instructions->effects & EFFECT_WRITE)
-        write_action_instruction(writer, OFPIT_WRITE_ACTIONS, instructions->write, &context);
-    if (instructions->effects & EFFECT_METADATA) {
-        start = write_tlv_start(writer, OFPIT_WRITE_METADATA);
-        write_padding(writer, start);
-        write_u64(writer, be64toh(instructions->metadata));
-        write_u64(writer, be64toh(instructions->metadata_mask));
-        write_tlv_end(writer, start);
-    }
-    if (instructions->effects & EFFECT_GOTO) {
-        start = write_tlv_start(writer, OFPIT_GOTO_TABLE);
-        write_u8(writer, instructions->next_table);
-        write_padding(writer, start);
-        write_tlv_end(writer, start);
-    }
+    instructions_write_marked(writer, instructions, match, !match_fits_version(match, writer->version));
 }
 
-enum openflow_error bucket_read(struct reader *reader, struct action_store *store, struct bucket_spec *bucket)
+enum openflow_error instructions_check_size(const struct instructions *instructions)
 {
-    uint16_t length = read_u16(reader);
-    bool port_is_valid;
-    struct reader actions;
+    static const uint8_t versions[] = {OFP_VERSION_1_0, OFP_VERSION_1_3, OFP_VERSION_1_4, OFP_VERSION_1_5};
+    const unsigned count = instructions->apply.count + instructions->write.count;
+    struct writer writer = {0};
 
-    bucket->weight = read_u16(reader);
-    port_is_valid = wire_port_to_number(read_u32(reader), &bucket->watch_port);
-    bucket->watch_group = read_u32(reader);
-    read_bytes(reader, 4);
-    if (length < BUCKET_HEADER_SIZE || length % OFP_ALIGNMENT != 0)
-        return REFUSED_GROUP_BAD_BUCKET;
-    actions = read_part(reader, length - BUCKET_HEADER_SIZE);
-    if (reader->overrun)
-        return REFUSED_GROUP_BAD_BUCKET;
-    return port_is_valid ? actions_read(&actions, OFP_VERSION_1_3, store, &bucket->actions)
-                         : REFUSED_GROUP_BAD_WATCH;
-}
-
-void bucket_write(struct writer *writer, const struct bucket_spec *bucket)
-{
-    size_t start = writer->size;
-
-    write_u16(writer, 0);
-    write_u16(writer, bucket->weight);
-    write_port(writer, bucket->watch_port);
-    write_u32(writer, bucket->watch_group);
-    write_zeros(writer, 4);
-    actions_write_set(writer, bucket->actions);
-    store_be16(writer->bytes + start, writer->size - start);
+    if (count > MAX_ACTIONS)
+        return REFUSED_ACTION_TOO_MANY;
+    if (count < MAX_INSTRUCTIONS_SIZE / MAX_SIZE_OF_ACTION - 2) /* the other instructions count as two */
+        return ACCEPTED;
+    /* The match that says least of the packets needs the longest forms. */
+    for (size_t i = 0; i < ARRAY_SIZE(versions) && writer.size <= MAX_INSTRUCTIONS_SIZE; i++) {
+        writer.size = 0;
+        writer.version = versions[i];
+        instructions_write_marked(&writer, instructions, &(struct match){0}, true);
+    }
+    free(writer.bytes);
+    return writer.size > MAX_INSTRUCTIONS_SIZE ? REFUSED_ACTION_TOO_MANY : ACCEPTED;
 }

@@ -29,6 +29,28 @@ static bool ends_with_loose_port(struct action_list list)
     return false; /* it lies in a clone */
 }
 
+static bool is_incomplete_note(const struct action *action)
+{
+    const size_t size = action->type == ACTION_NOTE ? action_data_size(action) : 0;
+
+    for (size_t i = 0; i < size; i++) {
+        if (action_data_byte(action, i) != (i < strlen(INCOMPLETE_NOTE) ? INCOMPLETE_NOTE[i] : 0))
+            return false;
+    }
+    return size >= strlen(INCOMPLETE_NOTE);
+}
+
+/* Also refuses what no dump could show, or none could tell from its own mark. */
+static enum openflow_error check(const struct action *action)
+{
+    const bool chooses = action->type == ACTION_MULTIPATH || action->type == ACTION_BUNDLE;
+
+    if ((chooses && action->choice.destination.n_bits > MAX_RANGE_BITS) ||
+        (action->type == ACTION_OUTPUT_FIELD && action->move.source.n_bits > MAX_RANGE_BITS))
+        return REFUSED_ACTION_BAD_SET_LENGTH;
+    return is_incomplete_note(action) ? REFUSED_ACTION_INCOMPLETE_DUMP : action_check(action);
+}
+
 enum openflow_error action_store_append(struct action_store *store, struct action_list *list,
                                         const struct action *action)
 {
@@ -44,8 +66,9 @@ enum openflow_error action_store_append(struct action_store *store, struct actio
         list->count -= N_TRANSPORTS - 1;
         stored -= N_TRANSPORTS - 1;
         stored->is_loose = true;
+        stored->spelling = SPELT_USUALLY;
     }
-    return action_check(stored);
+    return check(stored);
 }
 
 enum openflow_error action_store_append_whole(struct action_store *store, struct action_list *list,
@@ -59,7 +82,7 @@ enum openflow_error action_store_append_whole(struct action_store *store, struct
     memmove(stored, action, count * sizeof *stored);
     store->used += count;
     list->count += count;
-    return action_check(stored);
+    return check(stored);
 }
 
 enum openflow_error action_store_append_with_data(struct action_store *store, struct action_list *list,
@@ -82,17 +105,37 @@ enum openflow_error action_store_append_with_data(struct action_store *store, st
     return action_store_append_whole(store, list, stored);
 }
 
+static bool is_loose_when_loaded(enum field_id id)
+{
+    return id == FIELD_IP_DSCP || id == FIELD_IP_ECN || id == FIELD_IPV4_SRC || id == FIELD_IPV4_DST;
+}
+
+/* A load that sets the "present" bit gives an untagged frame a tag. */
+static enum openflow_error append_loose_tag(struct action_store *store, struct action_list *list,
+                                            uint16_t tci, bool is_priority)
+{
+    struct action action = {ACTION_SET_FIELD, is_priority ? FIELD_VLAN_PCP : FIELD_VLAN_VID,
+                            .spelling = SPELT_AS_LOAD, .is_loose = true};
+
+    subfield_place_number(action.field, is_priority ? tci >> LOOSE_PCP_SHIFT : tci, action.value);
+    return action_store_append(store, list, &action);
+}
+
 enum openflow_error action_store_append_bits(struct action_store *store, struct action_list *list,
                                              enum field_id id, uint128_t number, uint128_t mask,
                                              enum action_spelling spelling)
 {
     struct action actions[2];
 
+    if (id == FIELD_VLAN_TCI && (mask == LOOSE_VID_BITS || mask == LOOSE_PCP_BITS) &&
+        number & KEY_VLAN_PRESENT && !(number & ~mask))
+        return append_loose_tag(store, list, (uint16_t)number, mask == LOOSE_PCP_BITS);
     memset(actions, 0, sizeof actions);
     actions[0].field = id;
     actions[0].spelling = spelling;
     if (mask == subfield_ones(subfield_width(id)) && !(number & ~mask)) {
         actions[0].type = ACTION_SET_FIELD;
+        actions[0].is_loose = spelling == SPELT_AS_LOAD && is_loose_when_loaded(id);
         subfield_place_number(id, number, actions[0].value);
         if (subfield_number_of(id, actions[0].value) != number)
             return REFUSED_ACTION_BAD_SET_ARGUMENT;

@@ -6,6 +6,19 @@
 /* More than any message has, since no action is under eight bytes long. */
 #define ACTION_STORE_SIZE 8192
 
+/* The note that marks a flow which a dump could not show whole. It is refused, so that such a flow cannot be
+ * loaded back with another meaning. */
+#define INCOMPLETE_NOTE "incomplete"
+
+/* The bits of vlan_tci whose load is OpenFlow 1.0's action for the ID or the priority, if it sets the
+ * "present" bit. */
+#define LOOSE_VID_BITS 0x1fff
+#define LOOSE_PCP_BITS 0xf000
+#define LOOSE_PCP_SHIFT 13
+
+/* The widest subfield that a load on the wire, an output to a field, a multipath or a bundle can name. */
+#define MAX_RANGE_BITS 64
+
 struct action_store {
     unsigned used;
     unsigned nesting; /* of the clones that are open */
@@ -32,7 +45,8 @@ enum openflow_error action_store_append_with_data(struct action_store *store, st
                                                   const struct action *action, const uint8_t *data,
                                                   size_t size);
 
-/* Sets the masked bits of the field's number: by a set-field if those are all, or else by a set-bits. */
+/* Sets the masked bits of the field's number: by a set-field if those are all, or else by a set-bits. The
+ * loads by which dumps show a loose set-field become that again. */
 enum openflow_error action_store_append_bits(struct action_store *store, struct action_list *list,
                                              enum field_id id, uint128_t number, uint128_t mask,
                                              enum action_spelling spelling);

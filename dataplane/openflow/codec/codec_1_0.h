@@ -1,8 +1,9 @@
-/* OpenFlow 1.0's fixed match and its actions (1.0.2, 5.2.3 and 5.2.4), in terms of the switch's own.
- * Writing leaves out what 1.0 cannot say. */
+/* OpenFlow 1.0's fixed match (1.0.2, 5.2.3), in terms of the switch's own, and the numbers of its actions.
+ * Writing a match leaves out what the version cannot say. */
 #pragma once
 
-#include "openflow/codec/action_codec.h"
+#include "base/field.h"
+#include "lib/channel/wire.h"
 
 enum ofp10_action_type {
     OFPAT10_OUTPUT,
@@ -34,10 +35,3 @@ void codec_1_0_write_exact_match(struct writer *writer, const struct match *matc
 
 /* Whether a flow's match and priority read back as they are. */
 bool codec_1_0_has_match(const struct match *match, uint16_t priority);
-
-bool codec_1_0_has_action(const struct action *action);
-
-/* Reads all that is left in the reader. */
-enum openflow_error codec_1_0_read_actions(struct reader *reader, struct action_store *store,
-                                           struct action_list *list);
-void codec_1_0_write_actions(struct writer *writer, struct action_list list);

@@ -10,11 +10,29 @@ static void learn_tag(struct known_headers *known)
     known->match.value.vlan_tci = known->match.mask.vlan_tci = htobe16(KEY_VLAN_PRESENT);
 }
 
+/* FIELD_COUNT if it writes none. */
+static enum field_id written_field(const struct action *action)
+{
+    switch (action->type) {
+    case ACTION_SET_FIELD:
+    case ACTION_SET_BITS:
+        return action->field;
+    case ACTION_COPY_FIELD:
+    case ACTION_STACK_POP:
+    case ACTION_CHECK_PKT_LARGER:
+        return action->move.destination.field;
+    case ACTION_MULTIPATH:
+    case ACTION_BUNDLE:
+        return action->choice.destination.field;
+    default:
+        return FIELD_COUNT;
+    }
+}
+
 static bool changes_protocol(const struct action *action)
 {
-    if (action->type == ACTION_SET_FIELD)
-        return action->field == FIELD_ETH_TYPE || action->field == FIELD_IP_PROTO;
-    return action->type == ACTION_PUSH_MPLS || action->type == ACTION_POP_MPLS ||
+    return written_field(action) == FIELD_ETH_TYPE || written_field(action) == FIELD_IP_PROTO ||
+           action->type == ACTION_PUSH_MPLS || action->type == ACTION_POP_MPLS ||
            action->type == ACTION_PUSH_PBB || action->type == ACTION_POP_PBB;
 }
 
@@ -36,6 +54,8 @@ void known_headers_follow(struct known_headers *known, const struct action *acti
         known->match.value.eth_type =
             action->type == ACTION_POP_MPLS && !known->is_set ? htobe16(action->argument) : 0;
         known->match.value.ip_proto = 0;
+        forget_tag(known);
+    } else if (action->type == ACTION_RESUBMIT || written_field(action) == FIELD_VLAN_TCI) {
         forget_tag(known);
     } else if (action->type == ACTION_PUSH_VLAN ||
                (sets_tag && action->is_loose && known_headers_are_untagged(known))) {

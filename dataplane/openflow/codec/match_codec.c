@@ -14,7 +14,7 @@
 /* A match that is being read. */
 struct reading {
     struct match *match;
-    uint64_t *cookie; /* NULL if none may come, or no other */
+    uint64_t *cookie; /* NULL if none may come */
     uint64_t *cookie_mask;
     const uint8_t *physical_port;
     bool has_alias;
@@ -270,30 +270,4 @@ void match_write_context(struct writer *writer, const struct flow_key *context)
     write_unless_zero(writer, FIELD_PKT_MARK, context);
     for (unsigned i = 0; i < KEY_REGISTERS; i += 1 + has_xregs)
         write_unless_zero(writer, alias_for(FIELD_REG0 + i, writer->version), context);
-}
-
-enum openflow_error match_read_assignment(struct reader *reader, enum field_id *id, uint8_t *placed)
-{
-    struct oxm oxm;
-    enum openflow_error of_error = oxm_read(reader, &oxm);
-
-    if (of_error == REFUSED_MATCH_BAD_FIELD)
-        return REFUSED_ACTION_BAD_SET_TYPE;
-    if (of_error == REFUSED_MATCH_BAD_LENGTH)
-        return REFUSED_ACTION_BAD_SET_LENGTH;
-    if (of_error || oxm.mask)
-        return REFUSED_ACTION_BAD_SET_ARGUMENT;
-    *id = oxm.id;
-    field_place(&fields[oxm.id], oxm.value, placed);
-    return ACCEPTED;
-}
-
-void match_write_assignment(struct writer *writer, enum field_id id, const uint8_t *placed)
-{
-    uint8_t plain[FIELD_MAX_SIZE];
-
-    field_unplace(&fields[id], placed, plain);
-    if (id == FIELD_VLAN_VID) /* some controllers leave the bit out, and ovs-ofctl cannot read that */
-        store_be16(plain, load_be16(plain) | KEY_VLAN_PRESENT);
-    oxm_write(writer, (struct oxm){id, plain, NULL});
 }

@@ -29,7 +29,3 @@ size_t match_write_nxm(struct writer *writer, const struct match *match);
  * tunnel_id, pkt_mark and the registers that are not zero. Reading zeroes all the rest of the key. */
 enum openflow_error match_read_context(struct reader entries, struct flow_key *context);
 void match_write_context(struct writer *writer, const struct flow_key *context);
-
-/* The field of a set-field action. `placed` gets its value as it lies in the key. */
-enum openflow_error match_read_assignment(struct reader *reader, enum field_id *id, uint8_t *placed);
-void match_write_assignment(struct writer *writer, enum field_id id, const uint8_t *placed);

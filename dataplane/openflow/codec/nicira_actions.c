@@ -1,169 +1,193 @@
 #include "openflow/codec/nicira_actions.h"
 
-#include <strings.h>
-
 #include <knit/util.h>
 
-#define NXAST_SET_QUEUE 4
-#define NXAST_POP_QUEUE 5
-#define NXAST_REG_LOAD 7
-#define NXAST_NOTE 8
+#include "openflow/codec/controller_action.h"
+#include "openflow/codec/field_actions.h"
+#include "openflow/codec/learn_action.h"
 
-#define LOAD_OFFSET_SHIFT 6
-#define VLAN_PCP_SHIFT 13
-#define NOTE "incomplete"
+#define MAX_PIECES 10
+#define BUNDLE_MEMBER_TYPE 0x00000002 /* the header NXM_OF_IN_PORT */
 
-/* A load into the VLAN's TCI that sets the "present" bit gives an untagged frame a tag. */
-static const struct load {
-    const char *destination;
-    uint32_t header; /* NXM or OXM */
-    uint8_t offset;
-    uint8_t bits;
-    uint8_t field;
-} loads[] = {
-    {"NXM_OF_VLAN_TCI[0..12]", 0x00000802, 0, 13, FIELD_VLAN_VID},
-    {"NXM_OF_VLAN_TCI[12..15]", 0x00000802, 12, 4, FIELD_VLAN_PCP},
-    {"OXM_OF_IP_DSCP[]", 0x80001001, 0, 6, FIELD_IP_DSCP},
-    {"NXM_NX_IP_ECN[]", 0x00013801, 0, 2, FIELD_IP_ECN},
-    {"NXM_OF_IP_SRC[]", 0x00000e04, 0, 32, FIELD_IPV4_SRC},
-    {"NXM_OF_IP_DST[]", 0x00001004, 0, 32, FIELD_IPV4_DST},
+/* The actions of a fixed size. The first row of a type is the one that is written. */
+/* clang-format off */
+static const struct form {
+    uint16_t subtype;
+    struct action start; /* what the layout does not say */
+    struct piece layout[MAX_PIECES];
+} forms[] = {
+    {NXAST_RESUBMIT_TABLE, {ACTION_RESUBMIT}, {NUMBER(2, argument), NUMBER(1, table)}},
+    {NXAST_RESUBMIT,       {ACTION_RESUBMIT, .table = RESUBMIT_SAME_TABLE}, {NUMBER(2, argument)}},
+    {NXAST_SET_QUEUE,      {ACTION_SET_QUEUE}, {PADDING(2), NUMBER(4, argument)}},
+    {NXAST_POP_QUEUE,      {ACTION_SET_QUEUE, .spelling = SPELT_AS_ORIGINAL, .is_loose = true}},
+    {NXAST_GROUP,          {ACTION_GROUP}, {PADDING(2), NUMBER(4, argument)}},
+    {NXAST_DEC_TTL,        {ACTION_DEC_NW_TTL}},
+    {NXAST_PUSH_MPLS,      {ACTION_PUSH_MPLS}, {NUMBER(2, argument)}},
+    {NXAST_POP_MPLS,       {ACTION_POP_MPLS}, {NUMBER(2, argument)}},
+    {NXAST_SET_MPLS_TTL,   {ACTION_SET_MPLS_TTL}, {NUMBER(1, argument)}},
+    {NXAST_DEC_MPLS_TTL,   {ACTION_DEC_MPLS_TTL}},
+    {NXAST_EXIT,           {ACTION_EXIT}},
+    {NXAST_OUTPUT_TRUNC,   {ACTION_OUTPUT_TRUNCATED}, {NUMBER(2, argument), NUMBER(4, max_size)}},
+    {NXAST_FIN_TIMEOUT,    {ACTION_FIN_TIMEOUT}, {NUMBER(2, fin_timeouts.idle), NUMBER(2, fin_timeouts.hard)}},
+    {NXAST_CONJUNCTION,    {ACTION_CONJUNCTION},
+        {NUMBER(1, clause.index), NUMBER(1, clause.count), NUMBER(4, argument)}},
+    {NXAST_OUTPUT_REG,     {ACTION_OUTPUT_FIELD},
+        {RANGE(move.source), HEADER(move.source), NUMBER(2, argument)}},
+    {NXAST_OUTPUT_REG2,    {ACTION_OUTPUT_FIELD},
+        {RANGE(move.source), NUMBER(2, argument), HEADER(move.source)}},
+    {NXAST_STACK_PUSH,     {ACTION_STACK_PUSH},
+        {NUMBER(2, move.source.offset), HEADER(move.source), NUMBER(2, move.source.n_bits)}},
+    {NXAST_STACK_POP,      {ACTION_STACK_POP},
+        {NUMBER(2, move.destination.offset), HEADER(move.destination), NUMBER(2, move.destination.n_bits)}},
+    {NXAST_CHECK_PKT_LARGER, {ACTION_CHECK_PKT_LARGER, .move.destination.n_bits = 1},
+        {NUMBER(2, argument), NUMBER(2, move.destination.offset), HEADER(move.destination)}},
+    {NXAST_MULTIPATH,      {ACTION_MULTIPATH},
+        {NUMBER(2, choice.fields), NUMBER(2, choice.basis), PADDING(2), NUMBER(2, choice.algorithm),
+         NUMBER(2, choice.max_link), NUMBER(4, argument), PADDING(2), RANGE(choice.destination),
+         HEADER(choice.destination)}},
 };
+/* clang-format on */
 
-static uint16_t range_of(const struct load *load)
+static const struct piece bundle_head[] = {
+    NUMBER(2, choice.algorithm), NUMBER(2, choice.fields), NUMBER(2, choice.basis), {0}};
+static const struct piece bundle_output[] = {PADDING(10), {0}};
+static const struct piece bundle_load[] = {
+    RANGE(choice.destination), HEADER(choice.destination), PADDING(4), {0}};
+
+static enum openflow_error read_form(const struct form *form, struct reader *body,
+                                     struct action_reading *reading)
 {
-    return load->offset << LOAD_OFFSET_SHIFT | (load->bits - 1);
+    struct action action;
+
+    memcpy(&action, &form->start, sizeof action);
+    RETURN_IF_REFUSED(action_wire_read(body, form->layout, &action));
+    RETURN_IF_REFUSED(action_wire_finish(body));
+    return action_store_append(reading->store, reading->list, &action);
 }
 
-static bool load_as_action(const struct load *load, uint64_t value, struct action *action)
+/* The action ends with `count` numbers of 16 bits. */
+static enum openflow_error read_numbers(struct reader *body, size_t count, const struct action *action,
+                                        struct action_reading *reading)
 {
-    const struct field *field = &fields[load->field];
-    uint8_t plain[FIELD_MAX_SIZE];
+    const uint8_t *numbers = read_bytes(body, count * sizeof(uint16_t));
 
-    if (value >> load->bits || (field->layer == LAYER_VLAN && !(value << load->offset & KEY_VLAN_PRESENT)))
-        return false;
-    *action = (struct action){.type = ACTION_SET_FIELD, .field = load->field, .is_loose = true};
-    store_be(plain, field->size, load->field == FIELD_VLAN_PCP ? value >> 1 : value);
-    field_place(field, plain, action->value);
-    return true;
+    RETURN_IF_REFUSED(action_wire_finish(body));
+    return action_store_append_with_data(reading->store, reading->list, action, numbers,
+                                         count * sizeof(uint16_t));
 }
 
-bool nicira_actions_find_load(const char *destination, uint64_t value, struct action *action)
+static enum openflow_error read_bundle(const struct piece *layout, struct reader *body,
+                                       struct action_reading *reading)
 {
-    for (const struct load *load = loads; load < loads + ARRAY_SIZE(loads); load++) {
-        if (strcasecmp(destination, load->destination) == 0)
-            return load_as_action(load, value, action);
+    struct action action = {ACTION_BUNDLE};
+    uint32_t member_type;
+    uint16_t n_members;
+
+    RETURN_IF_REFUSED(action_wire_read(body, bundle_head, &action));
+    member_type = read_u32(body);
+    n_members = read_u16(body);
+    RETURN_IF_REFUSED(action_wire_read(body, layout, &action));
+    if (member_type != BUNDLE_MEMBER_TYPE)
+        return REFUSED_ACTION_BAD_ARGUMENT;
+    return read_numbers(body, n_members, &action, reading);
+}
+
+static enum openflow_error read_dec_ttl(struct reader *body, struct action_reading *reading)
+{
+    const uint16_t n_controllers = read_u16(body);
+
+    read_bytes(body, 4);
+    return read_numbers(body, n_controllers, &(struct action){ACTION_DEC_TTL_IDS}, reading);
+}
+
+enum openflow_error nicira_actions_read(uint16_t subtype, struct reader *body, struct action_reading *reading)
+{
+    for (const struct form *form = forms; form < forms + ARRAY_SIZE(forms); form++) {
+        if (form->subtype == subtype)
+            return read_form(form, body, reading);
     }
-    return false;
-}
-
-static enum openflow_error read_load(struct reader *body, struct action *action)
-{
-    uint16_t range = read_u16(body);
-    uint32_t header = read_u32(body);
-    uint64_t value = read_u64(body);
-
-    for (const struct load *load = loads; load < loads + ARRAY_SIZE(loads); load++) {
-        if (load->header == header && range_of(load) == range)
-            return load_as_action(load, value, action) ? ACCEPTED : REFUSED_ACTION_BAD_ARGUMENT;
-    }
-    return REFUSED_ACTION_BAD_EXPERIMENTER;
-}
-
-static enum openflow_error read_controller(struct reader *body, struct action *action)
-{
-    uint8_t reason;
-
-    action->argument = PORT_CONTROLLER;
-    action->delivery.max_length = read_u16(body);
-    action->delivery.controller_id = read_u16(body);
-    reason = read_u8(body);
-    read_u8(body);
-    return reason == OFPR_ACTION || body->overrun ? ACCEPTED : REFUSED_ACTION_BAD_ARGUMENT;
-}
-
-enum openflow_error nicira_actions_read(struct reader *body, struct action *action)
-{
-    if (read_u32(body) != NX_EXPERIMENTER_ID)
-        return REFUSED_ACTION_BAD_EXPERIMENTER;
-    memset(action, 0, sizeof *action);
-    switch (read_u16(body)) {
-    case NXAST_SET_QUEUE:
-        action->type = ACTION_SET_QUEUE;
-        read_u16(body);
-        action->argument = read_u32(body);
-        break;
-    case NXAST_POP_QUEUE:
-        action->type = ACTION_SET_QUEUE;
-        action->is_loose = true;
-        read_bytes(body, 6);
-        break;
-    case NXAST_REG_LOAD:
-        RETURN_IF_REFUSED(read_load(body, action));
-        break;
+    switch (subtype) {
+    case NXAST_NOTE:
+        return action_store_append_with_data(reading->store, reading->list, &(struct action){ACTION_NOTE},
+                                             body->at, body->left);
+    case NXAST_BUNDLE:
+    case NXAST_BUNDLE_LOAD:
+        return read_bundle(subtype == NXAST_BUNDLE ? bundle_output : bundle_load, body, reading);
+    case NXAST_DEC_TTL_CNT_IDS:
+        return read_dec_ttl(body, reading);
     case NXAST_CONTROLLER:
-        RETURN_IF_REFUSED(read_controller(body, action));
+    case NXAST_CONTROLLER2:
+        return controller_action_read(subtype, body, reading);
+    case NXAST_LEARN:
+    case NXAST_LEARN2:
+        return learn_action_read(subtype, body, reading);
+    default:
+        return field_actions_read_nicira(subtype, body, reading);
+    }
+}
+
+static void write_form(struct action_writing *writing, const struct action *action)
+{
+    for (const struct form *form = forms; form < forms + ARRAY_SIZE(forms); form++) {
+        if (form->start.type == action->type && form->start.is_loose == action->is_loose) {
+            const size_t start = action_wire_start(writing->writer, NX_EXPERIMENTER_ID, form->subtype);
+
+            action_wire_write(writing, form->layout, action);
+            action_wire_end(writing->writer, start);
+            return;
+        }
+    }
+    writing->is_incomplete = true;
+}
+
+static void write_with_data(struct action_writing *writing, uint16_t subtype, const struct action *action)
+{
+    struct writer *writer = writing->writer;
+    const size_t start = action_wire_start(writer, NX_EXPERIMENTER_ID, subtype);
+    const size_t count = action_data_size(action) / sizeof(uint16_t);
+
+    if (action->type == ACTION_BUNDLE) {
+        action_wire_write(writing, bundle_head, action);
+        write_u32(writer, BUNDLE_MEMBER_TYPE);
+        write_u16(writer, count);
+        action_wire_write(writing, subtype == NXAST_BUNDLE ? bundle_output : bundle_load, action);
+    } else if (action->type == ACTION_DEC_TTL_IDS) {
+        write_u16(writer, count);
+        write_padding(writer, start);
+    }
+    action_wire_write_data(writer, action);
+    action_wire_end(writer, start);
+}
+
+void nicira_actions_write(struct action_writing *writing, const struct action *action)
+{
+    switch (action->type) {
+    case ACTION_NOTE:
+        write_with_data(writing, NXAST_NOTE, action);
+        break;
+    case ACTION_BUNDLE:
+        write_with_data(writing, action->choice.destination.n_bits ? NXAST_BUNDLE_LOAD : NXAST_BUNDLE,
+                        action);
+        break;
+    case ACTION_DEC_TTL_IDS:
+        write_with_data(writing, NXAST_DEC_TTL_CNT_IDS, action);
+        break;
+    case ACTION_OUTPUT:
+    case ACTION_CONTROLLER:
+        controller_action_write(writing, action);
+        break;
+    case ACTION_LEARN:
+        learn_action_write(writing, action);
         break;
     default:
-        return REFUSED_ACTION_BAD_EXPERIMENTER;
+        write_form(writing, action);
     }
-    return reader_is_finished(body) ? ACCEPTED : REFUSED_ACTION_BAD_LENGTH;
-}
-
-static size_t start_action(struct writer *writer, uint16_t subtype)
-{
-    size_t start = write_tlv_start(writer, OFP_EXPERIMENTER);
-
-    write_u32(writer, NX_EXPERIMENTER_ID);
-    write_u16(writer, subtype);
-    return start;
-}
-
-static void end_action(struct writer *writer, size_t start)
-{
-    write_padding(writer, start);
-    write_tlv_end(writer, start);
-}
-
-bool nicira_actions_write_controller(struct writer *writer, const struct action *action)
-{
-    size_t start;
-
-    if (action->type != ACTION_OUTPUT || action->delivery.controller_id == 0)
-        return false;
-    start = start_action(writer, NXAST_CONTROLLER);
-    write_u16(writer, action->delivery.max_length);
-    write_u16(writer, action->delivery.controller_id);
-    write_u8(writer, OFPR_ACTION);
-    end_action(writer, start);
-    return true;
-}
-
-void nicira_actions_write_load(struct writer *writer, const struct action *action)
-{
-    const struct field *field = &fields[action->field];
-    size_t start = start_action(writer, NXAST_REG_LOAD);
-    const struct load *load = loads;
-    uint8_t plain[FIELD_MAX_SIZE];
-    uint64_t value;
-
-    while (load->field != action->field)
-        load++;
-    field_unplace(field, action->value, plain);
-    value = load_be(plain, field->size);
-    if (action->field == FIELD_VLAN_PCP)
-        value <<= VLAN_PCP_SHIFT;
-    if (field->layer == LAYER_VLAN)
-        value = (value | KEY_VLAN_PRESENT) >> load->offset;
-    write_u16(writer, range_of(load));
-    write_u32(writer, load->header);
-    write_u64(writer, value);
-    end_action(writer, start);
 }
 
 void nicira_actions_write_incomplete(struct writer *writer)
 {
-    size_t start = start_action(writer, NXAST_NOTE);
+    const size_t start = action_wire_start(writer, NX_EXPERIMENTER_ID, NXAST_NOTE);
 
-    write_bytes(writer, NOTE, strlen(NOTE));
-    end_action(writer, start);
+    write_bytes(writer, INCOMPLETE_NOTE, strlen(INCOMPLETE_NOTE));
+    action_wire_end(writer, start);
 }

@@ -1,6 +1,8 @@
 #include "openflow/codec/table_properties.h"
 
-#include "openflow/codec/match_codec.h"
+#include "openflow/codec/action_codec.h"
+#include "openflow/codec/action_lists.h"
+#include "openflow/codec/oxm.h"
 
 #define ID_SIZE 4
 
@@ -20,7 +22,7 @@ static void write_instructions(struct writer *writer, struct place place)
 {
     bool is_last = place.table == N_TABLES - 1;
 
-    for (unsigned type = OFPIT_GOTO_TABLE + is_last; type <= OFPIT_METER; type++)
+    for (unsigned type = OFPIT_GOTO_TABLE + is_last; type <= instructions_last_type(writer->version); type++)
         write_id(writer, type);
 }
 
@@ -32,18 +34,33 @@ static void write_next_tables(struct writer *writer, struct place place)
     }
 }
 
+/* Like Open vSwitch, this lists no experimenter's actions: controllers disagree about the form of their IDs. */
 static void write_actions(struct writer *writer, struct place place)
 {
-    for (unsigned type = 0; type < ACTION_STANDARD_TYPES; type++) {
-        if (action_infos[type].name)
+    for (unsigned type = 0; type < ACTION_TYPES; type++) {
+        if (action_lists_version_has(writer->version, type))
             write_id(writer, type);
     }
 }
 
+static void write_actions_of_set(struct writer *writer, struct place place)
+{
+    for (unsigned type = 0; type < ACTION_TYPES; type++) {
+        if (action_lists_version_has(writer->version, type) && action_infos[type].slot != SLOT_NONE)
+            write_id(writer, type);
+    }
+}
+
+/* A set-field takes in_port only under NXM's header. */
+static bool has_flags(enum field_id id, unsigned flags)
+{
+    return (fields[id].flags & flags) == flags && !(id == FIELD_IN_PORT && flags & FIELD_WRITABLE);
+}
+
 static void write_fields(struct writer *writer, unsigned needed_flags, bool shows_masks)
 {
-    for (enum field_id id = 0; id < FIELD_STANDARD_COUNT; id++) {
-        if ((fields[id].flags & needed_flags) == needed_flags && oxm_version_has(writer->version, id))
+    for (enum field_id id = 0; id < FIELD_COUNT; id++) {
+        if (has_flags(id, needed_flags) && oxm_version_has(writer->version, id))
             oxm_write_header(writer, id, shows_masks && fields[id].flags & FIELD_MASKABLE);
     }
 }
@@ -92,16 +109,15 @@ static bool has_action(struct reader *elements, unsigned table)
 {
     uint16_t type = read_id(elements);
 
-    return type < ACTION_STANDARD_TYPES && action_infos[type].name;
+    return action_lists_version_has(OFP_VERSION_1_5, type);
 }
 
 static bool has_field_with(struct reader *elements, unsigned needed_flags)
 {
-    uint32_t header = read_u32(elements);
     enum field_id id;
+    bool has_mask;
 
-    return match_field_of(header >> 16, (uint8_t)(header >> 8), &id) &&
-           (fields[id].flags & needed_flags) == needed_flags;
+    return oxm_read_header(elements, &id, &has_mask) == ACCEPTED && has_flags(id, needed_flags);
 }
 
 static bool has_field(struct reader *elements, unsigned table)
@@ -119,20 +135,23 @@ static const struct {
     void (*write)(struct writer *writer, struct place place);
     bool (*has)(struct reader *elements, unsigned table);
     bool has_twin;
+    uint8_t since;
 } kinds[] = {
     [OFPTFPT_INSTRUCTIONS / 2] = {write_instructions, has_instruction, true},
     [OFPTFPT_NEXT_TABLES / 2] = {write_next_tables, has_next_table, true},
-    [OFPTFPT_WRITE_ACTIONS / 2] = {write_actions, has_action, true},
+    [OFPTFPT_WRITE_ACTIONS / 2] = {write_actions_of_set, has_action, true},
     [OFPTFPT_APPLY_ACTIONS / 2] = {write_actions, has_action, true},
     [OFPTFPT_MATCH / 2] = {write_matchable, has_field, false},
     [OFPTFPT_WILDCARDS / 2] = {write_omissible, has_field, false},
     [OFPTFPT_WRITE_SETFIELD / 2] = {write_writable, has_writable_field, true},
     [OFPTFPT_APPLY_SETFIELD / 2] = {write_writable, has_writable_field, true},
+    [OFPTFPT_WRITE_COPYFIELD / 2] = {write_omissible, has_field, true, OFP_VERSION_1_5},
+    [OFPTFPT_APPLY_COPYFIELD / 2] = {write_omissible, has_field, true, OFP_VERSION_1_5},
 };
 
 static bool is_known(unsigned type)
 {
-    return type / 2 < ARRAY_SIZE(kinds) && type % 2 <= kinds[type / 2].has_twin;
+    return type / 2 < ARRAY_SIZE(kinds) && kinds[type / 2].write && type % 2 <= kinds[type / 2].has_twin;
 }
 
 enum openflow_error table_properties_check(struct reader properties, unsigned table, uint32_t *given)
@@ -160,7 +179,7 @@ void table_properties_write(struct writer *writer, const struct tables *tables, 
 {
     for (unsigned type = 0; type < 2 * ARRAY_SIZE(kinds); type++) {
         /* A twin that was left out is the same as its property, so it must stay out. */
-        if (is_known(type) && !(given & (1U << type | 1U << (type & ~1U)))) {
+        if (is_known(type) && writer->version >= kinds[type / 2].since && !(given & (1U << type | 1U << (type & ~1U)))) {
             size_t start = write_tlv_start(writer, type);
 
             kinds[type / 2].write(writer, (struct place){tables, table});

@@ -141,7 +141,7 @@ static enum openflow_error read_mod_1_0(struct request *request, struct flow_mod
         return REFUSED_MATCH_COOKIE_IN_ADDITION;
     if (mod->command == OFPFC_ADD)
         spec->flags |= FLOW_RESET_COUNTS; /* OpenFlow 1.0.2, 4.6 */
-    RETURN_IF_REFUSED(actions_read(body, OFP_VERSION_1_0, request->actions, &spec->instructions.apply));
+    RETURN_IF_REFUSED(instructions_read(body, OFP_VERSION_1_0, request->actions, &spec->instructions));
     action_list_fit_ports(spec->instructions.apply, &spec->match);
     return ACCEPTED;
 }

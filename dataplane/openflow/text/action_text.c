@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 
+#include "openflow/codec/action_codec.h"
 #include "openflow/text/choice_text.h"
 #include "openflow/text/control_text.h"
 #include "openflow/text/learn_text.h"
@@ -239,8 +240,7 @@ bool action_text_parse_instructions(const struct syntax *syntax, char *text,
     }
     if (says_drop && (instructions->apply.count > 0 || instructions->effects & ~EFFECT_METER))
         return ERROR_SET(syntax->error, "drop stands beside other actions; remove it or them");
-    return instructions->apply.count + instructions->write.count <= MAX_ACTIONS ||
-           syntax_accepts(syntax, REFUSED_ACTION_TOO_MANY);
+    return syntax_accepts(syntax, instructions_check_size(instructions));
 }
 
 void action_text_print(FILE *out, const struct action *action)
