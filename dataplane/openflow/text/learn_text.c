@@ -191,7 +191,10 @@ static void print_immediate_match(FILE *out, struct subfield destination, uint12
     } else {
         subfield_text_print(out, destination);
         fputc('=', out);
-        syntax_print_hex(out, number);
+        if (field_text_is_port(destination.field))
+            fprintf(out, "%u", (uint32_t)number);
+        else
+            syntax_print_hex(out, number);
     }
 }
 

@@ -17,11 +17,9 @@ bool syntax_accepts(const struct syntax *syntax, enum openflow_error of_error)
         [REFUSED_ACTION_BAD_PORT] = "no action here can output to that port; name another",
         [REFUSED_ACTION_BAD_ARGUMENT] = "an action's argument is out of range; see ovs-actions(7)",
         [REFUSED_ACTION_NOT_IN_SET] =
-            "write_actions and buckets hold action sets, which cannot have one of these actions; put it in "
-            "a flow's own actions, and resubmit to that flow",
+            "an action cannot be in an action set or a bucket; put it in another flow, and resubmit to that",
         [REFUSED_ACTION_BAD_CONJUNCTION] =
-            "conjunction can stand only among a flow's own actions, beside conjunction and note; move the "
-            "rest to a flow that matches conj_id",
+            "conjunction can stand only beside conjunction and note; move the rest to a flow on conj_id",
         [REFUSED_ACTION_TOO_MANY] =
             "there are too many actions, or they are too long; use at most 2048, and fewer if they are long",
         [REFUSED_ACTION_BAD_QUEUE] = "that number stands for all queues; name one",

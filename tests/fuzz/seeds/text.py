@@ -34,6 +34,22 @@ REQUESTS = [
     "del-meters\t1",
     "dump-meters\tmeter=1",
 ]
+EXTENSIONS = [
+    "reg0=5/7,xreg1[3..9]=1,xxreg2=0x10000000000000001,pkt_mark=1,conj_id=2,actset_output=unset,actions=exit",
+    "tcp,tcp_flags=+syn-ack,nw_frag=not_later,nw_ttl=9,actions=fin_timeout(idle_timeout=1)",
+    "tcp6,tcp_flags=syn|[200],NXM_NX_IP_FRAG[0]=0,actions=dec_ttl(1,2),enqueue:2q1,note:01.02",
+    "icmp6,icmp_type=136,nd_reserved=1,nd_options_type=2,actions=resubmit(,1),resubmit:2,resubmit(p1,3)",
+    "ip,actions=load:5->reg0[4..7],load:0x100a->NXM_OF_VLAN_TCI[0..12],set_field:10.0.0.0/8->ip_dst,2",
+    "mpls,mpls_ttl=3,actions=set_field:any->in_port,set_field:1/0x11->xxreg0,move:eth_src->eth_dst",
+    "actions=push:in_port,clone(pop:reg0[0..15],clone(output:reg0)),output(port=2,max_len=20)",
+    "actions=output(field=reg0,max_len=9),check_pkt_larger(99)->reg1[0]",
+    "ip,vlan_tci=0x2000/0x2000,actions=conjunction(1,1/2),conjunction(2,3/3)",
+    "actions=multipath(symmetric_l3l4+udp,1,iter_hash,3,4,reg0),bundle(eth_src,0,hrw,ofport,members:1,2)",
+    "actions=bundle_load(nw_src,0,active_backup,ofport,reg0,slaves:p2),write_actions(resubmit(,2))",
+    "actions=2,meter:1,controller(reason=no_match,max_len=9,id=1,userdata=01.02,pause,meter_id=1)",
+    "actions=learn(table=2,limit=3,fin_idle_timeout=1,delete_learned,result_dst=reg0[0],cookie=1)",
+    "udp,actions=learn(vlan_tci[0..11],eth_type=0x800,ip_dst=ip_src,in_port=1,load:5->reg0,output:in_port)",
+]
 AGENT = (
     "protocols = etdp,hddp\nid = 02:00:00:00:00:01\nethertype = 88b6\nedge = 2,c*\n"
     "bfd = 1\nbfd-interval = 3.3\nbfd-address = a=10.0.0.1,10.0.0.2\nbfd-address = b=fe80::1,fe80::2\n"
@@ -58,7 +74,7 @@ ROOT_CONFIGURATIONS = [
 def seeds() -> Iterator[bytes]:
     meters = step(FILE_OF, "\n".join(METERS), 2)
     groups = step(FILE_OF, "\n".join(GROUPS), 1)
-    for flow in FLOWS:
+    for flow in *FLOWS, *EXTENSIONS:
         needed = groups * ("group" in flow) + meters * ("meter" in flow)
         yield needed + step(COMMAND, f"add-flow\t{flow}") + step(COMMAND, "trace\tin_port=1,udp,udp_src=53")
     for name, frame in FRAMES.items():
