@@ -13,7 +13,7 @@ MATCHES = """
     reg0=0,reg1=5/0xf,reg15=0xffffffff
     xreg1=0x100000002,xreg7=0x10/0xf000000f0
     xxreg1=0x0123456789abcdef0011223344556677,xxreg3=0x10000000000000000/0xf0000000000000001
-    xxreg0=340282366920938463463374607431768211455,xxreg1=04000000000000000000000
+    xxreg0=18446744073709551615,xxreg1=010
     reg0[0..3]=5,reg0[8]=1,NXM_NX_REG1[]=010,xxreg1[60..67]=0xa5,OXM_OF_METADATA[010..20]=9
     ip,eth_dst[40]=1,nw_dst[0..7]=5,in_port[0..15]=65534
     pkt_mark=5/7,conj_id=4294967295
@@ -142,6 +142,22 @@ def test_ovs_ofctl_takes_a_flow_and_its_dump_for_the_same(rig, flows, options):
     assert load(rig, [flow.upper() for flow in flows]) == dumped
 
 
+@pytest.mark.parametrize("version", ["OpenFlow13", "OpenFlow15"])
+def test_the_switch_holds_the_same_whichever_tool_loads_it(rig, version):
+    def dump_by_ovs():
+        return sorted(rig.switch.ofctl(f"-O {version} --no-stats dump-flows").splitlines())
+
+    dumped = load(rig, FLOWS)
+    expected = dump_by_ovs()
+    assert len(expected) == len(FLOWS)
+    for flows in FLOWS, dumped:
+        knitctl(rig, "del-flows")
+        rig.switch.ofctl(f"-O {version} add-flows", "-", stdin="\n".join(flows))
+        assert dump_by_ovs() == expected
+    load(rig, expected)
+    assert dump_by_ovs() == expected
+
+
 def test_actions_are_printed_as_ovs_ofctl_prints_them(rig):
     flows = numbered(f"tcp actions={actions}" for actions in USUAL_ACTIONS)
     assert parsed_by_ovs(flows, "-O OpenFlow13") == flows
@@ -159,13 +175,13 @@ def test_actions_are_printed_as_ovs_ofctl_prints_them(rig):
         ("actions=output:1,meter:1,clone(meter:1,output:2)", None),
         ("actions=meter:1,meter:1,output:2", None),
         ("actions=output(field=NXM_NX_REG0[],max_len=64),resubmit:IN_PORT", None),
-        ("actions=load:0xff00->NXM_OF_IN_PORT[],learn(table=1,NXM_OF_IN_PORT[]=0xff00)", None),
+        ("actions=load:0xff00->NXM_OF_IN_PORT[],learn(table=1,NXM_OF_IN_PORT[]=65280)", None),
         ("actions=multipath(eth_src,0,modulo_n,65536,0,NXM_NX_REG0[0..15])", None),
         ("actions=resubmit(p2,1),bundle(eth_src,0,hrw,ofport,members:p1,p3)", "(2,1),bundle"),
         # Dumps over OpenFlow show OpenFlow 1.0's actions so, in flows that do not ensure the header.
-        ("actions=load:0x100a->NXM_OF_VLAN_TCI[0..12]", "mod_vlan_vid:10"),
-        ("actions=load:0x7->NXM_OF_VLAN_TCI[12..15]", "mod_vlan_pcp:3"),
-        ("actions=load:0xa000001->NXM_OF_IP_SRC[]", "mod_nw_src:10.0.0.1"),
+        ("actions=load:0x100a->NXM_OF_VLAN_TCI[0..12]", None),
+        ("actions=load:0x7->NXM_OF_VLAN_TCI[12..15]", None),
+        ("actions=load:0xa000001->NXM_OF_IP_SRC[]", None),
         ("actions=load:0xa->NXM_OF_VLAN_TCI[0..12]", None),
     ],
 )
@@ -225,6 +241,7 @@ ERRORS = {
     "actions=output(port=1)": "lacks an argument",
     "actions=output(port=1,max_len=13)": "at least 14",
     "actions=output(port=flood,max_len=99)": "cannot truncate",
+    "actions=output:xxreg0": "at most 64 bits",
     "actions=enqueue:2": "names no queue",
     "actions=push_vlan:0x800": "does not suit the push",
     "actions=clone(goto_table:1)": "cannot be nested",

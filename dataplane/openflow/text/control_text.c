@@ -78,27 +78,14 @@ void control_text_print_conjunction(FILE *out, const struct action *action)
     fprintf(out, "conjunction(%u,%u/%u)", action->argument, action->clause.index + 1, action->clause.count);
 }
 
-static bool append_note(const struct syntax *syntax, struct writer *data, struct action_list *list)
-{
-    enum openflow_error of_error;
-
-    while ((NOTE_HEADER_SIZE + data->size) % ACTION_ALIGNMENT)
-        write_u8(data, 0);
-    of_error = action_store_append_with_data(syntax->actions, list, &(struct action){.type = ACTION_NOTE},
-                                             data->bytes, data->size);
-    /* The store refuses nothing else in a note. */
-    if (of_error && of_error != REFUSED_ACTION_TOO_MANY)
-        return ERROR_SET(syntax->error,
-                         "this note marks a flow that its dump does not show whole; use knitctl "
-                         "dump-flows or a later version of OpenFlow");
-    return syntax_accepts(syntax, of_error);
-}
-
 bool control_text_parse_note(const struct syntax *syntax, struct term term, struct action_list *list)
 {
     struct writer data = {0};
-    const bool good = syntax_bytes(syntax, term.key, term.value, &data) && append_note(syntax, &data, list);
+    bool good = syntax_bytes(syntax, term.key, term.value, &data);
 
+    while ((NOTE_HEADER_SIZE + data.size) % ACTION_ALIGNMENT)
+        write_u8(&data, 0);
+    good = good && syntax_append_data(syntax, list, &(struct action){.type = ACTION_NOTE}, &data);
     free(data.bytes);
     return good;
 }

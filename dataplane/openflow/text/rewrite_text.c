@@ -67,34 +67,11 @@ bool rewrite_text_parse_set_field(const struct syntax *syntax, struct term term,
                                                            mask, SPELT_USUALLY));
 }
 
-/* A dump over OpenFlow shows a loose set-field as such a load, which must load back with any match. */
-static bool find_loose_field(struct subfield destination, uint128_t *number, enum field_id *id)
-{
-    const unsigned end = destination.offset + destination.n_bits;
-
-    *id = destination.field;
-    if (*id != FIELD_VLAN_TCI)
-        return subfield_text_is_whole(destination) && (*id == FIELD_IP_DSCP || *id == FIELD_IP_ECN ||
-                                                       *id == FIELD_IPV4_SRC || *id == FIELD_IPV4_DST);
-    if (!(*number << destination.offset & KEY_VLAN_PRESENT))
-        return false;
-    if (destination.offset == 0 && end == fields[FIELD_VLAN_VID].bits) {
-        *id = FIELD_VLAN_VID;
-        *number &= VLAN_ID_MASK;
-    } else if (destination.offset == subfield_width(FIELD_VLAN_VID) &&
-               end == subfield_width(FIELD_VLAN_TCI)) {
-        *id = FIELD_VLAN_PCP;
-        *number >>= 1;
-    }
-    return *id != FIELD_VLAN_TCI;
-}
-
 bool rewrite_text_parse_load(const struct syntax *syntax, struct term term, struct action_list *list)
 {
     const char *name = subfield_text_split(syntax, term.value, "load:NUMBER->FIELD");
     struct subfield destination;
     uint128_t number;
-    enum field_id id;
 
     if (!name || !subfield_text_parse_destination(syntax, name, &destination) ||
         /* A whole VLAN ID may come with OFPVID_PRESENT. */
@@ -104,9 +81,8 @@ bool rewrite_text_parse_load(const struct syntax *syntax, struct term term, stru
                             &number))
         return false;
     number &= subfield_ones(destination.n_bits);
-    if (find_loose_field(destination, &number, &id) ||
-        (names_any_transport(name) && subfield_text_is_whole(destination)))
-        return append_set_field(syntax, list, id, number, true);
+    if (names_any_transport(name) && subfield_text_is_whole(destination))
+        return append_set_field(syntax, list, destination.field, number, true);
     return syntax_accepts(syntax, action_store_append_bits(syntax->actions, list, destination.field,
                                                            number << destination.offset,
                                                            subfield_mask(destination), SPELT_AS_LOAD));
@@ -224,21 +200,6 @@ static void print_shorthand(FILE *out, enum field_id id, const uint8_t *value)
         field_text_print(out, id, value, NULL);
 }
 
-void rewrite_text_print_set_field(FILE *out, const struct action *action)
-{
-    const enum field_id id = action->field;
-    const uint128_t number = subfield_number_of(id, action->value);
-    uint8_t value[FIELD_MAX_SIZE];
-
-    field_unplace(&fields[id], action->value, value);
-    if (action->is_loose)
-        print_shorthand(out, id, value);
-    else if (action->spelling == SPELT_AS_LOAD || !field_text_can_say(id, number))
-        rewrite_text_print_load(out, number, subfield_whole(id));
-    else
-        print_assignment(out, id, value, NULL);
-}
-
 /* The lowest run of ones in the mask, which is not zero. */
 static struct subfield first_run(enum field_id id, uint128_t mask)
 {
@@ -251,11 +212,43 @@ static struct subfield first_run(enum field_id id, uint128_t mask)
     return run;
 }
 
+/* One for each run of ones in the mask. */
+static void print_loads(FILE *out, enum field_id id, uint128_t number, uint128_t mask)
+{
+    struct syntax_list loads = {out};
+
+    while (mask) {
+        const struct subfield run = first_run(id, mask);
+
+        rewrite_text_print_load(syntax_next_item(&loads), (number & subfield_mask(run)) >> run.offset, run);
+        mask &= ~subfield_mask(run);
+    }
+}
+
+void rewrite_text_print_set_field(FILE *out, const struct action *action)
+{
+    const enum field_id id = action->field;
+    const uint128_t number = subfield_number_of(id, action->value);
+    uint8_t value[FIELD_MAX_SIZE];
+
+    field_unplace(&fields[id], action->value, value);
+    if (action->is_loose && action->spelling != SPELT_AS_LOAD)
+        print_shorthand(out, id, value);
+    else if (action->is_loose && id == FIELD_VLAN_VID)
+        print_loads(out, FIELD_VLAN_TCI, number | KEY_VLAN_PRESENT, LOOSE_VID_BITS);
+    else if (action->is_loose && id == FIELD_VLAN_PCP)
+        print_loads(out, FIELD_VLAN_TCI, number << LOOSE_PCP_SHIFT | KEY_VLAN_PRESENT, LOOSE_PCP_BITS);
+    else if (action->spelling == SPELT_AS_LOAD || !field_text_can_say(id, number))
+        rewrite_text_print_load(out, number, subfield_whole(id));
+    else
+        print_assignment(out, id, value, NULL);
+}
+
 void rewrite_text_print_set_bits(FILE *out, const struct action *action)
 {
     const enum field_id id = action->field;
     const uint128_t number = load_be128(action->value);
-    uint128_t mask = load_be128(action[1].value);
+    const uint128_t mask = load_be128(action[1].value);
     uint8_t plain_value[FIELD_MAX_SIZE];
     uint8_t plain_mask[FIELD_MAX_SIZE];
 
@@ -263,14 +256,8 @@ void rewrite_text_print_set_bits(FILE *out, const struct action *action)
         field_text_from_number(id, number, plain_value);
         field_text_from_number(id, mask, plain_mask);
         print_assignment(out, id, plain_value, plain_mask);
-        return;
-    }
-    while (mask) {
-        const struct subfield run = first_run(id, mask);
-
-        rewrite_text_print_load(out, (number & subfield_mask(run)) >> run.offset, run);
-        mask &= ~subfield_mask(run);
-        fputs(mask ? "," : "", out);
+    } else {
+        print_loads(out, id, number, mask);
     }
 }
 

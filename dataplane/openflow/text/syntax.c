@@ -133,38 +133,33 @@ bool syntax_decimal(const struct syntax *syntax, const char *what, const char *t
     return (is_number(text, false, number) && *number <= max) || refuse_number(syntax, what, text, max);
 }
 
-/* False if a character is no digit of the base, or the number has more than 128 bits. */
-static bool is_wide_number(const char *digits, unsigned base, uint128_t *number)
+static bool is_wide_hex(const char *text, uint128_t *number)
 {
+    if (strncasecmp(text, "0x", 2) != 0 || !text[2])
+        return false;
     *number = 0;
-    for (const char *at = digits; *at; at++) {
-        const int letter = tolower((unsigned char)*at);
-        const unsigned digit = isdigit(letter) ? letter - '0' : letter - 'a' + 10;
-
-        if (!isxdigit(letter) || digit >= base || __builtin_mul_overflow(*number, base, number) ||
-            __builtin_add_overflow(*number, digit, number))
+    for (const char *at = text + 2; *at; at++) {
+        if (!isxdigit((unsigned char)*at) || *number >> (SUBFIELD_MAX_BITS - 4))
             return false;
+        *number = *number << 4 | strtoul((char[]){*at, '\0'}, NULL, 16);
     }
-    return *digits;
+    return true;
 }
 
 bool syntax_wide_number(const struct syntax *syntax, const char *what, const char *text, unsigned n_bits,
                         uint128_t *number)
 {
-    const bool is_hex = strncasecmp(text, "0x", 2) == 0;
-    const unsigned other_base = *text == '0' ? 8 : 10;
     uint64_t narrow;
 
-    if (n_bits <= 64) {
-        const bool good = syntax_number(syntax, what, text, subfield_ones(n_bits), &narrow);
+    if (n_bits <= 64 || is_number(text, true, &narrow)) {
+        const bool good = syntax_number(syntax, what, text, subfield_ones(MIN(n_bits, 64)), &narrow);
 
         *number = narrow;
         return good;
     }
-    return (is_wide_number(is_hex ? text + 2 : text, is_hex ? 16 : other_base, number) &&
-            *number <= subfield_ones(n_bits)) ||
-           ERROR_SET(syntax->error, "%s: '%.80s' is not valid; give a number of at most %u bits", what, text,
-                     n_bits);
+    return (is_wide_hex(text, number) && *number <= subfield_ones(n_bits)) ||
+           ERROR_SET(syntax->error, "%s: '%.80s' is not valid; give at most %u bits, in hexadecimal after 0x",
+                     what, text, n_bits);
 }
 
 void syntax_print_hex(FILE *out, uint128_t number)

@@ -77,7 +77,7 @@ bool syntax_u16(const struct syntax *syntax, const char *what, const char *text,
 bool syntax_decimal(const struct syntax *syntax, const char *what, const char *text, uint64_t max,
                     uint64_t *number);
 
-/* As syntax_number(), for a number of up to 128 bits. */
+/* As syntax_number(), for up to 128 bits. A number beyond 64 bits must be hexadecimal. */
 bool syntax_wide_number(const struct syntax *syntax, const char *what, const char *text, unsigned n_bits,
                         uint128_t *number);
 void syntax_print_hex(FILE *out, uint128_t number);

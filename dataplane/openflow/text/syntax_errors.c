@@ -20,6 +20,10 @@ bool syntax_accepts(const struct syntax *syntax, enum openflow_error of_error)
             "an action cannot be in an action set or a bucket; put it in another flow, and resubmit to that",
         [REFUSED_ACTION_BAD_CONJUNCTION] =
             "conjunction can stand only beside conjunction and note; move the rest to a flow on conj_id",
+        [REFUSED_ACTION_INCOMPLETE_DUMP] =
+            "the note marks a flow that its dump does not show whole; use knitctl dump-flows or OpenFlow 1.5",
+        [REFUSED_ACTION_BAD_SET_LENGTH] =
+            "output, multipath and bundle_load take at most 64 bits; name fewer",
         [REFUSED_ACTION_TOO_MANY] =
             "there are too many actions, or they are too long; use at most 2048, and fewer if they are long",
         [REFUSED_ACTION_BAD_QUEUE] = "that number stands for all queues; name one",
