@@ -73,9 +73,9 @@ USUAL_ACTIONS = """
 """.split()
 OTHER_ACTIONS = [
     "resubmit(1),resubmit(1,),resubmit(in_port,2),resubmit(010,010)",
-    "load:010->reg0[010..020],load:0->in_port,load:0->vlan_tci,load:0x0a000001->ip_src,load:1->tp_dst",
+    "load:010->reg0[010..020],load:0->in_port,load:0->vlan_tci,load:0x0a000001->ip_src,load:1->tcp_dst",
     "load:0x1000000000000000000000005->xxreg0[0..99],load:0x100a->NXM_OF_VLAN_TCI[]",
-    "set_field:5/4->reg0,set_field:0x11/0x33->metadata,set_field:10.1.0.0/16->nw_dst",
+    "set_field:4/4->reg0,set_field:0x11/0x33->metadata,set_field:10.1.0.0/16->nw_dst",
     "set_field:01:00:00:00:00:00/01:00:00:00:00:00->dl_dst,set_field:0x1000/0x1000->vlan_tci",
     "set_nw_ttl:9,enqueue:2q1,enqueue(2,3),dec_ttl(),dec_ttl(1, 010)",
     "move:reg0[0..5]->reg1[26..31],move:tp_src->tp_dst,move:tun_id->xreg1,move:in_port->reg0[0..15]",
@@ -90,7 +90,7 @@ OTHER_ACTIONS = [
     "learn()",
     "learn(table=010, priority=010, cookie=010, limit=010, idle_timeout=010, reg0=010, load:010->reg1)",
     "learn(dl_type=0x800,nw_proto=6,tcp_dst=tcp_src,nw_tos=8,ip_frag=first,tcp_flags=syn|ack,in_port=local)",
-    "learn(eth_type=0x86dd,ipv6_src=2001:db8::1,eth_dst=eth_src,vlan_vid=5,in_port=65528,output:in_port)",
+    "learn(eth_type=0x86dd,ipv6_src=2001:db8::1,eth_dst=eth_src,vlan_vid=5,output:in_port)",
 ]
 
 
@@ -176,6 +176,8 @@ def test_actions_are_printed_as_ovs_ofctl_prints_them(rig):
         ("actions=meter:1,meter:1,output:2", None),
         ("actions=output(field=NXM_NX_REG0[],max_len=64),resubmit:IN_PORT", None),
         ("actions=load:0xff00->NXM_OF_IN_PORT[],learn(table=1,NXM_OF_IN_PORT[]=65280)", None),
+        ("actions=learn(in_port=65528)", "NXM_OF_IN_PORT[]=65528"),
+        ("ip,actions=set_field:1/5->nw_ttl", "load:0x1->NXM_NX_IP_TTL[0],load:0x0->NXM_NX_IP_TTL[2]"),
         ("actions=multipath(eth_src,0,modulo_n,65536,0,NXM_NX_REG0[0..15])", None),
         ("actions=resubmit(p2,1),bundle(eth_src,0,hrw,ofport,members:p1,p3)", "(2,1),bundle"),
         # Dumps over OpenFlow show OpenFlow 1.0's actions so, in flows that do not ensure the header.
@@ -232,7 +234,7 @@ ERRORS = {
     "ip,actions=load:10.0.0.1->ip_src": "is not valid",
     "ip,actions=load:33->nw_tos": "cannot hold",
     "actions=set_field:1->reg0[0..3]": "give a mask, or use load",
-    "ip,actions=set_field:1/1->nw_ttl": "takes no mask",
+    "ip,actions=mod_nw_src:10.0.0.0/8": "sets a whole field",
     "actions=move:reg0->eth_src": "32 bits and the destination 48",
     "actions=move:ip_src->reg0": "match on its protocol",
     "actions=clone(push:tcp_src)": "match on its protocol",

@@ -40,11 +40,19 @@ static bool parse_masked(const struct syntax *syntax, const char *name, enum fie
     uint8_t plain_value[FIELD_MAX_SIZE];
     uint8_t plain_mask[FIELD_MAX_SIZE];
 
-    if (!field_text_parse(syntax, name, id, text, plain_value, plain_mask))
+    /* A dump in OpenFlow 1.5 shows a load of some bits so, even of a field that no match can mask. */
+    if (!(fields[id].flags & FIELD_MASKABLE) && strchr(text, '/')) {
+        if (!syntax_wide_number(syntax, name, strsep(&text, "/"), subfield_width(id), number) ||
+            !syntax_wide_number(syntax, name, text, subfield_width(id), mask))
+            return false;
+    } else if (field_text_parse(syntax, name, id, text, plain_value, plain_mask)) {
+        *number = field_text_to_number(id, plain_value);
+        *mask = field_mask_is_full(&fields[id], plain_mask) ? subfield_mask(subfield_whole(id))
+                                                            : field_text_to_number(id, plain_mask);
+    } else {
         return false;
-    *mask = field_mask_is_full(&fields[id], plain_mask) ? subfield_mask(subfield_whole(id))
-                                                        : field_text_to_number(id, plain_mask);
-    *number = field_text_to_number(id, plain_value) & *mask;
+    }
+    *number &= *mask;
     return true;
 }
 
