@@ -1,5 +1,6 @@
 """Table features, eviction, vacancy and flow monitors."""
 
+import re
 import struct
 
 import pytest
@@ -51,6 +52,24 @@ def test_the_switchs_own_features_can_be_written_back(own_rig):
     channel.send(*(message(ofp.OFPT_MULTIPART_REQUEST, part) for part in parts[:-1]))
     echoed = channel.parts(message(ofp.OFPT_MULTIPART_REQUEST, parts[-1]))
     assert len(parts) > 1 and [bytes(part.buf[8:]) for part in echoed] == parts
+
+
+def test_features_name_the_fields_of_the_extensions(rig):
+    listed = {each.type: each for each in rig.channel.items(features_request([]))[0].properties}
+    matches, settable = (
+        {oxm.type for oxm in listed[kind].oxm_ids} for kind in (ofp.OFPTFPT_MATCH, ofp.OFPTFPT_APPLY_SETFIELD)
+    )
+    assert {"reg15", "xxreg0", "pkt_mark", "in_port_nxm"} <= settable
+    assert {"conj_id", "ip_frag", "in_port"} <= matches - settable
+    assert max(listed) == ofp.OFPTFPT_APPLY_SETFIELD_MISS
+
+
+@pytest.mark.parametrize("version", ["OpenFlow13", "OpenFlow15"])
+def test_ovs_ofctl_prints_the_features(rig, version):
+    text = rig.switch.ofctl(f"-O {version} dump-table-features")
+    assert re.search(r"arbitrary mask: .*reg0\.\.\.reg15 xreg0\.\.\.xreg7 .* ip_frag ", text)
+    assert re.search(r"exact match or wildcard: conj_id .*actset_output ", text)
+    assert bool(re.search(r"instructions: meter", text)) == (version == "OpenFlow13")
 
 
 def test_a_fault_in_a_late_part_changes_no_table(rig):

@@ -6,6 +6,7 @@ from typing import Any
 
 from os_ken.ofproto.ofproto_protocol import ProtocolDesc
 
+from . import extensions
 from .fields import FIELDS, padded_tlv
 from .samples import FLOWS, FRAMES, GROUPS, MAC_1, MAC_2, METERS, UDP_FRAME
 from .script import step
@@ -67,6 +68,8 @@ def common_seeds(version: int) -> Iterator[bytes]:
     yield say(raw(version, 5)) + step(LINE, FLOWS[0]) + step(LAG) + ARRIVALS + step(LAG)
     for line in LINES[len(METERS + GROUPS) :]:
         yield LINES[0] + b"".join(LINES[2:5]) + line + say(flow_dump(version)) + ARRIVALS
+    for kind, body in extensions.flow_mods(version):
+        yield LINES[0] + LINES[2] + say(raw(version, kind, body)) + step(FRAME, FRAMES["tcp,dl_vlan=5"])
 
 
 def dumps_by_others(version: int) -> bytes:
