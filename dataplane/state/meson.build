@@ -1,4 +1,5 @@
 dataplane_sources += files(
+  'state_actions.c',
   'state_changes.c',
   'state_configuration.c',
   'state_decoder.c',
@@ -6,6 +7,7 @@ dataplane_sources += files(
   'state_format.c',
   'state_index.c',
   'state_job.c',
+  'state_layout.c',
   'state_log.c',
   'state_records.c',
   'state_replay.c',

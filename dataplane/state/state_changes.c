@@ -12,7 +12,7 @@ static void link_in(struct state_changes *changes, struct state_chunk *first, st
     changes->last = last;
 }
 
-void state_changes_add(struct state_changes *changes, const struct writer *records)
+void state_changes_add(struct state_changes *changes, const struct writer *records, enum state_format format)
 {
     if (!changes->last || changes->last->records.size + records->size > CHUNK_SIZE) {
         struct state_chunk *chunk = memory_zeroed(sizeof *chunk);
@@ -23,6 +23,7 @@ void state_changes_add(struct state_changes *changes, const struct writer *recor
     }
     write_bytes(&changes->last->records, records->bytes, records->size);
     changes->size += records->size;
+    changes->format = MAX(changes->format, format);
 }
 
 void state_changes_join(struct state_changes *changes, struct state_changes *later)
@@ -30,9 +31,10 @@ void state_changes_join(struct state_changes *changes, struct state_changes *lat
     if (later->first != later->last) {
         link_in(changes, later->first, later->last);
         changes->size += later->size;
+        changes->format = MAX(changes->format, later->format);
         *later = (struct state_changes){0};
     } else if (later->first) {
-        state_changes_add(changes, &later->first->records);
+        state_changes_add(changes, &later->first->records, later->format);
         state_changes_clear(later);
     }
 }

@@ -14,9 +14,10 @@ struct state_changes {
     struct state_chunk *first;
     struct state_chunk *last;
     size_t size;
+    enum state_format format; /* the latest that any of them needs */
 };
 
-void state_changes_add(struct state_changes *changes, const struct writer *records);
+void state_changes_add(struct state_changes *changes, const struct writer *records, enum state_format format);
 
 /* Leaves `later` empty. */
 void state_changes_join(struct state_changes *changes, struct state_changes *later);

@@ -18,14 +18,16 @@ struct state_decoder {
     struct meter_spec meter;
     struct reader configuration;
 
-    /* A bucket that named a group which did not exist must not come to watch it, and must still show the ID.
-     */
-    uint32_t shown_watch_groups[MAX_BUCKETS];
+    bool has_bucket_ids; /* the group's record is a STATE_GROUP_2 */
+    struct selected_field selected_fields[FIELD_COUNT];
     struct bucket_spec buckets[MAX_BUCKETS];
     struct action_store actions;
 };
 
 enum openflow_error state_decoder_read(struct state_decoder *decoder, struct reader *records);
+
+/* The format that a file needs for the flow, group or meter that the record adds. */
+enum state_format state_decoder_format(const struct state_decoder *decoder);
 
 /* Whether the flow's hard time-out had passed at that time. */
 bool state_decoder_has_expired(const struct state_decoder *decoder, uint64_t calendar_ns);

@@ -193,11 +193,11 @@ static bool write_block(int fd, const struct state_changes *changes, size_t offs
     return good;
 }
 
-static bool vouch_for(int fd, size_t size)
+static bool vouch_for(int fd, enum state_format format, size_t size)
 {
     uint8_t header[STATE_HEADER_SIZE];
 
-    state_format_write_header(header, size);
+    state_format_write_header(header, format, size);
     return write_at(fd, header, sizeof header, 0);
 }
 
@@ -212,12 +212,23 @@ static bool describe_failure(const struct state_file *file, struct error *error)
                      is_out_of_room() || errno == EFBIG ? "make room" : "check its disk");
 }
 
+/* The new format is on the disk before any record of it, so that an earlier release refuses the file for what
+ * it is. That needs no room, and the records that are there stay as they are. */
+static bool raise_format(struct state_file *file, enum state_format format)
+{
+    if (format > file->format && (!vouch_for(file->fd, format, file->size) || fdatasync(file->fd) != 0))
+        return false;
+    file->format = MAX(file->format, format);
+    return true;
+}
+
 /* The header must not reach the disk before the block. If it never does, the block counts all the same. */
 bool state_file_append(struct state_file *file, const struct state_changes *changes, struct error *error)
 {
     size_t size = file->size + STATE_BLOCK_HEADER_SIZE + changes->size;
 
-    if (write_block(file->fd, changes, file->size) && fdatasync(file->fd) == 0 && vouch_for(file->fd, size)) {
+    if (raise_format(file, changes->format) && write_block(file->fd, changes, file->size) &&
+        fdatasync(file->fd) == 0 && vouch_for(file->fd, file->format, size)) {
         file->size = size;
         return true;
     }
@@ -263,14 +274,15 @@ bool state_file_write_draft(struct state_file *file, const uint8_t *bytes, size_
            describe_failure(file, error);
 }
 
-bool state_file_adopt_draft(struct state_file *file, struct error *error)
+bool state_file_adopt_draft(struct state_file *file, enum state_format format, struct error *error)
 {
     int old = file->fd;
 
-    if (!vouch_for(file->draft, file->draft_size) || fsync(file->draft) != 0 ||
+    if (!vouch_for(file->draft, format, file->draft_size) || fsync(file->draft) != 0 ||
         renameat(file->folder, DRAFT_NAME, file->folder, NAME) != 0)
         return describe_failure(file, error);
     file->fd = file->draft;
+    file->format = format;
     file->size = file->draft_size;
     file->allocated = 0;
     file->draft = -1;

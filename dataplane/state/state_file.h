@@ -11,7 +11,8 @@ struct state_file {
     int fd;
     size_t size;
     size_t allocated; /* up to here the disk's room is the file's; what lies beyond `size` is its reserve */
-    bool is_sealed;   /* it may be read, but must be replaced before anything more is stored */
+    enum state_format format; /* in its header */
+    bool is_sealed;           /* it may be read, but must be replaced before anything more is stored */
 
     int draft; /* the file that is to replace it, or -1 */
     size_t draft_size;
@@ -30,7 +31,7 @@ bool state_file_set_aside(struct state_file *file, size_t sound_size, char **nam
 bool state_file_read(const struct state_file *file, size_t offset, uint8_t *bytes, size_t size,
                      struct error *error);
 
-/* Returns once the records are on the disk, as one block. */
+/* Returns once the records are on the disk, as one block. Raises the file's format if they need that. */
 bool state_file_append(struct state_file *file, const struct state_changes *changes, struct error *error);
 
 /* Takes that much room beyond the file's end, if the disk has it, so that no other program can. */
@@ -45,7 +46,7 @@ static inline size_t state_file_reserved(const struct state_file *file)
  * it if any of the first three fails. */
 bool state_file_start_draft(struct state_file *file, size_t size, struct error *error);
 bool state_file_write_draft(struct state_file *file, const uint8_t *bytes, size_t size, struct error *error);
-bool state_file_adopt_draft(struct state_file *file, struct error *error);
+bool state_file_adopt_draft(struct state_file *file, enum state_format format, struct error *error);
 void state_file_drop_draft(struct state_file *file);
 
 /* The bytes that are free on its disk. Any thread may ask. */

@@ -17,12 +17,17 @@ static bool is_sealed(const uint8_t *header, size_t size)
     return load_be32(header + size - 4) == crc32_z(0, header, size - 4);
 }
 
-void state_format_write_header(uint8_t header[STATE_HEADER_SIZE], uint64_t vouched)
+void state_format_write_header(uint8_t header[STATE_HEADER_SIZE], enum state_format format, uint64_t vouched)
 {
     memcpy(header, magic, sizeof magic);
-    store_be32(header + 8, STATE_VERSION);
+    store_be32(header + 8, format);
     store_be64(header + 12, vouched);
     seal(header, STATE_HEADER_SIZE);
+}
+
+enum state_format state_format_of_file(const uint8_t header[STATE_HEADER_SIZE])
+{
+    return load_be32(header + 8);
 }
 
 void state_format_extend_block(struct state_block *block, const uint8_t *records, size_t size)
@@ -62,8 +67,9 @@ bool state_format_check(const uint8_t *file, size_t size, size_t *sound, struct 
         return ERROR_SET(error, "it is damaged, or no state file of Knit's");
     if (!is_sealed(file, STATE_HEADER_SIZE))
         return ERROR_SET(error, "its header is damaged");
-    if (load_be32(file + 8) != STATE_VERSION)
-        return ERROR_SET(error, "it has format %u, which takes a later release of Knit", load_be32(file + 8));
+    if (state_format_of_file(file) < STATE_FORMAT_1 || state_format_of_file(file) > STATE_LATEST_FORMAT)
+        return ERROR_SET(error, "it has format %u, which takes a later release of Knit",
+                         state_format_of_file(file));
     vouched = load_be64(file + 12);
     if (size < vouched)
         return ERROR_SET(error, "it is damaged: cut short from %" PRIu64 " bytes to %zu", vouched, size);

@@ -6,11 +6,17 @@
 
 #include "lib/error.h"
 
-#define STATE_VERSION 1
 #define STATE_HEADER_SIZE 24
 #define STATE_BLOCK_HEADER_SIZE 16
 #define STATE_ID_RECORD_SIZE 5 /* of one that deletes a group or a meter */
 #define STATE_EMPTY_GROUP_SIZE 8
+
+/* Each format adds to the one before, so a file has the first that can hold all its records. */
+enum state_format {
+    STATE_FORMAT_1 = 1,
+    STATE_FORMAT_2, /* extension fields and actions, bucket IDs and selection methods */
+    STATE_LATEST_FORMAT = STATE_FORMAT_2,
+};
 
 enum state_record {
     STATE_FLOW = 1,
@@ -20,12 +26,12 @@ enum state_record {
     STATE_METER,
     STATE_METER_GONE,
     STATE_CONFIGURATION,
+    STATE_GROUP_2, /* with bucket IDs and a selection; it is decoded as a STATE_GROUP */
 };
 
-#define STATE_LOOSE_ACTION 0x80 /* with an action's type */
-
 /* `vouched` is the size of the file's part that is known to have been written whole. */
-void state_format_write_header(uint8_t header[STATE_HEADER_SIZE], uint64_t vouched);
+void state_format_write_header(uint8_t header[STATE_HEADER_SIZE], enum state_format format, uint64_t vouched);
+enum state_format state_format_of_file(const uint8_t header[STATE_HEADER_SIZE]);
 
 struct state_block {
     uint64_t size; /* of its records */

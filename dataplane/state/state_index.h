@@ -10,7 +10,8 @@ struct state_entry {
     uint64_t offset : 56;
     uint64_t kind : 8; /* of its record; 0 once it is deleted */
     uint32_t key;      /* an ID, or a hash that several flows may share */
-    uint32_t size : 31;
+    uint32_t size : 28;
+    uint32_t format : 3; /* that its record needs */
     uint32_t is_copied : 1;
 };
 

@@ -13,6 +13,8 @@ static bool append(struct state_job *job, struct state_file *file)
     if (job->changes.size == 0)
         return true;
     state_file_reserve(file, STATE_BLOCK_HEADER_SIZE + job->changes.size + job->reserve);
+    if (job->rewrite)
+        state_rewrite_expect(job->rewrite, job->changes.format);
     return state_file_append(file, &job->changes, &job->outcome.error);
 }
 

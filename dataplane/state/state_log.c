@@ -19,9 +19,9 @@ static void count_change(struct state_log *log)
         log->committed = log->noted;
 }
 
-static void add_record(struct state_log *log)
+static void add_record(struct state_log *log, enum state_format format)
 {
-    state_changes_add(log->is_in_transaction ? &log->held : &log->unwritten, &log->record);
+    state_changes_add(log->is_in_transaction ? &log->held : &log->unwritten, &log->record, format);
     log->record.size = 0;
 }
 
@@ -37,16 +37,18 @@ static void count_usage(struct state_log *log, enum state_item item, enum store_
 
 void state_log_note_flow(struct state_log *log, const struct flow *flow, enum store_change change)
 {
-    size_t gone_size = state_records_write_flow(&log->record, flow);
+    size_t gone_size;
+    enum state_format format = state_records_write_flow(&log->record, flow, &gone_size);
 
     count_usage(log, STATE_FLOWS, change, gone_size);
     if (change == STORE_REMOVED)
         state_records_make_flow_gone(&log->record, gone_size);
-    add_record(log);
+    add_record(log, format);
     count_change(log);
 }
 
-static void note_by_id(struct state_log *log, enum state_item item, enum store_change change, uint32_t id)
+static void note_by_id(struct state_log *log, enum state_item item, enum store_change change, uint32_t id,
+                       enum state_format format)
 {
     if (id == (item == STATE_GROUPS ? GROUP_ID_ALL : METER_ID_ALL))
         log->noted.usage.items[item] = (struct state_item_usage){0};
@@ -57,22 +59,22 @@ static void note_by_id(struct state_log *log, enum state_item item, enum store_c
         state_records_write_gone(&log->record, item == STATE_GROUPS ? STATE_GROUP_GONE : STATE_METER_GONE,
                                  id);
     }
-    add_record(log);
+    add_record(log, format);
     count_change(log);
 }
 
 void state_log_note_group(struct state_log *log, const struct group *group, enum store_change change)
 {
-    if (group)
-        state_records_write_group(&log->record, group);
-    note_by_id(log, STATE_GROUPS, change, group ? group->id : GROUP_ID_ALL);
+    enum state_format format = group ? state_records_write_group(&log->record, group) : STATE_FORMAT_1;
+
+    note_by_id(log, STATE_GROUPS, change, group ? group->id : GROUP_ID_ALL, format);
 }
 
 void state_log_note_meter(struct state_log *log, const struct meter *meter, enum store_change change)
 {
     if (meter)
         state_records_write_meter(&log->record, meter);
-    note_by_id(log, STATE_METERS, change, meter ? meter->id : METER_ID_ALL);
+    note_by_id(log, STATE_METERS, change, meter ? meter->id : METER_ID_ALL, STATE_FORMAT_1);
 }
 
 void state_log_note_configuration(struct state_log *log)
@@ -89,7 +91,7 @@ static void record_configuration(struct state_log *log)
     state_configuration_write(&log->record, log->state);
     log->noted.usage.configuration_size = log->committed.usage.configuration_size = log->record.size;
     log->has_new_configuration = false;
-    add_record(log);
+    add_record(log, STATE_FORMAT_1);
 }
 
 void state_log_begin(struct state_log *log)

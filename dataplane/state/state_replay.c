@@ -53,22 +53,10 @@ static enum openflow_error replay_flow(struct replay *replay, size_t size)
     return ACCEPTED;
 }
 
-static enum openflow_error replay_group(struct group_table *groups, const struct state_decoder *record)
-{
-    const struct group_spec *spec = &record->group;
-    struct group_body *body;
-
-    RETURN_IF_REFUSED(group_table_find(groups, spec->id) ? group_table_modify(groups, spec)
-                                                         : group_table_add(groups, spec));
-    body = group_table_find(groups, spec->id)->latest;
-    for (unsigned i = 0; i < spec->n_buckets; i++)
-        body->buckets[i].spec.watch_group = record->shown_watch_groups[i];
-    return ACCEPTED;
-}
-
 static enum openflow_error replay_record(struct replay *replay, struct reader *records)
 {
     const struct state_decoder *record = &replay->record;
+    struct group_table *groups = &replay->tables->groups;
     struct meter_table *meters = &replay->tables->meters;
     size_t left = records->left;
 
@@ -78,7 +66,8 @@ static enum openflow_error replay_record(struct replay *replay, struct reader *r
     case STATE_FLOW_GONE:
         return replay_flow(replay, left - records->left);
     case STATE_GROUP:
-        return replay_group(&replay->tables->groups, record);
+        return group_table_find(groups, record->id) ? group_table_modify(groups, &record->group)
+                                                    : group_table_add(groups, &record->group);
     case STATE_GROUP_GONE:
         return cascade_delete_group(replay->tables, record->id);
     case STATE_METER:
@@ -100,6 +89,14 @@ static bool refuse(size_t offset, enum openflow_error of_error, struct error *er
                      openflow_error_name(of_error));
 }
 
+/* Later releases may add fields, actions and kinds of record to format 2. */
+static bool is_from_later_release(const uint8_t *file, enum openflow_error of_error)
+{
+    return state_format_of_file(file) >= STATE_FORMAT_2 &&
+           (of_error == REFUSED_MATCH_BAD_FIELD || of_error == REFUSED_ACTION_BAD_TYPE ||
+            of_error == REFUSED_REQUEST_BAD_TYPE);
+}
+
 static bool replay_blocks(struct replay *replay, const uint8_t *file, struct error *error)
 {
     struct reader blocks = {file + STATE_HEADER_SIZE, replay->outcome->sound_size - STATE_HEADER_SIZE};
@@ -110,6 +107,9 @@ static bool replay_blocks(struct replay *replay, const uint8_t *file, struct err
             size_t offset = records.at - file;
             enum openflow_error of_error = replay_record(replay, &records);
 
+            if (is_from_later_release(file, of_error))
+                return ERROR_SET(error, "the record at byte %zu takes a later release of Knit (%s)", offset,
+                                 openflow_error_name(of_error));
             if (of_error)
                 return refuse(offset, of_error, error);
             if (++n_records % RECORDS_PER_RECLAIM == 0)

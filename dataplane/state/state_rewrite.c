@@ -21,6 +21,7 @@ enum phase {
 struct state_rewrite {
     struct state_file *file;
     enum phase phase;
+    enum state_format format; /* that the new file needs */
     size_t next_entry;
     size_t caught_up_to; /* in the old file */
     size_t n_bytes_read;
@@ -37,6 +38,7 @@ struct state_rewrite *state_rewrite_start(struct state_file *file, const struct 
     if (!rewrite)
         return NULL;
     rewrite->file = file;
+    rewrite->format = STATE_FORMAT_1;
     rewrite->caught_up_to = file->size;
     state_source_init(&rewrite->scan.source, file, changes);
     rewrite->scan.restored_ns = restored_ns;
@@ -52,6 +54,11 @@ void state_rewrite_stop(struct state_rewrite *rewrite)
     state_scan_release(&rewrite->scan);
     free(rewrite->block.bytes);
     free(rewrite);
+}
+
+void state_rewrite_expect(struct state_rewrite *rewrite, enum state_format format)
+{
+    rewrite->format = MAX(rewrite->format, format);
 }
 
 void state_rewrite_get_sizes(const struct state_rewrite *rewrite, size_t sizes[STATE_ITEMS])
@@ -82,6 +89,7 @@ static bool copy(struct state_rewrite *rewrite, const struct state_entry *entry,
         return false;
     write_bytes(&rewrite->block, record, entry->size);
     rewrite->n_bytes_read += entry->size;
+    state_rewrite_expect(rewrite, entry->format);
     return rewrite->block.size < BLOCK_SIZE || write_block(rewrite, error);
 }
 
@@ -132,7 +140,7 @@ static bool copy_group(struct state_rewrite *rewrite, struct state_entry *entry,
     if (!state_scan_fetch(&rewrite->scan, entry, &record, error))
         return false;
     for (unsigned i = 0; i < group->n_buckets; i++) {
-        if (group->buckets[i].watch_group != GROUP_ID_ANY)
+        if (!group->buckets[i].ignores_watch_group)
             write_u32(&ids, group->buckets[i].watch_group);
         list_groups(&ids, group->buckets[i].actions);
     }
@@ -144,11 +152,12 @@ static bool copy_group(struct state_rewrite *rewrite, struct state_entry *entry,
     return good && copy(rewrite, entry, error);
 }
 
-static bool names_deleted_group(const struct state_scan *scan, struct action_list actions, size_t offset)
+static bool names_deleted_item(const struct state_scan *scan, struct action_list actions, size_t offset)
 {
-    for (unsigned i = 0; i < actions.count; i++) {
-        if (actions.items[i].type == ACTION_GROUP &&
-            state_scan_is_deleted_after(scan, STATE_GROUP, actions.items[i].argument, offset))
+    for (const struct action *action = actions.items; action < actions.items + actions.count; action++) {
+        if ((action->type == ACTION_GROUP || action->type == ACTION_METER) &&
+            state_scan_is_deleted_after(scan, action->type == ACTION_GROUP ? STATE_GROUP : STATE_METER,
+                                        action->argument, offset))
             return true;
     }
     return false;
@@ -164,8 +173,8 @@ static bool copy_flow(struct state_rewrite *rewrite, const struct state_entry *e
     if (entry->offset < scan->last_gone_offset) {
         if (!state_scan_fetch(scan, entry, &record, error))
             return false;
-        if (names_deleted_group(scan, instructions->apply, entry->offset) ||
-            names_deleted_group(scan, instructions->write, entry->offset) ||
+        if (names_deleted_item(scan, instructions->apply, entry->offset) ||
+            names_deleted_item(scan, instructions->write, entry->offset) ||
             (instructions->effects & EFFECT_METER &&
              state_scan_is_deleted_after(scan, STATE_METER, instructions->meter_id, entry->offset)))
             return true;
@@ -199,7 +208,7 @@ static bool catch_up(struct state_rewrite *rewrite, struct error *error)
 
     if (size == 0) {
         rewrite->phase = DONE;
-        return state_file_adopt_draft(file, error);
+        return state_file_adopt_draft(file, rewrite->format, error);
     }
     rewrite->block.size = 0;
     bytes = write_zeros(&rewrite->block, size);

@@ -22,6 +22,9 @@ struct state_rewrite *state_rewrite_start(struct state_file *file, const struct 
                                           uint64_t restored_ns);
 enum state_rewrite_progress state_rewrite_step(struct state_rewrite *rewrite, struct error *error);
 
+/* Call when a block is appended to the file meanwhile, with the format that it needs. */
+void state_rewrite_expect(struct state_rewrite *rewrite, enum state_format format);
+
 /* What the records in force took when it started, once it is done. */
 void state_rewrite_get_sizes(const struct state_rewrite *rewrite, size_t sizes[STATE_ITEMS]);
 

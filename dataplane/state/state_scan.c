@@ -80,7 +80,8 @@ static bool index_flow(struct state_scan *scan, struct state_entry entry, struct
 
 static bool index_record(struct state_scan *scan, size_t size, struct error *error)
 {
-    struct state_entry entry = {scan->offset, scan->record.kind, scan->record.id, size};
+    struct state_entry entry = {scan->offset, scan->record.kind, scan->record.id, size,
+                                state_decoder_format(&scan->record)};
     struct state_entry *old;
 
     switch (scan->record.kind) {

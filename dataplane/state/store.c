@@ -341,6 +341,7 @@ static bool restore(struct store *store, const uint8_t *contents, struct error *
                          "%s: %s; it is left as it is, so put a copy back, or move it away to start empty",
                          file->path, cause.text);
     }
+    file->format = state_format_of_file(contents);
     store->log.committed.usage = store->log.noted.usage = outcome.usage;
     store->job.restored_ns = outcome.began_ns;
     LOG_INFO("restored %zu flows, %zu groups and %zu meters from %s", tables_count_flows(tables),
@@ -360,7 +361,7 @@ static bool restore(struct store *store, const uint8_t *contents, struct error *
 
 static bool create_file(struct state_file *file, struct error *error)
 {
-    return state_file_start_draft(file, 0, error) && state_file_adopt_draft(file, error);
+    return state_file_start_draft(file, 0, error) && state_file_adopt_draft(file, STATE_FORMAT_1, error);
 }
 
 static void destroy(struct store *store)

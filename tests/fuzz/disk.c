@@ -23,7 +23,7 @@ static struct writer draft;
 void disk_start_file(void)
 {
     disk.size = 0;
-    state_format_write_header(write_zeros(&disk, STATE_HEADER_SIZE), STATE_HEADER_SIZE);
+    state_format_write_header(write_zeros(&disk, STATE_HEADER_SIZE), STATE_LATEST_FORMAT, STATE_HEADER_SIZE);
 }
 
 void disk_add_block(const uint8_t *records, size_t size)
@@ -37,7 +37,7 @@ void disk_add_block(const uint8_t *records, size_t size)
 
 void disk_vouch(void)
 {
-    state_format_write_header(disk.bytes, disk.size);
+    state_format_write_header(disk.bytes, STATE_LATEST_FORMAT, disk.size);
 }
 
 void disk_remove_file(void)
@@ -118,7 +118,7 @@ WRAP(bool, state_file_write_draft, struct state_file *file, const uint8_t *bytes
     return true;
 }
 
-WRAP(bool, state_file_adopt_draft, struct state_file *file, struct error *error)
+WRAP(bool, state_file_adopt_draft, struct state_file *file, enum state_format format, struct error *error)
 {
     disk_remove_file();
     SWAP(disk, draft);

@@ -210,7 +210,7 @@ DAMAGE = {
     "empty": (lambda data: b"", "no state file of Knit's"),
     "text": (lambda data: b"priority=1,actions=drop\n" * 9, "no state file of Knit's"),
     "header": (lambda data: flipped(data, 19), "its header is damaged"),
-    "later format": (lambda data: sealed(data[:11] + b"\2" + data[12:20]) + data[24:], "format 2"),
+    "later format": (lambda data: sealed(data[:11] + b"\3" + data[12:20]) + data[24:], "format 3"),
     "cut": (lambda data: data[:-1], "cut short"),
     "a block's size": (lambda data: flipped(data, 26), "block at byte 24"),
     "middle": (lambda data: flipped(data, len(data) // 2), "damaged in the block"),

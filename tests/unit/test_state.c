@@ -1,13 +1,16 @@
-/* The state file's log, index and rewrite, on meters alone. */
+/* The state file's log, index and rewrite, on meters alone, and its stored actions. */
 #include "support.h"
 
 #include <stdio.h>
 #include <unistd.h>
 
 #include "lib/memory.h"
+#include "openflow/text/action_text.h"
+#include "state/state_actions.h"
 #include "state/state_decoder.h"
 #include "state/state_index.h"
 #include "state/state_job.h"
+#include "state/state_layout.h"
 #include "state/state_log.h"
 
 #define N_METERS 20000
@@ -119,18 +122,34 @@ static void assert_file_has_the_rates(const struct state_file *file)
     free(record);
 }
 
+/* `folder` is a template for mkdtemp(). */
+static void create_file(struct state_file *file, char *folder)
+{
+    struct error error;
+    uint8_t *contents;
+
+    memset(rates, 0, sizeof rates);
+    assert_true(state_file_open(file, memory_checked(mkdtemp(folder)), &contents, &error));
+    assert_true(state_file_start_draft(file, 0, &error) &&
+                state_file_adopt_draft(file, STATE_FORMAT_1, &error));
+}
+
+static void remove_file(struct state_file *file, const char *folder)
+{
+    unlink(file->path);
+    state_file_close(file);
+    assert_int_equal(rmdir(folder), 0);
+}
+
 static void the_file_is_whole_after_each_step_of_a_rewrite(void **state)
 {
     char folder[] = "/tmp/knit-state-XXXXXX";
     struct state_job job = {0};
     struct state_log log = {0};
     struct state_file file;
-    struct error error;
-    uint8_t *contents;
     unsigned n_jobs = 0;
 
-    assert_true(state_file_open(&file, memory_checked(mkdtemp(folder)), &contents, &error));
-    assert_true(state_file_start_draft(&file, 0, &error) && state_file_adopt_draft(&file, &error));
+    create_file(&file, folder);
     change(&log, 5 * N_METERS);
     for (; !job.outcome.has_rewritten; n_jobs++) {
         job.changes = state_log_take(&log);
@@ -141,10 +160,96 @@ static void the_file_is_whole_after_each_step_of_a_rewrite(void **state)
         change(&log, 100);
     }
     assert_true(n_jobs > 10 && file.size < 2 * state_usage_file_size(&log.committed.usage));
-    unlink(file.path);
-    state_file_close(&file);
+    remove_file(&file, folder);
     state_log_release(&log);
-    assert_int_equal(rmdir(folder), 0);
+}
+
+static void a_block_that_comes_during_a_rewrite_keeps_its_format(void **state)
+{
+    char folder[] = "/tmp/knit-state-XXXXXX";
+    struct state_job job = {.urgency = STATE_REWRITE_IN_STEPS};
+    struct state_log log = {0};
+    struct state_file file;
+
+    create_file(&file, folder);
+    change(&log, 5 * N_METERS);
+    job.changes = state_log_take(&log);
+    state_job_run(&(struct state_job){job.changes}, &file);
+    for (unsigned n_jobs = 0; !job.outcome.has_rewritten; n_jobs++) {
+        change(&log, 1);
+        job.changes = state_log_take(&log);
+        job.changes.format = n_jobs == 1 ? STATE_FORMAT_2 : STATE_FORMAT_1;
+        state_job_run(&job, &file);
+        assert_int_equal(file.format, n_jobs == 0 ? STATE_FORMAT_1 : STATE_FORMAT_2);
+    }
+    assert_int_equal(file.format, STATE_FORMAT_2);
+    remove_file(&file, folder);
+    state_log_release(&log);
+}
+
+/* The longest of each kind. */
+static const char *const long_actions[] = {
+    "load:0xffffffffffffffffffffffffffffffff->NXM_NX_XXREG0[]",
+    "load:0x7fffffffffffffffffffffffffffffff->NXM_NX_XXREG0[1..127]",
+    "move:xxreg0[1..9]->xxreg1[2..10]",
+    "multipath(eth_src,1,iter_hash,9,4000000000,reg0[])",
+    "bundle_load(eth_src,1,hrw,ofport,reg0[],members:1,2,3,4,5,6,7,8)",
+    "controller(reason=no_match,id=9,userdata=01.02.03.04.05.06.07.08.09.0a.0b.0c.0d.0e.0f.10,pause,meter_id="
+    "7)",
+    "learn(table=1,cookie=-1,limit=4000000000,result_dst=reg0[0])",
+    "learn(table=1,load:0xffffffffffffffffffffffffffffffff->xxreg0[],xxreg1[]=xxreg2[],output:reg0[0..15])",
+    "clone(clone(output(port=1,max_len=4000000000)),note:01,output:reg0[],check_pkt_larger(65535)->reg1[3])",
+};
+
+static void actions_return_bit_for_bit_within_their_room_and_not_if_cut_short(void **state)
+{
+    static struct action_store store;
+    struct error error;
+
+    for (size_t i = 0; i < ARRAY_SIZE(long_actions); i++) {
+        char *text = memory_format("%s", long_actions[i]);
+        struct instructions parsed;
+        struct writer writer = {0};
+        struct action_list read;
+
+        store.used = 0;
+        if (!action_text_parse_instructions(&(struct syntax){.actions = &store, .error = &error}, text,
+                                            &parsed))
+            fail_msg("%s: %s", long_actions[i], error.text);
+        state_actions_write(&writer, parsed.apply);
+        assert_true(writer.size - sizeof(uint16_t) <= (size_t)parsed.apply.count * STATE_ACTION_MAX_SIZE);
+        for (size_t size = 0; size < writer.size; size++) {
+            struct reader cut = {writer.bytes, size};
+
+            state_actions_read(&cut, &store, &read);
+            assert_true(cut.overrun && store.nesting == 0);
+        }
+        assert_int_equal(state_actions_read(&(struct reader){writer.bytes, writer.size}, &store, &read),
+                         ACCEPTED);
+        assert_int_equal(read.count, parsed.apply.count);
+        assert_memory_equal(read.items, parsed.apply.items, read.count * sizeof *read.items);
+        free(writer.bytes);
+        free(text);
+    }
+}
+
+static void every_field_has_a_stored_name(void **state)
+{
+    static const uint8_t zeros[FIELD_MAX_SIZE];
+
+    for (enum field_id id = 0; id < FIELD_COUNT; id++) {
+        struct writer writer = {0};
+        const uint8_t *value;
+        enum field_id read;
+
+        state_layout_write_field(&writer, id, zeros, NULL);
+        assert_true(writer.size <= STATE_FIELD_MAX_HEADER_SIZE + (size_t)fields[id].size);
+        assert_int_equal(
+            state_layout_read_field(&(struct reader){writer.bytes, writer.size}, &read, &value, NULL),
+            ACCEPTED);
+        assert_int_equal(read, id);
+        free(writer.bytes);
+    }
 }
 
 int main(void)
@@ -154,6 +259,9 @@ int main(void)
         cmocka_unit_test(a_barrier_waits_for_a_configuration_that_came_during_a_failed_transaction),
         cmocka_unit_test(the_index_does_not_grow_with_what_has_been_deleted),
         cmocka_unit_test(the_file_is_whole_after_each_step_of_a_rewrite),
+        cmocka_unit_test(a_block_that_comes_during_a_rewrite_keeps_its_format),
+        cmocka_unit_test(actions_return_bit_for_bit_within_their_room_and_not_if_cut_short),
+        cmocka_unit_test(every_field_has_a_stored_name),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

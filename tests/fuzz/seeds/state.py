@@ -9,10 +9,12 @@ from .samples import FLOWS, FRAMES, GROUPS, UDP_FRAME
 from .script import step
 
 BLOCK, BYTES, DAMAGE, CUT, FRAME, PAUSE, LINE = range(7)
-SAMPLE = Path(__file__).parents[2] / "system" / "samples" / "state-1" / "state"
+SAMPLES = Path(__file__).parents[2] / "system" / "samples"
 HEADER_SIZE = 24
 ANY = 0xFFFFFFFF
 LOOSE = 0x80
+SPELLING = 127
+OTHER_CLASS = 127 << 1
 
 
 def counted(form: str, items: list[bytes]) -> bytes:
@@ -50,6 +52,57 @@ def configuration(features: bytes = b"") -> bytes:
     tables = counted("!B", [bytes([0, 3, 10, 20])])
     body = b"\1\0\x20" + tables + counted("!H", [struct.pack("!H16sI", 2, b"p2", 0x21)]) + features
     return struct.pack("!BI", 7, len(body)) + body
+
+
+def register(number: int, has_mask: bool = False) -> bytes:
+    return struct.pack("!BHBB", OTHER_CLASS | has_mask, 1, number, 4)
+
+
+def bits(count: int, offset: int = 0, field: bytes = register(1)) -> bytes:
+    return struct.pack("!HH", count, offset) + field
+
+
+def data(contents: bytes) -> bytes:
+    return struct.pack("!H", len(contents)) + contents
+
+
+def extension_actions() -> Iterator[bytes]:
+    choice = struct.pack("!BHB", 1, 7, 1)
+    specs = [
+        b"\0\0" + bits(48, field=b"\6") + bits(48, field=b"\x08"),
+        b"\1\1" + bits(4, 4) + b"\0\4" + b"\1\5",
+        b"\2\0\0\0" + bits(32, field=b"\0"),
+    ]
+    yield bytes([SPELLING, 1, 25]) + register(2) + bytes(4)
+    yield b"\x1c" + bits(8) + bits(8, 8)
+    yield struct.pack("!BI", 29, 1)
+    yield b"\x20" + register(1) + b"\1\2" + b"\2\1\xff"
+    yield struct.pack("!BHB", 33, 0xFFF8, 1)
+    yield from (bytes([number]) + bits(16) for number in (34, 35))
+    yield b"\x24" + bits(16) + b"\0\x80"
+    yield struct.pack("!BHI", 37, 2, 20)
+    yield b"\x26" + counted("!H", [b"\x26" + counted("!H", [b"\x12", output(3)]), output(2)])
+    yield b"\x27" + data(bytes(range(22)))
+    yield b"\x28"
+    yield struct.pack("!BIBB", 41, 9, 0, 2)
+    yield struct.pack("!BBBHQHHHHI", 42, 7, 1, 5, 6, 1, 2, 3, 4, 9) + bits(1, 31) + counted("!H", specs)
+    yield struct.pack("!BHH", 43, 1, 2)
+    yield b"\x2c" + choice + bits(8) + struct.pack("!HI", 3, 0)
+    yield from (b"\x2d" + choice + destination + data(b"\0\2\0\3") for destination in (b"\0\0", bits(16)))
+    yield struct.pack("!BH", 46, 60) + bits(1)
+    yield b"\x2f" + data(b"\0\1\0\2")
+    yield struct.pack("!BHHBBI", 48, 64, 0, 1, 1, 1) + data(b"user")
+
+
+def format_2_records() -> Iterator[bytes]:
+    for action in extension_actions():
+        yield flow(place(), [action])
+    key = struct.pack("!BHB", 0, 9, 1) + register(3, has_mask=True) + struct.pack("!II", 0, 0xF0)
+    yield flow(key, [output(2)]) + b"\2" + key + flow(key, [output(3)])
+    selection = struct.pack("!BQ", 1, 7) + counted("!H", [register(1) + b"\0\0\0\xff", b"\x14\xff"])
+    buckets = [struct.pack("!IHHIB", 9 - n, n, 0xFFFF, ANY, 0) + counted("!H", [output(n)]) for n in (2, 3)]
+    selecting = struct.pack("!BIBH", 8, 1, 1, 2) + selection + b"".join(buckets)
+    yield selecting + flow(place(), [struct.pack("!BI", 22, 1)])
 
 
 def blocks(*records: bytes) -> bytes:
@@ -101,7 +154,10 @@ def seeds() -> Iterator[bytes]:
     table = struct.pack("!HB5x32sQQII", 72, 0, b"first", 0, 0, 0, 2) + struct.pack("!HHI", 8, 8, 0x80000004)
     yield blocks(configuration(), flow(place(), [output(2)]))
     yield blocks(flow(place(), []), configuration(table))
-    for ending in step(CUT, argument=3), step(BYTES, b"torn"), step(DAMAGE, b"\2", 11):
+    for ending in step(CUT, argument=3), step(BYTES, b"torn"), step(DAMAGE, b"\3", 11):
         yield blocks(meter) + step(BLOCK, meter) + ending
     yield b"".join(step(LINE, line) for line in [*GROUPS, FLOWS[9], "delete udp"])
-    yield step(BYTES, SAMPLE.read_bytes()[HEADER_SIZE:]) + arrival
+    for name in "state-1", "state-2":
+        yield step(BYTES, (SAMPLES / name / "state").read_bytes()[HEADER_SIZE:]) + arrival
+    for records in format_2_records():
+        yield blocks(meter, records) + arrival
