@@ -6,12 +6,13 @@
 #include "state/state_layout.h"
 #include "tables/learned_flow.h"
 
-#define LOOSE 0x80   /* with an action's number */
-#define SPELLING 127 /* in place of a number: a spelling follows, and then the action */
+#define LOOSE 0x80     /* with an action's number */
+#define SPELLING 127   /* in place of a number: a spelling follows, and then the action */
+#define MAX_SPELLING 7 /* all that an action has room for; one that is not known here changes only dumps */
 #define MAX_MEMBERS 12
 
-_Static_assert(SPELT_AS_LOAD == 1 && SPELT_AS_ORIGINAL == 2 && LEARN_MATCH == 0 && LEARN_LOAD == 1 &&
-                   LEARN_OUTPUT == 2,
+_Static_assert(SPELT_AS_LOAD == 1 && SPELT_AS_ORIGINAL == 2 && SPELT_AS_SUCCESSOR == 3 && LEARN_MATCH == 0 &&
+                   LEARN_LOAD == 1 && LEARN_OUTPUT == 2,
                "these numbers are stored");
 
 /* What follows the members. */
@@ -41,7 +42,8 @@ struct action_pair {
 #define SUBFIELD(member) MEMBER(SUBFIELD, 0, first.member)
 #define ARGUMENT(size) NUMBER(size, argument)
 #define OUT_PORT MEMBER(PORT, 2, first.argument)
-#define LEARN_RESULT STATE_MEMBER_IF(LEARN_WRITE_RESULT, SUBFIELD, 0, struct action_pair, second.learn_more.result)
+#define LEARN_RESULT \
+    STATE_MEMBER_IF(LEARN_WRITE_RESULT, SUBFIELD, 0, struct action_pair, second.learn_more.result)
 #define CHOICE                                                                      \
     NUMBER(1, choice.fields), NUMBER(2, choice.basis), NUMBER(1, choice.algorithm), \
         SUBFIELD(choice.destination)
@@ -245,7 +247,7 @@ static enum openflow_error read_start(struct reader *reader, struct action actio
 
     if (number == SPELLING)
         number = read_u8(reader);
-    if (spelling > SPELT_AS_ORIGINAL)
+    if (spelling > MAX_SPELLING)
         return REFUSED_ACTION_BAD_TYPE;
     for (const struct stored_action *stored = stored_actions;
          stored < stored_actions + ARRAY_SIZE(stored_actions); stored++) {

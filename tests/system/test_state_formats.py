@@ -49,6 +49,20 @@ def test_every_extension_returns_from_the_log_and_from_a_new_file(start, folder)
     assert dump(start()) == before and len(before[0]) == 14 and format_of(folder) == 2
 
 
+def test_an_action_keeps_the_form_that_it_came_in(start):
+    def shown(switch):
+        return [switch.ofctl(f"-O OpenFlow{version} --no-stats dump-flows") for version in (10, 13, 15)]
+
+    switch = start()
+    forms = "set_tunnel:1,set_tunnel64:2,set_mpls_label:3,pop_queue,load:4->reg0[],set_field:5->reg1"
+    switch.ofctl("-O OpenFlow10 add-flow", f"mpls,actions={forms}")
+    switch.ofctl("add-flow", "icmp6,icmp_type=136,actions=set_field:1->nd_reserved,move:reg0->reg1")
+    switch.ofctl("-O OpenFlow15 add-flow", "ip,actions=set_field:1/1->reg0,move:reg0->reg1")
+    before = shown(switch)
+    kill(switch)
+    assert shown(start()) == before and "set_tunnel64" in before[0]
+
+
 @pytest.mark.core
 def test_the_stored_sample_of_format_2_opens_whole(lab, folder, make_rig):
     copy_sample(SAMPLE_2, folder)
@@ -128,7 +142,7 @@ def test_a_record_of_a_later_release_is_not_called_damage(lab, folder):
     assert_one_line(attempt(lab, "knitd", f"--state-dir={folder}"), "byte 40 takes a later release")
 
 
-LEARN = "priority=1,actions=learn(table=1,cookie=6,delete_learned,hard_timeout=600,eth_dst=eth_src,output:in_port)"
+LEARN = "actions=learn(table=1,cookie=6,delete_learned,hard_timeout=600,eth_dst=eth_src,output:in_port)"
 
 
 def test_learned_flows_return_and_stay_tied_to_the_flow_that_taught_them(folder, make_rig):
