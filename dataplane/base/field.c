@@ -280,6 +280,12 @@ bool field_is_in_key(const struct field *field, const struct flow_key *key)
            meets(field->layer == LAYER_VLAN ? NEEDS_VLAN : field->prerequisite, key);
 }
 
+void field_mark_as_read(const struct field *field, struct flow_key *read)
+{
+    if (field->layer != LAYER_PIPELINE)
+        memset(read->bytes + field->key_offset, UINT8_MAX, field->size);
+}
+
 void field_copy_context(struct flow_key *to, const struct flow_key *from)
 {
     to->in_port = from->in_port;
@@ -298,9 +304,10 @@ enum parse_depth field_parse_depth(const struct field *field)
     return field->layer < LAYER_NETWORK ? PARSE_LINK : PARSE_ALL;
 }
 
-enum parse_depth field_mask_parse_depth(const struct flow_key *mask)
+enum parse_depth field_match_parse_depth(const struct flow_key *mask, uint16_t eth_type)
 {
-    uint64_t extensions = mask->nd_options_type;
+    uint64_t extensions =
+        mask->nd_options_type | (ethertype_is_mpls(eth_type) ? (uint8_t)be32toh(mask->tag) : 0);
 
     for (unsigned i = KEY_STANDARD_WORDS; i < KEY_WORDS; i++)
         extensions |= mask->words[i];

@@ -180,16 +180,20 @@ bool field_is_allowed_by(const struct field *field, const struct match *match);
 /* Whether a packet with this key has the field. */
 bool field_is_in_key(const struct field *field, const struct flow_key *key);
 
+/* Sets the field's bytes in a mask of the headers that something depends on. */
+void field_mark_as_read(const struct field *field, struct flow_key *read);
+
 /* Copies the fields that the frame cannot tell, such as in_port and the registers. */
 void field_copy_context(struct flow_key *to, const struct flow_key *from);
 
 enum parse_depth field_parse_depth(const struct field *field);
 
-/* The depth that fills in all that the mask tests. */
-enum parse_depth field_mask_parse_depth(const struct flow_key *mask);
+/* The depth that fills in all that the mask tests, in packets of that EtherType. */
+enum parse_depth field_match_parse_depth(const struct flow_key *mask, uint16_t eth_type);
 
 /* Whether it says what the bytes behind it mean. */
 static inline bool field_names_next_header(enum field_id id)
 {
-    return id == FIELD_ETH_TYPE || id == FIELD_IP_PROTO || id == FIELD_ICMPV6_TYPE;
+    return id == FIELD_ETH_TYPE || id == FIELD_IP_PROTO || id == FIELD_ICMPV6_TYPE ||
+           id == FIELD_ND_OPTIONS_TYPE;
 }

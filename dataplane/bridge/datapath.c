@@ -4,11 +4,11 @@
 #include <sys/mman.h>
 
 #include "base/rcu.h"
+#include "bridge/learner.h"
 #include "lib/clock.h"
 #include "lib/log.h"
 #include "lib/memory.h"
 #include "lib/timer.h"
-#include "pipeline/frame.h"
 #include "pipeline/ingress.h"
 #include "ports/drivers/eal.h"
 #include "ports/port_queues.h"
@@ -64,6 +64,11 @@ void datapath_note_changes(struct datapath *datapath)
     timer_start_if_idle(datapath->upkeep, UPKEEP_MS);
     if (datapath->fabric.tables->n_timed > 0)
         timer_start_if_idle(datapath->expiry, EXPIRY_PAUSE_MS);
+}
+
+static void note_lessons(void *datapath)
+{
+    datapath_note_changes(datapath);
 }
 
 static uint64_t choose_id(const struct datapath *datapath, const struct settings *settings)
@@ -138,14 +143,16 @@ struct datapath *datapath_create(struct event_base *loop, const struct settings 
                                        .stations = mac_table_create(),
                                        .packet_ins = handoff_create(error),
                                        .captures = handoff_create(error),
+                                       .lessons = handoff_create(error),
                                        .pool = pool};
     for (unsigned worker_id = 0; worker_id < datapath->n_workers; worker_id++)
         datapath->pipelines[worker_id] = pipeline_create(&datapath->fabric, worker_id);
-    if (!datapath->fabric.packet_ins || !datapath->fabric.captures ||
+    if (!datapath->fabric.packet_ins || !datapath->fabric.captures || !datapath->fabric.lessons ||
         !open_ports(datapath, loop, settings, error)) {
         datapath_destroy(datapath);
         return NULL;
     }
+    datapath->learner = learner_create(loop, datapath_control_pipeline(datapath), note_lessons, datapath);
     datapath->id = choose_id(datapath, settings);
     if (agent_options_ask_for_agent(&settings->agent) &&
         !(datapath->agent = port_manager_start_agent(datapath->ports, &settings->agent, datapath->id,
@@ -203,6 +210,8 @@ void datapath_destroy(struct datapath *datapath)
 {
     struct fabric *fabric = &datapath->fabric;
 
+    if (datapath->learner)
+        learner_destroy(datapath->learner);
     offload_stop(datapath->offload);
     if (datapath->ports)
         port_manager_destroy(datapath->ports);
@@ -210,6 +219,8 @@ void datapath_destroy(struct datapath *datapath)
         handoff_destroy(fabric->packet_ins);
     if (fabric->captures)
         handoff_destroy(fabric->captures);
+    if (fabric->lessons)
+        handoff_destroy(fabric->lessons);
     for (unsigned worker_id = 0; worker_id < datapath->n_workers; worker_id++)
         pipeline_destroy(datapath->pipelines[worker_id]);
     cascade_destroy_tables(fabric->tables);
@@ -236,30 +247,23 @@ const char *datapath_port_name_at(const void *datapath, unsigned index, uint16_t
 void datapath_send(struct datapath *datapath, const uint8_t *frame, size_t size,
                    const struct flow_key *context, struct action_list actions)
 {
-    struct pipeline *pipeline = datapath_control_pipeline(datapath);
-    struct rte_mbuf *mbuf = frame_create(datapath->fabric.pool, frame, size);
-
-    if (mbuf)
-        ingress_packet_out(pipeline, mbuf, be16toh(context->in_port), actions);
-    else
-        count_add(&pipeline->drops[DROP_NO_BUFFER], 1);
+    ingress_packet_out(datapath_control_pipeline(datapath), frame, size, context, actions);
+    learner_catch_up(datapath->learner);
 }
 
 void datapath_resume(struct datapath *datapath, const struct packet_in *packet_in)
 {
-    struct pipeline *pipeline = datapath_control_pipeline(datapath);
-    struct packet packet;
-
-    if (ingress_restore(pipeline, packet_in, &packet))
-        ingress_resume(pipeline, &packet);
-    else
-        count_add(&pipeline->drops[DROP_NO_BUFFER], 1);
+    ingress_resume(datapath_control_pipeline(datapath), packet_in);
+    learner_catch_up(datapath->learner);
 }
 
-void datapath_continue(struct datapath *datapath, const struct packet_in *packet_in)
+uint64_t datapath_count_lessons(const struct datapath *datapath, enum lesson_outcome outcome)
 {
-    datapath_send(datapath, packet_in->frame, packet_in->size, &packet_in->context,
-                  packet_in->continuation.actions);
+    uint64_t count = 0;
+
+    for (unsigned worker_id = 0; worker_id < datapath->n_workers; worker_id++)
+        count += count_read(&datapath->pipelines[worker_id]->lessons[outcome]);
+    return count;
 }
 
 uint64_t datapath_count_drops(const struct datapath *datapath, enum drop reason)

@@ -13,6 +13,7 @@ struct datapath {
     struct port_manager *ports;
     struct agent *agent;     /* NULL without BFD, eTDP or HDDP */
     struct offload *offload; /* NULL without --offload */
+    struct learner *learner;
     unsigned n_workers;
     struct pipeline *pipelines[MAX_WORKERS];
     struct task upkeep_task;
@@ -48,16 +49,12 @@ static inline const struct port_list *datapath_ports(const struct datapath *data
 /* For a `struct port_names`, whose ports are the datapath. */
 const char *datapath_port_name_at(const void *datapath, unsigned index, uint16_t *number);
 
-/* These run a copy of the frame through the control thread's pipeline. Of `context`, they use what
- * field_copy_context() copies. The actions have passed tables_resolve(). */
+/* As ingress_packet_out() and ingress_resume(), in the control thread's pipeline. */
 void datapath_send(struct datapath *datapath, const uint8_t *frame, size_t size,
                    const struct flow_key *context, struct action_list actions);
 void datapath_resume(struct datapath *datapath, const struct packet_in *packet_in);
 
-/* For a packet that a controller sends back after a pause. Uses its frame, context, table, cookie and
- * continuation. */
-void datapath_continue(struct datapath *datapath, const struct packet_in *packet_in);
-
+uint64_t datapath_count_lessons(const struct datapath *datapath, enum lesson_outcome outcome);
 uint64_t datapath_count_drops(const struct datapath *datapath, enum drop reason);
 
 struct cache_counts {

@@ -1,4 +1,5 @@
 dataplane_sources += files(
   'datapath.c',
+  'learner.c',
   'settings.c',
 )

@@ -182,6 +182,16 @@ static json_t *count_cache(const struct datapath *datapath)
     return json_pack("{sI sI}", "hits", counts.hits, "misses", counts.misses);
 }
 
+static json_t *count_lessons(const struct datapath *datapath)
+{
+    json_t *counts = json_object();
+
+    for (enum lesson_outcome outcome = 0; outcome < LESSON_OUTCOMES; outcome++)
+        json_object_set_new(counts, lesson_outcome_name(outcome),
+                            json_integer((json_int_t)datapath_count_lessons(datapath, outcome)));
+    return counts;
+}
+
 static json_t *count_frames(const struct switch_state *state)
 {
     struct frame_accounts frames = packet_accounting_count_frames(state);
@@ -209,7 +219,8 @@ json_t *status_counters(void *context, struct control_call *call)
     for (enum drop reason = DROP_NONE + 1; reason < DROP_REASONS; reason++)
         json_object_set_new(drops, pipeline_drop_name(reason),
                             json_integer((json_int_t)datapath_count_drops(datapath, reason)));
-    return json_pack("{so so so so so so}", "ports", list_ports(datapath, count_port), "tables",
+    return json_pack("{so so so so so so so}", "ports", list_ports(datapath, count_port), "tables",
                      count_tables(datapath->fabric.tables), "drops", drops, "cache", count_cache(datapath),
-                     "totals", count_frames(server_state(sources->server)), "mbufs", count_mbufs(datapath));
+                     "learn", count_lessons(datapath), "totals", count_frames(server_state(sources->server)),
+                     "mbufs", count_mbufs(datapath));
 }

@@ -116,6 +116,13 @@ static void write_pipelines(const struct datapath *datapath, struct metrics *met
 
     metrics_write(metrics, "knit_cache_hits_total", "Packets whose path was cached.", cache.hits);
     metrics_write(metrics, "knit_cache_misses_total", "Packets sought in the cache in vain.", cache.misses);
+    metrics_write(metrics, "knit_translator_in_use", "Whether some flow or group uses an extension.",
+                  datapath->fabric.tables->parse_need.depth == PARSE_EXTENDED);
+    metrics_start(metrics, "knit_learn_requests_total",
+                  "Changes that learn and fin_timeout actions have asked for.");
+    for (enum lesson_outcome outcome = 0; outcome < LESSON_OUTCOMES; outcome++)
+        metrics_add(metrics, METRICS_LABELS({"outcome", lesson_outcome_name(outcome)}),
+                    datapath_count_lessons(datapath, outcome));
     metrics_start(metrics, "knit_drops_total", "Frames discarded.");
     for (enum drop reason = DROP_NONE + 1; reason < DROP_REASONS; reason++)
         metrics_add(metrics, METRICS_LABELS({"reason", pipeline_drop_name(reason)}),

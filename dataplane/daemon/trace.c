@@ -6,29 +6,37 @@
 #include "lib/memory.h"
 #include "lib/text.h"
 #include "openflow/text/action_text.h"
+#include "openflow/text/field_text.h"
 #include "openflow/text/flow_text.h"
 #include "openflow/text/group_text.h"
-#include "pipeline/execute.h"
+#include "openflow/text/match_text.h"
+#include "pipeline/buckets.h"
 #include "pipeline/frame.h"
+#include "pipeline/output.h"
 #include "pipeline/port_filter.h"
+#include "pipeline/translate.h"
 
-#define MAX_STEPS 10000 /* of later steps, only the one that says too_much_work is shown */
+#define MAX_STEPS 10000 /* of later steps, only those that say why the packet was stopped are shown */
 
 struct trace {
+    struct tracer tracer;
     const struct fabric *fabric;
     json_t *steps;
     json_t *outputs;
-    unsigned depth;
-    bool is_stopped; /* by the limit on a packet's work */
+    size_t n_committed; /* of the outputs */
+    bool is_stopped;    /* by a limit */
     struct text_builder line;
     struct packet onlooker; /* pays for buckets that only the trace looks at */
-    bool is_miss;           /* whether a packet-in would now be for a table miss */
 };
 
-/* Returns the stream for a step's text, which end_step() takes. */
-static FILE *start_step(struct trace *trace)
+static struct trace *trace_of(struct tracer *tracer)
 {
-    return text_builder_start(&trace->line);
+    return CONTAINER_OF(tracer, struct trace, tracer);
+}
+
+static struct trace *trace_of_observer(struct op_observer *observer)
+{
+    return CONTAINER_OF(observer, struct trace, tracer.observer);
 }
 
 static bool is_cut_short(const struct trace *trace)
@@ -36,63 +44,55 @@ static bool is_cut_short(const struct trace *trace)
     return json_array_size(trace->steps) >= MAX_STEPS;
 }
 
-static void end_step(struct trace *trace, const char *kind)
+/* Returns the stream for a step's text, which end_step() takes, or NULL if the step is not shown. */
+static FILE *start_step(struct trace *trace)
 {
-    json_t *text = control_socket_built_string(&trace->line);
-
-    if (is_cut_short(trace) && !trace->is_stopped)
-        json_decref(text);
-    else
-        json_array_append_new(trace->steps,
-                              json_pack("{si ss so}", "depth", trace->depth, "kind", kind, "text", text));
+    return is_cut_short(trace) && !trace->is_stopped ? NULL : text_builder_start(&trace->line);
 }
 
-static void note(struct trace *trace, const char *kind, const char *format, ...) PRINTF_LIKE(3, 4);
-
-static void note(struct trace *trace, const char *kind, const char *format, ...)
+static void end_step(struct trace *trace, const char *kind)
 {
-    va_list arguments;
+    json_array_append_new(trace->steps, json_pack("{si ss so}", "depth", trace->tracer.depth, "kind", kind,
+                                                  "text", control_socket_built_string(&trace->line)));
+}
 
-    if (is_cut_short(trace) && !trace->is_stopped)
+static void note(struct tracer *tracer, const char *kind, const char *format, ...) PRINTF_LIKE(3, 4);
+
+static void note(struct tracer *tracer, const char *kind, const char *format, ...)
+{
+    struct trace *trace = trace_of(tracer);
+    va_list arguments;
+    FILE *out;
+
+    trace->is_stopped |= strcmp(kind, "limit") == 0;
+    if (!(out = start_step(trace)))
         return;
     va_start(arguments, format);
-    vfprintf(start_step(trace), format, arguments);
+    vfprintf(out, format, arguments);
     va_end(arguments);
     end_step(trace, kind);
 }
 
-static void note_drop(struct trace *trace, enum drop reason)
+static void note_drop(struct op_observer *observer, enum drop reason)
 {
-    note(trace, "drop", "dropped: %s", pipeline_drop_name(reason));
+    struct trace *trace = trace_of_observer(observer);
+
+    trace->is_stopped |= reason == DROP_TOO_MUCH_WORK;
+    note(&trace->tracer, "drop", "dropped: %s", pipeline_drop_name(reason));
 }
 
-/* Work is charged and checked as in execute.c. */
-static bool may_go_on(struct trace *trace, const struct packet *packet)
-{
-    if (!trace->is_stopped && work_is_spent(packet)) {
-        trace->is_stopped = true;
-        note_drop(trace, DROP_TOO_MUCH_WORK);
-    }
-    return !trace->is_stopped;
-}
-
-static void emit(struct trace *trace, const struct packet *packet, uint16_t port)
+static void emit(struct trace *trace, const struct packet *packet, uint16_t port, uint32_t max_size)
 {
     enum drop drop = port == PORT_CONTROLLER
                          ? DROP_NONE
                          : output_reason_not_to_send(port_map_find(trace->fabric->ports, port));
-    const struct port *ingress = port_map_find(trace->fabric->ports, packet_in_port(packet));
     size_t size = MAX(packet->mbuf->pkt_len, packet->flags & PACKET_NEEDS_PADDING ? ETH_ZLEN : 0);
     uint8_t *bytes;
 
     if (is_cut_short(trace))
         return;
-    if (port == PORT_CONTROLLER && trace->is_miss && ingress && ingress->config & PORT_CONFIG_NO_PACKET_IN)
-        drop = DROP_NO_PACKET_IN;
-    if (packet->flags & PACKET_TOO_DEEP)
-        drop = DROP_TOO_LONG;
-    if (drop) {
-        note_drop(trace, drop);
+    if (drop || packet->flags & PACKET_TOO_DEEP) {
+        note_drop(&trace->tracer.observer, packet->flags & PACKET_TOO_DEEP ? DROP_TOO_LONG : drop);
         return;
     }
     fputs(port <= PORT_MAX ? "sent to port " : "sent to ", start_step(trace));
@@ -100,246 +100,186 @@ static void emit(struct trace *trace, const struct packet *packet, uint16_t port
     end_step(trace, "output");
     bytes = memory_zeroed(size);
     frame_read(packet->mbuf, 0, packet->mbuf->pkt_len, bytes);
-    json_array_append_new(trace->outputs, json_pack("{si sI so}", "port", port, "queue",
-                                                    (json_int_t)frame_queue(packet->mbuf), "frame",
-                                                    control_socket_hex(bytes, size)));
+    json_array_append_new(
+        trace->outputs, json_pack("{si sI so}", "port", port, "queue", (json_int_t)frame_queue(packet->mbuf),
+                                  "frame", control_socket_hex(bytes, max_size ? MIN(size, max_size) : size)));
     free(bytes);
 }
 
-static void output(struct trace *trace, struct packet *packet, uint16_t port)
+static void note_output(struct op_observer *observer, struct packet *packet, uint16_t port, uint32_t max_size)
 {
+    struct trace *trace = trace_of_observer(observer);
     const struct port_list *all = trace->fabric->ports->all;
+    bool is_sent = false;
 
     if (port == PORT_NORMAL && !(port = output_find_station(trace->fabric, packet, clock_coarse_seconds()))) {
-        note_drop(trace, DROP_LINK_LOCAL);
+        note_drop(observer, DROP_LINK_LOCAL);
     } else if (port == PORT_FLOOD || port == PORT_ALL) {
         packet->work += all->count * WORK_PER_PORT;
         for (unsigned i = 0; i < all->count; i++) {
             if (!output_floods_to(all->ports[i], packet, port))
                 continue;
             output_charge_copy(packet);
-            emit(trace, packet, all->ports[i]->number);
+            emit(trace, packet, all->ports[i]->number, max_size);
+            is_sent = true;
         }
-    } else if (port == packet_in_port(packet) && port != PORT_CONTROLLER) {
-        note_drop(trace, DROP_INGRESS_PORT);
+        if (!is_sent)
+            note_drop(observer, DROP_PORT_DOWN);
+    } else if (port == packet_in_port(packet)) {
+        note_drop(observer, DROP_INGRESS_PORT);
     } else {
-        emit(trace, packet, port == PORT_IN_PORT ? packet_in_port(packet) : port);
+        emit(trace, packet, port == PORT_IN_PORT ? packet_in_port(packet) : port, max_size);
     }
 }
 
-static bool run_actions(struct trace *trace, struct packet *packet, const struct routine *routine,
-                        bool is_last);
-
-static void run_bucket(struct trace *trace, struct packet *packet, const struct bucket *bucket)
+static void note_packet_in(struct op_observer *observer, struct packet *packet,
+                           const struct packet_in *packet_in)
 {
-    struct packet copy = *packet;
+    struct trace *trace = trace_of_observer(observer);
 
-    copy.mbuf = frame_copy(trace->fabric->pool, packet->mbuf);
-    if (!copy.mbuf) {
-        note_drop(trace, DROP_NO_BUFFER);
+    if (packet_in_is_suppressed(trace->fabric->ports, packet_in)) {
+        note_drop(observer, DROP_NO_PACKET_IN);
         return;
     }
-    run_actions(trace, &copy, &bucket->set, true);
-    packet->work = copy.work;
-    rte_pktmbuf_free(copy.mbuf);
+    emit(trace, packet, PORT_CONTROLLER, 0);
+    if (packet_in->is_paused)
+        note(&trace->tracer, "pause", "paused until the controller resumes it");
 }
 
-static void note_bucket(struct trace *trace, const struct group *group, unsigned number, const char *remark)
+static void note_lookup(struct tracer *tracer, unsigned table, uint32_t rule)
 {
-    note(trace, "group", "group %u (%s), bucket %u%s", group->id,
-         group_text_type_name(group_body(group)->type), number, remark);
+    struct trace *trace = trace_of(tracer);
+    const struct tables *tables = trace->fabric->tables;
+    FILE *out = start_step(trace);
+
+    if (!out)
+        return;
+    if (rule)
+        flow_text_print(out, tables, tables->indexes.by_rule[rule], false);
+    else
+        fprintf(out, "table=%u: no flow matches", table);
+    end_step(trace, "table");
 }
 
-static void run_all_buckets(struct trace *trace, struct packet *packet, const struct group *group)
+static void note_action(struct tracer *tracer, const struct action *action)
 {
-    const struct group_body *body = group_body(group);
+    FILE *out = start_step(trace_of(tracer));
 
-    for (unsigned i = 0; i < body->n_buckets && may_go_on(trace, packet); i++) {
-        if (i + 1 < body->n_buckets)
-            output_charge_copy(packet);
-        note_bucket(trace, group, i, "");
-        run_bucket(trace, packet, &body->buckets[i]);
-    }
-    if (body->n_buckets == 0)
-        note_drop(trace, DROP_NO_OUTPUT);
+    if (!out)
+        return;
+    action_text_print(out, action);
+    end_step(trace_of(tracer), "action");
 }
 
-static void run_one_bucket(struct trace *trace, struct packet *packet, const struct group *group)
+/* NULL for a bucket that could have been chosen. */
+static const char *why_passed_over(struct trace *trace, const struct bucket *bucket)
 {
     const struct port_map *ports = trace->fabric->ports;
-    const struct group_body *body = group_body(group);
-    const struct bucket *chosen = body->type == GROUP_SELECT ? buckets_select(ports, body, packet)
-                                                             : buckets_first_live(ports, body, packet);
 
-    for (unsigned i = 0; i < body->n_buckets && !trace->is_stopped; i++) {
-        if (&body->buckets[i] == chosen) {
-            note_bucket(trace, group, i, "");
-            run_bucket(trace, packet, chosen);
-        } else if (!is_cut_short(trace) && trace->onlooker.work++ < WORK_LIMIT &&
-                   !buckets_is_live(ports, &body->buckets[i], BUCKETS_AVOID_DRAINED, &trace->onlooker)) {
-            bool is_drained = ports->n_drained > 0 && buckets_is_live(ports, &body->buckets[i],
-                                                                      BUCKETS_TAKE_DRAINED, &trace->onlooker);
-
-            note_bucket(trace, group, i, is_drained ? " is drained" : " is not live");
-        }
-    }
-    if (!chosen)
-        note_drop(trace, DROP_NO_LIVE_BUCKET);
-}
-
-/* For what the switch tells only those controllers that have asked. */
-static void report_or_drop(struct trace *trace, const struct packet *packet, enum packet_in_reason reason,
-                           enum drop drop)
-{
-    bool was_miss = trace->is_miss;
-
-    trace->is_miss = reason == PACKET_IN_UNMATCHED;
-    if (trace->fabric->wanted_reasons & 1U << reason)
-        emit(trace, packet, PORT_CONTROLLER);
-    else
-        note_drop(trace, drop);
-    trace->is_miss = was_miss;
-}
-
-static void note_action(struct trace *trace, const struct action *action)
-{
-    if (is_cut_short(trace))
-        return;
-    action_text_print(start_step(trace), action);
-    end_step(trace, "action");
-}
-
-/* False if an action has dropped the packet. */
-static bool run_actions(struct trace *trace, struct packet *packet, const struct routine *routine,
-                        bool is_last)
-{
-    const struct action_list actions = routine->actions;
-    const bool is_charged = execute_interprets(routine, is_last);
-    enum drop drop = DROP_NONE;
-
-    trace->depth++;
-    for (unsigned i = 0; i < actions.count && !drop && !trace->is_stopped; i++) {
-        const struct action *action = &actions.items[i];
-
-        packet->work += is_charged ? WORK_PER_ACTION : 0;
-        if (is_charged && !may_go_on(trace, packet))
-            break;
-        if ((action->type == ACTION_OUTPUT || action->type == ACTION_GROUP) &&
-            !(is_last && i + 1 == actions.count))
-            output_charge_copy(packet);
-        note_action(trace, action);
-        trace->depth++;
-        if (action->type == ACTION_OUTPUT)
-            output(trace, packet, action->argument);
-        else if (action->type == ACTION_GROUP && group_body(action->group)->type == GROUP_ALL)
-            run_all_buckets(trace, packet, action->group);
-        else if (action->type == ACTION_GROUP)
-            run_one_bucket(trace, packet, action->group);
-        else if ((drop = rewrite(packet, action)) == DROP_TTL_EXPIRED)
-            report_or_drop(trace, packet, PACKET_IN_INVALID_TTL, drop);
-        else if (drop)
-            note_drop(trace, drop);
-        trace->depth--;
-    }
-    trace->depth--;
-    return !drop && !trace->is_stopped;
-}
-
-static const struct flow *look_up(struct trace *trace, unsigned table, const struct packet *packet)
-{
-    const struct tables *tables = trace->fabric->tables;
-    const struct flow_key *key = &packet->key;
-    const struct flow *flow;
-    struct match match;
-    uint32_t rule;
-
-    classifier_lookup(&tables->flow_tables[table].classifier, &key, 1, &rule);
-    if (!rule) {
-        note(trace, "table", "table=%u: no flow matches", table);
+    if (is_cut_short(trace) || trace->onlooker.work++ >= WORK_LIMIT ||
+        buckets_is_live(ports, bucket, BUCKETS_AVOID_DRAINED, &trace->onlooker))
         return NULL;
-    }
-    trace->is_miss = flow_rule_is_table_miss(rule_at(rule));
-    rule_get_match(rule_at(rule), &match);
-    flow = flow_find(&tables->flow_tables[table], &match, rule_priority(rule_at(rule)));
-    flow_text_print(start_step(trace), tables, flow, false);
-    end_step(trace, "table");
-    return flow;
+    return ports->n_drained > 0 && buckets_is_live(ports, bucket, BUCKETS_TAKE_DRAINED, &trace->onlooker)
+               ? " is drained"
+               : " is not live";
 }
 
-static void miss(struct trace *trace, struct packet *packet, unsigned table)
+static void note_buckets(struct tracer *tracer, const struct group *group, unsigned first, unsigned end,
+                         bool are_chosen)
 {
-    trace->depth++;
-    if (table == 0 && trace->fabric->mode != FORWARD_BY_TABLES)
-        output(trace, packet, PORT_NORMAL);
-    else
-        report_or_drop(trace, packet, PACKET_IN_UNMATCHED, DROP_TABLE_MISS);
-    trace->depth--;
-}
+    const struct group_body *body = group_body(group);
 
-static void walk_tables(struct trace *trace, struct packet *packet)
-{
-    struct action room[ACTION_SLOTS];
-    struct action_set set = {0};
-    const struct instructions *instructions;
-    unsigned table = 0;
+    for (unsigned i = first; i < end; i++) {
+        const char *remark = are_chosen ? "" : why_passed_over(trace_of(tracer), &body->buckets[i]);
 
-    do {
-        const struct flow *flow = look_up(trace, table, packet);
-
-        if (!flow) {
-            miss(trace, packet, table);
-            return;
-        }
-        instructions = &flow_program(flow)->instructions;
-        if (instructions->effects & EFFECT_METER)
-            note(trace, "meter", "meter %u: taken to be within its rates", instructions->meter_id);
-        if (!run_actions(trace, packet, &flow_program(flow)->apply,
-                         !(instructions->effects & ~EFFECT_METER) && !set.filled))
-            return;
-        if (instructions->effects & EFFECT_CLEAR)
-            set.filled = 0;
-        action_set_write(&set, instructions->write);
-        packet->key.metadata ^= (packet->key.metadata ^ instructions->metadata) & instructions->metadata_mask;
-        table = instructions->next_table;
-    } while (instructions->effects & EFFECT_GOTO);
-    if (set.filled) {
-        struct routine routine = routine_compile(action_set_flatten(&set, room));
-
-        note(trace, "action_set", "action set");
-        run_actions(trace, packet, &routine, true);
+        if (remark)
+            note(tracer, "group", "group %u (%s), bucket %u%s", group->id, group_text_type_name(body->type),
+                 i, remark);
     }
 }
 
-static bool has_ended(const struct trace *trace)
+static void note_learning(struct tracer *tracer, const struct flow_spec *spec, bool has_room)
 {
-    size_t i;
-    json_t *step;
+    FILE *out = start_step(trace_of(tracer));
 
-    json_array_foreach (trace->steps, i, step) {
-        if (strcmp(json_string_value(json_object_get(step, "kind")), "drop") == 0)
-            return true;
-    }
-    return json_array_size(trace->outputs) > 0;
+    if (!out)
+        return;
+    fprintf(out, "%s table=%u, priority=%u", has_room ? "would learn" : "the limit keeps out", spec->table,
+            spec->priority);
+    match_text_print(out, &spec->match, ",");
+    fputs(" actions=", out);
+    action_text_print_instructions(out, &spec->instructions);
+    end_step(trace_of(tracer), "learn");
 }
 
-json_t *trace_packet(const struct fabric *fabric, struct packet *packet)
+static void note_field(struct tracer *tracer, enum field_id id, const uint8_t *placed)
 {
+    FILE *out = start_step(trace_of(tracer));
+    uint8_t plain[FIELD_MAX_SIZE];
+
+    if (!out)
+        return;
+    field_unplace(&fields[id], placed, plain);
+    fprintf(out, "%s is now ", fields[id].name);
+    field_text_print(out, id, plain, NULL);
+    end_step(trace_of(tracer), "field");
+}
+
+static void commit_outputs(struct tracer *tracer)
+{
+    trace_of(tracer)->n_committed = json_array_size(trace_of(tracer)->outputs);
+}
+
+static void cancel_outputs(struct tracer *tracer)
+{
+    struct trace *trace = trace_of(tracer);
+    const size_t n_cancelled = json_array_size(trace->outputs) - trace->n_committed;
+
+    if (n_cancelled > 0)
+        note(tracer, "limit", "so the last %zu of the outputs above do not happen", n_cancelled);
+    while (json_array_size(trace->outputs) > trace->n_committed)
+        json_array_remove(trace->outputs, json_array_size(trace->outputs) - 1);
+}
+
+/* False if the tables have yet to say. */
+static bool settle_without_tables(struct trace *trace, struct packet *packet)
+{
+    const struct fabric *fabric = trace->fabric;
     const struct port *port = port_map_find(fabric->ports, packet_in_port(packet));
-    struct trace trace = {fabric, json_array(), json_array()};
 
     if (port && !port_filter_admits(port->config, packet->mbuf)) {
-        note_drop(&trace, DROP_NO_RECEIVE);
+        note_drop(&trace->tracer.observer, DROP_NO_RECEIVE);
     } else if (fabric->drops_fragments && packet->ip_traits & IP_FRAGMENT) {
-        note_drop(&trace, DROP_FRAGMENT);
+        note_drop(&trace->tracer.observer, DROP_FRAGMENT);
     } else if (fabric->mode == FORWARD_ALL_NORMALLY) {
-        note(&trace, "action", "NORMAL, since no controller is connected");
-        output(&trace, packet, PORT_NORMAL);
+        note(&trace->tracer, "action", "NORMAL, since no controller is connected");
+        note_output(&trace->tracer.observer, packet, PORT_NORMAL, 0);
     } else {
-        walk_tables(&trace, packet);
+        return false;
     }
-    if (!has_ended(&trace))
-        note_drop(&trace, DROP_NO_OUTPUT);
-    rte_pktmbuf_free(packet->mbuf);
+    return true;
+}
+
+json_t *trace_packet(struct pipeline *pipeline, struct packet *packet)
+{
+    struct trace trace = {.tracer = {.observer = {note_output, note_packet_in, note_drop},
+                                     .lookup = note_lookup,
+                                     .action = note_action,
+                                     .buckets = note_buckets,
+                                     .learn = note_learning,
+                                     .field = note_field,
+                                     .remark = note,
+                                     .commit = commit_outputs,
+                                     .cancel = cancel_outputs},
+                          pipeline->fabric,
+                          json_array(),
+                          json_array()};
+
+    pipeline->now_ns = 0;
+    if (settle_without_tables(&trace, packet))
+        rte_pktmbuf_free(packet->mbuf);
+    else
+        translate_from_table(pipeline, packet, &packet->key, 0, &trace.tracer);
     return json_pack("{so so sb}", "steps", trace.steps, "outputs", trace.outputs, "complete",
                      !is_cut_short(&trace));
 }

@@ -50,7 +50,12 @@ static inline const struct bucket *buckets_first_live(const struct port_map *por
     return LIKELY(bucket) ? bucket : buckets_first_drained(ports, group, packet);
 }
 
-/* By weight and a hash of the packet's addresses and ports. When a bucket dies, only its own flows
- * move. */
+/* Of the fields that a select group names, or else of the packet's addresses and ports. */
+uint64_t buckets_hash(const struct group_body *group, const struct flow_key *key, bool is_fragment);
+void buckets_note_hashed_bits(const struct group_body *group, struct flow_key *read);
+
+/* By weight. When a bucket dies, only its own flows move. */
+const struct bucket *buckets_select_by_hash(const struct port_map *ports, const struct group_body *group,
+                                            uint64_t hash, struct packet *packet);
 const struct bucket *buckets_select(const struct port_map *ports, const struct group_body *group,
                                     struct packet *packet);

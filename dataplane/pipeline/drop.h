@@ -28,7 +28,10 @@
     ROW(HOLD_EXPIRED,     "hold_expired") \
     ROW(AGENT_FRAME,      "agent_frame") \
     ROW(AGENT_FULL,       "agent_queue_full") \
-    ROW(TOO_MUCH_WORK,    "too_much_work")
+    ROW(TOO_MUCH_WORK,    "too_much_work") \
+    ROW(TOO_DEEP,         "too_deep") \
+    ROW(TOO_MANY_RESUBMITS, "too_many_resubmits") \
+    ROW(STACK_OVERFLOW,   "stack_overflow")
 /* clang-format on */
 
 #define DROP_CONSTANT(constant, name) DROP_##constant,

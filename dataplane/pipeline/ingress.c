@@ -5,8 +5,11 @@
 #include "pipeline/instructions.h"
 #include "pipeline/marks.h"
 #include "pipeline/parse.h"
+#include "pipeline/parse_extensions.h"
 #include "pipeline/port_filter.h"
+#include "pipeline/translate.h"
 #include "pipeline/walk.h"
+#include "pipeline/walk_translated.h"
 
 /* Returns how many packets it has made of the frames. */
 static ALWAYS_INLINE unsigned admit(enum parse_depth depth, struct pipeline *pipeline, struct port *port,
@@ -113,7 +116,7 @@ void ingress_receive(struct pipeline *pipeline, struct port *port, struct rte_mb
     if (UNLIKELY(OBSERVE(&port->config) & PORT_CONFIG_FILTERS) &&
         (n = filter(pipeline, port, frames, n)) == 0)
         return;
-    depth = drops_fragments ? PARSE_ALL : MAX(depth, port->least_depth);
+    depth = MAX(depth, drops_fragments ? PARSE_ALL : port->least_depth);
     if (depth == PARSE_NOTHING && uses_tables && patch_through(pipeline, port, frames, n))
         return;
     if (depth == PARSE_NOTHING)
@@ -125,56 +128,64 @@ void ingress_receive(struct pipeline *pipeline, struct port *port, struct rte_mb
 
     if (UNLIKELY(drops_fragments))
         n = drop_fragments(pipeline, n);
-    if (UNLIKELY(marks) && uses_tables && (n = marks_follow(pipeline, marks, n)) == 0)
-        return;
-    if (LIKELY(uses_tables)) {
-        walk_burst(pipeline, n);
-    } else {
+    if (UNLIKELY(!uses_tables)) {
         for (unsigned i = 0; i < n; i++)
             instructions_forward_normally(pipeline, &pipeline->packets[i]);
+    } else if (UNLIKELY(depth == PARSE_EXTENDED)) {
+        walk_translated(pipeline, n);
+    } else if (LIKELY(!marks) || (n = marks_follow(pipeline, marks, n)) > 0) {
+        walk_burst(pipeline, n);
     }
     output_flush(pipeline);
 }
 
-static void submit(struct pipeline *pipeline, const struct packet *packet)
+/* False if there are no mbufs for it. */
+static bool make_packet(struct pipeline *pipeline, const uint8_t *bytes, size_t size,
+                        const struct flow_key *context, struct packet *packet)
 {
-    pipeline->packets[0] = *packet;
-    pipeline->packets[0].length = packet->mbuf->pkt_len;
-    walk_one(pipeline, &pipeline->packets[0]);
-}
-
-void ingress_packet_out(struct pipeline *pipeline, struct rte_mbuf *frame, uint16_t in_port,
-                        struct action_list actions)
-{
-    struct routine routine = routine_compile(actions);
-    struct packet packet = {0};
-
-    pipeline->now_ns = 0;
-    pipeline->output_to_table = submit;
-    packet_init(&packet, frame, in_port);
-    parse_frame(&packet, PARSE_ALL);
-    execute_to_the_end(pipeline, &packet, &routine);
-    output_flush(pipeline);
-}
-
-bool ingress_restore(struct pipeline *pipeline, const struct packet_in *packet_in, struct packet *packet)
-{
-    struct rte_mbuf *frame = frame_create(pipeline->fabric->pool, packet_in->frame, packet_in->size);
+    struct rte_mbuf *frame = frame_create(pipeline->fabric->pool, bytes, size);
 
     if (!frame)
         return false;
     memset(packet, 0, sizeof *packet);
-    packet_init(packet, frame, packet_in_port_of(packet_in));
-    packet->key.metadata = packet_in->context.metadata;
-    packet->key.tunnel_id = packet_in->context.tunnel_id;
-    packet->next_table = packet_in->table;
+    packet_init(packet, frame, be16toh(context->in_port));
+    field_copy_context(&packet->key, context);
+    packet->key.actset_output = htobe16(PORT_UNSET);
     parse_frame(packet, PARSE_ALL);
+    pipeline->now_ns = 0;
     return true;
 }
 
-void ingress_resume(struct pipeline *pipeline, const struct packet *packet)
+bool ingress_restore(struct pipeline *pipeline, const struct packet_in *packet_in, struct packet *packet)
 {
-    pipeline->now_ns = 0;
-    submit(pipeline, packet);
+    if (!make_packet(pipeline, packet_in->frame, packet_in->size, &packet_in->context, packet))
+        return false;
+    if (OBSERVE(&pipeline->fabric->tables->parse_need.depth) == PARSE_EXTENDED)
+        parse_extensions(packet);
+    return true;
+}
+
+void ingress_packet_out(struct pipeline *pipeline, const uint8_t *frame, size_t size,
+                        const struct flow_key *context, struct action_list actions)
+{
+    struct packet packet;
+
+    if (make_packet(pipeline, frame, size, context, &packet))
+        translate_packet_out(pipeline, &packet, context, actions);
+    else
+        count_add(&pipeline->drops[DROP_NO_BUFFER], 1);
+    output_flush(pipeline);
+}
+
+void ingress_resume(struct pipeline *pipeline, const struct packet_in *packet_in)
+{
+    struct packet packet;
+
+    if (!make_packet(pipeline, packet_in->frame, packet_in->size, &packet_in->context, &packet))
+        count_add(&pipeline->drops[DROP_NO_BUFFER], 1);
+    else if (packet_in->is_paused)
+        translate_continuation(pipeline, &packet, packet_in);
+    else
+        translate_from_table(pipeline, &packet, &packet_in->context, packet_in->table, NULL);
     output_flush(pipeline);
 }

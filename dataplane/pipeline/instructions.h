@@ -9,6 +9,17 @@ void instructions_run_set(struct pipeline *pipeline, struct packet *packet);
 void instructions_miss(struct pipeline *pipeline, struct packet *packet);
 void instructions_forward_normally(struct pipeline *pipeline, struct packet *packet);
 
+static ALWAYS_INLINE void instructions_take_shortcut(struct pipeline *pipeline, struct packet *packet,
+                                                     const struct path_shortcut *shortcut)
+{
+    if (shortcut->bucket_counter)
+        counter_add(shortcut->bucket_counter, 1, packet->length);
+    if (UNLIKELY(steps_run(packet, &shortcut->steps)))
+        pipeline_drop(pipeline, packet->mbuf, DROP_NO_HEADROOM);
+    else
+        output_to_port(pipeline, packet, shortcut->steps.port);
+}
+
 /* True if the packet goes on to its `next_table`. */
 static ALWAYS_INLINE bool instructions_run(struct pipeline *pipeline, struct packet *packet,
                                            const struct program *program)

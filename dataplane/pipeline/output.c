@@ -149,8 +149,7 @@ struct rte_mbuf *output_copy_frame(struct pipeline *pipeline, const struct rte_m
     return copy;
 }
 
-/* Makes the frame fit for any device. False if that has dropped the packet. */
-static bool prepare(struct pipeline *pipeline, struct packet *packet)
+bool output_prepare(struct pipeline *pipeline, struct packet *packet)
 {
     struct rte_mbuf *frame = packet->mbuf;
 
@@ -174,7 +173,7 @@ static bool prepare(struct pipeline *pipeline, struct packet *packet)
 
 void output_prepare_and_enqueue(struct pipeline *pipeline, struct packet *packet, uint16_t port)
 {
-    if (prepare(pipeline, packet))
+    if (output_prepare(pipeline, packet))
         output_enqueue(pipeline, port, packet->mbuf, packet->place);
 }
 
@@ -253,9 +252,7 @@ static void switch_normally(struct pipeline *pipeline, struct packet *packet)
 void output_to_reserved(struct pipeline *pipeline, struct packet *packet, uint16_t number,
                         struct delivery delivery)
 {
-    /* The tables need the headers where the parser found them. */
-    if (packet->flags & PACKET_NEEDS_PREPARING &&
-        !(number == PORT_TABLE && packet->flags & PACKET_IS_JOINED) && !prepare(pipeline, packet))
+    if (packet->flags & PACKET_NEEDS_PREPARING && !output_prepare(pipeline, packet))
         return;
     switch (number) {
     case PORT_IN_PORT:
@@ -263,10 +260,6 @@ void output_to_reserved(struct pipeline *pipeline, struct packet *packet, uint16
             packet_in_for_output(pipeline, packet, (struct delivery){OUTPUT_WHOLE_FRAME});
         else
             output_enqueue(pipeline, packet_in_port(packet), packet->mbuf, packet->place);
-        break;
-    case PORT_TABLE:
-        pipeline->output_to_table(pipeline, packet);
-        packet->work = pipeline->packets[0].work;
         break;
     case PORT_NORMAL:
         switch_normally(pipeline, packet);

@@ -58,6 +58,9 @@ static ALWAYS_INLINE void output_enqueue(struct pipeline *pipeline, uint16_t por
     pipeline->output_frames[n] = frame;
 }
 
+/* Makes the frame fit for any device. False if that has dropped the packet. */
+bool output_prepare(struct pipeline *pipeline, struct packet *packet);
+
 /* The rest of output_to_port(), for any frame. */
 void output_prepare_and_enqueue(struct pipeline *pipeline, struct packet *packet, uint16_t port);
 
@@ -78,6 +81,7 @@ static ALWAYS_INLINE void output_to_port(struct pipeline *pipeline, struct packe
     output_enqueue(pipeline, port, packet->mbuf, packet->place);
 }
 
+/* Any but TABLE, which is the translator's. */
 void output_to_reserved(struct pipeline *pipeline, struct packet *packet, uint16_t number,
                         struct delivery delivery);
 

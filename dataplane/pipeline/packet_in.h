@@ -54,7 +54,7 @@ struct packet_in {
     struct continuation continuation; /* if it is paused */
     size_t userdata_size;
     uint8_t *userdata;
-    uint8_t frame[];
+    _Alignas(struct action) uint8_t frame[];
 };
 
 static inline uint16_t packet_in_port_of(const struct packet_in *packet_in)
@@ -67,6 +67,30 @@ static inline bool packet_in_is_wanted(const struct pipeline *pipeline, enum pac
     return OBSERVE(&pipeline->fabric->wanted_reasons) & 1U << reason;
 }
 
-/* Both take over the packet. The first is for an output action, and works out the reason. */
+/* Where in the pipeline a packet is. */
+struct packet_origin {
+    uint64_t cookie; /* all ones in a bucket or the action set */
+    uint32_t rule;   /* the last that it matched, or 0 */
+    uint8_t table;   /* TABLE_ALL in a packet-out's own actions */
+    uint8_t flags;   /* PACKET_IN_SET and PACKET_IN_BUCKET */
+};
+
+/* These say why a packet goes to the controllers, and leave its context to the caller. */
+struct packet_in packet_in_describe_output(const struct packet_origin *origin, struct delivery delivery);
+struct packet_in packet_in_describe_exception(const struct pipeline *pipeline,
+                                              const struct packet_origin *origin,
+                                              enum packet_in_reason reason);
+
+/* Its extras are its continuation's arrays and its userdata. The second points at them, by their counts. */
+size_t packet_in_extras_size(const struct packet_in *packet_in);
+void packet_in_place_extras(struct packet_in *packet_in, uint8_t *room);
+
+/* By its ingress port's configuration. */
+bool packet_in_is_suppressed(const struct port_map *ports, const struct packet_in *description);
+
+/* These take over the packet. The description has its extras in place of a frame. */
+void packet_in_send(struct pipeline *pipeline, struct packet *packet, const struct packet_in *description);
+
+/* For the packets of a burst. The first is for an output action, and works out the reason. */
 void packet_in_for_output(struct pipeline *pipeline, struct packet *packet, struct delivery delivery);
 void packet_in_for_exception(struct pipeline *pipeline, struct packet *packet, enum packet_in_reason reason);

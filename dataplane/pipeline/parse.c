@@ -6,9 +6,7 @@
 #include "pipeline/frame.h"
 #include "pipeline/work.h"
 
-#define ND_SIZE 24
 #define ND_TARGET_OFFSET 8
-#define IPV6_FRAGMENT_OFFSET_MASK 0xfff8
 
 /* The bits of ipv6_exthdr (OpenFlow 1.3.5, 7.2.3.8). */
 enum {
@@ -81,6 +79,8 @@ static bool parse_transport(struct packet *packet, struct span ip)
     if (packet->transport + size > ip.size)
         return false;
     memcpy(key->transport, ip.bytes + packet->transport, sizeof key->transport);
+    if (size == ICMP_SIZE)
+        store_be16(key->transport + ICMP_CHECKSUM_OFFSET, 0);
     key->headers |= KEY_HAS_TRANSPORT;
     if (key->ip_proto == IPPROTO_ICMPV6 &&
         (key->transport[0] == ND_NEIGHBOR_SOLICIT || key->transport[0] == ND_NEIGHBOR_ADVERT))
@@ -224,7 +224,7 @@ static bool parse_arp(struct flow_key *key, struct span arp)
     if (arp.size < ARP_SIZE)
         return false;
     key->headers |= KEY_HAS_NETWORK;
-    memcpy(key->transport, arp.bytes + 6, 2);
+    store_be32(key->transport, (uint32_t)load_be16(arp.bytes + 6) << 16);
     memcpy(key->link_src, arp.bytes + 8, ETH_ALEN);
     memcpy(&key->ipv4_src, arp.bytes + 14, sizeof key->ipv4_src);
     memcpy(key->link_dst, arp.bytes + 18, ETH_ALEN);
@@ -294,6 +294,7 @@ static bool parse_first_segment(struct packet *packet, enum parse_depth depth)
     case ETH_P_IPV6:
         return parse_ipv6(packet, rest);
     case ETH_P_ARP:
+    case ETH_P_RARP:
         return parse_arp(&packet->key, rest);
     case ETH_P_MPLS_UC:
     case ETH_P_MPLS_MC:

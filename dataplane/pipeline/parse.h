@@ -9,6 +9,8 @@
 
 #include "pipeline/packet.h"
 
+#define IPV6_FRAGMENT_OFFSET_MASK 0xfff8
+#define ND_SIZE 24         /* without options */
 #define SNAP_SIZE 8        /* with the LLC header before it, and ending in an EtherType */
 #define IPV6_OPTION_UNIT 8 /* of extension headers and of neighbour discovery's options */
 

@@ -1,10 +1,12 @@
 /* A path: the rules that a packet matched from table 0 on, and what they did. Each rule on it is still
  * counted for every packet. Where all the actions fold into one routine, that shortcut is run; otherwise the
- * rules' own programs are, so that meters, groups and packet-ins behave as they would without a path. */
+ * rules' own programs are, so that meters, groups and packet-ins behave as they would without a path. A path
+ * from the translator has operations in place of programs: see path_sketch.h. */
 #pragma once
 
 #include "tables/counter.h"
-#include "tables/program.h"
+#include "tables/flow_entry.h"
+#include "tables/learn_memo.h"
 
 #define PATH_MAX_HOPS 254
 
@@ -24,12 +26,34 @@ struct path_shortcut {
     struct counter *bucket_counter; /* NULL unless it leads through a group */
 };
 
-/* The stops or the shortcut follow the hops. */
+/* What a packet must pass to take a translated path. */
+struct path_guards {
+    _Alignas(uint64_t) uint32_t min_size;
+    uint32_t max_size;
+    uint32_t n_lessons; /* whose notes follow, and must be fresh */
+};
+
+struct table_set {
+    uint64_t bits[howmany(N_TABLES, 64)];
+};
+
+static inline void table_set_add(struct table_set *set, unsigned table)
+{
+    set->bits[table / 64] |= UINT64_C(1) << table % 64;
+}
+
+static inline bool table_set_has(const struct table_set *set, unsigned table)
+{
+    return set->bits[table / 64] >> table % 64 & 1;
+}
+
+/* The hops are followed by any guards, and then by the shortcut, the stops or the operations. */
 struct path {
     uint8_t n_sure;    /* the hops that every packet makes */
     uint8_t itinerary; /* the same for paths whose sure hops are in the same tables */
-    bool has_shortcut;
-    uint8_t end_of_hops; /* in words of eight bytes */
+    bool has_shortcut : 1;
+    bool has_guards : 1;
+    uint8_t end_of_hops; /* and of the guards, in words of eight bytes */
     uint32_t hops[];
 };
 
@@ -51,4 +75,15 @@ static inline uint8_t path_hop_table(uint32_t hop)
 static inline void *path_after_hops(const struct path *path)
 {
     return (uint64_t *)path + path->end_of_hops;
+}
+
+static inline struct path_guards *path_guards(const struct path *path)
+{
+    return (void *)((uint64_t *)path +
+                    howmany(sizeof *path + path->n_sure * sizeof path->hops[0], sizeof(uint64_t)));
+}
+
+static inline struct lesson_note *path_lessons(const struct path *path)
+{
+    return (void *)(path_guards(path) + 1);
 }

@@ -16,27 +16,42 @@
 #define FEWEST_BUCKETS 1024
 #define MOST_BUCKETS 131072
 #define ENTRIES_PER_BUCKET 2 /* with more, buckets would overflow and flows keep pushing each other out */
-#define MAX_ENTRY_LINES howmany(sizeof(struct flow_key) + sizeof(struct path_draft), CACHE_LINE)
+#define MAX_ENTRY_LINES howmany(sizeof(struct flow_key) + PATH_CACHE_MAX_PATH_SIZE, CACHE_LINE)
 #define MAX_ITINERARIES 256
 
+_Static_assert(sizeof(struct path_draft) <= PATH_CACHE_MAX_PATH_SIZE, "an entry has room for any path");
+
+#define VISIT_MISSED 0x100
+
+/* What paths have in common that visit the same tables. */
 struct itinerary {
-    uint64_t tables[howmany(N_TABLES, 64)]; /* a bit for each */
+    uint64_t hash;
+    struct table_set tables; /* a change to which may void its paths */
+    bool is_void;
+    uint8_t n_visits;
+    uint16_t visits[PATH_MAX_HOPS]; /* the sure hops' tables, with VISIT_MISSED where that is to be counted */
 };
 
 struct path_cache {
     const struct port_map *ports;
     unsigned worker_id;
-    uint64_t version;
+    struct path_stamp stamp;
+    uint64_t n_changes; /* that it has followed */
+    bool has_void_paths;
+    bool has_guards;
+    bool must_widen;
     uint32_t last_bucket; /* also the index mask */
     uint32_t n_lines;
     uint32_t n_entries;
     uint64_t total_cost; /* of the entries' lookups */
     uint64_t drafted;    /* a bit for each packet of the burst */
     unsigned n_itineraries;
-    struct itinerary itineraries[MAX_ITINERARIES];
+    struct flow_key read; /* by translations */
     struct path_selector selector;
     struct path_keys keys;
     struct path_draft drafts[BURST];
+    struct itinerary itineraries[MAX_ITINERARIES];
+    struct path_watch watch;
     _Alignas(CACHE_LINE) uint32_t index[MOST_BUCKETS][WAYS];
     uint64_t lines[N_LINES][CACHE_LINE / sizeof(uint64_t)]; /* the first stays zero, and matches no key */
 };
@@ -70,6 +85,8 @@ static void restart(struct path_cache *cache, uint32_t n_buckets)
         memset(cache->index, 0, (cache->last_bucket + 1) * sizeof cache->index[0]);
     cache->last_bucket = n_buckets - 1;
     cache->total_cost = cache->n_lines = cache->n_entries = cache->n_itineraries = 0;
+    cache->has_void_paths = cache->has_guards = false;
+    path_watch_clear_marks(&cache->watch);
 }
 
 /* As many flows are likely to come back. */
@@ -78,13 +95,91 @@ void path_cache_clear(struct path_cache *cache)
     restart(cache, MAX(FEWEST_BUCKETS, rte_align32pow2(cache->n_entries / ENTRIES_PER_BUCKET)));
 }
 
-void path_cache_check_version(struct path_cache *cache, uint64_t version)
+static struct flow_key bits_to_test(const struct path_cache *cache)
 {
-    if (LIKELY(version == cache->version))
-        return;
-    cache->version = version;
+    struct flow_key bits;
+
+    mask_read_union(&bits);
+    for (unsigned i = 0; i < KEY_WORDS; i++)
+        bits.words[i] = i < (cache->stamp.is_translated ? KEY_ARRIVAL_WORDS : KEY_STANDARD_WORDS)
+                            ? bits.words[i] | cache->read.words[i]
+                            : 0;
+    return bits;
+}
+
+static void start_afresh(struct path_cache *cache)
+{
+    const struct flow_key bits = bits_to_test(cache);
+
     path_cache_clear(cache);
-    path_selector_reset(&cache->selector);
+    path_selector_reset(&cache->selector, &bits);
+    cache->must_widen = false;
+}
+
+void path_cache_check_stamp(struct path_cache *cache, struct path_stamp stamp)
+{
+    if (LIKELY(memcmp(&stamp, &cache->stamp, sizeof stamp) == 0))
+        return;
+    cache->stamp = stamp;
+    cache->read = (struct flow_key){0};
+    start_afresh(cache);
+}
+
+static void void_paths_through(struct path_cache *cache, unsigned table)
+{
+    unsigned n_void = 0;
+
+    for (unsigned i = 0; i < cache->n_itineraries; i++) {
+        cache->itineraries[i].is_void |= table_set_has(&cache->itineraries[i].tables, table);
+        n_void += cache->itineraries[i].is_void;
+    }
+    cache->has_void_paths = n_void > 0;
+    if (n_void > 0 && n_void == cache->n_itineraries)
+        path_cache_clear(cache);
+}
+
+void path_cache_follow_changes(struct path_cache *cache, const struct version *version)
+{
+    const uint64_t n_changes = OBSERVE(&version->n_changes);
+    struct flow_change change;
+    struct flow_key bits;
+
+    if (LIKELY(n_changes == cache->n_changes && !cache->must_widen))
+        return;
+    for (; cache->n_changes < n_changes && version_read_change(version, cache->n_changes, &change);
+         cache->n_changes++) {
+        if (path_watch_is_concerned(&cache->watch, &change))
+            void_paths_through(cache, change.probe.table);
+    }
+    bits = bits_to_test(cache);
+    if (cache->n_changes < n_changes || !flow_key_has_bits(&cache->selector.tested, &bits))
+        start_afresh(cache);
+    cache->n_changes = n_changes;
+}
+
+const struct flow_key *path_cache_tested(const struct path_cache *cache)
+{
+    return &cache->selector.tested;
+}
+
+bool path_cache_covers(struct path_cache *cache, const struct flow_key *read)
+{
+    if (LIKELY(flow_key_has_bits(&cache->selector.tested, read)))
+        return true;
+    for (unsigned i = 0; i < KEY_ARRIVAL_WORDS; i++)
+        cache->read.words[i] |= read->words[i];
+    cache->must_widen = true;
+    return false;
+}
+
+bool path_cache_has_guards(const struct path_cache *cache)
+{
+    return cache->has_guards;
+}
+
+struct path_watch *path_cache_watch(struct path_cache *cache)
+{
+    return &cache->watch;
 }
 
 unsigned path_cache_mean_saving(const struct path_cache *cache)
@@ -135,6 +230,10 @@ void path_cache_find(struct path_cache *cache, const struct packet *packets, uns
     path_keys_compare(&cache->keys, &cache->selector, entries, n);
     for (size_t i = 0; i < n; i++)
         paths[i] = (const void *)entries[i];
+    for (size_t i = 0; UNLIKELY(cache->has_void_paths) && i < n; i++) {
+        if (paths[i] && cache->itineraries[paths[i]->itinerary].is_void)
+            paths[i] = NULL;
+    }
 }
 
 /* Apart from the actions, so that the cache misses of many packets overlap. */
@@ -159,9 +258,12 @@ void path_cache_count(const struct path_cache *cache, const struct packet *packe
             counter_add(&by_rule[path_hop_rule(*hop)], 1, length);
     }
     for (size_t i = 0; i < cache->n_itineraries; i++) {
-        for (size_t word = 0; uses[i] > 0 && word < ARRAY_SIZE(cache->itineraries[i].tables); word++) {
-            for (uint64_t left = cache->itineraries[i].tables[word]; left; left &= left - 1)
-                count_add(&counters->by_table[64 * word + __builtin_ctzll(left)].lookups, uses[i]);
+        const struct itinerary *itinerary = &cache->itineraries[i];
+
+        for (size_t j = 0; uses[i] > 0 && j < itinerary->n_visits; j++) {
+            count_add(&counters->by_table[(uint8_t)itinerary->visits[j]].lookups, uses[i]);
+            if (UNLIKELY(itinerary->visits[j] & VISIT_MISSED))
+                count_add(&counters->by_table[(uint8_t)itinerary->visits[j]].misses, uses[i]);
         }
     }
 }
@@ -178,18 +280,31 @@ void path_cache_note_hop(struct path_cache *cache, unsigned index, struct path_s
         path_draft_add(&cache->drafts[index], hop, cost);
 }
 
-static unsigned intern_itinerary(struct path_cache *cache, const struct path *path)
+static bool are_alike(const struct itinerary *one, const struct itinerary *other)
+{
+    return one->hash == other->hash && !one->is_void && one->n_visits == other->n_visits &&
+           memcmp(&one->tables, &other->tables, sizeof one->tables) == 0 &&
+           memcmp(one->visits, other->visits, one->n_visits * sizeof one->visits[0]) == 0;
+}
+
+/* A burst's own paths count their misses as they run. */
+static unsigned intern_itinerary(struct path_cache *cache, const struct path *path,
+                                 const struct table_set *tables)
 {
     struct itinerary *wanted = &cache->itineraries[cache->n_itineraries];
     unsigned at = 0;
 
-    *wanted = (struct itinerary){0};
+    wanted->hash = 0;
+    wanted->tables = *tables;
+    wanted->is_void = false;
+    wanted->n_visits = path->n_sure;
     for (unsigned i = 0; i < path->n_sure; i++) {
-        unsigned table = path_hop_table(path->hops[i]);
+        const bool has_missed = cache->stamp.is_translated && !path_hop_rule(path->hops[i]);
 
-        wanted->tables[table / 64] |= UINT64_C(1) << table % 64;
+        wanted->visits[i] = path_hop_table(path->hops[i]) | (has_missed ? VISIT_MISSED : 0);
+        wanted->hash = wanted->hash * HASH_MULTIPLIER + wanted->visits[i];
     }
-    while (memcmp(&cache->itineraries[at], wanted, sizeof *wanted) != 0)
+    while (!are_alike(&cache->itineraries[at], wanted))
         at++;
     cache->n_itineraries += at == cache->n_itineraries;
     return at;
@@ -205,27 +320,60 @@ static void make_room(struct path_cache *cache)
         restart(cache, n_buckets);
 }
 
-static void file(struct path_cache *cache, unsigned index)
+/* Whether an earlier packet, or rarely another flow, has the tag. A void path gives it up. */
+static bool is_taken(struct path_cache *cache, unsigned index)
+{
+    const uint64_t hash = cache->keys.hashes[index];
+    uint32_t *bucket = cache->index[hash & cache->last_bucket];
+    const uint32_t line = find_line(bucket, hash);
+    const unsigned n_words = cache->keys.n_words[index];
+    const struct path *path = (const void *)((const uint64_t *)(cache->lines + line) + n_words);
+
+    if (!line || !cache->has_void_paths ||
+        memcmp(cache->lines + line, cache->keys.words[index], n_words * sizeof(uint64_t)) != 0 ||
+        !cache->itineraries[path->itinerary].is_void)
+        return line;
+    for (unsigned way = 0; way < WAYS; way++)
+        bucket[way] = bucket[way] == (tag_of(hash) | line) ? 0 : bucket[way];
+    return false;
+}
+
+struct path *path_cache_open_entry(struct path_cache *cache, unsigned index)
 {
     const uint64_t hash = cache->keys.hashes[index];
     const unsigned n_words = cache->keys.n_words[index];
     uint32_t *bucket;
     uint64_t *entry;
-    struct path *path;
-    uint8_t *end;
 
-    if (find_line(cache->index[hash & cache->last_bucket], hash))
-        return; /* an earlier packet of the burst, or rarely another flow, has the tag */
+    if (is_taken(cache, index))
+        return NULL;
     make_room(cache);
     bucket = cache->index[hash & cache->last_bucket];
     memmove(bucket + 1, bucket, (WAYS - 1) * sizeof *bucket);
     bucket[0] = tag_of(hash) | (cache->n_lines + 1);
     entry = memcpy(cache->lines + cache->n_lines + 1, cache->keys.words[index], n_words * sizeof *entry);
-    path = (void *)(entry + n_words);
-    end = path_draft_write(&cache->drafts[index], path, cache->ports, cache->worker_id);
-    path->itinerary = intern_itinerary(cache, path);
-    cache->n_lines += howmany(end - (uint8_t *)entry, CACHE_LINE);
+    return (void *)(entry + n_words);
+}
+
+void path_cache_close_entry(struct path_cache *cache, struct path *path, const void *end,
+                            const struct table_set *tables)
+{
+    path->itinerary = intern_itinerary(cache, path, tables);
+    cache->n_lines +=
+        howmany((const uint8_t *)end - (const uint8_t *)cache->lines[cache->n_lines + 1], CACHE_LINE);
     cache->n_entries++;
+    cache->has_guards |= path->has_guards;
+}
+
+static void file(struct path_cache *cache, unsigned index)
+{
+    struct path *path = path_cache_open_entry(cache, index);
+
+    if (!path)
+        return;
+    path_cache_close_entry(cache, path,
+                           path_draft_write(&cache->drafts[index], path, cache->ports, cache->worker_id),
+                           &(struct table_set){0});
     cache->total_cost += cache->drafts[index].cost;
 }
 

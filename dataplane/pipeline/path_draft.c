@@ -109,7 +109,7 @@ void *path_draft_write(const struct path_draft *draft, struct path *path, const 
 {
     struct path_stop *stops;
 
-    path->n_sure = draft->n_hops;
+    *path = (struct path){.n_sure = draft->n_hops};
     path->end_of_hops = howmany(sizeof *path + draft->n_hops * sizeof path->hops[0], sizeof(uint64_t));
     memcpy(path->hops, draft->hops, draft->n_hops * sizeof path->hops[0]);
     path->has_shortcut = find_shortcut(path_after_hops(path), draft, ports, worker_id);

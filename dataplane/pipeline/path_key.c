@@ -7,9 +7,9 @@
 
 #define WIDE_WORDS 8
 
-void path_selector_reset(struct path_selector *selector)
+void path_selector_reset(struct path_selector *selector, const struct flow_key *tested)
 {
-    mask_read_union(&selector->tested);
+    selector->tested = *tested;
     selector->n_made = 0;
 }
 
@@ -23,11 +23,11 @@ static void ignore_absent_headers(struct flow_key *mask, const struct packet *pa
 
     IGNORE(mask, metadata);
     IGNORE(mask, tunnel_id);
-    if (type != ETH_P_IP && type != ETH_P_ARP) {
+    if (type != ETH_P_IP && !ethertype_is_arp(type)) {
         IGNORE(mask, ipv4_src);
         IGNORE(mask, ipv4_dst);
     }
-    if (!(headers & KEY_HAS_TRANSPORT) && type != ETH_P_ARP)
+    if (!(headers & KEY_HAS_TRANSPORT) && !ethertype_is_arp(type))
         IGNORE(mask, transport);
     if (!ethertype_is_ip(type))
         IGNORE(mask, ip_tos);
@@ -41,7 +41,7 @@ static void ignore_absent_headers(struct flow_key *mask, const struct packet *pa
     }
     if (!(headers & KEY_HAS_NEIGHBOUR))
         IGNORE(mask, nd_target);
-    if (!(headers & KEY_HAS_NEIGHBOUR) && type != ETH_P_ARP) {
+    if (!(headers & KEY_HAS_NEIGHBOUR) && !ethertype_is_arp(type)) {
         IGNORE(mask, link_src);
         IGNORE(mask, link_dst);
     }
@@ -62,7 +62,7 @@ static const struct path_selection *select_words(struct path_selector *selector,
     mask.words[0] = UINT64_MAX;
     ignore_absent_headers(&mask, packet);
     *selection = (struct path_selection){.kind = kind};
-    for (unsigned i = 0; i < KEY_STANDARD_WORDS; i++) {
+    for (unsigned i = 0; i < KEY_ARRIVAL_WORDS; i++) {
         if (mask.words[i]) {
             selection->word_at[selection->n_words] = i;
             selection->word_mask[selection->n_words++] = mask.words[i];
@@ -125,7 +125,8 @@ static WIDE ALWAYS_INLINE uint64_t sum_wide(__m512i eight)
     return (uint64_t)_mm_cvtsi128_si64(two) + (uint64_t)_mm_extract_epi64(two, 1);
 }
 
-_Static_assert(KEY_STANDARD_WORDS <= 2 * WIDE_WORDS, "the wide gather chooses among two vectors of the key");
+_Static_assert(KEY_STANDARD_WORDS == 2 * WIDE_WORDS && KEY_ARRIVAL_WORDS == KEY_STANDARD_WORDS + 1,
+               "the wide gather chooses among two vectors of the key, and one more word");
 
 /* The hash is NH (Black and others, "UMAC", 1999): the sum of the products of each word's salted halves. */
 static WIDE void gather_wide(const struct path_selection *restrict selection,
@@ -136,14 +137,19 @@ static WIDE void gather_wide(const struct path_selection *restrict selection,
     const __m512i word_mask = _mm512_loadu_si512(selection->word_mask);
     const __m512i salt = _mm512_mullo_epi64(_mm512_set1_epi64((int64_t)hash_seed),
                                             _mm512_set_epi64(1, 3, 5, 7, 11, 13, 17, 19));
+    const __mmask8 is_extension = _mm512_cmpeq_epi64_mask(word_at, _mm512_set1_epi64(KEY_STANDARD_WORDS));
     size_t at = *next;
 
     do {
         const uint64_t *all = packets[at].key.words;
-        __m512i words = word_mask & _mm512_permutex2var_epi64(_mm512_load_si512(all), word_at,
-                                                              _mm512_load_si512(all + WIDE_WORDS));
-        __m512i salted = _mm512_add_epi32(words, salt);
+        __m512i words =
+            _mm512_permutex2var_epi64(_mm512_load_si512(all), word_at, _mm512_load_si512(all + WIDE_WORDS));
+        __m512i salted;
 
+        if (UNLIKELY(is_extension))
+            words = _mm512_mask_set1_epi64(words, is_extension, (int64_t)all[KEY_STANDARD_WORDS]);
+        words &= word_mask;
+        salted = _mm512_add_epi32(words, salt);
         _mm512_store_si512(keys->words[at], words);
         keys->hashes[at] = hash_mix(0, sum_wide(_mm512_mul_epu32(salted, _mm512_srli_epi64(salted, 32))));
         keys->n_words[at] = selection->n_words;
@@ -171,7 +177,7 @@ bool path_key_can_be_wide(void)
 void path_keys_gather(struct path_keys *keys, struct path_selector *selector, const struct packet *packets,
                       size_t n)
 {
-    keys->shortest = KEY_STANDARD_WORDS;
+    keys->shortest = KEY_ARRIVAL_WORDS;
     keys->longest = 0;
     for (size_t next = 0; next < n;) {
         const struct path_selection *selection = select_words(selector, &packets[next]);

@@ -14,13 +14,13 @@ struct path_selector {
     struct path_selection {
         uint64_t kind;
         unsigned n_words;
-        uint64_t word_at[KEY_STANDARD_WORDS];
-        uint64_t word_mask[KEY_STANDARD_WORDS];
+        uint64_t word_at[KEY_ARRIVAL_WORDS];
+        uint64_t word_mask[KEY_ARRIVAL_WORDS];
     } selections[PATH_SELECTIONS];
 };
 
 struct path_keys {
-    _Alignas(CACHE_LINE) uint64_t words[BURST][KEY_STANDARD_WORDS];
+    _Alignas(CACHE_LINE) uint64_t words[BURST][roundup(KEY_ARRIVAL_WORDS, CACHE_LINE / sizeof(uint64_t))];
     uint64_t hashes[BURST];
     uint8_t n_words[BURST];
     unsigned shortest;
@@ -29,14 +29,13 @@ struct path_keys {
 
 bool path_key_can_be_wide(void);
 
-/* Reads what the rules now test. */
-void path_selector_reset(struct path_selector *selector);
+void path_selector_reset(struct path_selector *selector, const struct flow_key *tested);
 
 /* The packets are fresh from the parser. */
 void path_keys_gather(struct path_keys *keys, struct path_selector *selector, const struct packet *packets,
                       size_t n);
 
 /* Moves each entry's pointer past the key that it starts with, or makes it NULL if that is another key.
- * Entries start a cache line, and may be read for KEY_STANDARD_WORDS words. */
+ * Entries start a cache line, and may be read for KEY_ARRIVAL_WORDS words. */
 void path_keys_compare(const struct path_keys *keys, const struct path_selector *selector,
                        const uint64_t **entries, size_t n);

@@ -1,5 +1,7 @@
 #include "pipeline/pipeline.h"
 
+#include <sys/mman.h>
+
 #include "lib/memory.h"
 
 struct pipeline *pipeline_create(struct fabric *fabric, unsigned worker_id)
@@ -11,12 +13,14 @@ struct pipeline *pipeline_create(struct fabric *fabric, unsigned worker_id)
     pipeline->counters = fabric->tables->counters[worker_id];
     pipeline->worker_id = worker_id;
     pipeline->cache = path_cache_create(fabric->ports, worker_id);
+    pipeline->translation = memory_reserve(PIPELINE_TRANSLATION_SIZE);
     return pipeline;
 }
 
 void pipeline_destroy(struct pipeline *pipeline)
 {
     path_cache_destroy(pipeline->cache);
+    munmap(pipeline->translation, PIPELINE_TRANSLATION_SIZE);
     free(pipeline);
 }
 

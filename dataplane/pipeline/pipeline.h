@@ -8,7 +8,11 @@
 #include "pipeline/mac_table.h"
 #include "pipeline/path_cache.h"
 #include "pipeline/port.h"
+#include "tables/lesson.h"
 #include "tables/tables.h"
+
+/* Takes memory only where it is used. */
+#define PIPELINE_TRANSLATION_SIZE ((size_t)3 << 19)
 
 enum forwarding_mode {
     FORWARD_BY_TABLES,
@@ -28,6 +32,7 @@ struct fabric {
     atomic_uint wanted_reasons; /* a bit for each packet-in reason that some controller listens for */
     atomic_uint miss_send_length;
     struct handoff *captures;
+    struct handoff *lessons;
     _Alignas(CACHE_LINE) _Atomic uint64_t n_uncaptured; /* for want of room */
 };
 
@@ -51,8 +56,9 @@ struct pipeline {
     _Atomic uint64_t cache_misses;
     _Atomic uint64_t marked; /* packets whose lookup a NIC has done */
     _Atomic uint64_t drops[DROP_REASONS];
-    /* Takes over the packet and sends it through the tables. Only a packet-out may do so, and sets this. */
-    void (*output_to_table)(struct pipeline *pipeline, const struct packet *packet);
+    _Atomic uint64_t lessons[LESSON_OUTCOMES];
+    bool has_sent_lessons;
+    struct translation *translation;
     const struct program *written[N_TABLES][BURST]; /* each packet's action set, as its authors */
 };
 

@@ -71,13 +71,7 @@ static enum drop set_field_loosely(struct packet *packet, const struct action *a
 
     if (fields[id].layer == LAYER_VLAN && !packet->key.vlan_tci && tags_push_vlan(packet, ETH_P_8021Q))
         return DROP_NO_HEADROOM;
-    if (id >= FIELD_TCP_SRC && id <= FIELD_SCTP_DST) {
-        for (id = field_as_tcp(id); id < FIELD_SCTP_SRC; id += 2) {
-            if (field_is_in_key(&fields[id], &packet->key))
-                break;
-        }
-    }
-    set_field(packet, id, action->value);
+    set_field(packet, set_field_fit_port(&packet->key, id), action->value);
     return DROP_NONE;
 }
 

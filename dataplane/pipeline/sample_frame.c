@@ -16,7 +16,7 @@
 static void write_transport(uint8_t *header, const struct flow_key *key)
 {
     if (key->ip_proto == IPPROTO_TCP)
-        header[TCP_FLAGS_OFFSET - 1] = TCP_MIN_SIZE / 4 << 4;
+        store_be16(header + TCP_FLAGS_OFFSET - 1, TCP_MIN_SIZE / 4 << 12 | be16toh(key->tcp_flags));
     if (key->ip_proto == IPPROTO_UDP)
         store_be16(header + UDP_LENGTH_OFFSET, PAYLOAD_SIZE);
     if (key->ip_proto == IPPROTO_ICMP)
@@ -41,8 +41,12 @@ static unsigned write_ip(uint8_t *ip, const struct flow_key *key, bool is_ipv4)
     ip[is_ipv4 ? IPV4_TTL_OFFSET : IPV6_HOP_LIMIT_OFFSET] = TTL;
     ip[is_ipv4 ? IPV4_PROTO_OFFSET : IPV6_NEXT_OFFSET] =
         is_ipv4 || key->ip_proto ? key->ip_proto : IPPROTO_NONE;
-    if (is_ipv4)
+    if (is_ipv4) {
+        store_be16(ip + IPV4_FRAGMENT_OFFSET, key->ip_frag & KEY_FRAGMENT_LATER ? 1
+                                              : key->ip_frag                    ? IP_MF
+                                                                                : 0);
         checksum_set_ipv4(ip);
+    }
     write_transport(transport, key);
     if (key->ip_proto == IPPROTO_TCP || key->ip_proto == IPPROTO_ICMPV6)
         checksum_store(checksum,
@@ -65,7 +69,7 @@ static unsigned write_headers(uint8_t *frame, const struct flow_key *key)
     store_be16(frame + size - ETH_TYPE_SIZE, type);
     if (ethertype_is_ip(type))
         size += write_ip(frame + size, key, type == ETH_P_IP);
-    else if (type == ETH_P_ARP)
+    else if (ethertype_is_arp(type))
         memcpy(frame + size, arp, sizeof arp);
     else if (ethertype_is_mpls(type))
         store_be32(frame + size, MPLS_BOTTOM | TTL);
@@ -92,5 +96,6 @@ bool sample_frame_create(struct rte_mempool *pool, const struct match *match, st
             set_field(packet, id, placed);
         }
     }
+    field_copy_context(&packet->key, &match->value);
     return true;
 }

@@ -110,6 +110,13 @@ static uint16_t sum_pseudo_header(struct packet *packet)
     return pseudo_header_sum(packet_network(packet), packet->transport, 0);
 }
 
+static unsigned offset_in_ipv6(const struct packet *packet, enum field_id id)
+{
+    if (id == FIELD_IP_PROTO)
+        return packet->ipv6_proto;
+    return id == FIELD_IP_TTL ? IPV6_HOP_LIMIT_OFFSET : fields[id].frame_offset;
+}
+
 static void patch_network(struct packet *packet, enum field_id id, const struct patch *patch)
 {
     uint16_t type = packet_eth_type(packet);
@@ -124,8 +131,7 @@ static void patch_network(struct packet *packet, enum field_id id, const struct 
         return;
     }
     change = apply_and_sum(patch, header,
-                           type == ETH_P_IPV6 && id == FIELD_IP_PROTO ? packet->ipv6_proto
-                                                                      : fields[id].frame_offset);
+                           type == ETH_P_IPV6 ? offset_in_ipv6(packet, id) : fields[id].frame_offset);
     if (type == ETH_P_IP)
         checksum_adjust(header + IPV4_CHECKSUM_OFFSET, change);
     /* The pseudo-header has the protocol in the low half of a word, where IPv6 does not. */
@@ -181,19 +187,51 @@ void set_field(struct packet *packet, enum field_id id, const uint8_t *value)
         set_field_plainly(packet, id, value);
 }
 
+/* False if the packet lacks the field. */
+static bool make_patch(struct patch *patch, const struct flow_key *key, enum field_id id,
+                       const uint8_t *value)
+{
+    const struct field *field = &fields[id];
+
+    if (!field_is_in_key(field, key) ||
+        (field->layer == LAYER_TRANSPORT && key->headers & KEY_IS_LATER_FRAGMENT))
+        return false;
+    patch->size = field->size;
+    memcpy(patch->value, value, field->size);
+    field_full_mask(field, patch->mask);
+    if (field->layer == LAYER_VLAN)
+        patch->mask[0] &= ~(KEY_VLAN_PRESENT >> 8); /* in the frame that is the DEI bit */
+    return true;
+}
+
+bool set_field_in_key(struct flow_key *key, enum field_id id, const uint8_t *value)
+{
+    struct patch patch;
+
+    if (!make_patch(&patch, key, id, value))
+        return false;
+    apply(&patch, key->bytes + fields[id].key_offset);
+    return true;
+}
+
+enum field_id set_field_fit_port(const struct flow_key *key, enum field_id id)
+{
+    if (id < FIELD_TCP_SRC || id > FIELD_SCTP_DST)
+        return id;
+    for (id = field_as_tcp(id); id < FIELD_SCTP_SRC && !field_is_in_key(&fields[id], key);)
+        id += 2;
+    return id;
+}
+
 void set_field_plainly(struct packet *packet, enum field_id id, const uint8_t *value)
 {
     const struct field *field = &fields[id];
     bool in_option = id == FIELD_IPV6_ND_SLL || id == FIELD_IPV6_ND_TLL;
-    struct patch patch = {.size = field->size};
+    struct patch patch;
 
-    if (!field_is_in_key(field, &packet->key) || (in_option && !packet->nd_link_addr) ||
-        (field->layer == LAYER_TRANSPORT && !packet_has_transport_header(packet)))
+    if (!make_patch(&patch, &packet->key, id, value) || (in_option && !packet->nd_link_addr) ||
+        (id == FIELD_ND_OPTIONS_TYPE && packet->transport + ND_SIZE + IPV6_OPTION_UNIT > packet->ip_end))
         return;
-    memcpy(patch.value, value, sizeof patch.value);
-    field_full_mask(field, patch.mask);
-    if (id == FIELD_VLAN_VID)
-        store_be16(patch.mask, VLAN_ID_MASK);
     switch (field->layer) {
     case LAYER_PIPELINE:
         break;

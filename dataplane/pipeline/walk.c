@@ -160,17 +160,6 @@ static void count_hops(struct table_counters *counters, const uint32_t *hops, si
     }
 }
 
-static ALWAYS_INLINE void take_shortcut(struct pipeline *pipeline, struct packet *packet,
-                                        const struct path_shortcut *shortcut)
-{
-    if (shortcut->bucket_counter)
-        counter_add(shortcut->bucket_counter, 1, packet->length);
-    if (UNLIKELY(steps_run(packet, &shortcut->steps)))
-        pipeline_drop(pipeline, packet->mbuf, DROP_NO_HEADROOM);
-    else
-        output_to_port(pipeline, packet, shortcut->steps.port);
-}
-
 /* True if the path ends before the packet does, which then goes on to its `next_table`. */
 static ALWAYS_INLINE bool follow(struct pipeline *pipeline, struct packet *packet, const struct path *path)
 {
@@ -199,8 +188,9 @@ static void walk_through_cache(struct pipeline *pipeline, unsigned n)
     struct packet_list going_on;
     unsigned n_hits;
 
-    path_cache_check_version(cache, OBSERVE(&pipeline->fabric->tables->version.number) * RCU_SNAPSHOTS +
-                                        rcu_snapshot);
+    path_cache_check_stamp(
+        cache, (struct path_stamp){OBSERVE(&pipeline->fabric->tables->version.number) * RCU_SNAPSHOTS +
+                                   rcu_snapshot});
     path_cache_find(cache, pipeline->packets, n, paths);
     path_cache_count(cache, pipeline->packets, paths, n, pipeline->counters);
     missed.count = going_on.count = 0;
@@ -212,7 +202,7 @@ static void walk_through_cache(struct pipeline *pipeline, unsigned n)
             path_cache_start_draft(cache, i, packet);
             missed.keys[missed.count++] = &packet->key;
         } else if (LIKELY(paths[i]->has_shortcut)) {
-            take_shortcut(pipeline, packet, path_after_hops(paths[i]));
+            instructions_take_shortcut(pipeline, packet, path_after_hops(paths[i]));
         } else if (UNLIKELY(follow(pipeline, packet, paths[i]))) {
             going_on.keys[going_on.count++] = &packet->key;
         }

@@ -13,7 +13,9 @@
 #define WORK_PER_BUCKET 1 /* that is passed over */
 #define WORK_PER_PORT 1   /* that a flood looks at */
 #define WORK_PER_HEADER 2 /* of those that a frame may have any number of */
+#define WORK_PER_CLAUSE 2 /* of a conjunctive flow that matches */
 #define WORK_PER_ACTION 8
+#define WORK_PER_LESSON 128
 #define WORK_PER_COPY 128
 #define WORK_PER_SEGMENT 16 /* in a copy of a GSO frame */
 #define WORK_BYTES_COPIED_PER_UNIT 128

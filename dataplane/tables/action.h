@@ -13,6 +13,8 @@
 #define QUEUE_ID_ALL UINT32_MAX
 #define OUTPUT_WHOLE_FRAME UINT16_MAX /* as a `max_length` */
 
+#define N_TABLES 254
+#define TABLE_ALL 255
 #define RESUBMIT_SAME_TABLE 255
 #define MAX_CLAUSES 64
 #define MAX_CLONE_NESTING 100
@@ -66,8 +68,8 @@ enum action_type {
 /* Which of several forms with one effect an action came in, so that dumps can show it the same way. */
 enum action_spelling {
     SPELT_USUALLY,
-    SPELT_AS_LOAD,     /* a set-field or set-bits: load, and not set_field */
-    SPELT_AS_ORIGINAL, /* another of two forms, such as the ONF's copy-field; the codec says which */
+    SPELT_AS_LOAD,      /* a set-field or set-bits: load, and not set_field */
+    SPELT_AS_ORIGINAL,  /* another of two forms, such as the ONF's copy-field; the codec says which */
     SPELT_AS_SUCCESSOR, /* a set-field or set-bits: set_tunnel64 for the tunnel ID, or else reg_load2 */
 };
 

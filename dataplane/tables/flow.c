@@ -61,13 +61,42 @@ static void set_timeouts(struct tables *tables, struct flow *flow, uint16_t idle
 
 static enum parse_depth depth_of(const struct flow *flow, const struct program *program)
 {
-    return MAX(field_mask_parse_depth(&flow_rule(flow)->mask->bits), program->depth);
+    const struct rule *rule = flow_rule(flow);
+    const struct flow_key first_word = {.words = {rule->mask->bits.words[0] ? rule->values[0] : 0}};
+
+    return MAX(field_match_parse_depth(&rule->mask->bits, be16toh(first_word.eth_type)), program->depth);
+}
+
+static void tell_workers(struct tables *tables, const struct flow *flow)
+{
+    if (tables->parse_need.depth == PARSE_EXTENDED && !tables->journal.is_open)
+        version_note_change(&tables->version, flow->table, flow_rule(flow));
+    else
+        version_advance(&tables->version);
+}
+
+/* So that the next packet teaches it again. */
+static void forget_lessons(struct tables *tables, struct flow *flow)
+{
+    struct match match;
+
+    if (!flow->is_in_memo)
+        return;
+    flow->is_in_memo = false;
+    rule_get_match(flow_rule(flow), &match);
+    for (enum lesson_kind kind = 0; kind < LESSON_KINDS; kind++) {
+        struct lesson_note note =
+            learn_memo_describe(kind, flow->table, rule_priority(flow_rule(flow)), &match, 0);
+
+        learn_memo_forget(tables->learn_memo, &note);
+    }
 }
 
 static void release_program(struct tables *tables, const struct flow *flow, struct program *program)
 {
     parse_need_remove(&tables->parse_need, depth_of(flow, program));
     program_count_as_user(program, -1);
+    learn_scopes_count_user(&tables->learn_scopes, program, -1);
     program_release(&tables->programs, program);
 }
 
@@ -78,9 +107,10 @@ static void set_instructions(struct tables *tables, struct flow *flow,
     struct program *old = flow_program(flow);
 
     program_count_as_user(program, 1);
+    learn_scopes_count_user(&tables->learn_scopes, program, 1);
     parse_need_add(&tables->parse_need, depth_of(flow, program));
     PUBLISH(&rule_payloads[flow->entry.rule], program);
-    version_advance(&tables->version);
+    tell_workers(tables, flow);
     if (old)
         release_program(tables, flow, old);
 }
@@ -93,7 +123,9 @@ static void announce(const struct tables *tables, const struct flow *flow, enum 
 
 static struct classifier *classifier_to_change(struct tables *tables, const struct flow *flow)
 {
-    struct classifier *classifier = &tables->flow_tables[flow->table].classifier;
+    struct flow_table *table = &tables->flow_tables[flow->table];
+    struct classifier *classifier =
+        flow->is_clause ? clauses_classifier_for(&table->clauses, flow_rule(flow)) : &table->classifier;
 
     if (tables->journal.is_open)
         classifier_stage(classifier);
@@ -105,6 +137,7 @@ static void add_to_indexes(struct tables *tables, struct flow *flow)
 {
     flow_indexes_add(&tables->indexes, flow);
     flow_eviction_add(&tables->flow_tables[flow->table], flow);
+    learn_scopes_count_flow(&tables->learn_scopes, flow, 1);
     flow_cursors_meet(tables, flow);
 }
 
@@ -112,6 +145,7 @@ static void remove_from_indexes(struct tables *tables, struct flow *flow)
 {
     flow_indexes_remove(&tables->indexes, flow);
     flow_eviction_remove(&tables->flow_tables[flow->table], flow);
+    learn_scopes_count_flow(&tables->learn_scopes, flow, -1);
 }
 
 static void add_to_list(struct tables *tables, struct flow *flow, struct flow *after)
@@ -136,7 +170,7 @@ static struct flow *unlink_flow(struct tables *tables, struct flow *flow)
     remove_from_indexes(tables, flow);
     flow_overlap_count(table, flow, -1);
     classifier_remove(classifier_to_change(tables, flow), &flow->entry);
-    version_advance(&tables->version);
+    tell_workers(tables, flow);
     TAILQ_REMOVE(&table->flows, flow, siblings);
     table->n_flows--;
     OFFLOAD_HOOK_CALL(tables->offload_hooks, leave, flow);
@@ -155,6 +189,7 @@ static void free_flow(void *object)
 static void dispose(struct tables *tables, struct flow *flow)
 {
     set_timeouts(tables, flow, 0, 0);
+    forget_lessons(tables, flow);
     release_program(tables, flow, flow_program(flow));
     rcu_defer(free_flow, flow);
 }
@@ -278,7 +313,7 @@ static const struct journal_ops addition = {NULL, finish_addition, undo_addition
 static const struct journal_ops modification = {NULL, finish_modification, undo_addition};
 
 /* Packets must not see a transaction's changes yet, so a twin takes the flow's place and is changed. */
-static struct flow *replace_with_twin(struct tables *tables, struct flow *flow)
+static struct flow *replace_with_twin(struct tables *tables, struct flow *flow, bool is_clause)
 {
     static const struct journal_ops ops = {NULL, finish_replaced, undo_removal};
     struct match match;
@@ -293,6 +328,8 @@ static struct flow *replace_with_twin(struct tables *tables, struct flow *flow)
     twin->used_ns = clock_now_ns(); /* the flow may have been used since the last look */
     twin->importance = flow->importance;
     twin->flags = flow->flags;
+    twin->is_clause = is_clause;
+    twin->is_learned = flow->is_learned;
     flow_rule(twin)->cookie = flow_rule(flow)->cookie;
     set_timeouts(tables, twin, flow->idle_timeout, flow->hard_timeout);
     add_to_list(tables, twin, flow);
@@ -307,21 +344,36 @@ static void describe(struct tables *tables, struct flow *flow, const struct flow
     flow->used_ns = flow->changed_ns = clock_now_ns();
     flow->created_ns = flow->used_ns - spec->age_ns; /* may wrap, after a reboot */
     flow->flags = spec->flags;
+    flow->is_learned = false;
     flow->importance = spec->importance;
     PUBLISH(&flow_rule(flow)->cookie, spec->cookie);
     set_timeouts(tables, flow, spec->idle_timeout, spec->hard_timeout);
+}
+
+/* For a flow that becomes a clause, or ceases to be one. */
+static void set_instructions_of_other_kind(struct tables *tables, struct flow *flow,
+                                           const struct instructions *instructions)
+{
+    classifier_remove(classifier_to_change(tables, flow), &flow->entry);
+    rcu_synchronize(); /* so that no reader finds it as the one kind, and then the other kind's program */
+    flow->entry = (struct classifier_entry){.rule = flow->entry.rule};
+    flow->is_clause = !flow->is_clause;
+    set_instructions(tables, flow, instructions);
+    classifier_insert(classifier_to_change(tables, flow), &flow->entry);
+    tell_workers(tables, flow);
 }
 
 /* An addition replaces all that the spec says, and a modification just the instructions. */
 static enum openflow_error change(struct tables *tables, struct flow *old, const struct flow_spec *spec,
                                   const struct instructions *instructions, const struct journal_ops *kind)
 {
+    const bool is_clause = action_list_has(instructions->apply, ACTION_CONJUNCTION);
     bool resets = spec->flags & FLOW_RESET_COUNTS;
     struct flow *flow;
 
     if (tables->journal.is_open && !memory_budget_admits(ROOM_FOR_ITEM))
         return REFUSED_FLOW_NO_MEMORY;
-    flow = tables->journal.is_open ? replace_with_twin(tables, old) : old;
+    flow = tables->journal.is_open ? replace_with_twin(tables, old, is_clause) : old;
     if (!flow)
         return REFUSED_FLOW_TABLE_FULL;
     if (flow == old)
@@ -335,7 +387,11 @@ static enum openflow_error change(struct tables *tables, struct flow *old, const
     else if (spec->modifies_cookie)
         PUBLISH(&flow_rule(flow)->cookie, spec->cookie);
     flow->changed_ns = clock_now_ns();
-    set_instructions(tables, flow, instructions);
+    forget_lessons(tables, flow);
+    if (flow->is_clause == is_clause)
+        set_instructions(tables, flow, instructions);
+    else
+        set_instructions_of_other_kind(tables, flow, instructions);
     add_to_indexes(tables, flow);
     OFFLOAD_HOOK_CALL(tables->offload_hooks, enter, flow);
     STORE_HOOK_CALL(tables->store_hooks, note_flow, flow, STORE_CHANGED);
@@ -351,7 +407,7 @@ static enum openflow_error check_room(const struct tables *tables, size_t n_flow
                       ROOM_ERRORS(FLOW));
 }
 
-enum openflow_error flow_add(struct tables *tables, const struct flow_spec *spec)
+static enum openflow_error add(struct tables *tables, const struct flow_spec *spec)
 {
     struct removed_flows evicted = TAILQ_HEAD_INITIALIZER(evicted);
     struct instructions instructions;
@@ -375,17 +431,26 @@ enum openflow_error flow_add(struct tables *tables, const struct flow_spec *spec
     if (victim)
         take_out(tables, victim, REMOVED_BY_EVICTION, &evicted);
     flow->position = (uint64_t)spec->table << TABLE_SHIFT | tables->n_flows_made++;
+    flow->is_clause = action_list_has(instructions.apply, ACTION_CONJUNCTION);
     describe(tables, flow, spec);
     set_instructions(tables, flow, &instructions);
     add_to_list(tables, flow, TAILQ_LAST(&table->flows, flow_list));
     add_to_indexes(tables, flow);
     classifier_insert(classifier_to_change(tables, flow), &flow->entry);
-    version_advance(&tables->version);
+    tell_workers(tables, flow);
     OFFLOAD_HOOK_CALL(tables->offload_hooks, enter, flow);
     STORE_HOOK_CALL(tables->store_hooks, note_flow, flow, STORE_ADDED);
     report_and_dispose(tables, &evicted);
     journal_record(&tables->journal, (struct journal_entry){&addition, tables, flow});
     return ACCEPTED;
+}
+
+enum openflow_error flow_add(struct tables *tables, const struct flow_spec *spec)
+{
+    enum openflow_error of_error = add(tables, spec);
+
+    flow_settle_learn_scopes(tables);
+    return of_error;
 }
 
 /* A request that may yield between its flows is still stored whole or not at all. */
@@ -414,10 +479,12 @@ enum openflow_error flow_modify(struct tables *tables, const struct flow_filter 
     }
     flow_cursor_close(&cursor);
     STORE_HOOK_CALL(store_to_hold(tables, filter), commit);
+    flow_settle_learn_scopes(tables);
     return of_error;
 }
 
-void flow_delete(struct tables *tables, const struct flow_filter *filter, enum removal_reason reason)
+static void delete_selected(struct tables *tables, const struct flow_filter *filter,
+                            enum removal_reason reason)
 {
     struct removed_flows removed = TAILQ_HEAD_INITIALIZER(removed);
     struct flow_cursor cursor;
@@ -439,6 +506,44 @@ void flow_delete(struct tables *tables, const struct flow_filter *filter, enum r
     report_and_dispose(tables, &removed);
 }
 
+void flow_delete(struct tables *tables, const struct flow_filter *filter, enum removal_reason reason)
+{
+    delete_selected(tables, filter, reason);
+    flow_settle_learn_scopes(tables);
+}
+
+void flow_settle_learn_scopes(struct tables *tables)
+{
+    for (struct learn_scope *scope;
+         !tables->journal.is_open && (scope = learn_scopes_take_unsettled(&tables->learn_scopes));) {
+        struct flow_filter filter = flow_filter_by_cookie(scope->table, scope->cookie);
+
+        if (scope->had_deleters && scope->n_deleters == 0)
+            delete_selected(tables, &filter, REMOVED_BY_REQUEST);
+        if (!scope->is_counted && scope->n_users > 0) {
+            scope->n_flows = flow_count_selected(tables, &filter);
+            scope->is_counted = true;
+        }
+        learn_scopes_settle(&tables->learn_scopes, scope);
+    }
+}
+
+static uint16_t shorter_timeout(uint16_t one, uint16_t other)
+{
+    return one && other ? MIN(one, other) : one | other;
+}
+
+void flow_shorten_timeouts(struct tables *tables, struct flow *flow, uint16_t idle, uint16_t hard)
+{
+    idle = shorter_timeout(idle, flow->idle_timeout);
+    hard = shorter_timeout(hard, flow->hard_timeout);
+    if (idle == flow->idle_timeout && hard == flow->hard_timeout)
+        return;
+    set_timeouts(tables, flow, idle, hard);
+    if (check_room(tables, 1, &flow_program(flow)->instructions) == ACCEPTED)
+        STORE_HOOK_CALL(tables->store_hooks, note_flow, flow, STORE_CHANGED);
+}
+
 static bool has_run_out(uint64_t since_ns, uint16_t timeout, uint64_t now_ns)
 {
     return timeout && now_ns >= since_ns + timeout * NS_PER_SECOND;
@@ -458,7 +563,7 @@ bool flow_expire_some(struct tables *tables, uint64_t now_ns, size_t limit)
             flow->packets_when_used = packets;
             flow->used_ns = now_ns;
         }
-        if (has_run_out(flow->created_ns, flow->hard_timeout, now_ns))
+        if (has_run_out(flow->is_learned ? flow->changed_ns : flow->created_ns, flow->hard_timeout, now_ns))
             take_out(tables, flow, REMOVED_HARD, &removed);
         else if (has_run_out(flow->used_ns, flow->idle_timeout, now_ns))
             take_out(tables, flow, REMOVED_IDLE, &removed);
@@ -466,5 +571,6 @@ bool flow_expire_some(struct tables *tables, uint64_t now_ns, size_t limit)
     }
     tables->next_timed = at;
     report_and_dispose(tables, &removed);
+    flow_settle_learn_scopes(tables);
     return at == 0;
 }

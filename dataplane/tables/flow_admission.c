@@ -2,6 +2,18 @@
 
 #include "tables/action_check.h"
 
+/* A flow with conjunction actions never runs, so it can have nothing else but notes. */
+static enum openflow_error check_conjunctions(const struct instructions *instructions)
+{
+    if (!action_list_has(instructions->apply, ACTION_CONJUNCTION))
+        return ACCEPTED;
+    ACTIONS_FOREACH (action, instructions->apply) {
+        if (action->type != ACTION_CONJUNCTION && action->type != ACTION_NOTE)
+            return REFUSED_ACTION_BAD_CONJUNCTION;
+    }
+    return instructions->effects ? REFUSED_ACTION_BAD_CONJUNCTION : ACCEPTED;
+}
+
 enum openflow_error flow_admission_check(const struct tables *tables, const struct flow_spec *spec,
                                          struct instructions *resolved)
 {
@@ -19,6 +31,9 @@ enum openflow_error flow_admission_check(const struct tables *tables, const stru
     if (action_list_outputs_to(instructions->apply, PORT_TABLE) ||
         action_list_outputs_to(instructions->write, PORT_TABLE))
         return REFUSED_ACTION_BAD_PORT;
+    if (action_list_has(instructions->apply, ACTION_UNROLL))
+        return REFUSED_ACTION_BAD_TYPE;
+    RETURN_IF_REFUSED(check_conjunctions(instructions));
     RETURN_IF_REFUSED(action_check_set(instructions->write));
     *resolved = *instructions;
     if (instructions->effects & EFFECT_METER) {

@@ -4,9 +4,6 @@
 #include "classifier/entry.h"
 #include "tables/program.h"
 
-#define N_TABLES 254
-#define TABLE_ALL 255
-
 /* Numbered as on the wire. Counting costs too little to be worth turning off. */
 enum flow_flag {
     FLOW_SEND_REMOVED = 1 << 0,
@@ -36,6 +33,9 @@ struct flow {
     uint8_t flags;
     uint8_t table;
     uint8_t removal_reason;
+    bool is_clause : 1;  /* it has conjunction actions, and lies in its table's clauses */
+    bool is_learned : 1; /* so its hard time-out runs from `changed_ns` */
+    bool is_in_memo : 1; /* see learn_memo.h */
 };
 
 struct flow_spec {

@@ -22,6 +22,16 @@ static inline struct flow_filter flow_filter_all(void)
     return (struct flow_filter){.table = TABLE_ALL, .out_port = PORT_ANY, .out_group = GROUP_ID_ANY};
 }
 
+static inline struct flow_filter flow_filter_by_cookie(unsigned table, uint64_t cookie)
+{
+    struct flow_filter filter = flow_filter_all();
+
+    filter.table = table;
+    filter.cookie = cookie;
+    filter.cookie_mask = UINT64_MAX;
+    return filter;
+}
+
 static inline unsigned flow_filter_first_table(const struct flow_filter *filter)
 {
     return filter->table == TABLE_ALL ? 0 : filter->table;

@@ -93,6 +93,8 @@ static bool try_classifiers(struct search *search)
         const struct classifier_entry *top =
             table->n_flows ? classifier_find_top(&table->classifier, mask, &filter->match.value) : NULL;
 
+        if (table->clauses.by_mask.count > 0)
+            return false; /* those are known only by their match and their priority */
         for (const struct classifier_entry *entry = top; entry;
              entry = shadowed_below(top->shadowed, rule_at(entry->rule)->rank)) {
             if (!consider(search, entry->rule))

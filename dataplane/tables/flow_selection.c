@@ -8,6 +8,8 @@ struct flow *flow_find(const struct flow_table *table, const struct match *match
 {
     struct classifier_entry *entry = classifier_find(&table->classifier, match, priority);
 
+    if (!entry)
+        entry = clauses_find(&table->clauses, match, priority);
     return entry ? CONTAINER_OF(entry, struct flow, entry) : NULL;
 }
 

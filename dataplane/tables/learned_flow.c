@@ -57,20 +57,11 @@ static void add_output(struct action_list *list, uint128_t number)
         add_action(list, ACTION_OUTPUT)->argument = number;
 }
 
-void learned_flow_make(const struct action *learn, const struct flow_key *key, struct flow_spec *spec,
-                       struct action *actions)
+void learned_flow_make(const struct action *learn, const struct flow_key *key, struct match *match,
+                       struct action_list *list)
 {
     const struct fin_timeouts fin_timeouts = learn[1].learn_more.fin_timeouts;
-    struct action_list *list = &spec->instructions.apply;
 
-    *spec = (struct flow_spec){.table = learn->learn.table,
-                               .priority = learn->learn.priority,
-                               .idle_timeout = learn->learn.idle_timeout,
-                               .hard_timeout = learn->learn.hard_timeout,
-                               .flags = learn->learn.flags & LEARN_SEND_FLOW_REMOVED ? FLOW_SEND_REMOVED : 0,
-                               .cookie = learn->learn.cookie,
-                               .modifies_cookie = true,
-                               .instructions.apply.items = actions};
     if (fin_timeouts.idle || fin_timeouts.hard)
         add_action(list, ACTION_FIN_TIMEOUT)->fin_timeouts = fin_timeouts;
     for (const struct action *part = learn + 2; part < action_next(learn); part += 2) {
@@ -79,7 +70,7 @@ void learned_flow_make(const struct action *learn, const struct flow_key *key, s
             from->is_immediate ? load_be128(part[1].value) : subfield_read(from->source, key);
 
         if (from->target == LEARN_MATCH)
-            add_to_match(&spec->match, from->destination, number);
+            add_to_match(match, from->destination, number);
         else if (from->target == LEARN_LOAD)
             add_load(list, from->destination, number);
         else

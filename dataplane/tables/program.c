@@ -81,7 +81,8 @@ static unsigned most_mentions(struct action_list list)
     unsigned n = 0;
 
     for (unsigned i = 0; i < list.count; i++)
-        n += (list.items[i].type == ACTION_OUTPUT) + 2 * (list.items[i].type == ACTION_GROUP);
+        n += (action_output_port(&list.items[i]) != PORT_ANY) +
+             2 * (list.items[i].type == ACTION_GROUP || list.items[i].type == ACTION_METER);
     return n;
 }
 
@@ -100,8 +101,11 @@ static void add_mentions(struct programs *programs, struct program *program)
         mention(programs, program, MENTION_METER, METER_ID_ALL);
     }
     for (const struct action *action = list.items; action < list.items + list.count; action++) {
-        if (action->type == ACTION_OUTPUT) {
-            mention(programs, program, MENTION_PORT, action->argument);
+        if (action_output_port(action) != PORT_ANY) {
+            mention(programs, program, MENTION_PORT, action_output_port(action));
+        } else if (action->type == ACTION_METER) {
+            mention(programs, program, MENTION_METER, action->argument);
+            mention(programs, program, MENTION_METER, METER_ID_ALL);
         } else if (action->type == ACTION_GROUP) {
             mention(programs, program, MENTION_GROUP, action->argument);
             mention(programs, program, MENTION_GROUP, GROUP_ID_ALL);
@@ -163,28 +167,34 @@ bool program_outputs_to(const struct program *program, uint16_t port)
     return action_list_outputs_to(written_actions(program), port);
 }
 
-bool program_uses_group(const struct program *program, uint32_t id)
+static bool names(const struct program *program, enum action_type type, uint32_t id, uint32_t any)
 {
     struct action_list list = written_actions(program);
 
     for (unsigned i = 0; i < list.count; i++) {
-        if (list.items[i].type == ACTION_GROUP && (list.items[i].argument == id || id == GROUP_ID_ALL))
+        if (list.items[i].type == type && (list.items[i].argument == id || id == any))
             return true;
     }
     return false;
 }
 
+bool program_uses_group(const struct program *program, uint32_t id)
+{
+    return names(program, ACTION_GROUP, id, GROUP_ID_ALL);
+}
+
 bool program_uses_meter(const struct program *program, uint32_t id)
 {
-    return program->instructions.meter && (program->instructions.meter_id == id || id == METER_ID_ALL);
+    return (program->instructions.meter && (program->instructions.meter_id == id || id == METER_ID_ALL)) ||
+           names(program, ACTION_METER, id, METER_ID_ALL);
 }
 
 bool program_only_asks_controller(const struct program *program)
 {
     struct action_list list = written_actions(program);
 
-    return list.count == 1 && action_list_outputs_to(list, PORT_CONTROLLER) &&
-           !list.items[0].delivery.controller_id &&
+    return list.count == 1 && list.items[0].type == ACTION_OUTPUT &&
+           action_list_outputs_to(list, PORT_CONTROLLER) && !list.items[0].delivery.controller_id &&
            !(program->instructions.effects & (EFFECT_METADATA | EFFECT_GOTO));
 }
 
@@ -198,5 +208,7 @@ void program_count_as_user(const struct program *program, int change)
     for (unsigned i = 0; i < list.count; i++) {
         if (list.items[i].type == ACTION_GROUP)
             list.items[i].group->n_flows += change;
+        else if (list.items[i].type == ACTION_METER)
+            list.items[i].meter->n_flows += change;
     }
 }

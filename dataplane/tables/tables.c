@@ -1,6 +1,7 @@
 #include "tables/tables.h"
 
 #include <stdlib.h>
+#include <sys/mman.h>
 
 #include "lib/memory.h"
 
@@ -12,6 +13,7 @@ struct tables *tables_create(unsigned n_workers)
         TAILQ_INIT(&tables->flow_tables[i].flows);
         tables->flow_tables[i].max_flows = MAX_FLOWS;
     }
+    tables->learn_memo = memory_reserve(sizeof *tables->learn_memo);
     flow_indexes_init(&tables->indexes);
     group_table_init(&tables->groups, &tables->journal, &tables->parse_need, &tables->version, n_workers);
     meter_table_init(&tables->meters, &tables->journal, n_workers);
@@ -30,6 +32,9 @@ void tables_destroy(struct tables *tables)
         arena_remove_array(&rule_arena, tables->counters[worker_id]->by_rule);
         free(tables->counters[worker_id]);
     }
+    for (unsigned i = 0; i < N_TABLES; i++)
+        clauses_tune(&tables->flow_tables[i].clauses);
+    munmap(tables->learn_memo, sizeof *tables->learn_memo);
     free(tables->timed);
     free(tables);
 }
@@ -80,6 +85,7 @@ bool tables_tune(struct tables *tables)
         const struct classifier_view *before = RCU_OBSERVE(classifier->views);
 
         call_again |= classifier_tune(classifier);
+        call_again |= clauses_tune(&tables->flow_tables[i].clauses);
         /* New subtables may choose another of the overlapping flows that share a priority. */
         if (RCU_OBSERVE(classifier->views) != before)
             version_advance(&tables->version);

@@ -4,9 +4,12 @@
 #pragma once
 
 #include "classifier/classifier.h"
+#include "tables/clauses.h"
 #include "tables/flow_entry.h"
 #include "tables/flow_indexes.h"
 #include "tables/group.h"
+#include "tables/learn_memo.h"
+#include "tables/learn_scopes.h"
 #include "tables/program.h"
 
 /* Numbered as in OpenFlow 1.4, up to the last, of which no controller is told. */
@@ -38,7 +41,8 @@ struct table_config {
 };
 
 struct flow_table {
-    struct classifier classifier;      /* a rule's payload is its program */
+    struct classifier classifier; /* a rule's payload is its program */
+    struct clauses clauses;
     TAILQ_HEAD(flow_list, flow) flows; /* oldest first */
     size_t n_flows;
     size_t max_flows;
@@ -66,6 +70,8 @@ struct tables {
     struct journal journal;
     struct programs programs;
     struct flow_indexes indexes;
+    struct learn_scopes learn_scopes;
+    struct learn_memo *learn_memo;
     uint64_t n_flows_made;
     LIST_HEAD(, flow_cursor) cursors;
 

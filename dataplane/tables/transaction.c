@@ -5,8 +5,10 @@
 
 static void for_each_classifier(struct tables *tables, void (*step)(struct classifier *classifier))
 {
-    for (unsigned i = 0; i < N_TABLES; i++)
+    for (unsigned i = 0; i < N_TABLES; i++) {
         step(&tables->flow_tables[i].classifier);
+        clauses_for_each_classifier(&tables->flow_tables[i].clauses, step);
+    }
 }
 
 void transaction_begin(struct tables *tables)
@@ -31,6 +33,7 @@ void transaction_commit(struct tables *tables)
     version_advance(&tables->version);
     STORE_HOOK_CALL(tables->store_hooks, commit);
     journal_finish(&tables->journal);
+    flow_settle_learn_scopes(tables);
     OFFLOAD_HOOK_CALL(tables->offload_hooks, settle);
 }
 
@@ -43,5 +46,6 @@ void transaction_abort(struct tables *tables)
     for_each_classifier(tables, classifier_forget_staged);
     LIST_FOREACH (cursor, &tables->cursors, siblings)
         cursor->next = cursor->next_before_transaction;
+    flow_settle_learn_scopes(tables);
     OFFLOAD_HOOK_CALL(tables->offload_hooks, settle);
 }

@@ -34,6 +34,7 @@ int create_switch(void **state)
 
     fabric = (struct fabric){tables_create(N_WORKERS), memory_reserve(sizeof(struct port_map)),
                              mac_table_create(), handoff_create(&error), pool};
+    fabric.lessons = handoff_create(&error);
     fabric.ports->all = memory_zeroed(sizeof(struct port_list) + N_PORTS * sizeof(struct port *));
     memset(per_worker, 0, sizeof per_worker);
     for (unsigned n = 1; n <= N_PORTS; n++) {
@@ -51,6 +52,7 @@ int destroy_switch(void **state)
     free(fabric.ports->all);
     munmap(fabric.ports, sizeof *fabric.ports);
     handoff_destroy(fabric.packet_ins);
+    handoff_destroy(fabric.lessons);
     mac_table_destroy(fabric.stations);
     cascade_destroy_tables(fabric.tables);
     return 0;

@@ -19,7 +19,10 @@ static struct xdp_backend *self(struct backend *backend)
 /* Packets with extension headers are for software, so no rule on them could take any. */
 static bool can_match(enum field_id field, const struct match *match)
 {
-    return fields[field].key_offset < sizeof(struct xdp_key) && field != FIELD_IPV6_EXTHDR;
+    if (be16toh(match->value.eth_type) == ETH_P_RARP && fields[field].prerequisite == NEEDS_ARP)
+        return false;
+    return fields[field].key_offset < sizeof(struct xdp_key) && field != FIELD_IPV6_EXTHDR &&
+           !field_is_extension(field);
 }
 
 static struct skip_reason put(struct backend *backend, struct entry *entry, enum entry_role role,

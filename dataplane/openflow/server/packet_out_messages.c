@@ -124,7 +124,7 @@ enum openflow_error packet_out_messages_serve_resume(struct request *request)
 
     if (!of_error) {
         request->state->n_packet_outs++;
-        datapath_continue(request->datapath, paused);
+        datapath_resume(request->datapath, paused);
     }
     free(paused);
     return of_error;

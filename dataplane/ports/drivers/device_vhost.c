@@ -72,7 +72,7 @@ static unsigned choose_queue(struct rte_mbuf *frame, unsigned n_queues)
     if (!(frame->ol_flags & RTE_MBUF_F_RX_RSS_HASH)) {
         packet_init(&packet, frame, 0);
         parse_frame(&packet, PARSE_ALL);
-        hash = flow_hash(&packet, 0) >> 32;
+        hash = flow_hash(&packet.key, packet.ip_traits & IP_FRAGMENT, 0) >> 32;
     }
     return (uint64_t)hash * n_queues >> 32;
 }
