@@ -130,6 +130,8 @@ static uint64_t forward(const struct step *step, bool uses_cache, uint8_t fillin
     unsigned n;
 
     pipeline->budget = (struct cache_budget){uses_cache, CACHE_CREDIT, CACHE_REST};
+    if (!uses_cache)
+        path_cache_clear(pipeline->cache); /* the translator's has no budget */
     mbufs_fill_with(filling);
     devices_digest = 0;
     if (step->kind % KINDS == FRAME)
