@@ -257,6 +257,7 @@ ERRORS = {
     "actions=conjunction(1,3/2)": "no clause 3; give 1 to 2",
     "actions=conjunction(1,1/65)": "from 0 to 64",
     "actions=conjunction(1,1/2,3)": "too many arguments",
+    "actions=conjunction(1,1/2),output:2": "only beside conjunction and note",
     "actions=write_actions(exit)": "cannot be in an action set",
     "actions=goto_table:1,meter:1": "comes too late",
     "actions=fin_timeout(idle=1)": "use idle_timeout or hard_timeout",
