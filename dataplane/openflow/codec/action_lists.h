@@ -6,7 +6,8 @@
 /* Whether it is a standard action of OpenFlow 1.3 or a later version. */
 static inline bool action_lists_version_has(uint8_t version, unsigned type)
 {
-    return type < (version >= OFP_VERSION_1_5 ? ACTION_METER + 1 : ACTION_STANDARD_TYPES) && action_infos[type].name;
+    return type < (version >= OFP_VERSION_1_5 ? ACTION_METER + 1 : ACTION_STANDARD_TYPES) &&
+           action_infos[type].name;
 }
 
 /* Appends all that is left in the reader. */

@@ -1,6 +1,6 @@
 #include "openflow/codec/controller_action.h"
 
-#include "openflow/codec/nicira_actions.h"
+#include "openflow/codec/nicira_subtypes.h"
 
 #define MAX_VALUE_PADDING 4 /* which the length of a property may count */
 

@@ -2,7 +2,7 @@
 
 #include <knit/util.h>
 
-#include "openflow/codec/nicira_actions.h"
+#include "openflow/codec/nicira_subtypes.h"
 #include "openflow/codec/oxm.h"
 
 static const struct field_setter setters[] = {

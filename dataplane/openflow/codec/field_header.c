@@ -6,14 +6,14 @@
 #include <knit/util.h>
 
 /* clang-format off */
-#define OXM(name)             {"OXM_OF_" #name, FIELD_CLASS_BASIC, FIELD_##name, FIELD_##name, OFP_VERSION_1_3}
-#define OF(name, number, id)  {"NXM_OF_" #name, FIELD_CLASS_NXM_OF, number, FIELD_##id}
-#define NX(name, number, id)  {"NXM_NX_" #name, FIELD_CLASS_NXM_NX, number, FIELD_##id}
+#define OXM(name) {"OXM_OF_" #name, FIELD_CLASS_BASIC, FIELD_##name, FIELD_##name, OFP_VERSION_1_3}
+#define OF(name, number, id) {"NXM_OF_" #name, FIELD_CLASS_NXM_OF, number, FIELD_##id}
+#define NX(name, number, id) {"NXM_NX_" #name, FIELD_CLASS_NXM_NX, number, FIELD_##id}
 #define REG(n)   {"NXM_NX_REG" #n, FIELD_CLASS_NXM_NX, n, FIELD_REG0 + (n)}
 #define XREG(n)  {"OXM_OF_PKT_REG" #n, FIELD_CLASS_PACKET_REGISTERS, n, FIELD_XREG0 + (n), OFP_VERSION_1_3}
 #define XXREG(n) {"NXM_NX_XXREG" #n, FIELD_CLASS_NXM_NX, 111 + (n), FIELD_XXREG0 + (n)}
 
-/* The first rows stand at their fields' numbers. Of a field's standard rows, the latest version comes first. */
+/* The first rows stand at their fields' numbers. Of a field's standard rows, the latest comes first. */
 static const struct field_header headers[] = {
     OXM(IN_PORT), OXM(IN_PHY_PORT), OXM(METADATA), OXM(ETH_DST), OXM(ETH_SRC),
     OXM(ETH_TYPE), OXM(VLAN_VID), OXM(VLAN_PCP), OXM(IP_DSCP), OXM(IP_ECN),

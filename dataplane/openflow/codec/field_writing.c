@@ -4,7 +4,7 @@
 
 #include "openflow/codec/actions_1_0.h"
 #include "openflow/codec/field_actions.h"
-#include "openflow/codec/nicira_actions.h"
+#include "openflow/codec/nicira_subtypes.h"
 #include "openflow/codec/oxm.h"
 
 /* What a set-field or a set-bits does to its field's number. */

@@ -55,12 +55,11 @@ void known_headers_follow(struct known_headers *known, const struct action *acti
             action->type == ACTION_POP_MPLS && !known->is_set ? htobe16(action->argument) : 0;
         known->match.value.ip_proto = 0;
         forget_tag(known);
-    } else if (action->type == ACTION_RESUBMIT || written_field(action) == FIELD_VLAN_TCI) {
-        forget_tag(known);
     } else if (action->type == ACTION_PUSH_VLAN ||
                (sets_tag && action->is_loose && known_headers_are_untagged(known))) {
         learn_tag(known);
-    } else if (action->type == ACTION_POP_VLAN && !known_headers_are_untagged(known)) {
-        forget_tag(known); /* there may be another behind it */
+    } else if ((action->type == ACTION_POP_VLAN && !known_headers_are_untagged(known)) ||
+               action->type == ACTION_RESUBMIT || written_field(action) == FIELD_VLAN_TCI) {
+        forget_tag(known); /* after a pop, there may be another behind it */
     }
 }

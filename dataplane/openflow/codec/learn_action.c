@@ -2,7 +2,7 @@
 
 #include <knit/util.h>
 
-#include "openflow/codec/nicira_actions.h"
+#include "openflow/codec/nicira_subtypes.h"
 #include "tables/learned_flow.h"
 
 /* In the 16 bits that start a spec. */

@@ -3,7 +3,6 @@
 #include <knit/util.h>
 
 #define MATCH_HEADER_SIZE 4
-#define UNASSIGNED_NUMBER 40 /* later fields have an ID one below their number */
 
 /* Headers of entries that are no fields here. */
 #define OXM_OF_PACKET_TYPE 0x80005804
@@ -33,19 +32,6 @@ bool match_fits_version(const struct match *match, uint8_t version)
             return false;
     }
     return true;
-}
-
-unsigned match_field_number(enum field_id id)
-{
-    return id + (id >= UNASSIGNED_NUMBER);
-}
-
-bool match_field_of(uint16_t class, uint8_t number_and_mask, enum field_id *id)
-{
-    unsigned number = number_and_mask >> 1;
-
-    *id = number - (number > UNASSIGNED_NUMBER);
-    return class == OFPXMC_OPENFLOW_BASIC && number != UNASSIGNED_NUMBER && *id < FIELD_STANDARD_COUNT;
 }
 
 static bool tests_any_bit_of(const struct match *match, const struct field *field)

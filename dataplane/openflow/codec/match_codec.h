@@ -7,12 +7,6 @@
 /* Whether the version, with its extensions, has every field that the match tests. */
 bool match_fits_version(const struct match *match, uint8_t version);
 
-/* Of a standard field, in the basic class. */
-unsigned match_field_number(enum field_id id);
-
-/* The standard field that an OXM header's class and next byte name. False if there is none such. */
-bool match_field_of(uint16_t class, uint8_t number_and_mask, enum field_id *id);
-
 /* An ofp_match with its padding. */
 enum openflow_error match_read(struct reader *reader, struct match *match);
 void match_write(struct writer *writer, const struct match *match);

@@ -34,7 +34,7 @@ static void write_next_tables(struct writer *writer, struct place place)
     }
 }
 
-/* Like Open vSwitch, this lists no experimenter's actions: controllers disagree about the form of their IDs. */
+/* Like Open vSwitch, this lists no experimenter's actions. */
 static void write_actions(struct writer *writer, struct place place)
 {
     for (unsigned type = 0; type < ACTION_TYPES; type++) {
@@ -179,7 +179,8 @@ void table_properties_write(struct writer *writer, const struct tables *tables, 
 {
     for (unsigned type = 0; type < 2 * ARRAY_SIZE(kinds); type++) {
         /* A twin that was left out is the same as its property, so it must stay out. */
-        if (is_known(type) && writer->version >= kinds[type / 2].since && !(given & (1U << type | 1U << (type & ~1U)))) {
+        if (is_known(type) && writer->version >= kinds[type / 2].since &&
+            !(given & (1U << type | 1U << (type & ~1U)))) {
             size_t start = write_tlv_start(writer, type);
 
             kinds[type / 2].write(writer, (struct place){tables, table});
