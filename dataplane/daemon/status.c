@@ -62,6 +62,8 @@ static json_t *list_tables(const struct tables *tables)
         subtables = json_array();
         for (unsigned i = 0; i < layout->count; i++)
             json_array_append_new(subtables, json_string(layout->slots[i].subtable->ops->name));
+        if (table->clauses.by_mask.count > 0)
+            json_array_append_new(subtables, json_string("clauses"));
         json_array_append_new(list, json_pack("{si sI so}", "number", number, "flows",
                                               (json_int_t)table->n_flows, "lookup", subtables));
     }

@@ -244,9 +244,9 @@ static inline const struct action *action_next(const struct action *action)
 }
 
 /* A loop over a list's items, in place of this, also meets the parts and the actions inside clones. */
-#define ACTIONS_FOREACH(action, list)                                                      \
-    for (const struct action *action = (list).items; action < (list).items + (list).count; \
-         action = action_next(action))
+#define ACTIONS_FOREACH(action, list)                                                          \
+    for (const struct action *(action) = (list).items; (action) < (list).items + (list).count; \
+         (action) = action_next(action))
 
 static inline size_t action_data_size(const struct action *action)
 {

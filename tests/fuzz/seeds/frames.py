@@ -9,6 +9,7 @@ from os_ken.ofproto import ofproto_v1_4_parser as parser
 from .fields import FIELDS
 from .samples import FLOWS, FRAMES, GROUPS, METERS, TUNNELLED
 from .script import step
+from .text import EXTENSIONS
 
 FRAME, KERNEL_FRAME, REWRITES, LINE, FLAP, PAUSE = range(6)
 NO_GSO, GSO_TCP_4, GSO_TCP_6, GSO_UDP = 0, 1, 4, 5
@@ -19,6 +20,8 @@ EDITS = [
     "pop_vlan,push_mpls:0x8847,set_mpls_label:5,copy_ttl_out,goto_table:1",
     "dec_mpls_ttl,copy_ttl_in,pop_mpls:0x800,write_actions(mod_nw_ttl:3,output:3),goto_table:1",
     "pop_pbb,mod_nw_dst:10.0.0.9,mod_tp_src:9,mod_nw_tos:8,push_pbb:0x88e7,all",
+    "clone(pop_mpls:0x800,resubmit(,1)),load:1->vlan_tci[12],check_pkt_larger(99)->reg0[0],output:reg0[0..1]",
+    "push:eth_src,output(port=2,max_len=30),clone(controller(pause),pop:eth_dst,3),dec_ttl(1),resubmit(,0)",
 ]
 SECOND_TABLE = step(LINE, "table=1,ip,nw_dst=10.0.0.0/8,actions=2") + step(
     LINE, "table=1,priority=0,actions=3"
@@ -68,6 +71,11 @@ def seeds() -> Iterator[bytes]:
         yield groups * ("group" in flow) + step(LINE, METERS[0]) * ("meter" in flow) + step(
             LINE, flow
         ) + frames
+    for flow in EXTENSIONS:
+        frame = step(FRAME, FRAMES.get(flow.split(",")[0], FRAMES["udp"]))
+        yield step(LINE, METERS[0]) + step(LINE, flow) + SECOND_TABLE + frame + step(
+            PAUSE, argument=1
+        ) + frame
     for rule in rules:
         yield rule + from_kernel(FRAMES["tcp"], GSO_TCP_4, 34, 16, tag=0x8100)
         yield rule + from_kernel(FRAMES["tcp6"], GSO_TCP_6, 0, 0)
