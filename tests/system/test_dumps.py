@@ -229,6 +229,13 @@ def test_1_0_shows_metadata_before_a_goto_in_an_order_that_ovs_ofctl_can_read(ri
     assert dump(rig, "flows", "OpenFlow10").strip() == "actions=load:0x5->OXM_OF_METADATA[0..3],resubmit(,1)"
 
 
+def test_a_controller_without_extensions_is_shown_queues_by_standard_actions(rig):
+    rig.switch.ctl("add-flow", "actions=enqueue:2:3,set_queue:4,output:3")
+    assert "actions=enqueue:2:3,enqueue:3:4" in rig.switch.ofctl("-O OpenFlow10 -F OpenFlow10 dump-flows")
+    assert "actions=enqueue:2:3,set_queue:4,output:3" in dump(rig, "flows", "OpenFlow10")
+    assert "actions=set_queue:3,output:2,set_queue:0,set_queue:4,output:3" in dump(rig, "flows", "OpenFlow13")
+
+
 def test_a_meter_among_the_actions_is_marked_before_1_5(rig):
     load(rig, ["meter=1 kbps bands=type=drop rate=1", "", "actions=output:1,meter:1,output:2"])
     assert dump(rig, "flows", "OpenFlow15").strip() == "actions=output:1,meter:1,output:2"

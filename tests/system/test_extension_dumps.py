@@ -72,7 +72,7 @@ actions=bundle_load(symmetric_l3,9,hrw,ofport,reg0[16..31],members:1,LOCAL)
 actions=check_pkt_larger(1500)->reg0[3]
 actions=controller,controller(max_len=9,id=7),controller(reason=no_match),controller(reason=invalid_ttl,id=1)
 actions=controller(userdata=01.02.03,pause),controller(max_len=5,id=6,reason=group,meter_id=1)
-actions=set_queue:1,output:2,set_queue:2,normal,pop_queue,enqueue:2:3
+actions=set_queue:1,output:2,set_queue:2,normal,pop_queue
 actions=set_queue:1,output:2,pop_queue
 actions=group:1
 actions=output:1,write_metadata:5/0xf

@@ -209,21 +209,47 @@ static void write_since_1_3(struct action_writing *writing, const struct instruc
     }
 }
 
-void instructions_write_marked(struct writer *writer, const struct instructions *instructions,
-                               const struct match *match, bool is_incomplete)
+static void write_instructions(struct action_writing writing, const struct instructions *instructions,
+                               const struct match *match)
 {
-    struct action_writing writing = {writer, known_headers_of(match), .has_match = true,
-                                     .has_room = instructions->apply.count + instructions->write.count <=
-                                                 MAX_ACTIONS_TO_SPELL_OUT,
-                                     .is_incomplete = is_incomplete};
-
-    (writer->version == OFP_VERSION_1_0 ? write_in_1_0 : write_since_1_3)(&writing, instructions);
+    writing.known = known_headers_of(match);
+    writing.has_match = true;
+    writing.has_room = instructions->apply.count + instructions->write.count <= MAX_ACTIONS_TO_SPELL_OUT;
+    (writing.writer->version == OFP_VERSION_1_0 ? write_in_1_0 : write_since_1_3)(&writing, instructions);
 }
 
 void instructions_write_for(struct writer *writer, const struct instructions *instructions,
                             const struct match *match)
 {
-    instructions_write_marked(writer, instructions, match, !match_fits_version(match, writer->version));
+    write_instructions(
+        (struct action_writing){writer, .is_incomplete = !match_fits_version(match, writer->version)},
+        instructions, match);
+}
+
+/* Whether only outputs that can be enqueues use a queue. */
+static bool can_enqueue(const struct program *program)
+{
+    const struct action_list lists[] = {program->instructions.apply, program->set.actions};
+
+    if (program->depth == PARSE_EXTENDED || program->instructions.effects & EFFECT_GOTO)
+        return false;
+    for (const struct action_list *list = lists; list < lists + ARRAY_SIZE(lists); list++) {
+        ACTIONS_FOREACH (action, *list) {
+            if (action->type == ACTION_GROUP ||
+                (action->type == ACTION_OUTPUT && action->argument != PORT_CONTROLLER &&
+                 !action_store_can_enqueue_to(action->argument)))
+                return false;
+        }
+    }
+    return true;
+}
+
+void instructions_write_plainly_in_1_0(struct writer *writer, const struct program *program,
+                                       const struct match *match, bool is_incomplete)
+{
+    write_instructions(
+        (struct action_writing){writer, .is_incomplete = is_incomplete, .enqueues = can_enqueue(program)},
+        &program->instructions, match);
 }
 
 enum openflow_error instructions_check_size(const struct instructions *instructions)
@@ -240,7 +266,8 @@ enum openflow_error instructions_check_size(const struct instructions *instructi
     for (size_t i = 0; i < ARRAY_SIZE(versions) && writer.size <= MAX_INSTRUCTIONS_SIZE; i++) {
         writer.size = 0;
         writer.version = versions[i];
-        instructions_write_marked(&writer, instructions, &(struct match){0}, true);
+        write_instructions((struct action_writing){&writer, .is_incomplete = true}, instructions,
+                           &(struct match){0});
     }
     free(writer.bytes);
     return writer.size > MAX_INSTRUCTIONS_SIZE ? REFUSED_ACTION_TOO_MANY : ACCEPTED;

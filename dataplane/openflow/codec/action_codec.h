@@ -28,9 +28,10 @@ void actions_write_set(struct writer *writer, struct action_list list);
 void instructions_write_for(struct writer *writer, const struct instructions *instructions,
                             const struct match *match);
 
-/* The same, for a caller that knows whether its form of the match has left something out. */
-void instructions_write_marked(struct writer *writer, const struct instructions *instructions,
-                               const struct match *match, bool is_incomplete);
+/* The same for a peer that has not asked for NXM, which gets enqueues in place of Nicira's set_queue where
+ * they have the same effect. The caller knows whether the fixed match has left something out. */
+void instructions_write_plainly_in_1_0(struct writer *writer, const struct program *program,
+                                       const struct match *match, bool is_incomplete);
 
 /* Refuses a flow that would not fit in a statistics reply of some version. */
 enum openflow_error instructions_check_size(const struct instructions *instructions);

@@ -115,7 +115,7 @@ static void write_standard(struct writer *writer, const struct action *action)
 static bool needs_nicira(const struct action *action)
 {
     if (action->type == ACTION_SET_QUEUE)
-        return action->is_loose;
+        return action->is_loose && action->spelling != SPELT_USUALLY; /* not the end of an enqueue */
     return action->type == ACTION_OUTPUT && action->delivery.controller_id;
 }
 

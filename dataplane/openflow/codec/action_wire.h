@@ -20,6 +20,9 @@ struct action_writing {
     bool has_match;     /* which must ensure the prerequisites of set-fields */
     bool has_room;      /* for one standard action to take 48 bytes */
     bool is_incomplete; /* the version cannot say something, and no note has said so yet */
+    bool enqueues;      /* in OpenFlow 1.0, set-queues are not written, and make later outputs enqueues */
+    bool has_queue;
+    uint32_t queue;
 };
 
 enum piece_kind {

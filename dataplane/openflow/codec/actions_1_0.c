@@ -81,18 +81,34 @@ static void write_strip_vlan(struct writer *writer)
     action_wire_end(writer, write_tlv_start(writer, OFPAT10_STRIP_VLAN));
 }
 
+static void write_enqueue(struct writer *writer, uint16_t port, uint32_t queue)
+{
+    const size_t start = write_tlv_start(writer, OFPAT10_ENQUEUE);
+
+    write_port(writer, port);
+    write_zeros(writer, 6);
+    write_u32(writer, queue);
+    action_wire_end(writer, start);
+}
+
 unsigned actions_1_0_write(struct action_writing *writing, const struct action *action,
                            const struct action *end)
 {
     struct writer *writer = writing->writer;
     size_t start;
 
+    if (writing->enqueues && action->type == ACTION_SET_QUEUE) {
+        writing->has_queue = !action->is_loose;
+        writing->queue = action->argument;
+        return 1;
+    }
+    if (writing->has_queue && action->type == ACTION_OUTPUT &&
+        action_store_can_enqueue_to(action->argument)) {
+        write_enqueue(writer, action->argument, writing->queue);
+        return 1;
+    }
     if (starts_enqueue(action, end)) {
-        start = write_tlv_start(writer, OFPAT10_ENQUEUE);
-        write_port(writer, action[1].argument);
-        write_zeros(writer, 6);
-        write_u32(writer, action->argument);
-        action_wire_end(writer, start);
+        write_enqueue(writer, action[1].argument, action->argument);
         return ACTIONS_IN_ENQUEUE;
     }
     if (action->type == ACTION_OUTPUT && !action->delivery.controller_id) {

@@ -18,8 +18,7 @@ void flow_codec_write_instructions(struct writer *writer, const struct program *
                                    const struct match *match, uint16_t priority)
 {
     if (writer->version == OFP_VERSION_1_0)
-        instructions_write_marked(writer, &program->instructions, match,
-                                  !codec_1_0_has_match(match, priority));
+        instructions_write_plainly_in_1_0(writer, program, match, !codec_1_0_has_match(match, priority));
     else
         instructions_write_for(writer, &program->instructions, match);
 }
