@@ -12,7 +12,7 @@ static bool check_limits(struct translation *translation)
         TRACE(translation, remark, "limit", "more than %d levels of resubmits and groups",
               TRANSLATION_MAX_LEVELS);
         translation_fail(translation, DROP_TOO_DEEP);
-    } else if (translation->n_resubmits >= TRANSLATION_MAX_RESUBMITS) {
+    } else if (translation->n_resubmits > TRANSLATION_MAX_RESUBMITS) { /* the first flow has counted too */
         TRACE(translation, remark, "limit", "more than %d resubmits", TRANSLATION_MAX_RESUBMITS);
         translation_fail(translation, DROP_TOO_MANY_RESUBMITS);
     }
