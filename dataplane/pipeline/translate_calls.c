@@ -194,6 +194,8 @@ static void start_action_set(struct translation *translation)
 
     if (!translate_set_flatten(translation, &set))
         return;
+    /* A resubmit in the set may lead to a clone, which is not to run the set again. */
+    translation->luggage.first_written = translation->luggage.n_written;
     routine = routine_compile(set);
     translation_trace_at(translation, translation_call(translation)->depth);
     TRACE(translation, remark, "action_set", "action set");
