@@ -149,7 +149,8 @@ void translate_controller(struct translation *translation, const struct action *
     struct packet_in *packet_in;
 
     description.is_reason_given = action->controller.reason != PACKET_IN_APPLY_ACTION;
-    if (description.is_reason_given || description.reason != PACKET_IN_TABLE_MISS)
+    if (description.is_reason_given || action->controller.pauses ||
+        description.reason != PACKET_IN_TABLE_MISS)
         description.reason = action->controller.reason;
     description.meter_id = action->argument;
     description.userdata_size = action_data_size(action);
