@@ -103,6 +103,7 @@ void translate_resubmit(struct translation *translation, uint16_t in_port, unsig
     call = translation_push(translation, (struct action_list){0});
     call->level += table <= from;
     call->is_resubmitted = true;
+    call->origin.flags &= ~PACKET_IN_BUCKET;
     call->depth++;
     enter_table(translation, table, in_port);
 }
