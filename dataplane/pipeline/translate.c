@@ -96,10 +96,18 @@ static void choose_link(struct translation *translation, const struct action *ac
 
 static void move(struct translation *translation, const struct action *action)
 {
+    const struct field *source = &fields[action->move.source.field];
+    const struct flow_key *key = &translation->model.key;
     uint128_t number;
 
-    if (translate_read(translation, action->move.source, &number))
-        translate_write(translation, action->move.destination, number);
+    if (!translate_read(translation, action->move.source, &number))
+        return;
+    /* Nothing is copied from a header that the packet lacks. */
+    if (source->layer >= LAYER_NETWORK &&
+        (!field_is_in_key(source, key) ||
+         (source->layer > LAYER_NETWORK && key->headers & KEY_IS_LATER_FRAGMENT)))
+        return;
+    translate_write(translation, action->move.destination, number);
 }
 
 static void start_clone(struct translation *translation, const struct action *action)
