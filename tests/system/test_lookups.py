@@ -84,7 +84,7 @@ def test_a_polling_core_serves_linux_ports_that_have_been_idle(lab):
     assert "10 received" in one.namespace.run("ping", "-c10", "-i0.05", "-W30", other.address)
 
 
-@pytest.mark.parametrize("name", ["patch", "labels", "edge", "chain", "filters"])
+@pytest.mark.parametrize("name", ["patch", "labels", "edge", "chain", "registers", "filters"])
 def test_all_of_a_workloads_frames_match_its_rules(lab, name):
     source = f"--port=dpdk:net_pcap1,rx_pcap={lab.folder}/frames,infinite_rx=1"
     (lab.folder / "filters").write_text(FILTERS)

@@ -156,6 +156,14 @@ def parse_arguments() -> argparse.Namespace:
     add("--seed", type=int, default=1, help="for the rules and the traffic")
     add = parser.add_argument_group("for rate").add_argument
     add("--seconds", type=window_seconds, default=0.5, help="of each of three windows (default: 0.5)")
+    add(
+        "--churn",
+        nargs="*",
+        choices=WORKLOADS,
+        default=["registers"],
+        metavar="NAME",
+        help="workloads that, if measured, are also measured while rules change (default: registers)",
+    )
     add("--only-knit", action="store_true", help="leave out Open vSwitch and testpmd")
     add("--chart", type=chart_path, default=Path("rates.svg"), metavar="FILE", help="default: rates.svg")
     add = parser.add_argument_group("for bundles and stalls").add_argument
@@ -187,7 +195,7 @@ def run_rate(arguments: argparse.Namespace) -> None:
     from knit.benchmarks.chart import draw_chart  # only this needs Matplotlib
 
     workloads = choose_workloads(arguments, WORKLOADS)
-    rows = bench_rate(workloads, arguments.flows, arguments.seconds, not arguments.only_knit)
+    rows = bench_rate(workloads, arguments.flows, arguments.seconds, not arguments.only_knit, arguments.churn)
     draw_chart(rows, arguments.chart)
     print(f"The chart is in {arguments.chart.resolve()}")
 

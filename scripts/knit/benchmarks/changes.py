@@ -49,9 +49,9 @@ def compare_with_quiet(channel: Channel, disturb: Callable[[], None], n_pairs: i
     return statistics.median(one.mpps / other.mpps for one, other in zip(disturbed, quiet))
 
 
-def churn(channel: Channel, serials: Iterator[int]) -> None:
+def churn(channel: Channel, serials: Iterator[int], seconds: float = WINDOW_SECONDS) -> None:
     began = time.monotonic()
-    for n_sent in range(MODS_AT_ONCE, int(MODS_PER_SECOND * WINDOW_SECONDS) + 1, MODS_AT_ONCE):
+    for n_sent in range(MODS_AT_ONCE, int(MODS_PER_SECOND * seconds) + 1, MODS_AT_ONCE):
         batch = itertools.islice(serials, MODS_AT_ONCE // 2)
         channel.apply(b"".join(host_route(ADD, n + 500) + host_route(DELETE_STRICT, n) for n in batch))
         time.sleep(max(0, began + n_sent / MODS_PER_SECOND - time.monotonic()))

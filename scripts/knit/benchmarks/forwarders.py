@@ -8,7 +8,7 @@ import re
 import statistics
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -118,12 +118,12 @@ def window(channel: Channel, windows: list[Measurement]) -> Iterator[None]:
     windows.append(Measurement((two + three) / (ended - began) / 1e6, two / max(1, two + three), two + three))
 
 
-def measure(channel: Channel, seconds: float) -> Measurement:
+def measure(channel: Channel, seconds: float, spend: Callable[[float], None] = time.sleep) -> Measurement:
     windows: list[Measurement] = []
     warm_up(channel, seconds)
     for _ in range(N_WINDOWS):
         with window(channel, windows):
-            time.sleep(seconds)
+            spend(seconds)
     return sorted(windows)[N_WINDOWS // 2]
 
 

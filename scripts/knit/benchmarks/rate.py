@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+import functools
+import itertools
 import math
 import statistics
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 
 from knit.benchmarks import forwarders
+from knit.benchmarks.changes import churn
+from knit.benchmarks.channel import Channel
 from knit.benchmarks.forwarders import Measurement
 from knit.benchmarks.workloads import Workload
 from knit.lab import Lab, LabError
 
+CHURN = "+churn"  # ends the name of a row that is measured while rules change
 MOST_IN_THE_MEAN = 20  # Open vSwitch all but stops on some filter sets
 
 
@@ -32,7 +37,7 @@ class Row:
         return self.knit / self.openvswitch if self.openvswitch else math.inf
 
     def __str__(self) -> str:
-        line = f"{self.name:12}{self.n_flows:8}{self.knit:8.1f}"
+        line = f"{self.name:16}{self.n_flows:8}{self.knit:8.1f}"
         if not self.tuning:
             return line
         line += f"{self.openvswitch:9.3f}{self.testpmd:9.1f}"
@@ -51,20 +56,25 @@ def check_same_split(name: str, knit: Measurement, peer: Measurement, n_flows: i
 
 
 def measure_row(name: str, workload: Workload, n_flows: int, seconds: float, with_peers: bool) -> Row:
+    serials = itertools.count()
+
+    def measure(channel: Channel) -> Measurement:
+        if name.endswith(CHURN):
+            return forwarders.measure(channel, seconds, functools.partial(churn, channel, serials))
+        return forwarders.measure(channel, seconds)
+
     with forwarders.capture_of(workload, n_flows) as capture:
         with Lab() as lab:
             switch = forwarders.start_knit(lab, capture)
             forwarders.load(switch, workload)
-            knit = forwarders.measure(forwarders.connect(lab, switch), seconds)
+            knit = measure(forwarders.connect(lab, switch))
         if not with_peers:
             return Row(name, n_flows, knit.mpps)
         with Lab() as lab:
             peer = forwarders.start_openvswitch(lab, capture)
             forwarders.load(peer, workload)
             channel = forwarders.connect(lab, peer)
-            best, tuning = max(
-                (forwarders.measure(channel, seconds), tuning) for tuning in forwarders.tune_openvswitch(peer)
-            )
+            best, tuning = max((measure(channel), tuning) for tuning in forwarders.tune_openvswitch(peer))
         check_same_split(name, knit, best, n_flows)
         with Lab() as lab:
             return Row(name, n_flows, knit.mpps, best.mpps, forwarders.measure_testpmd(lab, capture), tuning)
@@ -75,14 +85,16 @@ def bench_rate(
     flow_counts: Sequence[int],
     seconds: float,
     with_peers: bool,
+    churned: Collection[str] = (),
 ) -> list[Row]:
     rows = []
     print(
-        "Mpps           flows    Knit" + "      OVS  testpmd  Knit/OVS  of testpmd  OVS's best" * with_peers
+        "Mpps               flows    Knit"
+        + "      OVS  testpmd  Knit/OVS  of testpmd  OVS's best" * with_peers
     )
     for name, workload in workloads.items():
-        for n_flows in flow_counts:
-            rows.append(measure_row(name, workload, n_flows, seconds, with_peers))
+        for suffix, n_flows in itertools.product(["", CHURN] if name in churned else [""], flow_counts):
+            rows.append(measure_row(name + suffix, workload, n_flows, seconds, with_peers))
             print(rows[-1])
     if with_peers:
         mean = statistics.geometric_mean(min(row.ratio, MOST_IN_THE_MEAN) for row in rows)

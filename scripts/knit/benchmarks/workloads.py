@@ -190,6 +190,47 @@ def chain(rng: Random) -> Workload:
     return Workload(flows, lambda: frame_from(rng, rng.choice(hosts), address_in(rng, rng.choice(networks))))
 
 
+def access_rules(rng: Random, hosts: list[Frame], networks: list[Network]) -> list[str]:
+    """Each rule admits some sources to some ports of some networks. Rules that share a term share a flow."""
+    clauses: dict[str, list[str]] = {}
+    for rule in range(1, 51):
+        members = hosts[rule - 1 :: 50]
+        terms = [
+            {f"ip,nw_src={ipaddress.IPv4Address(host.source)}" for host in members},
+            {f"ip,nw_proto={host.protocol},tp_dst={host.destination_port}" for host in members},
+            {f"ip,nw_dst={network}" for network in rng.sample(networks, 40)},
+        ]
+        for clause, matches in enumerate(terms, 1):
+            for match in sorted(matches):
+                clauses.setdefault(match, []).append(f"conjunction({rule},{clause}/3)")
+    flows = [f"table=2,priority=10,{match} actions={','.join(parts)}" for match, parts in clauses.items()]
+    flows += [f"table=2,priority=10,ip,conj_id={rule} actions=load:1->reg2[0]" for rule in range(1, 51)]
+    return flows
+
+
+def registers(rng: Random) -> Workload:
+    """Registers, resubmits and 50 conjunctions"""
+    hosts, networks = subscribers(rng), random_networks(rng, 200)
+    stages = ",".join(f"resubmit(,{table})" for table in range(1, 5))
+    flows = [f"priority=1,dl_vlan={n} actions=pop_vlan,load:{n}->reg0[0..15],{stages}" for n in range(1, 201)]
+    flows += [
+        f"table=1,reg0={host.vlan},dl_src={mac_text(host.source_mac)} actions=load:{n}->reg1"
+        for n, host in enumerate(hosts, 1)
+    ]
+    flows += access_rules(rng, hosts, networks)
+    flows += [
+        f"table=3,{route_match(network)} actions=dec_ttl,load:{random_mac(rng):#x}->xreg2[0..47]"
+        for network in networks
+    ]
+    flows += [
+        "table=4,priority=3,reg1=0 actions=drop",
+        "table=4,priority=2,reg2=1/1 actions=load:3->reg3,resubmit(,5)",
+        "table=4,priority=1 actions=load:2->reg3,resubmit(,5)",
+        "table=5 actions=move:eth_dst->eth_src,move:xreg2[0..47]->eth_dst,output:reg3[0..15]",
+    ]
+    return Workload(flows, lambda: frame_from(rng, rng.choice(hosts), address_in(rng, rng.choice(networks))))
+
+
 WORKLOADS: dict[str, Callable[[Random], Workload]] = {
     "patch": patch,
     "macs": macs,
@@ -198,4 +239,5 @@ WORKLOADS: dict[str, Callable[[Random], Workload]] = {
     "labels": labels,
     "edge": edge,
     "chain": chain,
+    "registers": registers,
 }
