@@ -155,7 +155,9 @@ bool state_replay(const uint8_t *file, size_t size, struct switch_state *state,
     replay = memory_zeroed(sizeof *replay);
     replay->tables = tables;
     replay->outcome = outcome;
+    tables->learn_scopes.is_restoring = true;
     good = replay_blocks(replay, file, error);
+    tables->learn_scopes.is_restoring = false;
     configuration = replay->configuration;
     free(replay);
     if (!good)

@@ -518,7 +518,7 @@ void flow_settle_learn_scopes(struct tables *tables)
          !tables->journal.is_open && (scope = learn_scopes_take_unsettled(&tables->learn_scopes));) {
         struct flow_filter filter = flow_filter_by_cookie(scope->table, scope->cookie);
 
-        if (scope->had_deleters && scope->n_deleters == 0)
+        if (scope->had_deleters && scope->n_deleters == 0 && !tables->learn_scopes.is_restoring)
             delete_selected(tables, &filter, REMOVED_BY_REQUEST);
         if (!scope->is_counted && scope->n_users > 0) {
             scope->n_flows = flow_count_selected(tables, &filter);

@@ -24,6 +24,8 @@ struct learn_scope {
 struct learn_scopes {
     struct hash_set all;
     LIST_HEAD(, learn_scope) unsettled; /* they are new, or have lost users */
+    bool is_restoring; /* no flow goes with its teacher, since the state file has each deletion that happened
+                        */
     /* For workers: a hash of a scope above its count of flows. Scopes may push each other out. */
     _Atomic uint64_t shown_counts[LEARN_SHOWN_COUNTS];
 };
