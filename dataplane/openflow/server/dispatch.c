@@ -4,6 +4,7 @@
 #include "openflow/server/bundles.h"
 #include "openflow/server/flow_messages.h"
 #include "openflow/server/flow_monitors.h"
+#include "openflow/server/group_messages.h"
 #include "openflow/server/packet_out_messages.h"
 #include "openflow/server/request_types.h"
 #include "openflow/server/role_messages.h"
@@ -50,6 +51,7 @@ static enum openflow_error serve_packet_in_format(struct request *request)
 
 static const struct extension_type extensions[] = {
     {NX, NXT_FLOW_MOD, OFP_VERSION_1_0, {flow_messages_serve_mod, 32, MAY_BE_LONGER | CHANGES_SWITCH}},
+    {NX, NXT_GROUP_MOD, OFP_VERSION_1_0, {group_messages_serve_mod, 16, MAY_BE_LONGER | CHANGES_SWITCH}},
     {NX, NXT_SET_FLOW_FORMAT, OFP_VERSION_1_0, {serve_flow_format, 4}},
     {NX, NXT_FLOW_MONITOR_CANCEL, OFP_VERSION_1_0, {flow_monitors_serve_cancel, 4}},
     {NX, NXT_FLOW_MOD_TABLE_ID, ANY_VERSION, {serve_table_id, 8}},

@@ -49,7 +49,10 @@ bool group_messages_write_mod(struct writer *writer, const struct request *reque
 
 enum openflow_error group_messages_serve_mod(struct request *request)
 {
-    return request_forward_serve(request, change_groups, OFPRFR_GROUP_MOD);
+    static const struct forwarded_type type = {OFPT_GROUP_MOD, OFPRFR_GROUP_MOD, change_groups,
+                                               group_messages_write_mod};
+
+    return request_forward_serve(request, &type);
 }
 
 static void write_statistics(struct multipart_reply *reply, const struct group_table *groups,

@@ -9,6 +9,7 @@
 #include "pipeline/frame.h"
 #include "pipeline/ingress.h"
 #include "pipeline/parse.h"
+#include "pipeline/parse_extensions.h"
 
 #define MAX_HELD_FLOWS 4096
 #define BUDGET ((size_t)32 << 20)
@@ -71,10 +72,18 @@ static uint64_t hash_headers(const struct flow_key *key)
     return hash_bytes(hash_seed, headers.bytes, sizeof headers.bytes);
 }
 
+/* Whether a conjunction may match there, which a plain lookup cannot tell. */
+static bool has_clauses(const struct holding *holding, unsigned table)
+{
+    return OBSERVE(&holding->state->datapath->fabric.tables->flow_tables[table].clauses.view) != NULL;
+}
+
 static bool tables_have_answer(const struct holding *holding, unsigned table, const struct flow_key *key)
 {
     uint32_t rule;
 
+    if (has_clauses(holding, table))
+        return true; /* the pipeline will find out */
     classifier_lookup(&holding->state->datapath->fabric.tables->flow_tables[table].classifier, &key, 1,
                       &rule);
     return rule && !program_only_asks_controller(rule_payload(rule));
@@ -223,13 +232,12 @@ void holding_admit(struct holding *holding, struct packet_in *packet_in)
     struct packet packet;
     struct flow_key key;
 
-    if (!packet_in->can_resume ||
+    if (!packet_in->can_resume || has_clauses(holding, packet_in->table) ||
         !ingress_restore(datapath_control_pipeline(holding->state->datapath), packet_in, &packet)) {
         packet_in_messages_deliver(holding->state, packet_in);
         return;
     }
     key = key_of(&packet);
-    field_copy_context(&key, &packet_in->context);
     flow = find(holding, packet_in->table, &key);
     if (!flow) {
         admit_first(holding, packet_in, &key);
@@ -263,6 +271,8 @@ void holding_note_packet_out(struct holding *holding, const uint8_t *frame, size
         return;
     packet_init(&packet, mbuf, 0);
     parse_frame(&packet, PARSE_ALL);
+    if (OBSERVE(&holding->state->datapath->fabric.tables->parse_need.depth) == PARSE_EXTENDED)
+        parse_extensions(&packet); /* as ingress_restore() has for the held packets */
     headers = key_of(&packet);
     hash = hash_headers(&headers);
     HASH_SET_FOREACH_WITH_HASH (link, &holding->by_headers, hash) {

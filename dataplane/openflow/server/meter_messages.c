@@ -46,7 +46,9 @@ static enum openflow_error change_meters(struct request *request)
 
 enum openflow_error meter_messages_serve_mod(struct request *request)
 {
-    return request_forward_serve(request, change_meters, OFPRFR_METER_MOD);
+    static const struct forwarded_type type = {OFPT_METER_MOD, OFPRFR_METER_MOD, change_meters};
+
+    return request_forward_serve(request, &type);
 }
 
 static void write_statistics(struct writer *writer, const struct meter_table *meters,

@@ -2,8 +2,6 @@
 
 #include <stdlib.h>
 
-#include "lib/log.h"
-
 #define FLAGS_OFFSET 10
 
 struct writer *multipart_start(struct multipart_reply *reply, const struct request *request,
@@ -38,12 +36,6 @@ void multipart_flush(struct multipart_reply *reply)
 
 void multipart_end_item(struct multipart_reply *reply)
 {
-    size_t size = reply->writer.size - reply->item_start;
-
-    if (reply->header_size + size > OFP_MAX_MESSAGE_SIZE) {
-        LOG_WARNING("a reply leaves out an item of %zu bytes, which no OpenFlow message can hold", size);
-        reply->writer.size = reply->item_start;
-    }
     if (reply->writer.size > OFP_MAX_MESSAGE_SIZE)
         multipart_flush(reply);
     reply->item_start = reply->writer.size;

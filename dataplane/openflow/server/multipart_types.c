@@ -11,6 +11,12 @@
 #include "openflow/server/table_features.h"
 #include "openflow/server/table_messages.h"
 
+static enum openflow_error serve_group_statistics(struct request *request)
+{
+    offload_collect(request->datapath->offload);
+    return group_messages_serve_statistics(request);
+}
+
 static const struct request_type types[] = {
     [OFPMP_DESC] = {switch_messages_serve_description, 0},
     [OFPMP_FLOW] = {flow_statistics_serve_description, 40, MAY_BE_LONGER},
@@ -18,7 +24,7 @@ static const struct request_type types[] = {
     [OFPMP_TABLE] = {table_messages_serve_statistics, 0},
     [OFPMP_PORT_STATS] = {port_messages_serve_statistics, 8},
     [OFPMP_QUEUE] = {queue_messages_serve_statistics, 8},
-    [OFPMP_GROUP] = {group_messages_serve_statistics, 8},
+    [OFPMP_GROUP] = {serve_group_statistics, 8},
     [OFPMP_GROUP_DESC] = {group_messages_serve_description, 0},
     [OFPMP_GROUP_FEATURES] = {group_messages_serve_features, 0},
     [OFPMP_METER] = {meter_messages_serve_statistics, 8},
@@ -45,6 +51,9 @@ static const struct extension_type extensions[] = {
      OFP_VERSION_1_0,
      {flow_statistics_serve_aggregate, 8, MAY_BE_LONGER}},
     {NX_EXPERIMENTER_ID, NXST_FLOW_MONITOR, OFP_VERSION_1_0, {flow_monitors_serve, 0, MAY_BE_LONGER}},
+    {NX_EXPERIMENTER_ID, NXST_GROUP, OFP_VERSION_1_0, {serve_group_statistics, 8}},
+    {NX_EXPERIMENTER_ID, NXST_GROUP_DESC, OFP_VERSION_1_0, {group_messages_serve_description, 8}},
+    {NX_EXPERIMENTER_ID, NXST_GROUP_FEATURES, OFP_VERSION_1_0, {group_messages_serve_features, 0}},
     {ONF_EXPERIMENTER_ID, ONFST_FLOW_MONITOR, OFP_VERSION_1_3, {flow_monitors_serve, 0, MAY_BE_LONGER}},
 };
 
@@ -73,7 +82,7 @@ enum openflow_error multipart_types_serve(struct request *request)
     if (type == OFP_EXPERIMENTER)
         return request_serve_extension(request, extensions, ARRAY_SIZE(extensions),
                                        request->version == OFP_VERSION_1_0 ? 4 : 0);
-    if (type == OFPMP_TABLE || type == OFPMP_PORT_STATS || type == OFPMP_GROUP)
+    if (type == OFPMP_TABLE || type == OFPMP_PORT_STATS)
         offload_collect(request->datapath->offload);
     if (request->version >= OFP_VERSION_1_5 && changed_in_1_5[type].serve)
         return request_serve_as(request, &changed_in_1_5[type]);

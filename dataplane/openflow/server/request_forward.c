@@ -1,30 +1,36 @@
 #include "openflow/server/request_forward.h"
 
-static void forward(const struct request *request, enum ofp_requestforward_reason reason)
+static bool write_forward(struct writer *notice, uint8_t version, const struct request *request,
+                          const struct forwarded_type *type)
 {
-    struct writer *notice = &request->state->notice;
-    size_t size = load_be16(request->message + 2);
-    const struct connection *other;
-
-    if (OFP_HEADER_SIZE + size > OFP_MAX_MESSAGE_SIZE)
-        return;
-    LIST_FOREACH (other, &request->state->connections, siblings) {
-        if (other == request->connection || !connection_wants(other, NOTICE_REQUEST_FORWARD, reason))
-            continue;
-        write_header(notice, other->version, OFPT_REQUESTFORWARD, 0);
-        write_bytes(notice, request->message, size);
-        notice->bytes[OFP_HEADER_SIZE] = other->version; /* both messages are the same in 1.3 and 1.4 */
-        connection_send(other, notice);
-    }
+    write_header(notice, version, OFPT_REQUESTFORWARD, 0);
+    write_u8(notice, version);
+    write_u8(notice, type->type);
+    write_u16(notice, 0);
+    write_u32(notice, request->xid);
+    if (version == request->version || !type->translate)
+        write_bytes(notice, request->body.at, request->body.left);
+    else if (!type->translate(notice, request))
+        return false;
+    store_be16(notice->bytes + OFP_HEADER_SIZE + 2, notice->size - OFP_HEADER_SIZE);
+    return notice->size <= OFP_MAX_MESSAGE_SIZE;
 }
 
-enum openflow_error request_forward_serve(struct request *request,
-                                          enum openflow_error (*change)(struct request *request),
-                                          enum ofp_requestforward_reason reason)
+enum openflow_error request_forward_serve(struct request *request, const struct forwarded_type *type)
 {
+    const struct reader body = request->body;
+    struct writer *notice = &request->state->notice;
+    const struct connection *other;
+
     if (request->phase != PHASE_COMMITTED)
-        RETURN_IF_REFUSED(change(request));
-    if (request->phase != PHASE_STAGING)
-        forward(request, reason);
+        RETURN_IF_REFUSED(type->change(request));
+    if (request->phase == PHASE_STAGING)
+        return ACCEPTED;
+    request->body = body;
+    LIST_FOREACH (other, &request->state->connections, siblings) {
+        if (other != request->connection && connection_wants(other, NOTICE_REQUEST_FORWARD, type->reason) &&
+            write_forward(notice, other->version, request, type))
+            connection_send(other, notice);
+    }
     return ACCEPTED;
 }

@@ -3,8 +3,14 @@
 
 #include "openflow/server/request.h"
 
-/* Serves such a request with `change`, in whichever phase it comes, and forwards it once it has taken effect.
- */
-enum openflow_error request_forward_serve(struct request *request,
-                                          enum openflow_error (*change)(struct request *request),
-                                          enum ofp_requestforward_reason reason);
+struct forwarded_type {
+    enum ofp_type type;
+    enum ofp_requestforward_reason reason;
+    enum openflow_error (*change)(struct request *request);
+
+    /* Writes the request's body in the writer's version, or is false. NULL if all versions have the same. */
+    bool (*translate)(struct writer *writer, const struct request *request);
+};
+
+/* Serves such a request in whichever phase it comes, and forwards it once it has taken effect. */
+enum openflow_error request_forward_serve(struct request *request, const struct forwarded_type *type);
