@@ -24,7 +24,8 @@ enum kind {
 
 static const uint8_t versions[] = {VERSION, VERSION,
                                    VERSION == OFP_VERSION_1_0 ? OFP_VERSION_1_3 : OFP_VERSION_1_0,
-                                   VERSION == OFP_VERSION_1_4 ? OFP_VERSION_1_3 : OFP_VERSION_1_4};
+                                   VERSION == OFP_VERSION_1_4 ? OFP_VERSION_1_3 : OFP_VERSION_1_4,
+                                   VERSION == OFP_VERSION_1_5 ? OFP_VERSION_1_3 : OFP_VERSION_1_5};
 
 static struct client controllers[ARRAY_SIZE(versions)];
 

@@ -75,7 +75,7 @@ fuzz_root = declare_dependency(
   dependencies: [box, channel],
 )
 
-foreach name, version : {'10': '1_0', '13': '1_3', '14': '1_4'}
+foreach name, version : {'10': '1_0', '13': '1_3', '14': '1_4', '15': '1_5'}
   executable(
     'openflow' + name,
     'fuzz_openflow.c',

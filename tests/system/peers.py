@@ -19,6 +19,7 @@ ETH_P_ALL, TP_STATUS_VLAN_VALID = 3, 1 << 4
 DATAPATH = ofproto_protocol.ProtocolDesc(ofp.OFP_VERSION)
 DATAPATH_1_0 = ofproto_protocol.ProtocolDesc(1)
 DATAPATH_1_4 = ofproto_protocol.ProtocolDesc(5)
+DATAPATH_1_5 = ofproto_protocol.ProtocolDesc(6)
 ETHER = Ether(src="02:00:00:00:00:01", dst="02:00:00:00:00:02")
 IPV4 = IP(src="192.0.2.1", dst="192.0.2.2")
 PAYLOAD = bytes(range(41))  # odd, and long enough that no frame needs padding
@@ -84,7 +85,7 @@ def packet_out(frame, *actions, in_port=ofp.OFPP_CONTROLLER):
 
 
 def flow(*actions, datapath=DATAPATH, match=None, **settings):
-    """For OpenFlow 1.3 or 1.4. An action that is a number is an output."""
+    """For OpenFlow 1.3 or later. An action that is a number is an output."""
     made = datapath.ofproto_parser
     actions = [made.OFPActionOutput(action) if isinstance(action, int) else action for action in actions]
     instructions = [made.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, actions)]

@@ -123,7 +123,7 @@ def test_misuse_gets_the_specifications_errors(rig, bundler):
     assert rig.flows() == []
 
 
-@pytest.mark.parametrize("version", ["OpenFlow13", "OpenFlow14"])
+@pytest.mark.parametrize("version", ["OpenFlow13", "OpenFlow14", "OpenFlow15"])
 def test_ovs_ofctl_bundles_flows(rig, version):
     flows = "".join(f"udp,tp_dst={port},actions=2\n" for port in range(2000))
     with pytest.raises(LabError, match="OFPBAC_BAD_OUT_GROUP"):

@@ -29,18 +29,20 @@ def hello(version, *offered):
 
 @pytest.mark.parametrize(
     "first, version",
-    [(hello(1), 1), (hello(4), 4), (hello(5), 5), (hello(6), 5), (hello(6, 1, 4, 6), 4), (hello(3, 1, 3), 1)],
+    [*((hello(n), n) for n in (1, 4, 5, 6)), (hello(7), 6), (hello(7, 1, 4, 7), 4), (hello(3, 1, 3), 1)],
 )
 @pytest.mark.core
 def test_the_highest_common_version_is_chosen(rig, first, version):
     with contextlib.closing(Channel.to(rig.switch, greet=False)) as channel:
-        assert channel.read_bytes()[:2] == bytes([5, ofp.OFPT_HELLO])  # before the peer has spoken
+        assert channel.read_bytes()[:2] == bytes([6, ofp.OFPT_HELLO])  # before the peer has spoken
         channel.send(first, message(ofp.OFPT_FEATURES_REQUEST, version=version))
         reply = channel.read_bytes()
     assert (reply[0], reply[1], reply[8:16]) == (version, ofp.OFPT_FEATURES_REPLY, (0xABC).to_bytes(8, "big"))
 
 
-@pytest.mark.parametrize("offered, highest, refused", [("1.3", 4, 1), ("OpenFlow10,1.4", 5, 4)])
+@pytest.mark.parametrize(
+    "offered, highest, refused", [("1.3", 4, 1), ("OpenFlow10,1.4", 5, 4), ("OpenFlow15", 6, 5)]
+)
 def test_the_versions_on_offer_can_be_narrowed(lab, offered, highest, refused):
     with contextlib.closing(Channel.to(lab.start_switch(f"--openflow={offered}"), greet=False)) as channel:
         channel.send(hello(refused))
@@ -48,7 +50,7 @@ def test_the_versions_on_offer_can_be_narrowed(lab, offered, highest, refused):
     assert (greeting[0], error[0], error[1]) == (highest, refused, ofp.OFPT_ERROR)
 
 
-@pytest.mark.parametrize("first", [hello(2), hello(6, 2, 3, 6), message(ofp.OFPT_FEATURES_REQUEST)])
+@pytest.mark.parametrize("first", [hello(2), hello(7, 2, 3, 7), message(ofp.OFPT_FEATURES_REQUEST)])
 def test_another_peer_is_told_why_and_dropped(rig, first):
     with contextlib.closing(Channel.to(rig.switch, greet=False)) as channel:
         channel.send(first)

@@ -18,7 +18,7 @@ from knit.lab import CONTROLLER
 
 pytestmark = pytest.mark.core
 
-NICIRA = 0x2320
+NICIRA, BIG_SWITCH = 0x2320, 0x5C16C7
 LONG = udp(payload=bytes(500))
 
 
@@ -38,9 +38,10 @@ def greet(channel, version, bitmap=0):
     return channel.ask(channel.parser.OFPFeaturesRequest(channel.datapath), channel.parser.OFPSwitchFeatures)
 
 
-def test_onos(dialled):
+@pytest.mark.parametrize("version", [5, 6], ids=["1.4", "1.5"])
+def test_onos(dialled, version):
     rig, channel = dialled
-    version = channel.read_bytes()[0]
+    assert channel.read_bytes()[0] >= version
     assert greet(channel, version, 1 << 1 | 1 << version).datapath_id == 0xABC
     made, datapath = channel.parser, channel.datapath
     assert len(channel.items(made.OFPPortDescStatsRequest(datapath, 0))) == 4
@@ -50,13 +51,16 @@ def test_onos(dialled):
     description = channel.parts(made.OFPDescStatsRequest(datapath, 0))[0].body
     assert (description.mfr_desc, description.hw_desc) == (b"Knit", b"knitd")
     for role in ofp.OFPCR_ROLE_MASTER, ofp.OFPCR_ROLE_SLAVE, ofp.OFPCR_ROLE_MASTER:
-        assert channel.ask(made.OFPRoleRequest(datapath, role, 0), made.OFPRoleReply).role == role
+        assert (
+            channel.ask(made.OFPRoleRequest(datapath, role, generation_id=0), made.OFPRoleReply).role == role
+        )
     to_tables = [made.OFPActionOutput(ofp.OFPP_TABLE)]
-    channel.apply(
-        flow(2, datapath=datapath), made.OFPPacketOut(datapath, ofp.OFP_NO_BUFFER, 1, to_tables, udp())
-    )
+    origin = {"in_port": 1} if version == 5 else {"match": made.OFPMatch(in_port=1)}
+    sending = made.OFPPacketOut(datapath, ofp.OFP_NO_BUFFER, actions=to_tables, data=udp(), **origin)
+    channel.apply(flow(2, datapath=datapath), sending)
     assert rig.collect() == {2: [udp()]}
-    assert [each.packet_count for each in channel.items(made.OFPFlowStatsRequest(datapath))] == [1]
+    [counted] = channel.items(made.OFPFlowStatsRequest(datapath))
+    assert (counted.packet_count if version == 5 else counted.stats["packet_count"]) == 1
 
 
 def test_opendaylight(dialled):
@@ -154,7 +158,9 @@ def test_floodlight(dialled):
     first = channel.items(parser.OFPTableFeaturesStatsRequest(DATAPATH))[0]
     [on_miss] = [each for each in first.properties if each.type == ofp.OFPTFPT_APPLY_ACTIONS_MISS]
     assert ofp.OFPAT_OUTPUT in [action.type for action in on_miss.action_ids]
-    error = channel.error_for(parser.OFPExperimenter(DATAPATH, NICIRA, 10, bytes(4)))
+    role = channel.ask(parser.OFPExperimenter(DATAPATH, NICIRA, 10, bytes(4)), parser.OFPExperimenter)
+    assert (role.exp_type, role.data) == (11, bytes(4))
+    error = channel.error_for(parser.OFPExperimenter(DATAPATH, BIG_SWITCH, 10, bytes(4)))
     assert error == (ofp.OFPET_BAD_REQUEST, ofp.OFPBRC_BAD_EXPERIMENTER)
     channel.apply(flow(parser.OFPActionOutput(ofp.OFPP_CONTROLLER, 0xFFFF), priority=0))
     rig.wires[1].send(LONG)
@@ -179,5 +185,5 @@ def test_pox(dialled):
     )
     channel.apply(release(first, ofp10.OFPP_FLOOD), forwarding, release(second, ofp10.OFPP_TABLE))
     assert rig.collect() == {2: [LONG, udp()], 3: [LONG]}
-    error = channel.error_for(message(ofp10.OFPT_VENDOR, struct.pack("!I", NICIRA), 1))
+    error = channel.error_for(message(ofp10.OFPT_VENDOR, struct.pack("!I", BIG_SWITCH), 1))
     assert error == (ofp10.OFPET_BAD_REQUEST, ofp10.OFPBRC_BAD_VENDOR)

@@ -1,4 +1,4 @@
-"""OpenFlow 1.0 and 1.4 over the same tables as 1.3."""
+"""OpenFlow 1.0, 1.4 and 1.5 over the same tables as 1.3."""
 
 import random
 

@@ -39,6 +39,8 @@ def is_misread(message):
         return kind == ofp.OFPT_FLOW_MOD and len(message) == 72  # it reads past one without actions
     if kind == ofp.OFPT_ERROR:
         return (subtype, message[11]) == (ofp.OFPET_BAD_REQUEST, ofp.OFPBRC_BAD_MULTIPART)  # at the quote
+    if kind in (ofp.OFPT_MULTIPART_REQUEST, ofp.OFPT_MULTIPART_REPLY) and subtype == ofp.OFPMP_EXPERIMENTER:
+        return True  # it reads past any body that one has
     # It lays out both of 1.4's lists of queues otherwise than the specification.
     return (version, kind) == (5, ofp.OFPT_MULTIPART_REPLY) and subtype in (
         OFPMP_QUEUE_STATS,

@@ -2,14 +2,16 @@
 
 import sys
 from collections.abc import Callable, Iterator
+from itertools import chain
 from pathlib import Path
 
-from . import frames, lldp, metrics, offloads, openflow, protocols, registry, state, text
+from . import frames, lldp, messages, metrics, offloads, openflow, protocols, registry, state, text
 
 MAKERS: dict[str, Callable[[], Iterator[bytes]]] = {
-    "openflow10": lambda: openflow.with_restarts(openflow.seeds_1_0()),
-    "openflow13": lambda: openflow.with_restarts(openflow.Later(4).seeds()),
-    "openflow14": lambda: openflow.with_restarts(openflow.Later(5).seeds()),
+    "openflow10": lambda: openflow.with_restarts(chain(openflow.seeds_1_0(), messages.seeds(1))),
+    "openflow13": lambda: openflow.with_restarts(chain(openflow.Later(4).seeds(), messages.seeds(4))),
+    "openflow14": lambda: openflow.with_restarts(chain(openflow.Later(5).seeds(), messages.seeds(5))),
+    "openflow15": lambda: openflow.with_restarts(chain(messages.Latest().seeds(), messages.seeds(6))),
     "frames": frames.seeds,
     "offloads": offloads.seeds,
     "text": text.seeds,
