@@ -9,6 +9,7 @@ dataplane_sources += files(
   'handoff.c',
   'ingress.c',
   'instructions.c',
+  'itineraries.c',
   'link_choice.c',
   'mac_table.c',
   'marks.c',

@@ -6,6 +6,7 @@
 #include <sys/mman.h>
 
 #include "lib/memory.h"
+#include "pipeline/itineraries.h"
 #include "pipeline/path_draft.h"
 #include "pipeline/path_key.h"
 
@@ -17,40 +18,26 @@
 #define MOST_BUCKETS 131072
 #define ENTRIES_PER_BUCKET 2 /* with more, buckets would overflow and flows keep pushing each other out */
 #define MAX_ENTRY_LINES howmany(sizeof(struct flow_key) + PATH_CACHE_MAX_PATH_SIZE, CACHE_LINE)
-#define MAX_ITINERARIES 256
 
 _Static_assert(sizeof(struct path_draft) <= PATH_CACHE_MAX_PATH_SIZE, "an entry has room for any path");
-
-#define VISIT_MISSED 0x100
-
-/* What paths have in common that visit the same tables. */
-struct itinerary {
-    uint64_t hash;
-    struct table_set tables; /* a change to which may void its paths */
-    bool is_void;
-    uint8_t n_visits;
-    uint16_t visits[PATH_MAX_HOPS]; /* the sure hops' tables, with VISIT_MISSED where that is to be counted */
-};
 
 struct path_cache {
     const struct port_map *ports;
     unsigned worker_id;
     struct path_stamp stamp;
     uint64_t n_changes; /* that it has followed */
-    bool has_void_paths;
     bool has_guards;
     bool must_widen;
     uint32_t last_bucket; /* also the index mask */
     uint32_t n_lines;
     uint32_t n_entries;
-    uint64_t total_cost; /* of the entries' lookups */
-    uint64_t drafted;    /* a bit for each packet of the burst */
-    unsigned n_itineraries;
+    uint64_t total_cost;  /* of the entries' lookups */
+    uint64_t drafted;     /* a bit for each packet of the burst */
     struct flow_key read; /* by translations */
     struct path_selector selector;
     struct path_keys keys;
     struct path_draft drafts[BURST];
-    struct itinerary itineraries[MAX_ITINERARIES];
+    struct itineraries itineraries;
     struct path_watch watch;
     _Alignas(CACHE_LINE) uint32_t index[MOST_BUCKETS][WAYS];
     uint64_t lines[N_LINES][CACHE_LINE / sizeof(uint64_t)]; /* the first stays zero, and matches no key */
@@ -84,8 +71,9 @@ static void restart(struct path_cache *cache, uint32_t n_buckets)
     if (cache->n_entries > 0)
         memset(cache->index, 0, (cache->last_bucket + 1) * sizeof cache->index[0]);
     cache->last_bucket = n_buckets - 1;
-    cache->total_cost = cache->n_lines = cache->n_entries = cache->n_itineraries = 0;
-    cache->has_void_paths = cache->has_guards = false;
+    cache->total_cost = cache->n_lines = cache->n_entries = 0;
+    cache->has_guards = false;
+    itineraries_clear(&cache->itineraries);
     path_watch_clear_marks(&cache->watch);
 }
 
@@ -125,19 +113,6 @@ void path_cache_check_stamp(struct path_cache *cache, struct path_stamp stamp)
     start_afresh(cache);
 }
 
-static void void_paths_through(struct path_cache *cache, unsigned table)
-{
-    unsigned n_void = 0;
-
-    for (unsigned i = 0; i < cache->n_itineraries; i++) {
-        cache->itineraries[i].is_void |= table_set_has(&cache->itineraries[i].tables, table);
-        n_void += cache->itineraries[i].is_void;
-    }
-    cache->has_void_paths = n_void > 0;
-    if (n_void > 0 && n_void == cache->n_itineraries)
-        path_cache_clear(cache);
-}
-
 void path_cache_follow_changes(struct path_cache *cache, const struct version *version)
 {
     const uint64_t n_changes = OBSERVE(&version->n_changes);
@@ -148,8 +123,9 @@ void path_cache_follow_changes(struct path_cache *cache, const struct version *v
         return;
     for (; cache->n_changes < n_changes && version_read_change(version, cache->n_changes, &change);
          cache->n_changes++) {
-        if (path_watch_is_concerned(&cache->watch, &change))
-            void_paths_through(cache, change.probe.table);
+        if (path_watch_is_concerned(&cache->watch, &change) &&
+            itineraries_void(&cache->itineraries, change.probe.table))
+            path_cache_clear(cache);
     }
     bits = bits_to_test(cache);
     if (cache->n_changes < n_changes || !flow_key_has_bits(&cache->selector.tested, &bits))
@@ -230,8 +206,8 @@ void path_cache_find(struct path_cache *cache, const struct packet *packets, uns
     path_keys_compare(&cache->keys, &cache->selector, entries, n);
     for (size_t i = 0; i < n; i++)
         paths[i] = (const void *)entries[i];
-    for (size_t i = 0; UNLIKELY(cache->has_void_paths) && i < n; i++) {
-        if (paths[i] && cache->itineraries[paths[i]->itinerary].is_void)
+    for (size_t i = 0; UNLIKELY(cache->itineraries.has_void) && i < n; i++) {
+        if (paths[i] && cache->itineraries.items[paths[i]->itinerary].is_void)
             paths[i] = NULL;
     }
 }
@@ -257,15 +233,7 @@ void path_cache_count(const struct path_cache *cache, const struct packet *packe
         for (const uint32_t *hop = path->hops + path->n_sure; hop-- > path->hops;)
             counter_add(&by_rule[path_hop_rule(*hop)], 1, length);
     }
-    for (size_t i = 0; i < cache->n_itineraries; i++) {
-        const struct itinerary *itinerary = &cache->itineraries[i];
-
-        for (size_t j = 0; uses[i] > 0 && j < itinerary->n_visits; j++) {
-            count_add(&counters->by_table[(uint8_t)itinerary->visits[j]].lookups, uses[i]);
-            if (UNLIKELY(itinerary->visits[j] & VISIT_MISSED))
-                count_add(&counters->by_table[(uint8_t)itinerary->visits[j]].misses, uses[i]);
-        }
-    }
+    itineraries_count(&cache->itineraries, uses, counters);
 }
 
 void path_cache_start_draft(struct path_cache *cache, unsigned index, const struct packet *packet)
@@ -280,43 +248,14 @@ void path_cache_note_hop(struct path_cache *cache, unsigned index, struct path_s
         path_draft_add(&cache->drafts[index], hop, cost);
 }
 
-static bool are_alike(const struct itinerary *one, const struct itinerary *other)
-{
-    return one->hash == other->hash && !one->is_void && one->n_visits == other->n_visits &&
-           memcmp(&one->tables, &other->tables, sizeof one->tables) == 0 &&
-           memcmp(one->visits, other->visits, one->n_visits * sizeof one->visits[0]) == 0;
-}
-
-/* A burst's own paths count their misses as they run. */
-static unsigned intern_itinerary(struct path_cache *cache, const struct path *path,
-                                 const struct table_set *tables)
-{
-    struct itinerary *wanted = &cache->itineraries[cache->n_itineraries];
-    unsigned at = 0;
-
-    wanted->hash = 0;
-    wanted->tables = *tables;
-    wanted->is_void = false;
-    wanted->n_visits = path->n_sure;
-    for (unsigned i = 0; i < path->n_sure; i++) {
-        const bool has_missed = cache->stamp.is_translated && !path_hop_rule(path->hops[i]);
-
-        wanted->visits[i] = path_hop_table(path->hops[i]) | (has_missed ? VISIT_MISSED : 0);
-        wanted->hash = wanted->hash * HASH_MULTIPLIER + wanted->visits[i];
-    }
-    while (!are_alike(&cache->itineraries[at], wanted))
-        at++;
-    cache->n_itineraries += at == cache->n_itineraries;
-    return at;
-}
-
 static void make_room(struct path_cache *cache)
 {
     const uint32_t n_buckets = cache->last_bucket + 1;
 
     if (cache->n_entries >= ENTRIES_PER_BUCKET * n_buckets)
         restart(cache, MIN(MOST_BUCKETS, 2 * n_buckets));
-    else if (1 + cache->n_lines + 2 * MAX_ENTRY_LINES > N_LINES || cache->n_itineraries == MAX_ITINERARIES)
+    else if (1 + cache->n_lines + 2 * MAX_ENTRY_LINES > N_LINES ||
+             cache->itineraries.count == MAX_ITINERARIES)
         restart(cache, n_buckets);
 }
 
@@ -329,9 +268,9 @@ static bool is_taken(struct path_cache *cache, unsigned index)
     const unsigned n_words = cache->keys.n_words[index];
     const struct path *path = (const void *)((const uint64_t *)(cache->lines + line) + n_words);
 
-    if (!line || !cache->has_void_paths ||
+    if (!line || !cache->itineraries.has_void ||
         memcmp(cache->lines + line, cache->keys.words[index], n_words * sizeof(uint64_t)) != 0 ||
-        !cache->itineraries[path->itinerary].is_void)
+        !cache->itineraries.items[path->itinerary].is_void)
         return line;
     for (unsigned way = 0; way < WAYS; way++)
         bucket[way] = bucket[way] == (tag_of(hash) | line) ? 0 : bucket[way];
@@ -358,7 +297,7 @@ struct path *path_cache_open_entry(struct path_cache *cache, unsigned index)
 void path_cache_close_entry(struct path_cache *cache, struct path *path, const void *end,
                             const struct table_set *tables)
 {
-    path->itinerary = intern_itinerary(cache, path, tables);
+    path->itinerary = itineraries_intern(&cache->itineraries, path, tables, cache->stamp.is_translated);
     cache->n_lines +=
         howmany((const uint8_t *)end - (const uint8_t *)cache->lines[cache->n_lines + 1], CACHE_LINE);
     cache->n_entries++;

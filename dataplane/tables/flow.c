@@ -1,7 +1,5 @@
 #include "tables/flow.h"
 
-#include <stdlib.h>
-
 #include "base/rcu.h"
 #include "lib/clock.h"
 #include "lib/memory.h"
@@ -9,6 +7,7 @@
 #include "tables/flow_admission.h"
 #include "tables/flow_eviction.h"
 #include "tables/flow_overlap.h"
+#include "tables/flow_records.h"
 #include "tables/room.h"
 
 #define TABLE_SHIFT 56 /* in a flow's position */
@@ -39,159 +38,10 @@ struct total flow_total(const struct tables *tables, const struct flow *flow)
     return (struct total){total.packets - flow->uncounted.packets, total.bytes - flow->uncounted.bytes};
 }
 
-static void set_timeouts(struct tables *tables, struct flow *flow, uint16_t idle, uint16_t hard)
-{
-    if (flow->idle_timeout || flow->hard_timeout) {
-        struct flow *last = tables->timed[--tables->n_timed];
-
-        tables->timed[flow->timed_at] = last;
-        last->timed_at = flow->timed_at;
-    }
-    flow->idle_timeout = idle;
-    flow->hard_timeout = hard;
-    if (!idle && !hard)
-        return;
-    if (tables->n_timed == tables->timed_room) {
-        tables->timed_room = MAX(64, 2 * tables->timed_room);
-        tables->timed = memory_resize(tables->timed, tables->timed_room * sizeof(struct flow *));
-    }
-    flow->timed_at = tables->n_timed;
-    tables->timed[tables->n_timed++] = flow;
-}
-
-static enum parse_depth depth_of(const struct flow *flow, const struct program *program)
-{
-    const struct rule *rule = flow_rule(flow);
-    const struct flow_key first_word = {.words = {rule->mask->bits.words[0] ? rule->values[0] : 0}};
-
-    return MAX(field_match_parse_depth(&rule->mask->bits, be16toh(first_word.eth_type)), program->depth);
-}
-
-static void tell_workers(struct tables *tables, const struct flow *flow)
-{
-    if (tables->parse_need.depth == PARSE_EXTENDED && !tables->journal.is_open)
-        version_note_change(&tables->version, flow->table, flow_rule(flow));
-    else
-        version_advance(&tables->version);
-}
-
-/* So that the next packet teaches it again. */
-static void forget_lessons(struct tables *tables, struct flow *flow)
-{
-    struct match match;
-
-    if (!flow->is_in_memo)
-        return;
-    flow->is_in_memo = false;
-    rule_get_match(flow_rule(flow), &match);
-    for (enum lesson_kind kind = 0; kind < LESSON_KINDS; kind++) {
-        struct lesson_note note =
-            learn_memo_describe(kind, flow->table, rule_priority(flow_rule(flow)), &match, 0);
-
-        learn_memo_forget(tables->learn_memo, &note);
-    }
-}
-
-static void release_program(struct tables *tables, const struct flow *flow, struct program *program)
-{
-    parse_need_remove(&tables->parse_need, depth_of(flow, program));
-    program_count_as_user(program, -1);
-    learn_scopes_count_user(&tables->learn_scopes, program, -1);
-    program_release(&tables->programs, program);
-}
-
-static void set_instructions(struct tables *tables, struct flow *flow,
-                             const struct instructions *instructions)
-{
-    struct program *program = program_intern(&tables->programs, instructions);
-    struct program *old = flow_program(flow);
-
-    program_count_as_user(program, 1);
-    learn_scopes_count_user(&tables->learn_scopes, program, 1);
-    parse_need_add(&tables->parse_need, depth_of(flow, program));
-    PUBLISH(&rule_payloads[flow->entry.rule], program);
-    tell_workers(tables, flow);
-    if (old)
-        release_program(tables, flow, old);
-}
-
 static void announce(const struct tables *tables, const struct flow *flow, enum flow_event event)
 {
     if (tables->on_change)
         tables->on_change(tables->observer, flow, event);
-}
-
-static struct classifier *classifier_to_change(struct tables *tables, const struct flow *flow)
-{
-    struct flow_table *table = &tables->flow_tables[flow->table];
-    struct classifier *classifier =
-        flow->is_clause ? clauses_classifier_for(&table->clauses, flow_rule(flow)) : &table->classifier;
-
-    if (tables->journal.is_open)
-        classifier_stage(classifier);
-    return classifier;
-}
-
-/* The flow's cookie, importance and instructions may change only while it is out of the indexes. */
-static void add_to_indexes(struct tables *tables, struct flow *flow)
-{
-    flow_indexes_add(&tables->indexes, flow);
-    flow_eviction_add(&tables->flow_tables[flow->table], flow);
-    learn_scopes_count_flow(&tables->learn_scopes, flow, 1);
-    flow_cursors_meet(tables, flow);
-}
-
-static void remove_from_indexes(struct tables *tables, struct flow *flow)
-{
-    flow_indexes_remove(&tables->indexes, flow);
-    flow_eviction_remove(&tables->flow_tables[flow->table], flow);
-    learn_scopes_count_flow(&tables->learn_scopes, flow, -1);
-}
-
-static void add_to_list(struct tables *tables, struct flow *flow, struct flow *after)
-{
-    struct flow_table *table = &tables->flow_tables[flow->table];
-
-    if (after)
-        TAILQ_INSERT_AFTER(&table->flows, after, flow, siblings);
-    else
-        TAILQ_INSERT_HEAD(&table->flows, flow, siblings);
-    table->n_flows++;
-    flow_overlap_count(table, flow, 1);
-}
-
-/* Returns the flow that came before it in the list. */
-static struct flow *unlink_flow(struct tables *tables, struct flow *flow)
-{
-    struct flow_table *table = &tables->flow_tables[flow->table];
-    struct flow *after = TAILQ_PREV(flow, flow_list, siblings);
-
-    flow_cursors_pass(tables, flow);
-    remove_from_indexes(tables, flow);
-    flow_overlap_count(table, flow, -1);
-    classifier_remove(classifier_to_change(tables, flow), &flow->entry);
-    tell_workers(tables, flow);
-    TAILQ_REMOVE(&table->flows, flow, siblings);
-    table->n_flows--;
-    OFFLOAD_HOOK_CALL(tables->offload_hooks, leave, flow);
-    return after;
-}
-
-static void free_flow(void *object)
-{
-    struct flow *flow = object;
-
-    rule_destroy(flow->entry.rule);
-    free(flow->image);
-    free(flow);
-}
-
-static void dispose(struct tables *tables, struct flow *flow)
-{
-    set_timeouts(tables, flow, 0, 0);
-    forget_lessons(tables, flow);
-    release_program(tables, flow, flow_program(flow));
-    rcu_defer(free_flow, flow);
 }
 
 static bool is_owed_a_report(const struct tables *tables, const struct flow *flow)
@@ -208,7 +58,7 @@ static void finish_removal(const struct journal_entry *entry)
     if (is_owed_a_report(tables, flow))
         tables->on_removed(tables->observer, flow, flow->removal_reason);
     announce(tables, flow, FLOW_REMOVED);
-    dispose(tables, flow);
+    flow_records_dispose(tables, flow);
 }
 
 static void undo_removal(const struct journal_entry *entry)
@@ -216,9 +66,9 @@ static void undo_removal(const struct journal_entry *entry)
     struct tables *tables = entry->owner;
     struct flow *flow = entry->object;
 
-    add_to_list(tables, flow, entry->before);
-    add_to_indexes(tables, flow);
-    classifier_insert(classifier_to_change(tables, flow), &flow->entry);
+    flow_records_list(tables, flow, entry->before);
+    flow_records_index(tables, flow);
+    flow_records_classify(tables, flow);
     OFFLOAD_HOOK_CALL(tables->offload_hooks, enter, flow);
 }
 
@@ -227,7 +77,7 @@ static void take_out(struct tables *tables, struct flow *flow, enum removal_reas
                      struct removed_flows *removed)
 {
     static const struct journal_ops ops = {NULL, finish_removal, undo_removal};
-    struct flow *after = unlink_flow(tables, flow);
+    struct flow *after = flow_records_unlink(tables, flow);
 
     flow->removal_reason = reason;
     STORE_HOOK_CALL(tables->store_hooks, note_flow, flow, STORE_REMOVED);
@@ -273,13 +123,13 @@ static struct flow *create_flow(const struct tables *tables, unsigned table, con
 
 static void undo_addition(const struct journal_entry *entry)
 {
-    unlink_flow(entry->owner, entry->object);
-    dispose(entry->owner, entry->object);
+    flow_records_unlink(entry->owner, entry->object);
+    flow_records_dispose(entry->owner, entry->object);
 }
 
 static void finish_replaced(const struct journal_entry *entry)
 {
-    dispose(entry->owner, entry->object);
+    flow_records_dispose(entry->owner, entry->object);
 }
 
 /* `before` is the flow whose counts it carries on, if any. */
@@ -331,10 +181,11 @@ static struct flow *replace_with_twin(struct tables *tables, struct flow *flow, 
     twin->is_clause = is_clause;
     twin->is_learned = flow->is_learned;
     flow_rule(twin)->cookie = flow_rule(flow)->cookie;
-    set_timeouts(tables, twin, flow->idle_timeout, flow->hard_timeout);
-    add_to_list(tables, twin, flow);
-    journal_record(&tables->journal, (struct journal_entry){&ops, tables, flow, unlink_flow(tables, flow)});
-    classifier_insert(classifier_to_change(tables, twin), &twin->entry);
+    flow_records_set_timeouts(tables, twin, flow->idle_timeout, flow->hard_timeout);
+    flow_records_list(tables, twin, flow);
+    journal_record(&tables->journal,
+                   (struct journal_entry){&ops, tables, flow, flow_records_unlink(tables, flow)});
+    flow_records_classify(tables, twin);
     return twin;
 }
 
@@ -347,37 +198,24 @@ static void describe(struct tables *tables, struct flow *flow, const struct flow
     flow->is_learned = false;
     flow->importance = spec->importance;
     PUBLISH(&flow_rule(flow)->cookie, spec->cookie);
-    set_timeouts(tables, flow, spec->idle_timeout, spec->hard_timeout);
-}
-
-/* For a flow that becomes a clause, or ceases to be one. */
-static void set_instructions_of_other_kind(struct tables *tables, struct flow *flow,
-                                           const struct instructions *instructions)
-{
-    classifier_remove(classifier_to_change(tables, flow), &flow->entry);
-    rcu_synchronize(); /* so that no reader finds it as the one kind, and then the other kind's program */
-    flow->entry = (struct classifier_entry){.rule = flow->entry.rule};
-    flow->is_clause = !flow->is_clause;
-    set_instructions(tables, flow, instructions);
-    classifier_insert(classifier_to_change(tables, flow), &flow->entry);
-    tell_workers(tables, flow);
+    flow_records_set_timeouts(tables, flow, spec->idle_timeout, spec->hard_timeout);
 }
 
 /* An addition replaces all that the spec says, and a modification just the instructions. */
 static enum openflow_error change(struct tables *tables, struct flow *old, const struct flow_spec *spec,
                                   const struct instructions *instructions, const struct journal_ops *kind)
 {
-    const bool is_clause = action_list_has(instructions->apply, ACTION_CONJUNCTION);
     bool resets = spec->flags & FLOW_RESET_COUNTS;
     struct flow *flow;
 
     if (tables->journal.is_open && !memory_budget_admits(ROOM_FOR_ITEM))
         return REFUSED_FLOW_NO_MEMORY;
-    flow = tables->journal.is_open ? replace_with_twin(tables, old, is_clause) : old;
+    flow = tables->journal.is_open ? replace_with_twin(tables, old, instructions_are_clauses(instructions))
+                                   : old;
     if (!flow)
         return REFUSED_FLOW_TABLE_FULL;
     if (flow == old)
-        remove_from_indexes(tables, flow);
+        flow_records_unindex(tables, flow);
     if (resets)
         flow->uncounted = fresh_total(tables, flow);
     if (resets && flow->image)
@@ -387,12 +225,8 @@ static enum openflow_error change(struct tables *tables, struct flow *old, const
     else if (spec->modifies_cookie)
         PUBLISH(&flow_rule(flow)->cookie, spec->cookie);
     flow->changed_ns = clock_now_ns();
-    forget_lessons(tables, flow);
-    if (flow->is_clause == is_clause)
-        set_instructions(tables, flow, instructions);
-    else
-        set_instructions_of_other_kind(tables, flow, instructions);
-    add_to_indexes(tables, flow);
+    flow_records_set_instructions(tables, flow, instructions);
+    flow_records_index(tables, flow);
     OFFLOAD_HOOK_CALL(tables->offload_hooks, enter, flow);
     STORE_HOOK_CALL(tables->store_hooks, note_flow, flow, STORE_CHANGED);
     journal_record(&tables->journal,
@@ -431,13 +265,12 @@ static enum openflow_error add(struct tables *tables, const struct flow_spec *sp
     if (victim)
         take_out(tables, victim, REMOVED_BY_EVICTION, &evicted);
     flow->position = (uint64_t)spec->table << TABLE_SHIFT | tables->n_flows_made++;
-    flow->is_clause = action_list_has(instructions.apply, ACTION_CONJUNCTION);
+    flow->is_clause = instructions_are_clauses(&instructions);
     describe(tables, flow, spec);
-    set_instructions(tables, flow, &instructions);
-    add_to_list(tables, flow, TAILQ_LAST(&table->flows, flow_list));
-    add_to_indexes(tables, flow);
-    classifier_insert(classifier_to_change(tables, flow), &flow->entry);
-    tell_workers(tables, flow);
+    flow_records_set_instructions(tables, flow, &instructions);
+    flow_records_list(tables, flow, TAILQ_LAST(&table->flows, flow_list));
+    flow_records_index(tables, flow);
+    flow_records_classify(tables, flow);
     OFFLOAD_HOOK_CALL(tables->offload_hooks, enter, flow);
     STORE_HOOK_CALL(tables->store_hooks, note_flow, flow, STORE_ADDED);
     report_and_dispose(tables, &evicted);
@@ -539,7 +372,7 @@ void flow_shorten_timeouts(struct tables *tables, struct flow *flow, uint16_t id
     hard = shorter_timeout(hard, flow->hard_timeout);
     if (idle == flow->idle_timeout && hard == flow->hard_timeout)
         return;
-    set_timeouts(tables, flow, idle, hard);
+    flow_records_set_timeouts(tables, flow, idle, hard);
     if (check_room(tables, 1, &flow_program(flow)->instructions) == ACCEPTED)
         STORE_HOOK_CALL(tables->store_hooks, note_flow, flow, STORE_CHANGED);
 }

@@ -5,7 +5,7 @@
 /* A flow with conjunction actions never runs, so it can have nothing else but notes. */
 static enum openflow_error check_conjunctions(const struct instructions *instructions)
 {
-    if (!action_list_has(instructions->apply, ACTION_CONJUNCTION))
+    if (!instructions_are_clauses(instructions))
         return ACCEPTED;
     ACTIONS_FOREACH (action, instructions->apply) {
         if (action->type != ACTION_CONJUNCTION && action->type != ACTION_NOTE)

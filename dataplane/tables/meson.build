@@ -9,6 +9,7 @@ dataplane_sources += files(
   'flow_filter.c',
   'flow_indexes.c',
   'flow_overlap.c',
+  'flow_records.c',
   'flow_search.c',
   'flow_selection.c',
   'group.c',

@@ -27,6 +27,11 @@ struct instructions {
     struct meter *meter; /* filled in when the flow is checked */
 };
 
+static inline bool instructions_are_clauses(const struct instructions *instructions)
+{
+    return action_list_has(instructions->apply, ACTION_CONJUNCTION);
+}
+
 /* How a program's apply-actions can change the key in ways that the key itself does not foretell. */
 enum program_exposure {
     EXPOSES_INNER_TAG = 1 << 0,
