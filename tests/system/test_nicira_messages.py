@@ -42,14 +42,15 @@ def test_ovs_ofctl_reaches_every_table_and_field(rig, tmp_path, version):
     assert all(dump(rig, other) == FLOWS for other in VERSIONS)
     assert dump(rig, version, "table=3") == dump(rig, version, "cookie=1/-1") == FLOWS[:1]
     assert "flow_count=1" in ofctl("dump-aggregate", "reg3=0x10/0xf0")
-    wanted, path = [FLOWS[0].replace("output:2", "output:1"), FLOWS[1]], tmp_path / "flows"
-    path.write_text("\n".join(wanted))
-    with pytest.raises(LabError, match="(?s)metadata=0x9"):
+    ofctl("del-flows", "table=3")
+    assert dump(rig) == FLOWS[1:]
+    # In OpenFlow 1.0, ovs-ofctl will not replace flows from a file that names tables.
+    wanted, path = [FLOWS[2].replace("output:3", "output:1")], tmp_path / "flows"
+    path.write_text(wanted[0])
+    with pytest.raises(LabError, match="reg3=0x10"):
         ofctl("diff-flows", str(path))
     ofctl("replace-flows", str(path))
     assert (dump(rig), ofctl("diff-flows", str(path))) == (wanted, "")
-    ofctl("del-flows", "table=3")
-    assert dump(rig) == wanted[1:]
     ofctl("packet-out", f"in_port=1,packet={udp().hex()},actions=output:2")
     assert rig.collect() == {2: [udp()]}
 

@@ -66,7 +66,8 @@ def test_ovs_ofctl_reads_the_packet_in(own_rig, version, form, name):
 @pytest.mark.parametrize("version", VERSIONS)
 def test_ovs_ofctl_resumes_a_paused_packet(own_rig, version):
     own_rig.switch.add_flows(
-        "udp,actions=set_field:3->reg0,push:reg0,push:udp_src,set_field:0->reg0,resubmit(,1),pop:reg0,output:reg0",
+        "udp,actions=set_field:3->reg0,push:reg0,push:udp_src,set_field:0->reg0,"
+        "resubmit(,1),pop:reg0,output:reg0",
         "table=1,cookie=5,udp,actions=controller(userdata=01.02,pause),pop:udp_dst,output:2",
     )
     watcher = monitor(own_rig, version, "resume")

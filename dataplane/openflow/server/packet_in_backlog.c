@@ -4,7 +4,7 @@
 #include "lib/memory.h"
 
 #define BUDGET ((size_t)4 << 20)
-#define OVERHEAD 128 /* of a message beside its frame, at most */
+#define OVERHEAD 128 /* of a message beside its frame and userdata, as a rule */
 
 /* The channel gets a window at a time, and has at most two. That goes by what has left and not by what
  * waits, or a long dump would keep all packet-ins back. */

@@ -4,7 +4,7 @@
 
 #include "openflow/server/connection.h"
 
-/* Whether there is room for a message that carries this many bytes of a frame. */
+/* Whether there is room for a message that carries this many bytes of a frame and of userdata. */
 bool packet_in_backlog_admits(const struct connection *connection, unsigned share, size_t frame_size);
 
 /* Sends the message now or later. */

@@ -149,7 +149,7 @@ class Latest(Later):
             yield filled + say(raw(6, 18, struct.pack("!H6x", 12) + tables))
         wish = struct.pack("!HHI", 11, 8, 3)
         listening = say(raw(6, 28, wish + struct.pack("!HHI", 15, 8, 0)), by=1) + say(raw(5, 28, wish), by=3)
-        watch = self.message("OFPFlowMonitorRequest", 0, 1, ANY, ANY, 0x3F, 0xFF, 0)
+        watch = self.message("OFPFlowMonitorRequest", 0, 1, ANY, ANY, 0x1F, 0xFF, 0)
         yield listening + say(watch, *self.every_change())
         yield listening + say(*self.bundle(*self.every_change())) + ARRIVALS
         claim = self.message("OFPRoleRequest", 2, 7, 5)
