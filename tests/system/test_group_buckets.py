@@ -12,6 +12,7 @@ from peers import ETHER, message, udp
 from scapy.layers.inet import IP, UDP
 
 from knit.lab import LabError
+from knit.lab.namespace import run
 from knit.lab.openvswitch import OpenVSwitch
 
 pytestmark = pytest.mark.core
@@ -67,6 +68,17 @@ def test_each_command_leaves_what_it_leaves_in_open_vswitch(rig, reference, way)
         if way == "knitctl's dump":
             switch.ctl("add-groups", "-", stdin="\n".join(["delete", *texts(switch)]))
         assert (groups(switch), groups(switch, "1"), groups(switch, version=13)) == expected, text
+
+
+def test_plain_ovs_ofctl_edits_buckets_and_shows_their_ids_and_the_method(rig):
+    def ofctl(command, *arguments):
+        return run(["ovs-ofctl", "--no-names", command, f"unix:{rig.switch.openflow_path}", *arguments])
+
+    head = "group_id=1,type=select,selection_method=hash,fields(reg0=0xff,ip_dst)"
+    ofctl("add-group", f"{head},bucket=bucket_id:5,output:1")
+    ofctl("insert-buckets", "group_id=1,command_bucket_id=5,bucket=bucket_id:6,resubmit(,1)")
+    ofctl("remove-buckets", "group_id=1,command_bucket_id=first")
+    assert ofctl("dump-groups").split()[-1] == f"{head},bucket=bucket_id:6,actions=resubmit(,1)"
 
 
 @pytest.mark.parametrize("weight", [0, 1, 100])

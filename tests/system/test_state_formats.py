@@ -1,15 +1,18 @@
 """The state file's formats: what the second one holds, and when a file has which."""
 
+import random
 import shutil
 import struct
 import zlib
 
 import pytest
+from extension_pipelines import PLAIN_VERSION, Pipeline
 from peers import udp
 from test_startup import assert_one_line, attempt
 from test_state import SAMPLE, block, dump, fill, folder, have_file_replaced, kill, small_disk, start
 
 from knit.lab import LabError, wait_until
+from knit.lab.namespace import run
 
 __all__ = ["folder", "small_disk", "start"]  # fixtures
 
@@ -47,6 +50,34 @@ def test_every_extension_returns_from_the_log_and_from_a_new_file(start, folder)
     have_file_replaced(switch, folder)
     kill(switch)
     assert dump(start()) == before and len(before[0]) == 14 and format_of(folder) == 2
+
+
+def test_random_pipelines_of_extensions_return(lab, start):
+    switch, path = start(), lab.folder / "changes"
+    switch.ctl("add-meters", "-", stdin="\n".join(f"meter={n},pktps" for n in range(1, 9)))
+    for seed in range(6):
+        pipeline = Pipeline(random.Random(seed))
+        command, lines = "bundle", [*pipeline.start(), *pipeline.changes()]
+        if pipeline.version == PLAIN_VERSION:
+            command, lines = "add-flows", [line.removeprefix("flow ") for line in lines]
+        path.write_text("\n".join(lines))
+        switch.ctl("del-flows")
+        switch.ctl("del-groups")
+        run(
+            [
+                "ovs-ofctl",
+                "--no-names",
+                "-O",
+                pipeline.version,
+                command,
+                f"unix:{switch.openflow_path}",
+                str(path),
+            ]
+        )
+        before = dump(switch)
+        kill(switch)
+        switch = start()
+        assert dump(switch) == before, seed
 
 
 def test_an_action_keeps_the_form_that_it_came_in(start):

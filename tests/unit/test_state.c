@@ -194,8 +194,7 @@ static const char *const long_actions[] = {
     "move:xxreg0[1..9]->xxreg1[2..10]",
     "multipath(eth_src,1,iter_hash,9,4000000000,reg0[])",
     "bundle_load(eth_src,1,hrw,ofport,reg0[],members:1,2,3,4,5,6,7,8)",
-    "controller(reason=no_match,id=9,userdata=01.02.03.04.05.06.07.08.09.0a.0b.0c.0d.0e.0f.10,pause,meter_id="
-    "7)",
+    "controller(id=9,userdata=01.02.03.04.05.06.07.08.09.0a.0b.0c.0d.0e.0f.10,pause,meter_id=7)",
     "learn(table=1,cookie=-1,limit=4000000000,result_dst=reg0[0])",
     "learn(table=1,load:0xffffffffffffffffffffffffffffffff->xxreg0[],xxreg1[]=xxreg2[],output:reg0[0..15])",
     "clone(clone(output(port=1,max_len=4000000000)),note:01,output:reg0[],check_pkt_larger(65535)->reg1[3])",
