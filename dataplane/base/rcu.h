@@ -46,6 +46,13 @@ static inline void rcu_reader_offline(unsigned reader)
 
 void rcu_reader_register(unsigned reader);
 
+/* Whether some grace period waits for the reader's next quiescent state. */
+static inline bool rcu_reader_is_awaited(unsigned reader)
+{
+    return __atomic_load_n(&rcu_state->token, __ATOMIC_ACQUIRE) !=
+           __atomic_load_n(&rcu_state->qsbr_cnt[reader].cnt, __ATOMIC_RELAXED);
+}
+
 /* The reader holds no pointer to published data at this moment. */
 static inline void rcu_reader_quiescent(unsigned reader)
 {

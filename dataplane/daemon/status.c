@@ -218,6 +218,7 @@ json_t *status_counters(void *context, struct control_call *call)
     json_t *drops = json_object();
 
     offload_collect(datapath->offload);
+    tables_collect_counts(datapath->fabric.tables);
     for (enum drop reason = DROP_NONE + 1; reason < DROP_REASONS; reason++)
         json_object_set_new(drops, pipeline_drop_name(reason),
                             json_integer((json_int_t)datapath_count_drops(datapath, reason)));

@@ -89,6 +89,7 @@ static void write_tables(const struct tables *tables, struct metrics *metrics)
 {
     struct table_sample samples[N_TABLES] = {0};
 
+    tables_collect_counts(tables);
     for (unsigned i = 0; i < N_TABLES; i++) {
         samples[i].n_flows = tables->flow_tables[i].n_flows;
         for (unsigned worker_id = 0; worker_id < tables->n_workers; worker_id++) {

@@ -81,6 +81,7 @@ json_t *table_dumps_flows(void *context, struct control_call *call)
     flows->stream = (struct control_stream){next_flow, destroy_flow_stream};
     flows->tables = ((struct command_context *)context)->datapath->fabric.tables;
     flows->with_statistics = !control_call_flag(call, "no-stats");
+    tables_collect_counts(flows->tables);
     flow_cursor_open(&flows->cursor, flows->tables, &filter);
     call->stream = &flows->stream;
     return json_object();

@@ -40,17 +40,3 @@ bool itineraries_void(struct itineraries *itineraries, unsigned table)
     itineraries->has_void = n_void > 0;
     return n_void > 0 && n_void == itineraries->count;
 }
-
-void itineraries_count(const struct itineraries *itineraries, const uint8_t *uses,
-                       struct table_counters *counters)
-{
-    for (unsigned i = 0; i < itineraries->count; i++) {
-        const struct itinerary *itinerary = &itineraries->items[i];
-
-        for (unsigned j = 0; uses[i] > 0 && j < itinerary->n_visits; j++) {
-            count_add(&counters->by_table[itinerary->visits[j].table].lookups, uses[i]);
-            if (UNLIKELY(itinerary->visits[j].counts_miss))
-                count_add(&counters->by_table[itinerary->visits[j].table].misses, uses[i]);
-        }
-    }
-}

@@ -39,6 +39,12 @@ unsigned itineraries_intern(struct itineraries *itineraries, const struct path *
 /* Voids those that depend on the table. True if there are some, and all are void. */
 bool itineraries_void(struct itineraries *itineraries, unsigned table);
 
-/* `uses` has the number of packets for each. */
-void itineraries_count(const struct itineraries *itineraries, const uint8_t *uses,
-                       struct table_counters *counters);
+static inline void itinerary_count(const struct itinerary *itinerary, uint32_t n_packets,
+                                   struct table_counters *counters)
+{
+    for (unsigned i = 0; n_packets > 0 && i < itinerary->n_visits; i++) {
+        count_add(&counters->by_table[itinerary->visits[i].table].lookups, n_packets);
+        if (UNLIKELY(itinerary->visits[i].counts_miss))
+            count_add(&counters->by_table[itinerary->visits[i].table].misses, n_packets);
+    }
+}

@@ -24,6 +24,7 @@ dataplane_sources += files(
   'path_draft.c',
   'path_key.c',
   'path_sketch.c',
+  'path_tallies.c',
   'path_watch.c',
   'pipeline.c',
   'pseudo_header.c',

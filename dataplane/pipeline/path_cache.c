@@ -9,6 +9,7 @@
 #include "pipeline/itineraries.h"
 #include "pipeline/path_draft.h"
 #include "pipeline/path_key.h"
+#include "pipeline/path_tallies.h"
 
 #define LINE_BITS 19
 #define N_LINES (1U << LINE_BITS)
@@ -23,6 +24,7 @@ _Static_assert(sizeof(struct path_draft) <= PATH_CACHE_MAX_PATH_SIZE, "an entry 
 
 struct path_cache {
     const struct port_map *ports;
+    struct table_counters *counters;
     unsigned worker_id;
     struct path_stamp stamp;
     uint64_t n_changes; /* that it has followed */
@@ -39,17 +41,20 @@ struct path_cache {
     struct path_draft drafts[BURST];
     struct itineraries itineraries;
     struct path_watch watch;
+    struct path_tallies tallies;
     _Alignas(CACHE_LINE) uint32_t index[MOST_BUCKETS][WAYS];
     uint64_t lines[N_LINES][CACHE_LINE / sizeof(uint64_t)]; /* the first stays zero, and matches no key */
 };
 
 _Static_assert(BURST <= 64, "`drafted` has a bit for each packet");
 
-struct path_cache *path_cache_create(const struct port_map *ports, unsigned worker_id)
+struct path_cache *path_cache_create(const struct port_map *ports, struct table_counters *counters,
+                                     unsigned worker_id)
 {
     struct path_cache *cache = memory_reserve(sizeof *cache);
 
     cache->ports = ports;
+    cache->counters = counters;
     cache->worker_id = worker_id;
     cache->last_bucket = FEWEST_BUCKETS - 1;
     cache->selector.is_wide = path_key_can_be_wide() && rte_vect_get_max_simd_bitwidth() >= RTE_VECT_SIMD_512;
@@ -66,8 +71,18 @@ void path_cache_claim_memory(struct path_cache *cache)
     madvise(cache, sizeof *cache, MADV_POPULATE_WRITE);
 }
 
+void path_cache_credit(struct path_cache *cache)
+{
+    if (cache->tallies.n_packets == 0)
+        return;
+    path_tallies_credit(&cache->tallies, cache->lines, MIN(1 + cache->n_lines, TALLY_LINES),
+                        &cache->itineraries, cache->counters);
+    PUBLISH(&cache->counters->is_behind, false);
+}
+
 static void restart(struct path_cache *cache, uint32_t n_buckets)
 {
+    path_cache_credit(cache);
     if (cache->n_entries > 0)
         memset(cache->index, 0, (cache->last_bucket + 1) * sizeof cache->index[0]);
     cache->last_bucket = n_buckets - 1;
@@ -214,8 +229,9 @@ void path_cache_find(struct path_cache *cache, const struct packet *packets, uns
 
 /* Apart from the actions, so that the cache misses of many packets overlap. */
 void path_cache_count(const struct path_cache *cache, const struct packet *packets,
-                      const struct path *const *paths, unsigned n, struct table_counters *counters)
+                      const struct path *const *paths, unsigned n)
 {
+    struct table_counters *counters = cache->counters;
     struct counter *by_rule = counters->by_rule;
     uint8_t uses[MAX_ITINERARIES] = {0};
 
@@ -233,7 +249,20 @@ void path_cache_count(const struct path_cache *cache, const struct packet *packe
         for (const uint32_t *hop = path->hops + path->n_sure; hop-- > path->hops;)
             counter_add(&by_rule[path_hop_rule(*hop)], 1, length);
     }
-    itineraries_count(&cache->itineraries, uses, counters);
+    for (size_t i = 0; i < cache->itineraries.count; i++)
+        itinerary_count(&cache->itineraries.items[i], uses[i], counters);
+}
+
+void path_cache_tally(struct path_cache *cache, const struct packet *packets, const struct path *const *paths,
+                      unsigned n)
+{
+    if (cache->n_lines >= TALLY_LINES) {
+        path_cache_count(cache, packets, paths, n);
+        return;
+    }
+    PUBLISH(&cache->counters->is_behind, true);
+    if (!path_tallies_add(&cache->tallies, cache->lines, packets, paths, n))
+        path_cache_credit(cache);
 }
 
 void path_cache_start_draft(struct path_cache *cache, unsigned index, const struct packet *packet)
@@ -301,6 +330,8 @@ void path_cache_close_entry(struct path_cache *cache, struct path *path, const v
     cache->n_lines +=
         howmany((const uint8_t *)end - (const uint8_t *)cache->lines[cache->n_lines + 1], CACHE_LINE);
     cache->n_entries++;
+    if (cache->stamp.is_translated && cache->n_lines < TALLY_LINES)
+        path_tallies_place(&cache->tallies, cache->lines, path);
     cache->has_guards |= path->has_guards;
 }
 

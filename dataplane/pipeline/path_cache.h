@@ -22,7 +22,8 @@ struct path_stamp {
 };
 
 /* It uses AVX-512 if the CPU has it and DPDK's limit on vectors allows. */
-struct path_cache *path_cache_create(const struct port_map *ports, unsigned worker_id);
+struct path_cache *path_cache_create(const struct port_map *ports, struct table_counters *counters,
+                                     unsigned worker_id);
 void path_cache_destroy(struct path_cache *cache);
 
 /* Takes all its memory now, near the calling thread, rather than by page faults between packets. */
@@ -40,7 +41,13 @@ void path_cache_find(struct path_cache *cache, const struct packet *packets, uns
 
 /* Counts the packets for the tables and rules of their paths' sure hops. */
 void path_cache_count(const struct path_cache *cache, const struct packet *packets,
-                      const struct path *const *paths, unsigned n, struct table_counters *counters);
+                      const struct path *const *paths, unsigned n);
+
+/* The same for translated paths, but it may leave the counters behind. They must then be credited before the
+ * worker is next quiescent in a way that anyone waits for. */
+void path_cache_tally(struct path_cache *cache, const struct packet *packets, const struct path *const *paths,
+                      unsigned n);
+void path_cache_credit(struct path_cache *cache);
 
 /* For a packet that has no path, by its index. Its hops are then noted, each before its program runs; those
  * of other packets are ignored. `cost` is what the lookup took. */

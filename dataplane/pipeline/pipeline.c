@@ -12,7 +12,7 @@ struct pipeline *pipeline_create(struct fabric *fabric, unsigned worker_id)
     pipeline->ports = fabric->ports;
     pipeline->counters = fabric->tables->counters[worker_id];
     pipeline->worker_id = worker_id;
-    pipeline->cache = path_cache_create(fabric->ports, worker_id);
+    pipeline->cache = path_cache_create(fabric->ports, pipeline->counters, worker_id);
     pipeline->translation = memory_reserve(PIPELINE_TRANSLATION_SIZE);
     return pipeline;
 }

@@ -52,6 +52,7 @@ struct pipeline {
     struct path_cache *cache;
     struct cache_budget budget;
     bool is_drafting;
+    bool may_tally; /* its thread sees to path_cache_credit() */
     _Atomic uint64_t cache_hits;
     _Atomic uint64_t cache_misses;
     _Atomic uint64_t marked; /* packets whose lookup a NIC has done */

@@ -192,7 +192,7 @@ static void walk_through_cache(struct pipeline *pipeline, unsigned n)
         cache, (struct path_stamp){OBSERVE(&pipeline->fabric->tables->version.number) * RCU_SNAPSHOTS +
                                    rcu_snapshot});
     path_cache_find(cache, pipeline->packets, n, paths);
-    path_cache_count(cache, pipeline->packets, paths, n, pipeline->counters);
+    path_cache_count(cache, pipeline->packets, paths, n);
     missed.count = going_on.count = 0;
     for (unsigned i = 0; i < n; i++) {
         struct packet *packet = &pipeline->packets[i];

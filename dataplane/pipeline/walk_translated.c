@@ -4,6 +4,9 @@
 #include "pipeline/parse_extensions.h"
 #include "pipeline/translate.h"
 
+/* After smaller bursts a worker may soon sleep, and would have to credit its tallies for few packets. */
+#define BUSY_BURST (BURST / 4)
+
 /* All but the flows that a translation may depend on. */
 static struct path_stamp stamp_of(const struct fabric *fabric)
 {
@@ -85,7 +88,10 @@ void walk_translated(struct pipeline *pipeline, unsigned n)
         if (paths[i] && paths[i]->has_guards && !passes_guards(pipeline, &pipeline->packets[i], paths[i]))
             paths[i] = NULL;
     }
-    path_cache_count(cache, pipeline->packets, paths, n, pipeline->counters);
+    if (pipeline->may_tally && n >= BUSY_BURST)
+        path_cache_tally(cache, pipeline->packets, paths, n);
+    else
+        path_cache_count(cache, pipeline->packets, paths, n);
     for (unsigned i = 0; i < n; i++) {
         struct packet *packet = &pipeline->packets[i];
 

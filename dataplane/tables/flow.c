@@ -216,8 +216,11 @@ static enum openflow_error change(struct tables *tables, struct flow *old, const
         return REFUSED_FLOW_TABLE_FULL;
     if (flow == old)
         flow_records_unindex(tables, flow);
-    if (resets)
+    if (resets) {
+        if (flow == old)
+            tables_collect_counts(tables);
         flow->uncounted = fresh_total(tables, flow);
+    }
     if (resets && flow->image)
         *flow->image = (struct flow_image){0};
     if (kind == &addition)
@@ -387,6 +390,7 @@ bool flow_expire_some(struct tables *tables, uint64_t now_ns, size_t limit)
     struct removed_flows removed = TAILQ_HEAD_INITIALIZER(removed);
     size_t at = tables->next_timed ? MIN(tables->next_timed, tables->n_timed) : tables->n_timed;
 
+    tables_collect_counts(tables);
     /* From the back: a removal moves the last flow into the gap, and that one has had its turn. */
     for (; at > 0 && limit > 0; at--, limit--) {
         struct flow *flow = tables->timed[at - 1];

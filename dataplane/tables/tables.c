@@ -93,6 +93,16 @@ bool tables_tune(struct tables *tables)
     return call_again;
 }
 
+void tables_collect_counts(const struct tables *tables)
+{
+    for (unsigned worker_id = 0; worker_id < tables->n_workers; worker_id++) {
+        if (OBSERVE(&tables->counters[worker_id]->is_behind)) {
+            rcu_synchronize();
+            return;
+        }
+    }
+}
+
 size_t tables_count_flows(const struct tables *tables)
 {
     return tables->indexes.n_flows;

@@ -55,6 +55,7 @@ struct flow_table {
 /* What one worker counts. */
 struct table_counters {
     struct counter *by_rule;
+    atomic_bool is_behind; /* they lack some packets until its next grace period ends */
     struct {
         _Atomic uint64_t lookups;
         _Atomic uint64_t misses;
@@ -126,6 +127,9 @@ static inline unsigned flow_table_vacancy(const struct flow_table *table)
 
 /* Call at intervals after changes, until it returns false. */
 bool tables_tune(struct tables *tables);
+
+/* Call before reading the counts of flows or tables, so that they include every packet that has been sent. */
+void tables_collect_counts(const struct tables *tables);
 
 size_t tables_count_flows(const struct tables *tables);
 void tables_count_lookups(const struct tables *tables, unsigned table, uint64_t *lookups, uint64_t *matches);

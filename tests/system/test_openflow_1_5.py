@@ -72,13 +72,12 @@ def test_one_port_can_be_described(channel):
     ]
 
 
-def test_features_tell_of_bundles_monitors_and_meters(channel):
+def test_features_tell_of_bundles_monitors_and_meters(rig, channel):
     features = channel.ask(parser.OFPFeaturesRequest(DATAPATH_1_5), parser.OFPSwitchFeatures)
     assert features.capabilities & ofp.OFPC_BUNDLES and features.capabilities & ofp.OFPC_FLOW_MONITORING
     [bundles] = channel.parts(parser.OFPBundleFeaturesStatsRequest(DATAPATH_1_5))
     assert bundles.body.capabilities == ofp.OFPBF_ATOMIC | ofp.OFPBF_ORDERED
-    [meters] = channel.items(parser.OFPMeterFeaturesStatsRequest(DATAPATH_1_5))
-    assert meters.features == ofp.OFPMFF_ANY_POSITION | ofp.OFPMFF_MULTI_LIST
+    assert "max_bands:16" in rig.switch.ofctl("-O OpenFlow15 meter-features")
 
 
 def test_queues_are_described_and_counted(make_rig):

@@ -146,6 +146,7 @@ static unsigned compare_with_the_twin(void)
     unsigned n_delivered = 0;
 
     send_samples(BURST);
+    path_cache_credit(pipeline->cache);
     counts[1] = digest_counters();
     memcpy(cached, digests, sizeof cached);
     send_samples_singly(empty_the_cache);
@@ -166,6 +167,7 @@ static void cached_paths_fare_as_translated_packets_while_flows_change(void **st
     for (unsigned seed = 0; seed < n_seeds; seed++) {
         random_start(seed);
         create_switch(state);
+        pipeline->may_tally = seed % 2;
         make_samples();
         add_group(0, GROUP_ALL, (uint16_t[]){0, 0, 0});
         add_group(1, GROUP_SELECT, (uint16_t[]){1, 2, 3});
@@ -181,6 +183,7 @@ static void cached_paths_fare_as_translated_packets_while_flows_change(void **st
             n_delivered += compare_with_the_twin();
             n_hits += pipeline->cache_hits - hits_before;
             send_samples(BURST);
+            path_cache_credit(pipeline->cache);
             change_something(10 + change);
         }
         destroy_switch(state);

@@ -8,8 +8,10 @@ static bool step(struct channel_job *job)
 {
     struct flow_dump *dump = (struct flow_dump *)job;
 
-    if (!dump->is_open)
+    if (!dump->is_open) {
+        tables_collect_counts(dump->tables);
         flow_cursor_open(&dump->cursor, dump->tables, &dump->filter);
+    }
     dump->is_open = true;
     for (unsigned i = 0; i < FLOWS_PER_STEP && !channel_job_must_wait(dump->reply.channel); i++) {
         const struct flow *flow = flow_cursor_next(&dump->cursor, dump->tables);

@@ -119,6 +119,7 @@ enum openflow_error table_messages_serve_description(struct request *request)
 
 enum openflow_error table_messages_serve_statistics(struct request *request)
 {
+    tables_collect_counts(request->tables);
     return list_tables(request, OFPMP_TABLE, write_statistics);
 }
 

@@ -150,6 +150,25 @@ static struct receive_queue *queue_of(const struct worker *worker, uint32_t even
     return queue && OBSERVE(&queue->worker) == (int)worker->pipeline->worker_id ? queue : NULL;
 }
 
+/* Its cache's tallies name rules, so they are credited before any grace period can end. */
+static void go_offline(const struct worker *worker)
+{
+    path_cache_credit(worker->pipeline->cache);
+    rcu_reader_offline(worker->pipeline->worker_id);
+}
+
+static void be_quiescent(const struct worker *worker)
+{
+    const struct pipeline *pipeline = worker->pipeline;
+
+    if (UNLIKELY(OBSERVE(&pipeline->counters->is_behind))) {
+        if (!rcu_reader_is_awaited(pipeline->worker_id))
+            return;
+        path_cache_credit(pipeline->cache);
+    }
+    rcu_reader_quiescent(pipeline->worker_id);
+}
+
 static unsigned serve_descriptors(struct worker *worker, struct intake *intake, int timeout_ms)
 {
     struct epoll_event events[MAX_EVENTS];
@@ -158,7 +177,7 @@ static unsigned serve_descriptors(struct worker *worker, struct intake *intake, 
     int n_events;
 
     if (timeout_ms != 0)
-        rcu_reader_offline(worker_id);
+        go_offline(worker);
     n_events = epoll_wait(worker->events, events, MAX_EVENTS, timeout_ms);
     if (timeout_ms != 0)
         rcu_reader_online(worker_id);
@@ -238,7 +257,7 @@ static void forward(struct worker *worker, struct intake *intake)
                      now - last_frames > DESCRIPTOR_PATIENCE_US * cycles_per_us)
                 fd_watcher_arm(worker->all->fd_watcher, worker->events, &worker->has_to_look);
         }
-        rcu_reader_quiescent(worker->pipeline->worker_id);
+        be_quiescent(worker);
     }
 }
 
@@ -252,10 +271,11 @@ static void *run(void *context)
         path_cache_claim_memory(worker->pipeline->cache);
     worker->posted = intake.posted;
     sem_post(&worker->all->one_is_ready);
+    worker->pipeline->may_tally = true;
     rcu_reader_online(worker->pipeline->worker_id);
     read_clock(worker);
     forward(worker, &intake);
-    rcu_reader_offline(worker->pipeline->worker_id);
+    go_offline(worker);
     kernel_frames_destroy(intake.posted);
     rte_thread_unregister();
     return NULL;
