@@ -77,8 +77,6 @@ class PacketIn(NamedTuple):
         while data:
             kind, size = struct.unpack_from("!HH", data)
             found[kind], data = data[4:size], data[size + -size % 8 :]
-        if CONTINUATION in found:  # Open vSwitch names the outermost flow, and not the one that paused
-            found |= {TABLE: b"\0", COOKIE: b""}
         return cls(
             found[PACKET],
             found[REASON][0],
@@ -118,6 +116,7 @@ class ComparedSwitch:
         )
         self.channel.is_recorded = False
         self.paused = []
+        self.n_resumes = 0  # of the packets that are under way
         self.reasons = {}  # that stand for others
         self.apply(
             of15(ofp.OFPT_HELLO),
@@ -140,7 +139,7 @@ class ComparedSwitch:
 
     def discard_backlog(self):
         """Of a seed that has failed, so that the next does not."""
-        self.paused, self.reasons = [], {}
+        self.paused, self.n_resumes, self.reasons = [], 0, {}
         self.channel.send(of15(ofp.OFPT_BARRIER_REQUEST))
         while self.channel.read_bytes()[1] != ofp.OFPT_BARRIER_REPLY:
             pass
@@ -170,14 +169,19 @@ class ComparedSwitch:
             if (packet_in := PacketIn.parse(data)).frame == MARKER:
                 break
             packet_in = packet_in._replace(reason=self.reasons.get(packet_in.reason, packet_in.reason))
+            # Open vSwitch names the outermost flow in a pause, and none after a second pause.
+            if packet_in.is_paused or self.n_resumes > 1:
+                packet_in = packet_in._replace(table=0, cookie="")
             seen[packet_in] += 1
             if packet_in.is_paused:
                 self.paused.append((packet_in, data))
         for port, wire in self.wires.items():
             seen.update(Output(frame, port) for frame in iter(wire.receive, MARKER))
+        self.n_resumes *= bool(self.paused)
         return seen
 
     def resume(self):
+        self.n_resumes += 1
         self.channel.send(*(nicira(RESUME, data) for _, data in sorted(self.paused)), packet_out(MARKER, 1))
         self.paused = []
 
@@ -195,10 +199,11 @@ class ComparedSwitch:
         return counters
 
 
-def finish_ofctl(process):
-    text = process.communicate()[0]
-    assert process.returncode == 0, f"{' '.join(process.args)}: {text}"
-    return text
+def finish_ofctls(processes):
+    texts = [process.communicate()[0] for process in processes]
+    for process, text in zip(processes, texts):
+        assert process.returncode == 0, f"{' '.join(process.args)}: {text}"
+    return texts
 
 
 def flows_in(dump, with_bytes):

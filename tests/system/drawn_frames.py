@@ -142,7 +142,9 @@ def ip_packet(protocol, values, payload):
     tos, ttl = values["ip_dscp"] << 2 | values["nw_ecn"], values["nw_ttl"]
     if is_ipv6(protocol):
         first_word = 6 << 28 | tos << 20 | values["ipv6_label"]
-        return struct.pack("!HIHBB", 0x86DD, first_word, len(body), number, ttl) + ends + body
+        if fragment := values["fragment"]:
+            number, body = 44, struct.pack("!BxH4x", number, fragment >> 13 | fragment << 3 & 0xFFF8) + body
+        return struct.pack("!HIHBB", 0x86DD, first_word, len(body), number, ttl) + ends + body + padding
     header = struct.pack("!BBH2xHBB2x", 0x45, tos, 20 + len(body), values["fragment"], ttl, number)
     return b"\x08\x00" + with_checksum(header + ends, 10) + body + padding
 
@@ -160,18 +162,20 @@ def build(protocol, values, payload):
     return frame + ip_packet(protocol, values, payload)
 
 
-def choices_for(protocol, has_inner_tags):
+def choices_for(protocol, has_inner_tags, may_expire):
     fields = ETHERNET + PROTOCOLS[protocol] + PROTOCOLS["udp"] * (protocol == "mpls")
     tags = [struct.pack("!HH", 0x8100, tci) for tci in TCIS]
+    fragments = [FIRST_FRAGMENT] * (protocol in ("ip", "udp", "tcp", "ipv6", "udp6", "tcp6"))
+    fragments += [LATER_FRAGMENT] * (protocol in ("ip", "udp", "tcp", "ipv6"))
     return {
-        **{field.name: field.values for field in fields},
+        **{field.name: field.values + (1, 2) * (may_expire and "ttl" in field.name) for field in fields},
         "tags": [b""] * 5 + tags + [b"\x88\xa8\x00\x02" + tags[0]] * has_inner_tags,
-        "fragment": [0] * 6 + [FIRST_FRAGMENT, LATER_FRAGMENT] * (protocol in ("ip", "udp", "tcp")),
+        "fragment": [0] * 6 + fragments,
         "size": [46, 46, 174],
     }
 
 
-def random_frames(rng, protocols, has_inner_tags, count):
+def random_frames(rng, protocols, count, has_inner_tags, may_expire):
     """Runs of frames that differ in one thing, which a cache with too small a key would confuse.
 
     Each payload starts with the frame's place in the list, as in "#07".
@@ -180,7 +184,7 @@ def random_frames(rng, protocols, has_inner_tags, count):
     for serial in range(count):
         if serial % 4 == 0:
             protocol = protocols[serial // 4 % len(protocols)]
-            choices = choices_for(protocol, has_inner_tags)
+            choices = choices_for(protocol, has_inner_tags, may_expire)
             values = {name: rng.choice(each) for name, each in choices.items()}
         else:
             name = rng.choice(list(choices))

@@ -4,8 +4,10 @@ They keep clear of the differences that docs/openflow.md lists, and their result
 """
 
 from dataclasses import dataclass, replace
+from random import Random
 
 from drawn_frames import ETHERNET, PROTOCOLS, TCIS, VLAN_PRESENT, Field, is_ipv4, is_ipv6
+from pipeline_traits import Traits
 
 PORTS, ABSENT_PORT, METER = (1, 2, 3), 9, 1
 LEARN_GATE, LEARNERS, LEARNED_GATE, LEARNED = 20, 21, 22, 23
@@ -30,17 +32,14 @@ def bits_of(field, offset, n_bits):
 class Scope:
     """What the actions of one flow may use."""
 
-    rng: object
+    rng: Random
+    traits: Traits
     pipeline_fields: list
     protocol: str = ""
     tagging: str = "any"
     tables: tuple = ()  # to resubmit to, without making a loop
     groups: tuple = ()
-    has_action_set: bool = False
     may_pause: bool = False
-    may_meter: bool = False
-    may_pop_mpls: bool = False
-    may_learn: bool = False
     depth: int = 0
 
     def field(self, wanted=lambda field: True):
@@ -85,7 +84,7 @@ class Scope:
     def special_terms(self):
         rng = self.rng
         terms = [f"in_port={rng.choice(PORTS)}"]
-        terms += [f"actset_output={rng.choice([*PORTS, 'unset'])}"] * self.has_action_set
+        terms += [f"actset_output={rng.choice([*PORTS, 'unset'])}"] * self.traits.matches_set_output
         if is_ipv4(self.protocol) or is_ipv6(self.protocol):
             terms += [f"ip_frag={rng.choice(['no', 'yes', 'first', 'not_later'])}"]
             terms += [f"nw_tos={rng.choice([0, 40])}"]
@@ -154,6 +153,8 @@ def output_truncated(scope):
 
 def set_in_port(scope):
     port = scope.rng.choice([*PORTS, 0])
+    if port and scope.rng.random() < 0.5:
+        return scope.rng.choice([f"set_field:{port}->in_port", f"load:{port}->in_port[]"])
     return f"push:in_port[],load:{port}->in_port[],{output(scope) if port else 'output:1'},pop:in_port[]"
 
 
@@ -164,7 +165,7 @@ def resubmit(scope):
 
 
 def through_gate(scope):
-    return f"resubmit(,{scope.rng.choice([LEARNED_GATE] + [LEARN_GATE] * scope.may_learn)})"
+    return f"resubmit(,{scope.rng.choice([LEARNED_GATE] + [LEARN_GATE] * scope.traits.learns_from_ports)})"
 
 
 def group(scope):
@@ -180,7 +181,7 @@ def clone(scope):
     if scope.depth == 2:
         return output(scope)
     # Open vSwitch skips all that follows a clone in which the packet pauses, or loses its MPLS header.
-    tables = () if scope.may_pause or scope.may_pop_mpls else scope.tables
+    tables = () if scope.may_pause or scope.traits.may_pop_mpls else scope.tables
     inner = replace(scope, depth=scope.depth + 1, tables=tables, may_pause=False)
     return cloned(scope, inner.actions(4))
 
@@ -195,7 +196,7 @@ def controller(scope):
         f"reason={rng.choice(['action', 'no_match', 'invalid_ttl'])}",
         f"userdata={rng.randbytes(rng.choice([1, 8, 19])).hex('.')}",
         f"id={rng.choice([0, 0, 5])}",
-    ] + [f"meter_id={METER}"] * scope.may_meter
+    ] + [f"meter_id={METER}"] * scope.traits.may_meter
     chosen = [each for each in settings if rng.random() < 0.4]
     chosen += ["pause"] * (scope.may_pause and rng.random() < 0.5)
     return f"controller({','.join(chosen)})" if chosen else "controller"
@@ -203,13 +204,14 @@ def controller(scope):
 
 def dec_ttl(scope):
     if scope.protocol == "mpls":
-        return "dec_mpls_ttl"
+        # Open vSwitch ends the list at a dec_mpls_ttl if the label has gone.
+        return scope.rng.choice(["set_mpls_ttl(63)"] + ["dec_mpls_ttl"] * 2 * (not scope.traits.may_pop_mpls))
     if not is_ipv4(scope.protocol) and not is_ipv6(scope.protocol):
         return set_field(scope)
     action = scope.rng.choice(["dec_ttl", "dec_ttl(0)", "dec_ttl(5,0)", "dec_ttl(5)"])
-    tos = f"set_field:{scope.rng.choice([0, 40])}->nw_tos"
+    other = scope.rng.choice(["set_field:40->nw_tos", "mod_nw_tos:0", "mod_nw_ecn:1", "mod_nw_ttl:63"])
     expiring = cloned(scope, [f"set_field:{scope.rng.randrange(3)}->nw_ttl", action, output(scope)])
-    return scope.rng.choice([action, tos] + [expiring] * (not scope.has_action_set))
+    return scope.rng.choice([action, action, other] + [expiring] * (not scope.traits.has_action_set))
 
 
 def hashing(scope):
@@ -232,7 +234,7 @@ def bundle(scope):
 
 def check_pkt_larger(scope):
     """No frame is near these lengths, since Open vSwitch counts a VLAN tag, against its manual."""
-    if scope.may_meter:
+    if scope.traits.may_meter:
         return move(scope)
     # Open vSwitch does not pass a result in pkt_mark on to its packet-ins.
     field = scope.rng.choice([field for field in scope.pipeline_fields if field.name != "pkt_mark"])
@@ -266,18 +268,18 @@ def learn_specs(scope):
         source = rng.choice([plain.range_in(plain.field(lambda field: field.bits >= n_bits), n_bits), 1])
         loads.append(f"load:{source}->{plain.destination(n_bits)}")
         # If frames of one burst give a flow different actions, any of them may win.
-        specs += [source] * (scope.may_learn and source != 1)
-    return specs + loads
+        specs += [source] * (scope.traits.learns_from_ports and source != 1)
+    return specs + ["in_port[]"] * scope.traits.learns_from_ports + loads
 
 
-def learn(scope, serial, may_limit, may_end):
+def learn(scope, serial):
     """Each serial number has a priority of its own, since a tie may go either way."""
     rng = scope.rng
     options = ["idle_timeout=900", "hard_timeout=800", "send_flow_rem", "delete_learned"]
-    options += ["fin_idle_timeout=400", "fin_hard_timeout=300"] * may_end
+    options += ["fin_idle_timeout=400", "fin_hard_timeout=300"] * scope.traits.learns_fin_timeouts
     settings = [f"table={LEARNED}", f"priority={serial}", f"cookie={0x1000 + serial:#x}"]
     settings += [each for each in options if rng.random() < 0.3]
-    if may_limit and rng.random() < 0.7:
+    if scope.traits.may_limit and rng.random() < 0.7:
         settings.append(f"limit={rng.randint(1, 3)}")
     elif rng.random() < 0.4:
         settings.append(f"result_dst={scope.register(1)}")

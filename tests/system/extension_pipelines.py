@@ -9,44 +9,38 @@ import extension_actions as draw
 from drawn_frames import PROTOCOLS, TCIS, VLAN_PRESENT, is_ipv4
 from extension_actions import ABSENT_PORT, LEARNERS, METER, PORTS, Scope
 
-PLAIN_VERSION = "OpenFlow10"  # with Nicira's flow-mods, as ovs-ofctl speaks by default
-VERSIONS = ["OpenFlow13", "OpenFlow14", "OpenFlow15"]
 N_TABLES, N_FLOWS, N_LEARNERS = 5, 9, 4
 
 
 class Pipeline:
     """No two flows of a table share a priority, but for the clauses of conjunctions."""
 
-    def __init__(self, rng):
+    def __init__(self, rng, traits):
         self.rng = rng
-        self.version = rng.choice([*VERSIONS, *VERSIONS, PLAIN_VERSION])
-        is_plain = self.version == PLAIN_VERSION
-        self.n_groups = 0 if is_plain else 4
-        self.protocols = rng.sample(list(PROTOCOLS), 2)
+        self.traits = traits
+        self.n_groups = 0 if traits.is_plain else 4
         self.fields = draw.random_pipeline_fields(rng)
-        # Open vSwitch 3.1 aborts if a packet that has an action set pauses, or loses its MPLS header.
-        self.has_action_set = not is_plain and rng.random() < 0.5
-        self.may_pause = not self.has_action_set and rng.random() < 0.6
-        self.may_pop_mpls = not self.has_action_set and "mpls" in self.protocols
-        self.may_learn = not self.may_pause  # it crashes if a resumed packet learns
-        # It hangs on a meter before a nested action, if it also sets ARP or ICMP fields or checks a length.
-        has_slow_fields = any(each.startswith(("arp", "icmp")) for each in self.protocols)
-        self.may_meter = not is_plain and not has_slow_fields and rng.random() < 0.5
-        self.has_inner_tags = rng.random() < 0.5
-        self.may_limit = rng.random() < 0.3
         self.order = [0, *rng.sample(range(1, 10), N_TABLES - 1)]  # a packet only moves on in this order
         self.heads = []  # of the flows that may be changed later
         self.n_cookies = 0
 
     def scope(self, table):
         later = self.order[self.order.index(table) + 1 :] if table in self.order else []
-        protocol = self.rng.choice(["", *self.protocols, *self.protocols])
+        protocol = self.rng.choice(["", *self.traits.protocols, *self.traits.protocols])
         if is_ipv4(protocol) and self.rng.random() < 0.2:
             protocol = "ip"
         tagging = self.rng.choice(["any", "any", "any", "tagged", "untagged"])
         groups = range(self.n_groups) if table in self.order[:-1] else range(self.n_groups // 2)
-        traits = self.has_action_set, self.may_pause, self.may_meter, self.may_pop_mpls, self.may_learn
-        return Scope(self.rng, self.fields, protocol, tagging, tuple(later), tuple(groups), *traits)
+        return Scope(
+            self.rng,
+            self.traits,
+            self.fields,
+            protocol,
+            tagging,
+            tuple(later),
+            tuple(groups),
+            self.traits.may_pause,
+        )
 
     def action_set(self, scope):
         plain = replace(scope, protocol="", tagging="any")
@@ -60,8 +54,10 @@ class Pipeline:
     def group(self, number):
         """The upper half may resubmit to the last table, which uses only the lower half."""
         tables = tuple(self.order[-1:] * (number >= self.n_groups // 2))
-        scope = Scope(self.rng, self.fields, tables=tables, groups=tuple(range(number)))
-        kind = self.rng.choice(["all", "all", "indirect", "ff"] + ["select"] * (self.version == "OpenFlow15"))
+        scope = Scope(self.rng, self.traits, self.fields, tables=tables, groups=tuple(range(number)))
+        kind = self.rng.choice(
+            ["all", "all", "indirect", "ff"] + ["select"] * (self.traits.version == "OpenFlow15")
+        )
         watched = {
             "all": [None] * self.rng.randint(1, 3),
             "indirect": [None],
@@ -80,12 +76,12 @@ class Pipeline:
         rng, first, last = self.rng, [], []
         tci = rng.choice(TCIS) | VLAN_PRESENT
         if scope.tagging == "untagged" and rng.random() < 0.5:
-            first = ["push_vlan:0x8100"] * (self.version != PLAIN_VERSION and rng.random() < 0.5)
+            first = ["push_vlan:0x8100"] * (not self.traits.is_plain and rng.random() < 0.5)
             first.append(f"set_field:{tci:#x}->vlan_tci")
         if scope.tagging == "tagged" and rng.random() < 0.4:
-            clearing = ["load:0->vlan_tci[]"] * (not self.has_inner_tags)  # Open vSwitch pops them all
+            clearing = ["load:0->vlan_tci[]"] * (not self.traits.has_inner_tags)  # Open vSwitch pops them all
             last = [rng.choice(["pop_vlan", f"load:{tci:#x}->vlan_tci[]", *clearing])]
-        if scope.protocol == "mpls" and self.may_pop_mpls and rng.random() < 0.4:
+        if scope.protocol == "mpls" and self.traits.may_pop_mpls and rng.random() < 0.4:
             last.append("pop_mpls:0x0800")
         if scope.protocol in ("ip", "udp") and scope.tagging == "untagged" and rng.random() < 0.3:
             last.append("push_mpls:0x8847,set_field:16->mpls_label,set_field:3->mpls_tc")
@@ -95,7 +91,9 @@ class Pipeline:
         rng = self.rng
         parts = ["clear_actions"] * (rng.random() < 0.05)
         if table != self.order[-1] and rng.random() < 0.3:
-            parts.append(f"write_actions({self.action_set(replace(scope, tables=tuple(self.order[-1:])))})")
+            groups = () if self.traits.matches_set_output else scope.groups
+            written = self.action_set(replace(scope, tables=tuple(self.order[-1:]), groups=groups))
+            parts.append(f"write_actions({written})")
         return parts + [f"write_metadata:{rng.randrange(4)}/3"] * (rng.random() < 0.1)
 
     def instructions(self, table, scope):
@@ -103,10 +101,13 @@ class Pipeline:
         # ovs-ofctl thinks that a load into the tag has removed it.
         applied = replace(scope, tagging="any") if "pop_vlan" in last else scope
         parts = (
-            [f"meter:{METER}"] * (self.may_meter and rng.random() < 0.1) + first + applied.actions(5) + last
+            [f"meter:{METER}"] * (self.traits.may_meter and rng.random() < 0.1)
+            + first
+            + applied.actions(5)
+            + last
         )
-        # After an exit, Open vSwitch does not run the action set, though its manual says so.
-        parts += self.writes(table, scope) if self.has_action_set else ["exit"] * (rng.random() < 0.06)
+        parts += ["exit"] * (self.traits.may_exit and rng.random() < 0.12)
+        parts += self.writes(table, scope) if self.traits.has_action_set else []
         if (onward := [each for each in scope.tables if each > table]) and rng.random() < 0.6:
             parts.append(f"goto_table:{onward[0]}")
         return ",".join(parts)
@@ -155,12 +156,10 @@ class Pipeline:
         if serial == 1:
             scope = replace(scope, protocol="", tagging="any")
         self.heads.append((head, LEARNERS, None))
-        # Open vSwitch takes the type of a neighbour discovery option for TCP's flags.
-        may_end = not any(each.startswith("icmp6") for each in self.protocols)
-        return f"{head},actions={draw.learn(scope, serial, self.may_limit, may_end)}"
+        return f"{head},actions={draw.learn(scope, serial)}"
 
     def start(self):
-        """The lines that fill empty tables. Every table ends in a flow that matches all."""
+        """The lines that fill empty tables. A packet that has an action set never misses."""
         flows = [self.learner(serial) for serial in range(1, 1 + N_LEARNERS)]
         for table in self.order:
             for priority in range(10, 10 + 10 * N_FLOWS, 10):
@@ -170,8 +169,12 @@ class Pipeline:
                     if is_conjunctive
                     else [self.plain_flow(table, priority)]
                 )
-            # For Open vSwitch, a packet that an action set has resubmitted has not missed.
-            priority = int(self.has_action_set and table == self.order[-1])
+            if not self.traits.has_action_set and table and self.rng.random() < 0.3:
+                continue
+            # Open vSwitch sees no table miss after an MPLS pop, or after the action set's resubmit.
+            priority = int(
+                self.traits.may_pop_mpls or (self.traits.has_action_set and table == self.order[-1])
+            )
             flows.append(
                 self.flow(table, priority, replace(self.scope(table), protocol="", tagging="any"), [])
             )
@@ -181,8 +184,12 @@ class Pipeline:
     def changes(self):
         """Few, so that most cached paths stay."""
         rng, lines = self.rng, []
+        if rng.random() < 0.2:  # first, since Open vSwitch would spare what the bundle has added
+            lines.append(f"flow delete table={rng.choice(self.order)},{rng.choice(self.traits.protocols)}")
         for head, table, scope in rng.sample(self.heads, rng.randint(1, 6)):
-            if not scope or (rng.random() < 0.5 and not head.endswith(("priority=0", "priority=1"))):
+            # Open vSwitch may overlook a flow below a clause, if the conjunction has no flow of its own.
+            must_stay = head.endswith(("priority=0", "priority=1")) or "conj_id" in head
+            if not scope or (rng.random() < 0.5 and not must_stay):
                 lines.append(f"flow delete_strict {head}")
             else:
                 command = rng.choice(["add", "modify_strict"])

@@ -5,12 +5,12 @@ import json
 import re
 import struct
 
-from compared_switch import ComparedSwitch, Output, finish_ofctl, flow_mod, flows_in, goto, of15, packet_out
+from compared_switch import ComparedSwitch, Output, finish_ofctls, flow_mod, flows_in, goto, of15, packet_out
 from conftest import MARKER, Rig
 from extension_actions import LEARN_GATE, LEARNED_GATE, METER, PORTS
-from extension_pipelines import PLAIN_VERSION
 from os_ken.ofproto import ofproto_v1_5 as ofp
 from peers import Wire, connect
+from pipeline_traits import PLAIN_VERSION
 
 from knit.lab.openvswitch import OpenVSwitch
 
@@ -58,7 +58,7 @@ class SwitchPair:
         self.ofctl("OpenFlow13", "add-meter", IDLE_METER)
 
     def ofctl(self, *words):
-        return [finish_ofctl(each) for each in [switch.start_ofctl(*words) for switch in self.switches]]
+        return finish_ofctls([switch.start_ofctl(*words) for switch in self.switches])
 
     def apply(self, *messages):
         for switch in self.switches:

@@ -12,7 +12,8 @@ from compared_switch import MARKER_FLOW, TO_TABLE, TUNNEL_ID, XREG0, resubmit
 from conftest import checked_lab
 from drawn_frames import random_frames
 from extension_actions import LEARN_GATE, LEARNED, LEARNED_GATE, LEARNERS, PORTS
-from extension_pipelines import PLAIN_VERSION, VERSIONS, Pipeline
+from extension_pipelines import Pipeline
+from pipeline_traits import VERSIONS, Traits
 from switch_pair import Mismatch, SwitchPair
 
 USUAL_N_SEEDS, N_FRAMES = 80, 16
@@ -44,20 +45,24 @@ class Case:
 
     def __init__(self, seed):
         rng = random.Random(seed)
-        pipeline = Pipeline(rng)
-        self.version, self.start, self.changes = pipeline.version, pipeline.start(), pipeline.changes()
-        self.frames = random_frames(rng, pipeline.protocols, pipeline.has_inner_tags, N_FRAMES)
+        traits = Traits(rng)
+        pipeline = Pipeline(rng, traits)
+        self.version, self.start = traits.version, pipeline.start()
+        self.changes, self.more_changes = pipeline.changes(), pipeline.changes()
+        self.frames = random_frames(
+            rng, traits.protocols, N_FRAMES, traits.has_inner_tags, not traits.has_action_set
+        )
         self.ports = rng.sample(PORTS, 2)
         xreg = struct.pack("!IQ", XREG0 + (rng.randrange(8) << 9), rng.randrange(4))
         self.context = rng.choice([b"", xreg, struct.pack("!IQ", TUNNEL_ID, rng.randrange(4)) + xreg])
         # In a packet-out, Open vSwitch ignores learn's limit. It may crash if the packet learns a flow twice,
         # or also matches it. It resumes a paused packet with the output to TABLE that led to the pause.
-        self.action_lists = [resubmit(LEARNERS)] * (not pipeline.may_limit)
-        self.action_lists.append(resubmit(0) if pipeline.may_pause else TO_TABLE)
+        self.action_lists = [resubmit(LEARNERS)] * (not traits.may_limit)
+        self.action_lists.append(resubmit(0) if traits.may_pause else TO_TABLE)
         # In OpenFlow 1.0 it drops the masks of later versions' actions.
-        self.dump_version = self.version if self.version == PLAIN_VERSION else rng.choice(VERSIONS)
+        self.dump_version = self.version if traits.is_plain else rng.choice(VERSIONS)
         # After an MPLS pop it counts the shorter packet.
-        self.counts_bytes = not pipeline.may_pop_mpls
+        self.counts_bytes = not traits.may_pop_mpls
 
     def run(self, pair):
         one, other = self.ports
@@ -71,7 +76,9 @@ class Case:
             pair.send(port)
         pair.compare_groups(with_totals=True, with_bytes=self.counts_bytes)
         pair.change(self.version, self.changes)
+        pair.send(one)
         pair.send(other)
+        pair.change(self.version, self.more_changes)
         pair.compare_traces(other, pair.send(other))
         pair.send_packet_outs(one, self.context, self.action_lists)
         # Open vSwitch resets the totals of a group that is modified.
