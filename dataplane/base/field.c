@@ -14,19 +14,15 @@
 #define PSEUDO FIELD_IN_PSEUDO_HEADER
 #define IP FIELD_IS_IPV4_ADDRESS
 #define HEX FIELD_SHOWN_IN_HEX
-#define REGISTER(first, name, n, size)                                   \
-    [(first) + (n)] = {name #n,    AT(registers) + (size_t)(n) * (size), \
-                       size,       8 * (size),                           \
-                       0,          LAYER_PIPELINE,                       \
-                       0,          NEEDS_NOTHING,                        \
-                       M | W | HEX}
-#define REG(n) REGISTER(FIELD_REG0, "reg", n, 4)
-#define XREG(n) REGISTER(FIELD_XREG0, "xreg", n, 8)
-#define XXREG(n) REGISTER(FIELD_XXREG0, "xxreg", n, 16)
 #define TOS_BITS 0xfc
 #define PCP_BITS 0xe000
 
 /* clang-format off */
+#define REGISTER(name, n, size) {name, AT(registers) + (size_t)(n) * (size), size, 8 * (size), 0, LAYER_PIPELINE, 0, NEEDS_NOTHING, M | W | HEX}
+#define REG(n) [FIELD_REG0 + (n)] = REGISTER("reg" #n, n, 4)
+#define XREG(n) [FIELD_XREG0 + (n)] = REGISTER("xreg" #n, n, 8)
+#define XXREG(n) [FIELD_XXREG0 + (n)] = REGISTER("xxreg" #n, n, 16)
+
 const struct field fields[FIELD_COUNT] = {
     /*                        name           in the key         size bits shift  in the frame */
     [FIELD_IN_PORT]        = {"in_port",     AT(in_port),        2,  16,  0, LAYER_PIPELINE,   0, NEEDS_NOTHING, W | FIELD_IS_PORT},

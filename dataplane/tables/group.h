@@ -20,12 +20,13 @@
 #define GROUP_ID_ANY UINT32_C(0xffffffff)
 
 #define MAX_GROUPS (1 << 20)
-#define MAX_BUCKETS 4000                              /* so that a group's statistics fit in one reply */
-#define MAX_GROUP_ACTIONS 8192                        /* in all of a group's buckets, with their parts */
-#define MAX_EXTENDED_BUCKET_ACTIONS (MAX_ACTIONS / 2) /* so that a bucket with extensions fits in one reply \
-                                                       */
+#define MAX_BUCKETS 4000       /* so that a group's statistics fit in one reply */
+#define MAX_GROUP_ACTIONS 8192 /* in all of a group's buckets, with their parts */
 #define MAX_CHAIN_DEPTH 32
 #define MAX_CHAIN_WORK (1 << 20) /* buckets that one packet may touch */
+
+/* So that a bucket with extensions fits in one reply. */
+#define MAX_EXTENDED_BUCKET_ACTIONS (MAX_ACTIONS / 2)
 
 enum group_type {
     GROUP_ALL,
