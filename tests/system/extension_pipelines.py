@@ -22,6 +22,7 @@ class Pipeline:
         self.fields = draw.random_pipeline_fields(rng)
         self.order = [0, *rng.sample(range(1, 10), N_TABLES - 1)]  # a packet only moves on in this order
         self.heads = []  # of the flows that may be changed later
+        self.spare_priorities = rng.sample(range(15, 10 + 10 * N_FLOWS, 10), N_FLOWS)
         self.n_cookies = 0
 
     def scope(self, table):
@@ -194,8 +195,8 @@ class Pipeline:
             else:
                 command = rng.choice(["add", "modify_strict"])
                 lines.append(f"flow {command} {head},actions={self.instructions(table, scope)}")
-        for priority in rng.sample(range(15, 10 + 10 * N_FLOWS, 10), rng.randrange(3)):
-            lines.append(f"flow add {self.plain_flow(rng.choice(self.order), priority)}")
+        for _ in range(rng.randrange(3)):
+            lines.append(f"flow add {self.plain_flow(rng.choice(self.order), self.spare_priorities.pop())}")
         if self.n_groups and rng.random() < 0.3:
             lines.append(f"group modify {self.group(rng.randrange(self.n_groups))}")
         return lines

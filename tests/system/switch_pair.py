@@ -74,9 +74,10 @@ class SwitchPair:
             switch.discard_backlog()
         self.apply(*EMPTY_TABLES)
 
-    def change(self, version, lines):
-        command = "bundle"
-        if version == PLAIN_VERSION:
+    def change(self, version, lines, prefers_bundle=True):
+        """A bundle empties Knit's cache. Single flow-mods void only the paths that they concern."""
+        command, has_groups = "bundle", any(line.startswith("group ") for line in lines)
+        if version == PLAIN_VERSION or not (prefers_bundle or has_groups):
             command, lines = "add-flows", [line.removeprefix("flow ") for line in lines]
         print(f"ovs-ofctl -O {version} {command}:", *lines, sep="\n")
         self.path.write_text("\n".join(lines))

@@ -52,6 +52,7 @@ class Case:
         self.frames = random_frames(
             rng, traits.protocols, N_FRAMES, traits.has_inner_tags, not traits.has_action_set
         )
+        self.prefers_bundle = rng.random() < 0.5
         self.ports = rng.sample(PORTS, 2)
         xreg = struct.pack("!IQ", XREG0 + (rng.randrange(8) << 9), rng.randrange(4))
         self.context = rng.choice([b"", xreg, struct.pack("!IQ", TUNNEL_ID, rng.randrange(4)) + xreg])
@@ -75,10 +76,10 @@ class Case:
         for port in one, other:
             pair.send(port)
         pair.compare_groups(with_totals=True, with_bytes=self.counts_bytes)
-        pair.change(self.version, self.changes)
+        pair.change(self.version, self.changes, self.prefers_bundle)
         pair.send(one)
         pair.send(other)
-        pair.change(self.version, self.more_changes)
+        pair.change(self.version, self.more_changes, prefers_bundle=False)
         pair.compare_traces(other, pair.send(other))
         pair.send_packet_outs(one, self.context, self.action_lists)
         # Open vSwitch resets the totals of a group that is modified.
