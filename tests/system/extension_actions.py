@@ -131,7 +131,9 @@ def move(scope):
 
 def stack(scope):
     """What is pushed may be popped by another flow, into a field of another size."""
-    push, pop = f"push:{scope.source(scope.width())}", f"pop:{scope.destination(scope.width())}"
+    # Open vSwitch's later lookups would see a port that is popped into a later fragment, which has none.
+    popping = replace(scope, protocol="ip") if scope.protocol in ("tcp", "udp") else scope
+    push, pop = f"push:{scope.source(scope.width())}", f"pop:{popping.destination(scope.width())}"
     return scope.rng.choice([push, push, pop, f"{push},{pop}", f"{push},{resubmit(scope)},{pop}"])
 
 

@@ -90,6 +90,14 @@ def test_an_extension_field_tells_frames_apart(rig, match, matching, other):
     assert forward_twice(rig, matching, other) == {2: [matching], 3: [other]}
 
 
+@pytest.mark.parametrize("sizes", [(100, 101, 100), (101, 100, 101)], ids=str)
+def test_a_cached_path_serves_only_packets_on_its_side_of_a_length(rig, sizes):
+    rig.switch.add_flows("actions=check_pkt_larger(100)->reg0[0],load:1->reg0[1],output:reg0[0..1]")
+    for size in sizes:
+        frame = FRAME.ljust(size)
+        assert forward_twice(rig, frame) == {3 if size > 100 else 2: [frame]}
+
+
 def test_a_resubmit_returns_with_the_changes_that_it_made(rig):
     rig.switch.add_flows(
         "actions=resubmit(,5),3",
@@ -105,6 +113,16 @@ def test_a_flow_sees_the_output_of_the_action_set(rig):
         "actions=write_actions(2),goto_table:1", "table=1,actset_output=2,actions=write_actions(3)"
     )
     assert forward_twice(rig, FRAME) == {3: [FRAME]}
+
+
+def test_a_clone_in_the_running_action_set_does_not_run_the_set_again(rig):
+    rig.switch.add_flows("actions=write_actions(resubmit(,1))", "table=1,actions=clone(2)")
+    assert forward_twice(rig, FRAME) == {2: [FRAME]}
+
+
+def test_the_action_set_runs_after_an_exit(rig):
+    rig.switch.add_flows("actions=write_actions(2),goto_table:1", "table=1,actions=exit,3")
+    assert forward_twice(rig, FRAME) == {2: [FRAME]}
 
 
 def test_an_expired_ttl_is_reported_only_to_the_controllers_named(rig, open_channel):
