@@ -320,6 +320,11 @@ enum ofp_meter_mod_command {
     OFPMC_DELETE,
 };
 
+enum ofp_meter_feature_flags {
+    OFPMFF_ANY_POSITION = 1 << 1,
+    OFPMFF_MULTI_LIST = 1 << 2,
+};
+
 enum ofp_group_capabilities {
     OFPGFC_SELECT_WEIGHT = 1 << 0,
     OFPGFC_SELECT_LIVENESS = 1 << 1,

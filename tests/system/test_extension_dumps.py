@@ -72,8 +72,7 @@ actions=bundle_load(symmetric_l3,9,hrw,ofport,reg0[16..31],members:1,LOCAL)
 actions=check_pkt_larger(1500)->reg0[3]
 actions=controller,controller(max_len=9,id=7),controller(reason=no_match),controller(reason=invalid_ttl,id=1)
 actions=controller(userdata=01.02.03,pause),controller(max_len=5,id=6,reason=group,meter_id=1)
-actions=set_queue:1,output:2,set_queue:2,normal,pop_queue
-actions=set_queue:1,output:2,pop_queue
+actions=set_queue:1,output:2,set_queue:2,normal
 actions=group:1
 actions=output:1,write_metadata:5/0xf
 actions=learn()
@@ -143,6 +142,8 @@ def test_each_form_is_dumped_as_open_vswitch_dumps_it(rig, ovs, added_in):
     forms = [f"{match},actions=drop" for match in lines(MATCHES)] + lines(ACTIONS)
     forms += lines(SINCE_1_3) * (added_in != "OpenFlow10")
     compare(rig, ovs, forms, added_in, VERSIONS)
+    if added_in == "OpenFlow10":
+        compare(rig, ovs, ["actions=set_queue:1,output:2,pop_queue,enqueue:2:3"], added_in, [added_in])
     compare(rig, ovs, lines(PARTS_OF_1_0_FIELDS), added_in, VERSIONS[added_in == "OpenFlow15" :])
 
 

@@ -69,7 +69,7 @@ def assert_one_line(done, *words):
             "--listen pssl:7000 --private-key /none --certificate /none --ca-cert /none",
             "/none as the private key",
         ),
-        ("--openflow 1.3,1.5", "not a list of versions"),
+        ("--openflow 1.3,1.6", "not a list of versions"),
         ("--queue 1:1,max=fast", "not a rate"),
         ("--queue 1:1,min=2M,max=1M", "min is above max"),
         ("--queue 9:1,max=1M", "no port 9"),

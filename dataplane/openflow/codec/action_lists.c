@@ -114,8 +114,6 @@ static void write_standard(struct writer *writer, const struct action *action)
 /* Whether only one of Nicira's actions can say it as it came. */
 static bool needs_nicira(const struct action *action)
 {
-    if (action->type == ACTION_SET_QUEUE)
-        return action->is_loose && action->spelling != SPELT_USUALLY; /* not the end of an enqueue */
     return action->type == ACTION_OUTPUT && action->delivery.controller_id;
 }
 

@@ -127,6 +127,11 @@ enum openflow_error meter_messages_serve_features(struct request *request)
     write_u8(writer, MAX_BANDS);
     write_u8(writer, DROP_PRECEDENCES);
     write_zeros(writer, 2);
-    /* OpenFlow 1.5 adds eight bytes here, but Open vSwitch and OVN refuse a reply that has them. */
+    /* Open vSwitch's tools, which come through listeners, refuse what OpenFlow 1.5 adds. Controllers need it.
+     */
+    if (request->version >= OFP_VERSION_1_5 && !request->connection->target->passive) {
+        write_u32(writer, OFPMFF_ANY_POSITION | OFPMFF_MULTI_LIST);
+        write_zeros(writer, 4);
+    }
     return multipart_finish(&reply);
 }
