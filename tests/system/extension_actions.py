@@ -175,8 +175,9 @@ def group(scope):
 
 
 def cloned(scope, actions):
-    """Open vSwitch forgets the table and cookie of a clone that is the first thing to resume."""
-    return f"output:{ABSENT_PORT}," * scope.may_pause + f"clone({','.join(actions)})"
+    """Open vSwitch forgets the table and cookie of a clone that comes first after a pause or an MPLS pop."""
+    may_be_frozen = scope.may_pause or scope.traits.may_pop_mpls
+    return f"output:{ABSENT_PORT}," * may_be_frozen + f"clone({','.join(actions)})"
 
 
 def clone(scope):
