@@ -31,7 +31,14 @@ void mask_read_union(struct flow_key *bits)
 
 static uint64_t hash_mask(const struct flow_key *mask)
 {
-    return hash_bytes(hash_seed, mask, sizeof *mask);
+    uint64_t hash = hash_seed;
+
+    /* Most words are zero. */
+    for (unsigned i = 0; i < KEY_WORDS; i++) {
+        if (mask->words[i])
+            hash = hash_mix(hash + i, mask->words[i]);
+    }
+    return hash_mix(hash, 0);
 }
 
 struct mask *mask_find(const struct flow_key *bits)
