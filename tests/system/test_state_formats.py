@@ -6,8 +6,9 @@ import struct
 import zlib
 
 import pytest
-from extension_pipelines import PLAIN_VERSION, Pipeline
+from extension_pipelines import Pipeline
 from peers import udp
+from pipeline_traits import Traits
 from test_startup import assert_one_line, attempt
 from test_state import SAMPLE, block, dump, fill, folder, have_file_replaced, kill, small_disk, start
 
@@ -56,9 +57,11 @@ def test_random_pipelines_of_extensions_return(lab, start):
     switch, path = start(), lab.folder / "changes"
     switch.ctl("add-meters", "-", stdin="\n".join(f"meter={n},pktps" for n in range(1, 9)))
     for seed in range(6):
-        pipeline = Pipeline(random.Random(seed))
+        rng = random.Random(seed)
+        traits = Traits(rng)
+        pipeline = Pipeline(rng, traits)
         command, lines = "bundle", [*pipeline.start(), *pipeline.changes()]
-        if pipeline.version == PLAIN_VERSION:
+        if traits.is_plain:
             command, lines = "add-flows", [line.removeprefix("flow ") for line in lines]
         path.write_text("\n".join(lines))
         switch.ctl("del-flows")
@@ -68,7 +71,7 @@ def test_random_pipelines_of_extensions_return(lab, start):
                 "ovs-ofctl",
                 "--no-names",
                 "-O",
-                pipeline.version,
+                traits.version,
                 command,
                 f"unix:{switch.openflow_path}",
                 str(path),
