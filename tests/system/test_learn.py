@@ -40,9 +40,14 @@ def test_a_learning_switch_carries_tcp(lab):
     one, other, _ = (lab.add_host(n, f"p{n}") for n in (1, 2, 3))
     switch = lab.start_switch("--port=p1", "--port=p2", "--port=p3")
     switch.add_flows(*learning_switch("hard_timeout=300,"))
+    one.wait_to_reach(other)
+
+    def has_learned_both():
+        flows = switch.ofctl("--no-names dump-flows", "table=1")
+        return all(f"dl_dst={host.mac} actions=output:{host.number}" in flows for host in (one, other))
+
+    wait_until(has_learned_both, "a learned flow for each host")
     assert_connected(one, other)
-    flows = switch.ofctl("--no-names dump-flows", "table=1")
-    assert all(f"dl_dst={host.mac} actions=output:{host.number}" in flows for host in (one, other))
     assert switch.port(3, "counters")["tx_bytes"] < switch.port(2, "counters")["tx_bytes"] / 10
 
 
